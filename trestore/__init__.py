@@ -1,0 +1,1 @@
+"""Remove blur and noise from images and video."""

@@ -1,0 +1,1 @@
+"""The command line: parse options, print reports, map errors to exit codes."""

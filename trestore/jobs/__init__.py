@@ -1,0 +1,1 @@
+"""Files in, files out: batches, video streams, workers."""

@@ -1,0 +1,130 @@
+"""Blur kernels: the image of a point, summing to 1, with its centre at `shape // 2`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from trestore.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A kernel and where it came from.
+
+    `kind` is none, gaussian, disk, motion, psf or shake. `advice` is what an estimator has to
+    tell the user, such as that no model fitted.
+    """
+
+    kind: str
+    kernel: np.ndarray
+    parameters: dict[str, Any] = field(default_factory=dict)
+    estimated: bool = False
+    advice: str | None = None
+
+    @property
+    def is_identity(self) -> bool:
+        rows, columns = self.kernel.shape
+        return bool(np.abs(self.kernel).sum() - self.kernel[rows // 2, columns // 2] < 1e-9)
+
+    def describe(self) -> dict[str, Any]:
+        """The `blur` entry of a report."""
+        return {"kind": self.kind, **self.parameters, "estimated": self.estimated}
+
+    def flags(self) -> list[str]:
+        """The options that give this blur again; none for a kernel that needs a file."""
+        values = self.parameters
+        if self.kind == "gaussian":
+            return ["--sigma", ",".join(f"{s:g}" for s in np.atleast_1d(values["sigma"]))]
+        if self.kind == "disk":
+            return ["--disk", f"{values['radius']:g}"]
+        if self.kind == "motion":
+            return ["--motion", f"{values['length']:g},{values['angle']:g}"]
+        return []
+
+    def subsampled(self, down: int, across: int) -> Blur:
+        """The same blur on a plane with one sample for every `down` × `across` pixels."""
+        rows, columns = map(_binning, self.kernel.shape, (down, across))
+        return replace(self, kernel=rows @ self.kernel @ columns.T)
+
+
+def no_blur() -> Blur:
+    return Blur("none", np.ones((1, 1)))
+
+
+def gaussian(sigma: float | tuple[float, float], band: int | None = None) -> Blur:
+    """A centred Gaussian of width `sigma`, or (down, across), with `band` taps from the centre."""
+    widths = [float(s) for s in np.broadcast_to(sigma, 2)]
+    bands = [band or math.ceil(4 * s) + 1 for s in widths]
+    down, across = (
+        np.exp(-0.5 * (np.arange(1 - n, n) / s) ** 2) for s, n in zip(widths, bands, strict=True)
+    )
+    parameters = {"sigma": widths if widths[0] != widths[1] else widths[0], "band": max(bands)}
+    return Blur("gaussian", np.outer(down / down.sum(), across / across.sum()), parameters)
+
+
+def disk(radius: float) -> Blur:
+    """Defocus: each tap is the exact area that a disk covers of its pixel."""
+    reach = math.ceil(radius - 0.5)
+    edges = (np.arange(-reach, reach + 2) - 0.5) / radius
+    x, y = np.minimum(np.abs(edges), 1)[None], np.minimum(np.abs(edges), 1)[:, None]
+
+    def under_arc(t: np.ndarray) -> np.ndarray:
+        return (t * np.sqrt(1 - t**2) + np.arcsin(t)) / 2
+
+    # The unit disk's area inside the rectangle from the origin to each pixel corner.
+    flat = np.minimum(x, np.sqrt(1 - y**2))
+    area = (flat * y + under_arc(x) - under_arc(flat)) * np.outer(np.sign(edges), np.sign(edges))
+    kernel = np.diff(np.diff(area, axis=0), axis=1).clip(0)
+    return Blur("disk", kernel / kernel.sum(), {"radius": float(radius)})
+
+
+def motion(length: float, angle: float) -> Blur:
+    """Straight motion, `angle` degrees anticlockwise from horizontal as displayed.
+
+    One sample for each pixel along the longer axis, shared between its two neighbours on the
+    shorter one, so whole-pixel horizontal, vertical and diagonal streaks come out exact.
+    """
+    across, down = math.cos(math.radians(angle)), -math.sin(math.radians(angle))
+    steep = abs(down) > abs(across)
+    major, minor = (down, across) if steep else (across, down)
+    half = length * abs(major) / 2
+    reach = math.ceil(half - 0.5 - 1e-9)
+    steps = np.arange(-reach, reach + 1)
+    offsets = np.round(steps * minor / major, 9)
+    width = math.ceil(np.abs(offsets).max())
+    share = (1 - np.abs(np.arange(-width, width + 1)[:, None] - offsets)).clip(0)
+    kernel = share * (half + 0.5 - np.abs(steps)).clip(0, 1)
+    parameters = {"length": float(length), "angle": float(angle)}
+    return Blur("motion", (kernel.T if steep else kernel) / kernel.sum(), parameters)
+
+
+def from_psf(psf: np.ndarray, kind: str = "psf") -> Blur:
+    """Any kernel, scaled to sum 1."""
+    values = np.asarray(psf)
+    if values.dtype.kind not in "biuf" or values.ndim > 2 or not values.size:
+        raise InputError(
+            f"the kernel must be a 2-D array of real numbers, not {values.dtype} {values.shape}"
+        )
+    kernel = np.atleast_2d(values).astype(np.float64)
+    if not np.isfinite(kernel).all():
+        raise InputError("the kernel is not finite (it holds NaN or infinity); replace those taps")
+    if abs(kernel.sum()) <= 1e-6 * np.abs(kernel).sum():
+        raise InputError("the kernel sums to 0, so it is no blur; give the image of a bright point")
+    return Blur(kind, kernel / kernel.sum(), {"shape": list(kernel.shape)})
+
+
+def asymmetry(kernel: np.ndarray) -> float:
+    """‖k − k turned half a circle about its centre‖ / 2‖k‖: 0 for a symmetric blur."""
+    odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
+    return float(np.linalg.norm(odd - odd[::-1, ::-1]) / (2 * np.linalg.norm(odd)))
+
+
+def _binning(size: int, factor: int) -> np.ndarray:
+    """The matrix that shares each of `size` taps between its two nearest coarse samples."""
+    fine = (np.arange(size) - size // 2) / factor
+    reach = math.ceil(np.abs(fine).max())
+    return (1 - np.abs(np.arange(-reach, reach + 1)[:, None] - fine)).clip(0)

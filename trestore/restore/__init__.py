@@ -1,0 +1,1 @@
+"""Array in, result out: estimate, solve, score."""

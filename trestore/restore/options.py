@@ -1,0 +1,176 @@
+"""What the user asked for, checked once. Free of NumPy, so that usage errors are instant."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from trestore.errors import OptionError
+from trestore.solvers.methods import SPECIFIC_OPTIONS, find_method
+
+if TYPE_CHECKING:
+    import numpy as np
+
+CHOICES = {
+    "estimate": ("auto", "gaussian", "disk", "motion", "shake"),
+    "boundary": ("open", "reflect", "periodic", "zero"),
+    "reg": ("I", "L1", "L2", "grad"),
+    "rule": ("discrepancy", "gcv"),
+}
+_BLURS = ("sigma", "disk", "motion", "psf")
+
+# name: (least, most, whole numbers only)
+_RANGES = {
+    "band": (1, 2000, True),
+    "disk": (1e-3, 1000, False),
+    "kernel_size": (3, 255, True),
+    "noise_level": (0, 100, False),
+    "noise_std": (0, 1e100, False),
+    "eta": (1, 1000, False),
+    "mu": (1e-30, 1e30, False),
+    "strength": (0.01, 100, False),
+    "max_steps": (1, 1000, True),
+    "seed": (0, 2**63, True),
+    "max_memory": (1, 2**63, True),
+    "threads": (1, 4096, True),
+}
+
+# Each option on the left rules out those on the right.
+_CONFLICTS = {
+    "sigma": ("disk", "motion", "psf", "estimate"),
+    "disk": ("motion", "psf", "estimate", "band"),
+    "motion": ("psf", "estimate", "band"),
+    "psf": ("estimate", "band"),
+    "noise_level": ("noise_std",),
+    "mu": ("rule", "eta", "strength"),
+    "paper": ("disk", "motion", "psf", "estimate", "boundary", "strength", "linear_light"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keywords of `trestore.deblur`, which are the command's options. None is "not given"."""
+
+    method: str = "auto"
+    sigma: float | tuple[float, float] | None = None
+    band: int | None = None
+    disk: float | None = None
+    motion: tuple[float, float] | None = None
+    psf: np.ndarray | None = None
+    estimate: str | None = None
+    kernel_size: int | None = None
+    boundary: str | None = None
+    noise_level: float | None = None
+    noise_std: float | None = None
+    eta: float | None = None
+    reg: str | None = None
+    rule: str | None = None
+    mu: float | None = None
+    strength: float | None = None
+    max_steps: int | None = None
+    nonnegative: bool = False
+    linear_light: bool = False
+    paper: bool = False
+    simulate: bool = False
+    seed: int | None = None
+    max_memory: int | None = None  # bytes
+    threads: int | None = None  # None: one for each core
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combinations()
+        self._check_method()
+
+    def given(self, name: str) -> bool:
+        value = getattr(self, name)
+        return value is not None and value is not False
+
+    @property
+    def blur_given(self) -> bool:
+        return any(map(self.given, _BLURS))
+
+    @property
+    def noise_given(self) -> bool:
+        return self.given("noise_level") or self.given("noise_std")
+
+    @property
+    def automatic(self) -> bool:
+        return str(self.method).lower() == "auto"
+
+    @property
+    def specific(self) -> list[str]:
+        """The given options that not every method honours."""
+        return sorted(filter(self.given, SPECIFIC_OPTIONS))
+
+    def _check_values(self) -> None:
+        for name, choices in CHOICES.items():
+            if self.given(name) and getattr(self, name) not in choices:
+                raise OptionError(
+                    f"{flag(name)} is {getattr(self, name)!r}; choose from {', '.join(choices)}"
+                )
+        for name, limits in _RANGES.items():
+            if self.given(name):
+                _check_range(flag(name), getattr(self, name), *limits)
+        if self.sigma is not None:
+            widths = (self.sigma,) * 2 if isinstance(self.sigma, Real) else self.sigma
+            for width in _pair("--sigma takes S or SY,SX", widths):
+                _check_range("--sigma", width, 1e-3, 250)
+        if self.motion is not None:
+            length, angle = _pair("--motion takes LENGTH,ANGLE", self.motion)
+            _check_range("the length in --motion", length, 1e-3, 2000)
+            _check_range("the angle in --motion", angle, -360, 360)
+
+    def _check_combinations(self) -> None:
+        for name, others in _CONFLICTS.items():
+            for other in others:
+                if self.given(name) and self.given(other):
+                    raise OptionError(f"{flag(name)} and {flag(other)} conflict; give only one")
+        needs = {
+            "band": ("--sigma", self.given("sigma") or self.simulate),
+            "kernel_size": ("--estimate shake", self.estimate == "shake"),
+            "seed": ("--simulate", self.simulate),
+            "eta": ("--rule discrepancy", self.rule != "gcv"),
+        }
+        for name, (partner, present) in needs.items():
+            if self.given(name) and not present:
+                raise OptionError(f"{flag(name)} only applies with {partner}; add it or drop both")
+        if self.simulate and self.given("estimate"):
+            raise OptionError(
+                "--simulate restores with the blur it applied, so --estimate would be ignored; "
+                "run `trestore blur` first, then restore its output with --reference"
+            )
+
+    def _check_method(self) -> None:
+        if self.automatic:
+            if self.nonnegative and len(self.specific) > 1:
+                both = " and ".join(map(flag, self.specific))
+                raise OptionError(f"no method honours {both} together; drop one")
+            return
+        method = find_method(self.method)
+        for name in self.specific:
+            if name not in method.honours:
+                raise OptionError(
+                    f"{method.name} would ignore {flag(name)}; drop it, or use --method auto"
+                )
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def _pair(usage: str, value: Any) -> tuple[Any, Any]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise OptionError(f"{usage}, not {value!r}") from None
+    return first, second
+
+
+def _check_range(label: str, value: Any, least: float, most: float, whole: bool = False) -> None:
+    numeric = isinstance(value, Integral if whole else Real)
+    if not (numeric and math.isfinite(value) and least <= value <= most):
+        kind = "a whole number" if whole else "a number"
+        raise OptionError(f"{label} must be {kind} from {least:g} to {most:g}, not {value!r}")

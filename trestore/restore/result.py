@@ -1,0 +1,91 @@
+"""What a restoration hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from trestore.operators.kernels import Blur
+from trestore.restore.scores import Scores
+from trestore.solvers.outcome import Run, Stop
+
+
+@dataclass(frozen=True)
+class Record:
+    """The figures of a restoration, without its pixels. Records of pages or groups add up.
+
+    `noise_std` is the effective noise: a fraction of full scale for integer data, else in the
+    data's units. `frame_scores` has an entry for each page or frame.
+    """
+
+    method: str
+    blur: Blur
+    noise_std: float
+    noise_estimated: bool
+    runs: tuple[Run, ...]
+    frame_scores: tuple[Scores, ...]
+    warnings: tuple[str, ...] = ()
+
+    def __add__(self, other: Record) -> Record:
+        mine, theirs = len(self.frame_scores), len(other.frame_scores)
+        return Record(
+            self.method,
+            self.blur,
+            (mine * self.noise_std + theirs * other.noise_std) / (mine + theirs),
+            self.noise_estimated,
+            self.runs + other.runs,
+            self.frame_scores + other.frame_scores,
+            tuple(dict.fromkeys(self.warnings + other.warnings)),
+        )
+
+    @property
+    def scores(self) -> Scores:
+        return sum(self.frame_scores, Scores())
+
+    @property
+    def stop(self) -> Stop:
+        """The least welcome reason among the runs."""
+        return max((run.stop for run in self.runs), key=list(Stop).index)
+
+    def describe(self) -> dict[str, Any]:
+        """The JSON report, less `input`, `output` and `seconds`."""
+        return {
+            "method": self.method,
+            "blur": self.blur.describe(),
+            "noise_std": self.noise_std,
+            "noise_estimated": self.noise_estimated,
+            "steps": [run.steps for run in self.runs],
+            "mu": [run.mu for run in self.runs],
+            "stop": self.stop.value,
+            **self.scores.describe(),
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored array and its report; the fields are named as the keys of `--json`.
+
+    `image` has the input's shape and units, in floating point, neither clipped nor rounded.
+    `kernel` is the blur that was removed.
+    """
+
+    image: np.ndarray = field(repr=False)
+    kernel: np.ndarray = field(repr=False)
+    method: str
+    blur: dict[str, Any]
+    noise_std: float
+    noise_estimated: bool
+    steps: list[int]
+    mu: list[float | None]
+    stop: str
+    psnr: float | None
+    relative_error: float | None
+    input_psnr: float | None
+    input_relative_error: float | None
+    fit_psnr: float
+    fit_relative_error: float
+    warnings: list[str]
+    seconds: float

@@ -1,0 +1,1 @@
+"""Krylov processes, the projected problem, parameter rules, priors, the table of methods."""
