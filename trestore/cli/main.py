@@ -1,0 +1,96 @@
+"""The `trestore` command: finds the subcommand, and turns errors into exit codes."""
+
+import contextlib
+import importlib
+import io
+import os
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+from trestore.errors import TrestoreError
+
+#: Command NAME is the function NAME of trestore.cli.NAME, imported only when it is asked for.
+_COMMANDS = {
+    "deblur": "Restore images: files or folders.",
+    "video": "Restore a video clip.",
+    "blur": "Make a blurred, noisy image or clip from a sharp one.",
+    "estimate": "Print the blur and noise found in images.",
+    "compare": "Run several methods on one problem: a table and a picture.",
+}
+_INTERRUPTED = 130
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"trestore.cli.{cmd_name}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="trestore")
+def trestore() -> None:
+    """Remove blur and noise from images and video. What you do not give is estimated.
+
+    \b
+    Examples:
+      trestore deblur photo.jpg
+      trestore deblur in.png --method tAT
+      trestore video in.mp4 --frames 6
+      trestore deblur --help
+    """
+
+
+def main() -> NoReturn:
+    """Exit with 0 when done, 1 when an input failed, 2 on bad usage, 130 when interrupted."""
+    _prepare_process()
+    try:
+        status = trestore.main(prog_name="trestore", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except (TrestoreError, OSError, MemoryError) as error:
+        from trestore.cli.report import show_error
+        from trestore.jobs.failures import explain
+
+        show_error(explain(error))
+        status = getattr(error, "exit_code", 1)
+    except (click.Abort, KeyboardInterrupt):
+        _leave_interrupted()
+    _flush_stdout()
+    sys.exit(status)
+
+
+def _prepare_process() -> None:
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays in force
+            signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _flush_stdout() -> None:
+    """Drop what stdout will not take, or Python would complain about it on the way out."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _leave_interrupted() -> NoReturn:
+    """Files and workers were cleaned up on the way here; do not wait for solver threads."""
+    with contextlib.suppress(OSError):
+        click.echo("trestore: interrupted", err=True)
+    os._exit(_INTERRUPTED)

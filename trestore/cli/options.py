@@ -1,0 +1,101 @@
+"""The options that commands share, and the way from their values to `Options`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from trestore.cli.parameters import Numbers, Size, Word
+from trestore.errors import OptionError
+from trestore.media.limits import MAX_PIXELS
+from trestore.restore.options import CHOICES, Options, flag
+from trestore.solvers.methods import METHODS
+
+
+def _value(kind: Any, metavar: str, text: str, **more: Any) -> dict[str, Any]:
+    return {"type": kind, "metavar": metavar, "help": text, **more}
+
+
+def _switch(text: str) -> dict[str, Any]:
+    return {"is_flag": True, "help": text}
+
+
+def _choice(name: str, text: str) -> dict[str, Any]:
+    return {"type": Word(CHOICES[name]), "help": text}
+
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_TABLE = {
+    "method": _value(str, "NAME", f"auto (default), {', '.join(METHODS)}.", default="auto"),
+    "sigma": _value(Numbers(), "S|SY,SX", "Gaussian blur, in pixels."),
+    "band": _value(int, "N", "Gaussian taps from the centre outwards [enough for 4 sigma]."),
+    "disk": _value(float, "R", "Defocus: the radius in pixels."),
+    "motion": _value(
+        Numbers(), "LENGTH,ANGLE", "Straight motion: pixels, degrees anticlockwise from horizontal."
+    ),
+    "psf": _value(_FILE, "FILE", "Any kernel, as an image or .npy: the picture of a point."),
+    "estimate": _choice("estimate", "What to look for when no blur is given [auto]."),
+    "kernel_size": _value(int, "N", "Width of the kernel for --estimate shake."),
+    "boundary": _choice("boundary", "What lies beyond the frame [open: the scene goes on]."),
+    "noise_level": _value(float, "R", "Norm of the noise over norm of the blurred picture."),
+    "noise_std": _value(
+        float, "S", "Noise deviation: a fraction of full scale, or in a float file's own units."
+    ),
+    "strength": _value(float, "X", "1 is automatic, less is smoother, more is crisper."),
+    "eta": _value(float, "X", "Discrepancy factor, at least 1."),
+    "reg": _choice("reg", "Regulariser. L1 and L2 act down the columns, grad both ways."),
+    "rule": _choice("rule", "How mu is chosen."),
+    "mu": _value(float, "X", "A fixed mu; the penalty's weight is 1/mu."),
+    "max_steps": _value(int, "N", "Most Krylov steps to take."),
+    "nonnegative": _switch("Allow no negative values (tv, patch)."),
+    "linear_light": _switch("Undo the sRGB curve first, and put it back after."),
+    "paper": _switch("The paper's set-up exactly: its blur tensor, stopping rule and PSNR."),
+    "simulate": _switch("INPUT is sharp: blur it, add noise, restore, and score against it."),
+    "seed": _value(int, "N", "Seed of the simulated noise."),
+    "max_memory": _value(Size(1024, "2G"), "SIZE", "Memory to stay within, such as 2G."),
+    "reference": _value(_FILE, "FILE", "Score against this sharp original."),
+    "max_pixels": _value(
+        Size(1000, "500M"),
+        "N",
+        f"Refuse pictures with more pixels [{MAX_PIXELS // 10**6}M].",
+        default=MAX_PIXELS,
+    ),
+    "jobs": _value(click.IntRange(1, 1024), "N", "Work on N pieces at once."),
+    "scheduler": _value(str, "ADDRESS", "Spread the work over this Dask cluster."),
+    "skip_existing": _switch("Leave an input alone if its output exists."),
+    "json": _switch("Report as one line of JSON for each input."),
+    "quiet": _switch("No text report, progress or warnings; errors only."),
+}
+
+#: Every option that is a field of `Options`.
+RESTORE = tuple(name for name in _TABLE if name in {field.name for field in fields(Options)})
+#: What a command that restores files takes beside those.
+RUN = tuple(name for name in _TABLE if name not in RESTORE)
+
+
+def with_options(*names: str) -> Callable[[Callable], Callable]:
+    """A decorator that adds the named options; their values arrive under the same names."""
+
+    def decorate(command: Callable) -> Callable:
+        for name in reversed(names):
+            command = click.option(flag(name), name, **_TABLE[name])(command)
+        return command
+
+    return decorate
+
+
+def build_options(values: Mapping[str, Any], **fixed: Any) -> Options:
+    """Check a command's values and make `Options` of them, with `fixed` on top."""
+    given = {name: values[name] for name in RESTORE if name in values} | fixed
+    options = Options(**given)  # with the kernel's path for the kernel: usage errors come first
+    if options.simulate and values.get("reference"):
+        raise OptionError("--simulate scores against INPUT, so --reference conflicts; drop one")
+    if values.get("jobs") and values.get("scheduler") is not None:
+        raise OptionError("--jobs and --scheduler conflict: the cluster's workers set the pace")
+    if options.psf is None:
+        return options
+    from trestore.jobs.kernels import load_kernel
+
+    return replace(options, psf=load_kernel(given["psf"]))

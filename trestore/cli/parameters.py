@@ -1,0 +1,47 @@
+"""Types of option values that click lacks."""
+
+import re
+from typing import Any
+
+import click
+
+
+class Numbers(click.ParamType):
+    """One number, or several with commas between them."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            numbers = tuple(float(part) for part in value.split(","))
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or numbers with a comma between", param, ctx)
+        return numbers if len(numbers) > 1 else numbers[0]
+
+
+class Size(click.ParamType):
+    """A count with an optional K, M, G or T, each `step` times the one before."""
+
+    name = "size"
+
+    def __init__(self, step: int, example: str) -> None:
+        self.step, self.example = step, example
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        pattern = r"(\d{1,18}(?:\.\d+)?(?:E\d{1,2})?) ?([KMGT]?)(?:I?B|P)?"
+        match = re.fullmatch(pattern, str(value).upper())
+        size = int(float(match[1]) * self.step ** " KMGT".index(match[2] or " ")) if match else 0
+        if size < 1:
+            self.fail(f"{value!r} is not a size such as {self.example}", param, ctx)
+        return size
+
+
+class Word(click.Choice):
+    """A choice in any letter case, shown as it is spelled."""
+
+    def __init__(self, choices: tuple[str, ...]) -> None:
+        super().__init__(choices)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        spellings = {choice.lower(): choice for choice in self.choices}
+        return super().convert(spellings.get(value.lower(), value), param, ctx)

@@ -1,0 +1,97 @@
+"""A Dask cluster as an executor."""
+
+import logging
+import uuid
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any
+
+from trestore.errors import TrestoreError
+from trestore.jobs.executors import Executor, WorkerLost
+
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 30  # how long a cluster may be without any worker
+_POLL_SECONDS = 2
+
+
+class ClusterExecutor(Executor):
+    """Work travels inside its task, so the scheduler can give it again if a worker dies."""
+
+    remote = True
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._client = _connect(address)
+        try:
+            self._await_worker()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._client.close(timeout=_CONNECT_SECONDS)
+
+    def _depth(self) -> int:
+        return 2 * self.workers
+
+    def _submit(self, call: Callable[[], Any]) -> Callable[[], Any]:
+        self._check_connected()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(call, key=f"trestore-{uuid.uuid4().hex}")
+        return partial(self._wait, future)
+
+    def _wait(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                return future.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                self._await_worker()
+            except KilledWorker:
+                raise WorkerLost(
+                    "every worker that tried it died; give the workers more memory, "
+                    "and check that they have this version of trestore"
+                ) from None
+            except CancelledError:
+                raise self._gone() from None
+
+    def _await_worker(self) -> None:
+        """Also counts the workers, which may come and go."""
+        self._check_connected()
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            self.workers = max(sum(self._client.nthreads().values()), 1)
+        except TimeoutError:
+            raise TrestoreError(
+                f"the cluster has no workers; start some with `dask worker {self._address}`"
+            ) from None
+        except OSError:
+            raise self._gone() from None
+
+    def _check_connected(self) -> None:
+        if self._client.status != "running":
+            raise self._gone()
+
+    def _gone(self) -> TrestoreError:
+        return TrestoreError(f"lost the scheduler at {self._address}; restart it and run again")
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TrestoreError(
+            "--scheduler needs the `cluster` extra: pip install 'trestore[cluster]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # failures are raised instead
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise TrestoreError(
+            f"cannot reach a Dask scheduler at {address!r} ({error}); give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
+        ) from None

@@ -1,0 +1,84 @@
+"""Safe output: never half a file under the final name, and never over an input."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from trestore.errors import OptionError, TrestoreError
+
+
+@contextmanager
+def atomic_output(target: Path) -> Iterator[Path]:
+    """Yield an empty hidden file beside `target`, with its suffix, that becomes it on success.
+
+    Missing folders are made, a link is written through, and a replaced file keeps its permissions.
+    """
+    final = Path(os.path.realpath(target))
+    temporary = _temporary_name(final.parent, target.suffix)
+    try:
+        with _writing(target):
+            final.parent.mkdir(parents=True, exist_ok=True)
+            temporary.touch(exist_ok=False)
+        yield temporary
+        with _writing(target):
+            with suppress(OSError):  # no earlier file, or a file system without permissions
+                temporary.chmod(stat.S_IMODE(final.stat().st_mode) | stat.S_IWUSR)
+            temporary.replace(final)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_atomically(target: Path, content: bytes) -> None:
+    with atomic_output(target) as temporary, _writing(target):
+        temporary.write_bytes(content)
+
+
+def check_writable(target: Path) -> None:
+    """Find out before the work whether `atomic_output(target)` can succeed. Leaves no trace."""
+    final = Path(os.path.realpath(target))
+    with _writing(target):
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(final.stat().st_mode):
+                raise TrestoreError(f"cannot write {target}: it exists and is no ordinary file")
+        probe = _temporary_name(next(filter(Path.exists, final.parents)), "")
+        try:
+            probe.touch(exist_ok=False)
+        finally:
+            probe.unlink(missing_ok=True)
+
+
+def identity(path: Path) -> tuple[int, int] | str:
+    """A key that is equal for all names of one file, existing or not."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def check_not_inputs(targets: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+    """Refuse to write over an input, through symbolic and hard links too."""
+    protected = {identity(path): path for path in inputs if path is not None}
+    for target in targets:
+        if source := protected.get(identity(target)):
+            raise OptionError(
+                f"the output {target} is the input {source}; inputs are never replaced, "
+                "so choose another name"
+            )
+
+
+def _temporary_name(folder: Path, suffix: str) -> Path:
+    return folder / f".trestore-{os.urandom(6).hex()}{suffix[:16]}"
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise TrestoreError(
+            f"cannot write {target}: {error.strerror or error}; choose another place with -o"
+        ) from error

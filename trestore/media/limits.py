@@ -1,0 +1,14 @@
+"""The stated limit on the size of a picture. Free of NumPy, so that --help can show it."""
+
+from trestore.errors import InputError
+
+MAX_PIXELS = 300_000_000
+
+
+def check_pixels(width: int, height: int, limit: int) -> None:
+    """Refuse a page or frame from its header, before anything is allocated."""
+    if width * height > limit:
+        raise InputError(
+            f"it claims {width} x {height} pixels, more than the limit of {limit:,}; "
+            "if that is its real size, raise --max-pixels"
+        )
