@@ -1,6 +1,8 @@
 """What a solver has to say about one solve."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 
@@ -29,3 +31,8 @@ class Run:
     stop: Stop
     residuals: tuple[tuple[int, float], ...] = ()
     target: float | None = None
+
+    def scaled(self, factor: float) -> Run:
+        """The same run on data `factor` times as large."""
+        residuals = tuple((step, factor * norm) for step, norm in self.residuals)
+        return replace(self, residuals=residuals, target=self.target and factor * self.target)

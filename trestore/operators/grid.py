@@ -1,0 +1,84 @@
+"""A blur on a periodic grid that holds the frame and a margin, where it is diagonal."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from trestore.operators.regularisers import penalty_symbol
+
+_SPARE = 8  # margin beyond the kernel's size, so that opposite edges do not feel each other
+
+
+def transfer_function(
+    kernel: np.ndarray, shape: tuple[int, int], dtype: Any = np.float64
+) -> np.ndarray:
+    """The half spectrum of a kernel wrapped onto `shape`; real if the kernel is symmetric."""
+    rows, columns = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
+    wrapped = np.zeros((len(rows), shape[1]), dtype)
+    np.add.at(wrapped, (slice(None), columns), kernel)
+    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.result_type(dtype, np.complex64))
+    np.add.at(spectrum, rows, fft.rfft(wrapped))
+    spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)
+    odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
+    symmetric = np.abs(odd - odd[::-1, ::-1]).sum() < 1e-12
+    return np.ascontiguousarray(spectrum.real) if symmetric else spectrum
+
+
+class Grid:
+    """The frame sits at the top left; the margin below and right of it wraps round to both sides.
+
+    Arrays are (..., rows, columns) and spectra (..., rows, columns // 2 + 1), orthonormal.
+    """
+
+    def __init__(
+        self, frame: tuple[int, int], kernel: np.ndarray, dtype: Any, margin: bool = True
+    ) -> None:
+        self.frame, self.kernel, self.dtype = frame, kernel, np.dtype(dtype)
+        rows, columns = (
+            fast_size(n + k + _SPARE) if margin else n
+            for n, k in zip(frame, kernel.shape, strict=True)
+        )
+        self.shape = rows, columns
+        self.transfer = transfer_function(kernel, self.shape, dtype)
+        self.gain = np.abs(self.transfer) ** 2
+        self._penalties: dict[str, np.ndarray] = {}
+
+    def penalty(self, name: str = "grad") -> np.ndarray:
+        if name not in self._penalties:
+            self._penalties[name] = penalty_symbol(name, self.shape).astype(self.dtype)
+        return self._penalties[name]
+
+    @cached_property
+    def back(self) -> np.ndarray:
+        """The transfer function of the blur's adjoint."""
+        return self.transfer.conj()
+
+    def transform(self, x: np.ndarray) -> np.ndarray:
+        return fft.rfft2(x, norm="ortho")
+
+    def invert(self, spectrum: np.ndarray) -> np.ndarray:
+        # Two passes, because irfft2 would copy the spectrum once more.
+        columns = fft.ifft(spectrum, axis=-2, norm="ortho")
+        return fft.irfft(columns, self.shape[1], norm="ortho")
+
+    def blur(self, x: np.ndarray) -> np.ndarray:
+        return self.invert(self.transfer * self.transform(x))
+
+    def crop(self, x: np.ndarray) -> np.ndarray:
+        return x[..., : self.frame[0], : self.frame[1]]
+
+    def embed(self, frame: np.ndarray) -> np.ndarray:
+        """The frame with a margin of zeros."""
+        x = np.zeros(frame.shape[:-2] + self.shape, self.dtype)
+        self.crop(x)[...] = frame
+        return x
+
+
+def fast_size(n: int) -> int:
+    """The next length that transforms quickly. Multiples of 256 are slow: they share cache sets."""
+    size = fft.next_fast_len(n, real=True)
+    return fast_size(size + 1) if size % 256 == 0 and size > 256 else size

@@ -1,0 +1,54 @@
+"""The regularisers I, L1, L2 and grad. Solvers need only the penalty ‖L x‖², so these give LᵀL."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trestore.operators.faces import Operator
+
+# name: (order of the difference down the columns, its squared scale, weight along the rows)
+_DIFFERENCES = {"L1": (2, 1 / 16, 0.0), "L2": (1, 1 / 4, 0.0), "grad": (1, 1.0, 1.0)}
+
+# L1 and L2 do not see vertical stripes, and neither does a blur if they are fine. A solve that is
+# run to convergence would amplify them without bound, so pictures get a faint penalty across.
+_LEAST_ACROSS = 0.01
+
+
+def difference_symbol(n: int, half: bool = False) -> np.ndarray:
+    """The eigenvalues |1 − e^{iω}|² of DᵀD, for the periodic first difference D."""
+    return 4 * np.sin(np.pi * np.arange(n // 2 + 1 if half else n) / n) ** 2
+
+
+def penalty_symbol(name: str, shape: tuple[int, int]) -> np.ndarray:
+    """The eigenvalues of LᵀL on a periodic grid, laid out as its half spectrum."""
+    down, across = difference_symbol(shape[0])[:, None], difference_symbol(shape[1], half=True)
+    if name == "I":
+        return np.sign(down + across)  # all but the mean, so that brightness is kept
+    order, scale, weight = _DIFFERENCES[name]
+    return scale * (down**order + max(weight, _LEAST_ACROSS) * across)
+
+
+def face_penalty(name: str, n: int) -> Operator | None:
+    """LᵀL for the paper's regularisation tensors with n frontal slices; None for the identity."""
+    if name == "I":
+        return None
+    order, scale, weight = _DIFFERENCES[name]
+    return _Differences(order, scale, weight * difference_symbol(n, half=True)[:, None])
+
+
+@dataclass(frozen=True)
+class _Differences:
+    order: int
+    scale: float
+    across: np.ndarray
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        result = self.across * x
+        if x.shape[-1] > self.order:
+            # The transpose of a difference is, up to sign, the difference of zero-padded data.
+            padding = [(0, 0)] * (x.ndim - 1) + [(self.order, self.order)]
+            twice = np.diff(np.pad(np.diff(x, self.order), padding), self.order)
+            result += (-1) ** self.order * self.scale * twice
+        return result
+
+    adjoint = forward

@@ -1,0 +1,66 @@
+"""Solve A * X = B for a tensor that is given by its faces: the paper's own setting."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from trestore.errors import OptionError
+from trestore.operators.faces import Operator, from_faces, to_faces
+from trestore.operators.regularisers import face_penalty
+from trestore.restore.options import Options
+from trestore.solvers.krylov import solve_krylov
+from trestore.solvers.methods import Method
+from trestore.solvers.outcome import Run
+from trestore.solvers.stopping import Goal
+
+PAPER_ETA = 1.1
+PAPER_STEPS = 200
+_ROUNDING = 1e-13  # no residual is asked to be smaller than this share of the data
+
+
+def level_to_norm(level: float, noisy_norm: float) -> float:
+    """δ = level · ‖B_true‖, where ‖B‖² = ‖B_true‖² + δ² because noise is independent of it."""
+    return level * noisy_norm / math.hypot(1, level)
+
+
+def noise_norms(B: np.ndarray, level: float | None, stds: Sequence[float] | None) -> list[float]:
+    """δⱼ for each lateral slice, from a noise level or from standard deviations."""
+    if level is not None:
+        return [level_to_norm(level, float(np.linalg.norm(B[:, j]))) for j in range(B.shape[1])]
+    return [std * math.sqrt(B[:, 0].size) for std in stds or ()]
+
+
+def apply_tensor(operator: Operator, X: np.ndarray) -> np.ndarray:
+    """A * X."""
+    return from_faces(operator.forward(to_faces(X)), X.shape[2])
+
+
+def solve_tensor(
+    operator: Operator, B: np.ndarray, deltas: Sequence[float], method: Method, options: Options
+) -> tuple[np.ndarray, list[Run]]:
+    """X for the m × p × n data B with noise norms `deltas`; without any, μ is GCV's."""
+    if not deltas and (options.eta or options.rule == "discrepancy" or not method.regularised):
+        raise OptionError("the discrepancy principle needs the noise; give noise_level or noise_std")
+    data = to_faces(B)
+    # Unit scale keeps squares finite; μ does not depend on it.
+    scale = float(np.abs(data).max()) or 1.0
+    data /= scale
+    eta = options.eta or PAPER_ETA
+    targets: list[float | None] = [
+        max(eta * delta / scale, _ROUNDING * float(np.linalg.norm(b)), 1e-300)
+        for delta, b in zip(deltas, data, strict=False)
+    ]
+    goals = [
+        Goal(
+            target,
+            options.max_steps or PAPER_STEPS,
+            settle=not options.paper or target is None,
+            mu=options.mu,
+            gcv=options.rule == "gcv",
+        )
+        for target in targets or [None] * len(data)
+    ]
+    penalty = face_penalty(options.reg or "I", B.shape[2])
+    x, runs = solve_krylov(method, operator, penalty, data, goals)
+    return scale * from_faces(x, B.shape[2]), [run.scaled(scale) for run in runs]

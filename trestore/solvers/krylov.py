@@ -1,0 +1,92 @@
+"""The paper's methods and tGKT: a process, a small problem and a goal, combined by the table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.operators.faces import Flattened, Operator
+from trestore.solvers.methods import Method
+from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.processes import Arnoldi, GolubKahan
+from trestore.solvers.projected import Projector
+from trestore.solvers.stopping import Goal, Monitor
+
+_HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap to ηδ to this share
+
+
+def solve_krylov(
+    method: Method,
+    operator: Operator,
+    penalty: Operator | None,
+    data: np.ndarray,
+    goals: Sequence[Goal],
+) -> tuple[np.ndarray, list[Run]]:
+    """Solve A * X = B for `data`, p × faces × m, with a goal for each of the p slices."""
+    if method.inner == "all":
+        x, run = _solve_flattened(method, operator, penalty, data, Goal.joined(goals))
+        return x, [run]
+    solved = []
+    shared: Projector | None = None
+    for b, goal in zip(data, goals, strict=True):
+        if method.inner == "slice":
+            solved.append(_solve_flattened(method, operator, penalty, b, goal))
+            continue
+        reused = shared and _reuse(shared, b, goal)
+        if reused:
+            solved.append(reused)
+            continue
+        projector = _start(method, operator, penalty, b, goal)
+        solved.append(_iterate(projector, goal, method.regularised))
+        shared = projector if method.nested else None
+    return np.stack([x for x, _ in solved]), [run for _, run in solved]
+
+
+def _start(
+    method: Method, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
+) -> Projector:
+    process = GolubKahan if method.solver == "golub-kahan" else Arnoldi
+    return Projector(process(operator, b, goal.steps or goal.limit), penalty)
+
+
+def _solve_flattened(
+    method: Method, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
+) -> tuple[np.ndarray, Run]:
+    flat = Flattened(operator, b.shape, b.dtype)
+    flat_penalty = penalty and replace(flat, operator=penalty)
+    projector = _start(method, flat, flat_penalty, flat.flatten(b), goal)
+    x, run = _iterate(projector, goal, method.regularised)
+    return flat.restore(x), run
+
+
+def _iterate(projector: Projector, goal: Goal, regularised: bool) -> tuple[np.ndarray, Run]:
+    process, monitor = projector.process, Monitor(goal, regularised)
+    if process.exhausted:  # no data: a black picture
+        return np.zeros_like(process.left[0]), Run(0, None, Stop.BREAKDOWN, (), goal.target)
+    for steps in goal.checkpoints(regularised):
+        while process.steps < steps and not process.exhausted:
+            process.step()
+        if found := monitor.look(projector.project(outside=goal.outside), process.exhausted):
+            return process.right.combine(found[0]), found[1]
+    raise AssertionError("the last checkpoint always stops")
+
+
+def _reuse(shared: Projector, b: np.ndarray, goal: Goal) -> tuple[np.ndarray, Run] | None:
+    """Solve in another slice's subspace, extended while that helps; None asks for a restart.
+
+    The paper tests only the part of b inside the subspace, which accepts answers that are far from
+    fitting the data. This tests the whole residual.
+    """
+    process, gap = shared.process, np.inf
+    while goal.target and process.steps:
+        small = shared.project(b, goal.outside)
+        gap, before = small.least_residual_bound() - goal.target, gap
+        if gap < 0:
+            monitor = Monitor(replace(goal, settle=False, steps=None), regularised=True)
+            found = monitor.look(small, exhausted=False)
+            if found and found[1].stop is Stop.DISCREPANCY:
+                return process.right.combine(found[0]), found[1]
+        if gap > _HELPS * before or process.exhausted or process.steps >= (goal.steps or goal.limit):
+            break
+        process.step()
+    return None

@@ -1,0 +1,159 @@
+"""When a Krylov method stops, and with which μ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.projected import Projected
+from trestore.solvers.rules import MOST_MU
+
+FIRST_STEPS = 2  # the paper's ℓ_init
+_SETTLED = 1e-3  # a step that lowers the functional by less than this share changes nothing
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What one solve aims at.
+
+    `target` is ηδ. μ is `mu` if that is given, else GCV's if `gcv`, else the discrepancy
+    principle's, at most `most_mu`; `safe_mu` stands in if the discrepancy cannot be met. Without
+    `settle` the solve stops at the paper's first crossing of ηδ; `steps` fixes ℓ outright.
+    `outside` is the energy of faces that were left out. With `shares`, one for each face, least
+    squares stops each face when its own squared residual is down to its share.
+    """
+
+    target: float | None
+    limit: int
+    settle: bool = True
+    mu: float | None = None
+    gcv: bool = False
+    most_mu: float = MOST_MU
+    safe_mu: float | None = None
+    steps: int | None = None
+    outside: float = 0.0
+    shares: np.ndarray | None = None
+
+    @staticmethod
+    def joined(goals: Sequence[Goal]) -> Goal:
+        """One goal for slices that are solved as one."""
+
+        def mean(name: str) -> float | None:
+            values = [getattr(goal, name) for goal in goals]
+            return None if None in values else float(np.exp(np.mean(np.log(values))))
+
+        first = goals[0]
+        return replace(
+            first,
+            target=first.target and math.hypot(*(goal.target or 0 for goal in goals)),
+            mu=first.mu if len({goal.mu for goal in goals}) == 1 else mean("mu"),
+            most_mu=mean("most_mu") or MOST_MU,
+            safe_mu=mean("safe_mu"),
+            outside=sum(goal.outside for goal in goals),
+        )
+
+    def checkpoints(self, regularised: bool) -> Iterator[int]:
+        """The ℓ at which to look at the small problem. Settling needs only a few looks."""
+        steps = min(self.steps or FIRST_STEPS, self.limit)
+        while steps < self.limit:
+            yield steps
+            steps += max(2, steps // 3) if self.settle and regularised else 1
+        yield self.limit
+
+
+class Monitor:
+    """Watches the small problem grow, and solves it once the goal is reached."""
+
+    def __init__(self, goal: Goal, regularised: bool) -> None:
+        self._goal, self._regularised = goal, regularised
+        self._previous: Projected | None = None
+        self._history: list[tuple[int, float]] = []
+        self._frozen: np.ndarray | None = None
+        self._done: np.ndarray | None = None
+
+    def look(self, small: Projected, exhausted: bool) -> tuple[np.ndarray, Run] | None:
+        """The coefficients y and the run, or None if the subspace should grow."""
+        goal, steps = self._goal, small.H.shape[2]
+        judge = self._tikhonov if self._regularised else self._least_squares
+        y, mu, stop, residual = judge(small, exhausted)
+        if stop is None and (exhausted or steps >= goal.limit):
+            stop = Stop.UNMET if exhausted else Stop.STEP_LIMIT
+            if y is None:
+                mu = goal.mu or goal.safe_mu or small.diagonal.gcv(goal.most_mu)
+                y = small.tikhonov(mu)
+            residual = small.residual(y)
+        self._history.append((steps, residual))
+        self._previous = small
+        if stop is None or y is None:
+            return None
+        return y, Run(steps, mu, stop, tuple(self._history), goal.target)
+
+    def _tikhonov(self, small: Projected, exhausted: bool) -> _Verdict:
+        goal = self._goal
+        if not goal.settle and goal.target is not None:
+            least = small.least_residual_bound()
+            if least >= goal.target and not (exhausted and (goal.mu or goal.gcv)):
+                return None, None, None, least
+        mu = self._choose_mu(small)
+        if mu is None:
+            return None, None, None, small.diagonal.residual(goal.most_mu)
+        y = small.tikhonov(mu)
+        stop = None
+        if exhausted:
+            stop = Stop.BREAKDOWN
+        elif goal.steps:
+            stop = Stop.SCHEDULE
+        elif not goal.settle:
+            stop = Stop.DISCREPANCY
+        elif self._settled(small, mu):
+            stop = Stop.SETTLED
+        return y, mu, stop, small.residual(y)
+
+    def _choose_mu(self, small: Projected) -> float | None:
+        goal = self._goal
+        if goal.mu:
+            return goal.mu
+        if goal.gcv or goal.target is None:
+            return small.diagonal.gcv(goal.most_mu)
+        mu = small.diagonal.discrepancy(goal.target)
+        return mu if mu and mu <= goal.most_mu else None
+
+    def _settled(self, small: Projected, mu: float) -> bool:
+        if self._previous is None:
+            return False
+        now, added = small.functional(mu), small.H.shape[2] - self._previous.H.shape[2]
+        return self._previous.functional(mu) - now <= _SETTLED * added * now
+
+    def _least_squares(self, small: Projected, exhausted: bool) -> _Verdict:
+        goal = self._goal
+        if goal.shares is not None:
+            return self._face_by_face(small, goal.shares, exhausted)
+        target = math.inf if goal.steps or goal.target is None else goal.target
+        least = small.least_residual_bound()
+        if least <= target:
+            y = small.least_squares()
+            least = small.residual(y)
+            if least <= target:
+                return y, None, Stop.SCHEDULE if goal.steps else Stop.DISCREPANCY, least
+        return None, None, None, least
+
+    def _face_by_face(self, small: Projected, shares: np.ndarray, exhausted: bool) -> _Verdict:
+        """One ℓ for all faces would let the weak ones fit noise while the strong ones catch up."""
+        y = small.least_squares()
+        done = small.misfits(y) <= shares
+        if self._frozen is not None and self._done is not None:
+            padded = np.pad(self._frozen, [(0, 0), (0, y.shape[1] - self._frozen.shape[1])])
+            y, done = np.where(self._done[:, None], padded, y), done | self._done
+        self._frozen, self._done = y, done
+        residual = small.residual(y)
+        if done.all() or residual <= (self._goal.target or 0):
+            return y, None, Stop.DISCREPANCY, residual
+        return None, None, None, residual
+
+
+# y, μ, why to stop (None: go on) and the residual.
+_Verdict = tuple[np.ndarray | None, float | None, Stop | None, float]

@@ -1,0 +1,191 @@
+"""The t-product algebra of real third-order tensors.
+
+A tensor is an ℓ × m × n array: `A[:, :, k]` is a frontal slice, `A[:, j, :]` a lateral slice and
+`A[i, j, :]` a tube. A Fourier transform along the tubes turns the t-product into one matrix
+product for each frontal slice, or *face*, of the transform.
+
+>>> import numpy as np
+>>> A = np.random.default_rng(0).standard_normal((4, 4, 5))
+>>> bool(np.allclose(product(A, inverse(A)), identity(4, 5)))
+True
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trestore.errors import InputError
+
+__all__ = [
+    "bcirc", "fold", "g_tqr", "gg_tqr", "identity", "inverse", "least_squares", "multi_squeeze",
+    "multi_twist", "normalize", "product", "squeeze", "tqr", "transpose", "tsvd", "twist", "unfold",
+]  # fmt: skip
+
+
+def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
+    """A * B = fold(bcirc(A) unfold(B)): ℓ × m × n and m × p × n give ℓ × p × n."""
+    A, B = _checked(A), _checked(B)
+    if A.shape[1:] != B.shape[::2]:
+        raise InputError(f"the t-product needs ℓ×m×n and m×p×n, not {A.shape} and {B.shape}")
+    return _from_faces(_faces(A) @ _faces(B), A.shape[2])
+
+
+def transpose(A: ArrayLike) -> np.ndarray:
+    """Aᵀ: transpose each frontal slice, and reverse the order of slices 2 to n."""
+    return np.roll(_checked(A).transpose(1, 0, 2)[:, :, ::-1], 1, axis=2)
+
+
+def identity(m: int, n: int) -> np.ndarray:
+    """The m × m × n tensor whose first frontal slice is I and whose others are 0."""
+    eye = np.zeros((m, m, n))
+    eye[:, :, 0] = np.eye(m)
+    return eye
+
+
+def inverse(A: ArrayLike) -> np.ndarray:
+    """A⁻¹ of an m × m × n tensor, with A * A⁻¹ = I."""
+    A = _checked(A)
+    if A.shape[0] != A.shape[1]:
+        raise InputError(f"only an m×m×n tensor has an inverse, not {A.shape}; use least_squares")
+    faces = _faces(A)
+    values = np.linalg.svd(faces, compute_uv=False)
+    if values.min() <= np.finfo(float).eps * A.shape[0] * values.max():
+        raise InputError("the tensor is singular; use least_squares, or trestore.solve")
+    return _from_faces(np.linalg.inv(faces), A.shape[2])
+
+
+def unfold(A: ArrayLike) -> np.ndarray:
+    """Stack the frontal slices of an ℓ × m × n tensor into an ℓn × m matrix."""
+    A = _checked(A)
+    return A.transpose(2, 0, 1).reshape(-1, A.shape[1])
+
+
+def fold(matrix: ArrayLike, n: int) -> np.ndarray:
+    """Undo `unfold`: an ℓn × m matrix gives an ℓ × m × n tensor."""
+    matrix = _checked(matrix, 2)
+    if n < 1 or len(matrix) % n:
+        raise InputError(f"{len(matrix)} rows do not fold into {n} slices; n must divide them")
+    return matrix.reshape(n, -1, matrix.shape[1]).transpose(1, 2, 0)
+
+
+def bcirc(A: ArrayLike) -> np.ndarray:
+    """The ℓn × mn block circulant matrix whose first block column is unfold(A)."""
+    A = _checked(A)
+    return np.hstack([unfold(np.roll(A, k, axis=2)) for k in range(A.shape[2])])
+
+
+def twist(matrix: ArrayLike) -> np.ndarray:
+    """An m × n matrix as an m × 1 × n tensor column."""
+    return _checked(matrix, 2)[:, None, :]
+
+
+def squeeze(X: ArrayLike) -> np.ndarray:
+    """Undo `twist`."""
+    return _column(X)[:, 0, :]
+
+
+def multi_twist(C: ArrayLike) -> np.ndarray:
+    """Twist each frontal slice into a lateral one: m × n × p (channels last) gives m × p × n."""
+    return _checked(C).swapaxes(1, 2)
+
+
+def multi_squeeze(D: ArrayLike) -> np.ndarray:
+    """Undo `multi_twist`, which is its own inverse."""
+    return multi_twist(D)
+
+
+def normalize(X: ArrayLike, tol: float = 1e-12) -> tuple[np.ndarray, np.ndarray]:
+    """V (m × 1 × n) and a (1 × 1 × n) with X = V * a and Vᵀ * V the unit tube.
+
+    A face whose norm is at most `tol` gets a = 0 and a fixed unit vector, where the paper draws a
+    random one; any unit vector serves, and this one makes runs repeatable.
+    """
+    X = _column(X)
+    faces = _faces(X)
+    norms = np.linalg.norm(faces, axis=1, keepdims=True)
+    empty = norms <= tol
+    V = np.where(empty, len(X) ** -0.5, faces / np.where(empty, 1, norms))
+    return _from_faces(V, X.shape[2]), _from_faces(np.where(empty, 0, norms), X.shape[2])
+
+
+def tqr(A: ArrayLike) -> tuple[np.ndarray, ...]:
+    """Q (ℓ × k × n) and f-upper triangular R (k × m × n), k = min(ℓ, m): A = Q * R, Qᵀ * Q = I."""
+    return _factor(_checked(A), np.linalg.qr)
+
+
+def tsvd(A: ArrayLike) -> tuple[np.ndarray, ...]:
+    """U (ℓ × k × n), f-diagonal S (k × k × n), V (m × k × n), k = min(ℓ, m): A = U * S * Vᵀ."""
+
+    def svd(faces: np.ndarray) -> tuple[np.ndarray, ...]:
+        U, s, Vh = np.linalg.svd(faces, full_matrices=False)
+        return U, s[:, None, :] * np.eye(s.shape[1]), Vh.conj().mT
+
+    return _factor(_checked(A), svd)
+
+
+def gg_tqr(A: ArrayLike, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Generalised global tQR of A = [A₁ … Aₘ], each block `width` lateral slices wide.
+
+    Returns Q, shaped as A, and the m × m upper triangular R: Aⱼ = Σᵢ rᵢⱼ Qᵢ and ⟨Qᵢ, Qⱼ⟩ = δᵢⱼ.
+    """
+    A = _checked(A)
+    rows, slices, n = A.shape
+    if width < 1 or slices % width or slices // width > rows * width * n:
+        raise InputError(f"{A.shape} does not split into independent blocks of width {width}")
+    Q, R = np.linalg.qr(A.swapaxes(0, 1).reshape(slices // width, -1).T)
+    signs = np.where(np.diag(R) < 0, -1.0, 1.0)  # Gram-Schmidt's R has a positive diagonal
+    return (Q * signs).T.reshape(slices, rows, n).swapaxes(0, 1), signs[:, None] * R
+
+
+def g_tqr(A: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Global tQR: `gg_tqr` with one lateral slice to a block."""
+    return gg_tqr(A, 1)
+
+
+def least_squares(C: ArrayLike, D: ArrayLike) -> np.ndarray:
+    """The Y (m × p × n) of least norm that minimises ‖C * Y − D‖, for C ℓ × m × n, D ℓ × p × n."""
+    C, D = _checked(C), _checked(D)
+    if C.shape[::2] != D.shape[::2]:
+        raise InputError(f"least squares needs ℓ×m×n and ℓ×p×n, not {C.shape} and {D.shape}")
+    U, s, Vh = np.linalg.svd(_faces(C), full_matrices=False)
+    # One cut-off for all faces: a face that is only rounding error must not be inverted.
+    s[s <= np.finfo(float).eps * max(C.shape) * s.max()] = np.inf
+    return _from_faces(Vh.conj().mT @ (U.conj().mT @ _faces(D) / s[..., None]), C.shape[2])
+
+
+def _checked(array: ArrayLike, order: int = 3) -> np.ndarray:
+    array = np.asarray(array)
+    if array.ndim != order or array.dtype.kind not in "biuf" or not array.size:
+        raise InputError(
+            f"expected a real, non-empty {order}-D array, not {array.dtype} {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        raise InputError("the array holds NaN or infinity; replace those entries")
+    return array.astype(np.float64, copy=False)
+
+
+def _column(X: ArrayLike) -> np.ndarray:
+    X = _checked(X)
+    if X.shape[1] != 1:
+        raise InputError(f"expected an m×1×n tensor column, not {X.shape}")
+    return X
+
+
+def _faces(A: np.ndarray) -> np.ndarray:
+    """The n // 2 + 1 faces that determine a real tensor, first axis first."""
+    return np.fft.rfft(A, axis=2).transpose(2, 0, 1)
+
+
+def _from_faces(faces: np.ndarray, n: int) -> np.ndarray:
+    return np.fft.irfft(faces.transpose(1, 2, 0), n, axis=2)
+
+
+def _factor(A: np.ndarray, factorise: Callable) -> tuple[np.ndarray, ...]:
+    """Factorise every face. The real ones stay real: a complex phase there would be lost."""
+    n, faces = A.shape[2], _faces(A)
+    real = [0] if n % 2 else [0, n // 2]
+    factors = [np.array(factor, complex) for factor in factorise(faces)]
+    for factor, part in zip(factors, factorise(faces[real].real), strict=True):
+        factor[real] = part
+    return tuple(_from_faces(factor, n) for factor in factors)
