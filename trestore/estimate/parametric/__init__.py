@@ -1,0 +1,1 @@
+"""Gaussian, disk and straight-motion blur, found from the power spectrum."""

@@ -1,0 +1,126 @@
+"""Which of the fitted blurs to believe. In doubt the answer is a smaller blur, or none.
+
+A fit's *lead* is how far its cost lies below that of the best fit without zeros, for each cell
+that shows the scene. True motion and defocus lead by 0.5 to 2 unless noise hides their zeros;
+camera shake and patterns in the scene seldom pass 0.4.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.estimate.parametric import search, shapes
+from trestore.estimate.parametric.fitting import Fit, Model
+from trestore.operators import kernels
+from trestore.operators.kernels import Blur
+
+CLEAR_LEAD = 0.5
+GOOD_FIT, POOR_FIT = 1.35, 4.0  # misfits
+FEWEST_CELLS = 30
+LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
+SHARP_SOFTNESS = 0.93  # sharp photographs measure 0.2 to 0.9
+SHARP_SLOPE = -2.75  # a spectrum that falls faster than this has lost detail somehow
+
+SHARP = (
+    "the picture looks sharp, so no blur was removed; give --sigma (try 0.7) to sharpen it "
+    "anyway, or --noise-std to remove only noise"
+)
+NO_FIT = (
+    "no {} blur fits the picture, so none was removed; try --estimate shake for camera shake, "
+    "or give the blur with --sigma, --disk, --motion or --psf"
+)
+PARTIAL = "the blur found fits only roughly; for camera shake, --estimate shake may do better"
+NAMES = {"auto": "Gaussian, disk or motion", "gaussian": "Gaussian"}
+
+
+def declined(advice: str) -> Blur:
+    return replace(kernels.no_blur(), advice=advice)
+
+
+def choose(model: Model, kind: str, scale: int) -> Blur:
+    """The blur of `kind` that the spectrum shows, in pixels `scale` times as fine as its own."""
+    plain = search.fit_gaussian(model)
+    if kind == "auto":
+        fit, rough = _any_kind(model, plain)
+    else:
+        fit, rough = _one_kind(model, plain, kind), False
+    if fit is not None and model.support(fit) >= FEWEST_CELLS:
+        return replace(_blur(model, fit, scale), advice=PARTIAL if rough else None)
+    sharp = plain.softness < SHARP_SOFTNESS and plain.coefficients[2] > SHARP_SLOPE
+    return declined(SHARP if sharp else NO_FIT.format(NAMES.get(kind, kind)))
+
+
+def _one_kind(model: Model, plain: Fit, kind: str) -> Fit | None:
+    """The user vouches for the kind, so the fit need only show that there is a blur."""
+    if kind == "gaussian":
+        stretch = search.fit_stretch(model, plain)
+        if _is_two_widths(model, stretch, plain):
+            return stretch
+        return plain if model.least_softness(plain) > 0.75 else None
+    if kind == "disk":
+        disk = search.fit_disk(model)
+        return disk if disk.size >= 1.4 and _lead(model, disk, plain) > -0.03 else None
+    motion = search.fit_motion(model, search.fit_smear(model))
+    return motion if motion.size >= 3 and motion.cost < plain.cost - 50 else None
+
+
+def _any_kind(model: Model, plain: Fit) -> tuple[Fit | None, bool]:
+    """The fit to use, and whether it explains the picture only roughly."""
+    smear, stretch = search.fit_smear(model), search.fit_stretch(model, plain)
+    disk, motion = search.fit_disk(model), search.fit_motion(model, smear)
+    smooth = min(plain, smear, stretch, key=lambda fit: fit.cost)
+    best = min(smooth, disk, motion, key=lambda fit: fit.cost)
+    lead, misfit = _lead(model, best, smooth), model.misfit(best)
+    if misfit > POOR_FIT:
+        return None, False
+    if lead >= CLEAR_LEAD:
+        return best, False
+    if best is motion and _is_faint_motion(motion, smooth) and misfit < GOOD_FIT:
+        return motion, True
+    if _is_two_widths(model, stretch, plain) and _lead(model, best, stretch) < 0.05:
+        return stretch, False
+    if _is_faint_disk(disk, plain) and _lead(model, best, disk) < 0.05:
+        return disk, False
+    # Whatever else is going on, the softness common to all directions is safe to remove.
+    rough = _lead(model, best, plain) > 0.1
+    common = replace(best, shape=shapes.plain, values=np.empty(0)) if rough else plain
+    soft = common.softness > (1.25 if rough else SHARP_SOFTNESS) and misfit < 2
+    return (common if soft and model.least_softness(common) > 0.85 else None), rough
+
+
+def _lead(model: Model, fit: Fit, rival: Fit) -> float:
+    return (rival.cost - fit.cost) / model.support(fit)
+
+
+def _is_faint_motion(motion: Fit, smooth: Fit) -> bool:
+    return motion.cost < smooth.cost - 100 and motion.size >= 4.5 and motion.softness < 1.3
+
+
+def _is_faint_disk(disk: Fit, plain: Fit) -> bool:
+    distinct = disk.cost < plain.cost - 12 and disk.softness < 0.4 * disk.size
+    return distinct and disk.size >= 1.7 and plain.softness > 0.8
+
+
+def _is_two_widths(model: Model, stretch: Fit, plain: Fit) -> bool:
+    """A Gaussian that is clearly wider along one of the picture's axes."""
+    aligned = abs((stretch.angle + 45) % 90 - 45) < 5
+    return aligned and stretch.size > 1.3 and _lead(model, stretch, plain) > 0.2
+
+
+def _blur(model: Model, fit: Fit, scale: int) -> Blur:
+    """Parameters are rounded first, so that the printed flags give the very same kernel."""
+    if fit.shape is shapes.disk:
+        return kernels.disk(round(scale * fit.size, 2))
+    if fit.shape is shapes.motion:
+        # Along rows, columns and diagonals the kernel is crisper, so prefer them when in reach.
+        nearest = 45 * round(fit.angle / 45)
+        close = abs(np.radians(fit.angle - nearest)) * fit.size < 0.12
+        angle = nearest if close else round(fit.angle, 1)
+        return kernels.motion(round(scale * fit.size, 1), angle % 180)
+    variances = np.full(2, model.least_softness(fit) ** 2 - LENS_SOFTNESS**2)
+    if fit.shape is shapes.stretch:
+        variances[0 if 45 < fit.angle < 135 else 1] += fit.size**2
+    down, across = (round(scale * float(np.sqrt(max(v, 0.1))), 2) for v in variances)
+    return kernels.gaussian((down, across))

@@ -1,0 +1,76 @@
+"""Which parts of the pictures to look at, so that the cost does not grow with their size."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+CROP = 1024  # the longest side of a crop
+MOST_PIXELS = 2 * CROP**2  # in all crops together
+MOST_CROPS = 4
+FLAT = 1e-6
+BAR_FLATNESS = 0.012  # how much a letterbox bar may vary
+BAR_RINGING = 2  # pixels beside a bar that compression spoils
+
+
+def without_bars(plane: np.ndarray) -> np.ndarray:
+    """The picture inside a letterbox or frame, whose sharp rim says nothing about the blur."""
+    for _ in range(4):
+        plane = np.rot90(plane[_bar_height(plane) :])
+    return plane
+
+
+def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
+    """The means of `factor` × `factor` blocks."""
+    height, width = (n // factor * factor for n in plane.shape)
+    rows = sum((plane[i:height:factor, :width] for i in range(factor)), np.float32(0))
+    return np.asarray(rows).reshape(height // factor, -1, factor).mean(2) / factor
+
+
+def best_crops(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Same-size crops with the most fine detail; none if the pictures are flat."""
+    height, width = (min(CROP, *sizes) for sizes in zip(*(p.shape for p in planes), strict=True))
+    tiles = [
+        plane[top : top + height, left : left + width]
+        for plane in planes
+        for top in _offsets(plane.shape[0], height)
+        for left in _offsets(plane.shape[1], width)
+    ]
+    stride = 1 + int(np.sqrt(len(tiles) * height * width / 2e6))
+    tiles.sort(key=lambda tile: -_detail(tile, stride))
+    best = tiles[: min(MOST_CROPS, MOST_PIXELS // (height * width))]
+    return [tile for tile in best if np.ptp(tile) > FLAT]
+
+
+def contrast(crops: Sequence[np.ndarray]) -> float:
+    """The range of the values, with little regard to stray pixels."""
+    low, high = np.quantile([crop[::2, ::2] for crop in crops], [0.001, 0.999])
+    return float(max(high - low, max(np.ptp(crop) for crop in crops) / 4))
+
+
+def _offsets(size: int, crop: int) -> np.ndarray:
+    return np.linspace(0, size - crop, int(np.ceil(size / crop - 0.1))).astype(int)
+
+
+def _detail(tile: np.ndarray, stride: int) -> float:
+    """The Laplacian's fourth moment, which favours a few sharp edges over noise everywhere."""
+    height, width = tile.shape
+
+    def shifted(down: int, across: int) -> np.ndarray:
+        return tile[2 + down : height - 2 + down : stride, 2 + across : width - 2 + across : stride]
+
+    curve = shifted(-2, 0) + shifted(2, 0) + shifted(0, -2) + shifted(0, 2) - 4 * shifted(0, 0)
+    return float(np.mean(np.square(np.square(curve, dtype=float))))
+
+
+def _bar_height(plane: np.ndarray) -> int:
+    """Flat rows at the top count as a bar if the picture begins all along their edge."""
+    rows = plane[: len(plane) * 2 // 5, :: 1 + plane.shape[1] // 256]
+    if len(rows) < 2 * BAR_RINGING + 2:
+        return 0
+    away = np.abs(rows - np.median(rows[0])) > BAR_FLATNESS
+    begun = np.flatnonzero(away.mean(1) > 0.4)
+    if not begun.size or not begun[0] or away[: max(1, begun[0] - 8)].mean() > 0.01:
+        return 0
+    return int(begun[0]) + BAR_RINGING
