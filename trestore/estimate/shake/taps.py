@@ -1,0 +1,51 @@
+"""Cleaning, moving and measuring a kernel."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+MODE = 0
+
+
+def prune(kernel: np.ndarray, faint: float, island: float) -> np.ndarray:
+    """Drop faint taps, and islands holding less than `island` of the light; scale to sum 1."""
+    kernel = kernel / kernel.sum()
+    if MODE == 0:
+        strong = kernel > faint * kernel.max()
+    elif MODE == 1:
+        strong = kernel > 2.5 * faint * (kernel**2).sum()
+    else:
+        s = ndimage.gaussian_filter(kernel, 0.8, mode="constant")
+        strong = s > (2.5 * faint * (kernel * s).sum() if MODE != 3 else faint * 0.05)
+    labels, _ = ndimage.label(strong, np.ones((3, 3)))
+    light = np.bincount(labels.ravel(), kernel.ravel())
+    light[0] = 0
+    kept = (light >= min(island, light.max()))[labels]
+    if MODE == 4:
+        kept = ndimage.binary_dilation(kept)
+    kernel = kernel * kept
+    return kernel / kernel.sum()
+
+
+def resample(kernel: np.ndarray, zoom: float, window: int) -> np.ndarray:
+    """The kernel enlarged by `zoom`, with its centre of mass in the middle of a square window."""
+    offsets = (np.arange(window)[:, None] - window // 2) / zoom
+    down, across = (
+        (1 - np.abs(offsets + centre - np.arange(size))).clip(0)
+        for centre, size in zip(ndimage.center_of_mass(kernel), kernel.shape, strict=True)
+    )
+    moved = down @ kernel @ across.T
+    return (moved / moved.sum()).astype(np.float32)
+
+
+def trim(kernel: np.ndarray) -> np.ndarray:
+    """The smallest odd window that holds every tap and has the centre of mass in its middle."""
+    offsets = [
+        index - round(centre)
+        for index, centre in zip(np.nonzero(kernel), ndimage.center_of_mass(kernel), strict=True)
+    ]
+    reach = [int(np.abs(offset).max()) for offset in offsets]
+    trimmed = np.zeros([2 * r + 1 for r in reach], kernel.dtype)
+    trimmed[offsets[0] + reach[0], offsets[1] + reach[1]] = kernel[kernel != 0]
+    return trimmed
