@@ -9,6 +9,8 @@ import click
 
 from trestore.cli.parameters import Numbers, Size, Word
 from trestore.errors import OptionError
+from trestore.jobs.request import Request
+from trestore.jobs.sources import Source
 from trestore.media.limits import MAX_PIXELS
 from trestore.restore.options import CHOICES, Options, flag
 from trestore.solvers.methods import METHODS
@@ -69,6 +71,8 @@ _TABLE = {
     "quiet": _switch("No text report, progress or warnings; errors only."),
 }
 
+#: The ways to give a blur.
+BLUR = ("sigma", "band", "disk", "motion", "psf")
 #: Every option that is a field of `Options`.
 RESTORE = tuple(name for name in _TABLE if name in {field.name for field in fields(Options)})
 #: What a command that restores files takes beside those.
@@ -99,3 +103,10 @@ def build_options(values: Mapping[str, Any], **fixed: Any) -> Options:
     from trestore.jobs.kernels import load_kernel
 
     return replace(options, psf=load_kernel(given["psf"]))
+
+
+def build_request(values: Mapping[str, Any], views: bool = False) -> Request:
+    """`build_options`, with what the image jobs need besides."""
+    options, path = build_options(values), values.get("reference")
+    reference = Source(str(path)).rereadable() if path else None
+    return Request(options, reference, values["max_pixels"], views)

@@ -1,0 +1,87 @@
+"""The HTML report: one page that needs no other file."""
+
+import base64
+import io
+import os
+import shlex
+from collections.abc import Sequence
+from html import escape
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+import numpy as np
+from PIL import Image
+
+from trestore.cli.chart import residual_chart
+from trestore.cli.report import printable, report_rows
+from trestore.jobs.image import Outcome
+from trestore.media.files import write_atomically
+
+_LEAST_SIDE = 480  # smaller pictures are shown enlarged, by a whole factor
+
+
+def write_page(target: Path, outcomes: Sequence[Outcome], command: Sequence[str]) -> None:
+    template = resources.files("trestore.cli").joinpath("page.html").read_text("utf-8")
+    page = Template(template).substitute(
+        sections="\n".join(map(_section, outcomes)),
+        command=escape(" ".join(map(_shell_word, command))),
+    )
+    write_atomically(target, page.encode())
+
+
+def _section(outcome: Outcome) -> str:
+    report, record = outcome.report, outcome.record
+    heading = f"<h2>{_text(report['input'])}</h2>"
+    if record is None:
+        reason = report.get("error") or f"Skipped: {report['skipped']}"
+        return f'<section>{heading}<p class="warning">{_text(reason)}</p></section>'
+    rows = [("output", report["output"]), *report_rows(report)]
+    table = "".join(f"<tr><th>{label}</th><td>{_text(text)}</td></tr>" for label, text in rows)
+    warnings = "".join(f'<p class="warning">{_text(text)}</p>' for text in report["warnings"])
+    sliders = "".join(_slider(*view) for view in outcome.views)
+    return (
+        f"<section>{heading}{sliders}<table>{table}</table>{warnings}"
+        f'<div class="figures">{_kernel(record.blur.kernel)}{residual_chart(record.runs)}</div>'
+        "</section>"
+    )
+
+
+def _slider(caption: str, before: Image.Image, after: Image.Image) -> str:
+    zoom = max(_LEAST_SIDE // max(before.size), 1)
+    style = f"width:{zoom * before.width}px" + (";image-rendering:pixelated" if zoom > 1 else "")
+    return (
+        f'<figure><div class="slider" style="{style}">'
+        f'<img alt="after" src="{_data_uri(after)}">'
+        f'<img alt="before" class="before" src="{_data_uri(before)}">'
+        '<input type="range" min="0" max="100" step="0.5" value="50" aria-label="before or after">'
+        f"</div><figcaption>{caption and caption + '. '}Before on the left, after on the right; "
+        "drag to compare.</figcaption></figure>"
+    )
+
+
+def _kernel(kernel: np.ndarray) -> str:
+    image = Image.fromarray(np.rint(255 * (kernel / kernel.max()).clip(0)).astype(np.uint8))
+    return (
+        f'<figure><img class="kernel" alt="kernel" src="{_data_uri(image)}">'
+        f"<figcaption>The kernel, {image.width} × {image.height} pixels.</figcaption></figure>"
+    )
+
+
+def _data_uri(image: Image.Image) -> str:
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG", compress_level=3)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _text(value: object) -> str:
+    return escape(printable(value))
+
+
+def _shell_word(word: str) -> str:
+    """Quoted for a shell; with $'…' if it holds what cannot be shown."""
+    if word.isprintable():
+        return shlex.quote(word)
+    plain = set(range(32, 127)) - set(b"'\\")
+    spelled = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
+    return f"$'{''.join(spelled)}'"

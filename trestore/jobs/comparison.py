@@ -1,0 +1,82 @@
+"""Several methods on one problem."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from PIL.Image import Image
+
+from trestore.errors import TrestoreError
+from trestore.jobs.failures import explain
+from trestore.jobs.problems import Problem, Solved
+from trestore.jobs.request import Request
+from trestore.jobs.sources import Source
+from trestore.media.images.picture import Picture
+from trestore.media.images.table import output_format
+from trestore.media.images.views import sheet, view
+from trestore.media.images.writing import Writer
+from trestore.restore.options import Options
+from trestore.restore.scores import ssim
+
+_PANEL_SIDE = 1000
+
+
+class Comparison:
+    """Every method sees the same blur and, under --simulate, the same noise."""
+
+    def __init__(self, source: Source, request: Request) -> None:
+        self._name = source.name
+        self._problem = Problem(source, request)
+        self._givens: list[tuple[str, Image]] = []
+        self._results: list[tuple[str, Image]] = []
+
+    def run(self, trials: Sequence[Options], progress: Callable[[float], None]) -> list[dict]:
+        """A report for each of `trials`: that of `deblur` with `ssim`, or a failure."""
+        _ = self._problem.blur  # found now, so that no method's time includes the search
+        reports = []
+        for index, options in enumerate(trials):
+
+            def advance(fraction: float, done: int = index) -> None:
+                progress((done + fraction) / len(trials))
+
+            try:
+                entries = self._trial(options, advance)
+            except (TrestoreError, MemoryError) as error:
+                entries = {"method": options.method, "error": explain(error)}
+            reports.append({"input": self._name, **entries})
+        return reports
+
+    def picture(self, suffix: str) -> bytes:
+        """Truth, input and results side by side; of a large picture, the centre at full size."""
+        page = sheet(self._givens + self._results)
+        return Writer(Picture([page]), output_format(suffix)).encode([page.pixels])
+
+    def _trial(self, options: Options, progress: Callable[[float], None]) -> dict[str, Any]:
+        records, similarities, seconds = [], [], 0.0
+        start = time.perf_counter()
+        for solved in self._problem.solve(options, progress):
+            seconds += time.perf_counter() - start
+            records.append(solved.record)
+            if solved.truth is not None:
+                peak = solved.record.scores.result.peak or 1.0
+                similarities.append(ssim(solved.restored, solved.truth, peak))
+            if solved.page is self._problem.main:
+                shown = solved
+            start = time.perf_counter()
+        report = reduce(add, records).describe()
+        self._add_panels(shown, report)
+        return {**report, "ssim": fmean(similarities) if similarities else None, "seconds": seconds}
+
+    def _add_panels(self, solved: Solved, report: dict[str, Any]) -> None:
+        def panel(name: str, psnr: float | None, values: np.ndarray) -> tuple[str, Image]:
+            label = name if psnr is None else f"{name}\nPSNR {psnr:.2f} dB"
+            return label, view(solved.page, values, _PANEL_SIDE, crop=True)
+
+        if not self._givens:
+            self._givens = [] if solved.truth is None else [panel("truth", None, solved.truth)]
+            self._givens.append(panel("input", report["input_psnr"], solved.observed))
+        self._results.append(panel(report["method"], report["psnr"], solved.restored))

@@ -1,0 +1,43 @@
+"""Kernels as files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from trestore.errors import InputError
+from trestore.jobs.sources import Source
+from trestore.media.files import write_atomically
+from trestore.media.images.budget import Budget
+from trestore.media.images.colours import to_rgb
+from trestore.media.images.levels import rescale
+from trestore.media.images.picture import Page, Picture
+from trestore.media.images.table import output_format
+from trestore.media.images.writing import Writer
+from trestore.operators.kernels import from_psf
+
+_MOST_BYTES = 2**31
+
+
+def load_kernel(path: Path) -> np.ndarray:
+    """The brightness of an image as displayed; what is transparent counts as black."""
+    try:
+        page, *others = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES)).pages
+        if others:
+            raise InputError(f"it has {len(others) + 1} pages; a kernel is one 2-D picture")
+        if page.colour in ("cmyk", "lab"):
+            page = to_rgb(page)
+        kernel = page.pixels.mean(axis=2, dtype=np.float64)
+        if page.alpha is not None and not page.premultiplied:
+            kernel *= page.alpha
+        return from_psf(kernel).kernel
+    except InputError as error:
+        raise InputError(f"--psf {path}: {error}") from None
+
+
+def save_kernel(kernel: np.ndarray, target: Path) -> None:
+    """In floating point where the format has it, else in 16 bits with the largest tap white."""
+    form = output_format(target.suffix)
+    if form.types[-1:] == ("uint16",):
+        kernel = rescale(kernel, (0, float(kernel.max())), np.uint16)
+    page = Page.of(kernel)
+    write_atomically(target, Writer(Picture([page]), form).encode([page.pixels]))

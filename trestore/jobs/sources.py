@@ -1,0 +1,105 @@
+"""Inputs: from the names that the user gave to something that can be read, here or elsewhere."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from trestore.errors import InputError
+from trestore.media.images.budget import Budget
+from trestore.media.images.table import HEAD_BYTES, identify, is_image_suffix
+
+if TYPE_CHECKING:
+    from trestore.media.images.picture import Picture
+
+STREAM = "-"
+#: How the names of our own results end.
+RESTORED, COMPARED = "_restored", "_compared"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A local file by `name`, or `content` that came through a pipe or travels to a cluster."""
+
+    name: str
+    content: bytes | None = None
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.name == STREAM else Path(self.name)
+
+    @property
+    def is_result(self) -> bool:
+        return Path(self.name).stem.endswith((RESTORED, COMPARED))
+
+    def head(self) -> bytes:
+        with self._open() as file:
+            return file.read(HEAD_BYTES)
+
+    def read(self, budget: Budget) -> Picture:
+        from trestore.media.images.reading import read_picture
+
+        with self.rereadable()._open() as file:
+            return read_picture(file, budget)
+
+    def rereadable(self) -> Source:
+        """This source, with its content in hand if it is a pipe."""
+        return self if self.path and os.path.isfile(self.path) else self.loaded()
+
+    def loaded(self) -> Source:
+        if self.content is not None:
+            return self
+        with self._open() as file:
+            head = file.read(HEAD_BYTES)
+            identify(head)  # before reading what may have no end
+            return replace(self, content=head + file.read())
+
+    @contextmanager
+    def _open(self) -> Iterator[BinaryIO]:
+        if self.content is not None:
+            yield io.BytesIO(self.content)
+        elif self.name == STREAM:
+            if not sys.stdin or sys.stdin.isatty():
+                raise InputError("nothing is piped to stdin; pipe an image, or give a file's name")
+            yield sys.stdin.buffer
+        else:
+            with self._open_file() as file:
+                yield file
+
+    def _open_file(self) -> BinaryIO:
+        try:
+            return open(self.name, "rb")
+        except IsADirectoryError:
+            raise InputError(
+                "it is a folder without images to restore; name the files (subfolders, hidden "
+                "files and earlier results are passed over)"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}; check the name") from None
+
+
+def find_sources(names: Iterable[str]) -> list[Source]:
+    """Each name once, and for a folder its images. One without any stays, to fail when read."""
+    found = [entry for name in names for entry in _images_in(name) or [name]]
+    return list({_place(name): Source(name) for name in found}.values())
+
+
+def _images_in(name: str) -> list[str]:
+    try:
+        entries = [] if name == STREAM else sorted(os.listdir(name))
+    except OSError:
+        return []
+    visible = [os.path.join(name, entry) for entry in entries if not entry.startswith(".")]
+    images = [path for path in visible if is_image_suffix(Path(path).suffix)]
+    return [path for path in images if os.path.isfile(path) and not Source(path).is_result]
+
+
+def _place(name: str) -> str:
+    folder, entry = os.path.split(name)
+    return name if name == STREAM else os.path.join(os.path.realpath(folder), entry)

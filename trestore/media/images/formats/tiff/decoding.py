@@ -1,0 +1,201 @@
+"""Reading TIFF."""
+
+import math
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from trestore.errors import InputError
+from trestore.media.images.budget import Budget
+from trestore.media.images.formats.tiff.exif import read_exif
+from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.levels import rescale
+from trestore.media.images.orientation import swaps_axes, upright
+from trestore.media.images.picture import (
+    CHANNELS,
+    FROM_FEW_BITS,
+    FROM_PALETTE,
+    Page,
+    Picture,
+    true_colour,
+)
+
+_ORIENTATION, _DESCRIPTION, _XMP, _ICC = 274, 270, 700, 34675
+_COPIED = frozenset(
+    {269, 285, 286, 287, 297, 301, 305, 306, 316, 318, 319, 33723}  # names, colorimetry, IPTC
+    | {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113}  # GeoTIFF
+    | {50838, 50839}  # ImageJ
+)
+_LOSSLESS = (COMPRESSION.LZW, COMPRESSION.ZSTD, COMPRESSION.PACKBITS)
+_INCHES = {2: 1.0, 3: 2.54}  # by resolution unit
+
+
+def decode(file: BinaryIO, budget: Budget) -> Picture:
+    with tifffile.TiffFile(file) as tiff:
+        stored = [page.aspage() for page in tiff.pages]
+        if not stored:
+            return Picture([])
+        _check(tiff, stored)
+        hidden = _pages_without_directories(tiff)
+        for page in stored:
+            planes, depth, height, width, samples = page.shaped
+            pixel_bytes = planes * samples * math.ceil(np.max(page.bitspersample) / 8)
+            budget.admit(width, height, pixel_bytes, depth * (1 + hidden))
+        picture = Picture([], native=(tiff.byteorder, tiff.is_bigtiff, tiff.is_imagej))
+        for page in stored:
+            picture.pages.extend(_read(file, page, hidden, budget, picture.notes))
+    return picture
+
+
+def _check(tiff: Any, stored: list[Any]) -> None:
+    tiff.filehandle.seek(0)
+    if tiff.is_dng or tiff.filehandle.read(10)[8:] == b"CR" or _is_raw(stored[0]):
+        raise InputError("it is a camera raw file; develop it to a 16-bit TIFF first")
+    # tifffile ends a broken chain of pages quietly, which would drop the rest.
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
+    if following >= tiff.filehandle.size:
+        raise ValueError(f"it ends after page {len(stored)}")
+    for page in stored:
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if page.compression != COMPRESSION.NONE and max(ends) > tiff.filehandle.size:
+            raise ValueError("it ends in the middle of its pixels")
+
+
+def _is_raw(page: Any) -> bool:
+    return any(p.photometric == PHOTOMETRIC.CFA for p in page.pages or ())
+
+
+def _pages_without_directories(tiff: Any) -> int:
+    """Large ImageJ stacks, and some others, describe only their first page."""
+    if len(tiff.pages) > 1 or not (tiff.is_imagej or tiff.is_shaped or tiff.is_stk):
+        return 0
+    return max(tiff.series[0].size // max(tiff.pages.first.size, 1) - 1, 0)
+
+
+def _read(
+    file: BinaryIO, page: Any, hidden: int, budget: Budget, notes: list[str]
+) -> Iterator[Page]:
+    photometric = page.photometric
+    if photometric == PHOTOMETRIC.YCBCR or page.compression == COMPRESSION.OJPEG:
+        photometric = PHOTOMETRIC.RGB
+    if photometric != page.photometric and page.compression != COMPRESSION.JPEG:
+        planes = _through_pillow(file, page, budget)
+    else:
+        array = page.parent.series[0].asarray() if hidden else page.asarray()
+        planes = np.moveaxis(array.reshape(-1, *page.shaped), 1, -2)
+        planes = planes.reshape(-1, page.imagelength, page.imagewidth, page.samplesperpixel)
+    if page.subifds:
+        notes.append("the smaller copies of a pyramid are left out")
+    orientation = int(page.tags.valueof(_ORIENTATION, 1))
+    fields = _metadata(file, page)
+    for index, samples in enumerate(planes):
+        found = _interpret(samples, page, photometric, notes)
+        layout = _layout(page, found.native, swaps_axes(orientation))
+        if index or found.native.photometric != page.photometric:
+            layout = replace(layout, description=None)  # it may state a shape that no longer holds
+        yield upright(replace(found, native=layout, **fields), orientation)
+
+
+def _through_pillow(file: BinaryIO, page: Any, budget: Budget) -> np.ndarray:
+    """For YCbCr outside JPEG, which tifffile leaves unconverted."""
+    from trestore.media.images.formats import pillow
+
+    file.seek(0)
+    image: Any = pillow.open_image(file, "TIFF", budget)
+    image.seek(page.index)
+    if page.tags.valueof(_ORIENTATION, 1) != 1:
+        raise ValueError("rotated YCbCr")
+    return np.asarray(image.convert("RGB"))[None]
+
+
+def _interpret(samples: np.ndarray, page: Any, photometric: int, notes: list[str]) -> Page:
+    if photometric == PHOTOMETRIC.PALETTE:
+        return _from_palette(samples, page, notes)
+    if photometric not in COLOURS:
+        photometric = PHOTOMETRIC.MINISBLACK
+    samples = _whole_bytes(samples, page.bitspersample, notes)
+    colour = COLOURS[photometric]
+    kinds = list(page.extrasamples)
+    if colour == "rgb" and samples.shape[2] == 4 and not kinds:
+        kinds = [EXTRASAMPLE.UNASSALPHA]
+    first = samples.shape[2] - len(kinds)
+    index = next((first + i for i, kind in enumerate(kinds) if kind), None)
+    alpha = None if index is None else samples[..., index]
+    pixels = samples if index is None else np.delete(samples, index, axis=2)
+    if pixels.shape[2] < CHANNELS[colour]:
+        colour, photometric = "grey", PHOTOMETRIC.MINISBLACK
+    return Page(
+        recoded(pixels, photometric),
+        colour if pixels.shape[2] == CHANNELS[colour] else "bands",
+        alpha,
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in kinds,
+        native=Layout(photometric, index),
+    )
+
+
+def _whole_bytes(samples: np.ndarray, bits: Any, notes: list[str]) -> np.ndarray:
+    """Stretch packed samples, of 1, 4 or 12 bits, over their type."""
+    if samples.dtype.kind not in "bu" or not isinstance(bits, int) or bits == 8 * samples.itemsize:
+        return samples
+    dtype = np.dtype(f"u{samples.itemsize}")
+    notes.append(FROM_FEW_BITS if bits < 8 else f"{bits}-bit samples are scaled up to {dtype}")
+    return rescale(samples, (0, 2**bits - 1), dtype)
+
+
+def _from_palette(samples: np.ndarray, page: Any, notes: list[str]) -> Page:
+    table = page.colormap.T
+    table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+    smooth = len(table) == 256 and np.abs(np.diff(table.astype(int), axis=0)).max() <= 32
+    if page.parent.is_imagej and smooth:  # measurements, shown in false colour
+        return Page(samples, "grey", lut=table, native=Layout(PHOTOMETRIC.PALETTE))
+    notes.append(FROM_PALETTE)
+    if _ICC not in page.tags:
+        table = true_colour(table)
+    pixels = np.take(table, samples[..., 0], axis=0)
+    alpha = samples[..., 1] if samples.shape[2] > 1 and samples.dtype == np.uint8 else None
+    photometric = PHOTOMETRIC.RGB if table.shape[1] == 3 else PHOTOMETRIC.MINISBLACK
+    return Page(pixels, COLOURS[photometric], alpha, native=Layout(photometric))
+
+
+def _layout(page: Any, layout: Layout, swapped: bool) -> Layout:
+    compression = page.compression
+    if compression not in (COMPRESSION.NONE, *_LOSSLESS):
+        compression = COMPRESSION.ADOBE_DEFLATE
+    resolution = _resolution(page)
+    return replace(
+        layout,
+        planar=page.planarconfig == tifffile.PLANARCONFIG.SEPARATE,
+        compression=compression,
+        description=None if swapped else _raw(page, _DESCRIPTION),
+        subfiletype=int(page.subfiletype) & 3,  # reduced copy, page
+        resolution=(resolution[1], resolution[0], resolution[2])
+        if resolution and swapped
+        else resolution,
+        tags=tuple(tag.astuple() for tag in page.tags if tag.code in _COPIED),
+    )
+
+
+def _resolution(page: Any) -> tuple[Any, Any, int] | None:
+    across, down = (page.tags.valueof(code) for code in (282, 283))
+    if all(isinstance(pair, tuple) and len(pair) == 2 and min(pair) > 0 for pair in (across, down)):
+        return across, down, page.resolutionunit if page.resolutionunit in _INCHES else 1
+    return None
+
+
+def _metadata(file: BinaryIO, page: Any) -> dict[str, Any]:
+    resolution = _resolution(page)
+    dpi = None
+    if resolution and resolution[2] in _INCHES:
+        dpi = tuple(top / bottom * _INCHES[resolution[2]] for top, bottom in resolution[:2])
+    exif = read_exif(file, page)
+    return {"icc": _raw(page, _ICC), "xmp": _raw(page, _XMP), "exif": exif, "dpi": dpi}
+
+
+def _raw(page: Any, code: int) -> bytes | None:
+    return page.tags[code].astuple()[3] if code in page.tags else None

@@ -1,0 +1,95 @@
+"""Writing TIFF."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from trestore.media.images.formats.tiff.exif import ExifTags
+from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.picture import CHANNELS, Page, Picture
+
+_CLASSIC_BYTES = 2**32 - 2**27
+_XMP, _BYTE = 700, 1
+
+
+def encode(picture: Picture) -> bytes:
+    source: Any = picture.native or ("<", False, False)
+    order, big, imagej = source
+    big = big or 4 / 3 * sum(page.pixels.nbytes for page in picture.pages) > _CLASSIC_BYTES
+    exif = {
+        index: ExifTags(page.exif, picture.notes)
+        for index, page in enumerate(picture.pages)
+        if page.exif and not (imagej and index)
+    }
+    # ImageJ reads an uncompressed stack as one block of bytes.
+    kinds = {(page.pixels.shape, page.pixels.dtype) for page in picture.pages}
+    block = imagej and len(kinds) == 1 and picture.pages[0].native.compression == COMPRESSION.NONE
+    buffer = io.BytesIO()
+    with tifffile.TiffWriter(buffer, bigtiff=big, byteorder=order, ome=False) as writer:
+        for index, page in enumerate(picture.pages):
+            layout = page.native or _plain_layout(page)
+            writer.write(
+                **_samples(page, layout),
+                **_compression(page, layout),
+                **_tags(page, layout, exif.get(index)),
+                contiguous=block,
+            )
+    for index, tags in exif.items():
+        tags.attach(buffer, index)
+    return buffer.getvalue()
+
+
+def _plain_layout(page: Page) -> Layout:
+    codes = (code for code, colour in COLOURS.items() if colour == page.colour)
+    layout = Layout(next(codes, PHOTOMETRIC.MINISBLACK), compression=COMPRESSION.NONE)
+    if page.dpi:
+        layout = replace(layout, resolution=(*page.dpi, tifffile.RESUNIT.INCH))
+    return layout
+
+
+def _samples(page: Page, layout: Layout) -> dict[str, Any]:
+    data = recoded(page.pixels, layout.photometric)
+    needed = CHANNELS[COLOURS.get(layout.photometric, "grey")]
+    extras = [EXTRASAMPLE.UNSPECIFIED] * (data.shape[2] - needed)
+    if page.alpha is not None:
+        index = layout.alpha_index or data.shape[2]
+        data = np.concatenate([data[..., :index], page.alpha[..., None], data[..., index:]], axis=2)
+        kind = EXTRASAMPLE.ASSOCALPHA if page.premultiplied else EXTRASAMPLE.UNASSALPHA
+        extras.insert(index - needed, kind)
+    if data.shape[2] == 1:
+        colormap = None if page.lut is None else page.lut.T.astype(np.uint16) * 257
+        return {"data": data[..., 0], "photometric": layout.photometric, "colormap": colormap}
+    return {
+        "data": np.moveaxis(data, 2, 0) if layout.planar else data,
+        "photometric": layout.photometric,
+        "planarconfig": "separate" if layout.planar else "contig",
+        "extrasamples": extras,
+    }
+
+
+def _compression(page: Page, layout: Layout) -> dict[str, Any]:
+    if layout.compression in (COMPRESSION.NONE, COMPRESSION.PACKBITS):
+        return {"compression": layout.compression}
+    fast = {"level": 1} if layout.compression == COMPRESSION.ADOBE_DEFLATE else None
+    predictor = page.pixels.dtype.kind != "f" and page.pixels.itemsize <= 2
+    return {"compression": layout.compression, "compressionargs": fast, "predictor": predictor}
+
+
+def _tags(page: Page, layout: Layout, exif: ExifTags | None) -> dict[str, Any]:
+    extra = [*(exif.extratags(bool(layout.description)) if exif else ()), *layout.tags]
+    if page.xmp:
+        extra.append((_XMP, _BYTE, len(page.xmp), page.xmp, True))
+    return {
+        "description": layout.description,
+        "subfiletype": layout.subfiletype or None,
+        "resolution": layout.resolution and layout.resolution[:2],
+        "resolutionunit": layout.resolution and layout.resolution[2],
+        "iccprofile": page.icc,
+        "extratags": list({tag[0]: tag for tag in extra}.values()),
+        "software": False,
+        "metadata": None,
+    }

@@ -1,0 +1,85 @@
+"""An image file in memory, whatever its format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
+CHANNELS: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3}
+INCHES_PER_METRE = 1 / 0.0254
+FROM_PALETTE = "a palette cannot hold new colours, so the picture is restored without it"
+FROM_FEW_BITS = "samples of under 8 bits are restored as 8 bits"
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """One image: `pixels` is height × width × channels, as displayed, in the file's own type.
+
+    Lab has unsigned a and b, with grey at half scale. `native` is for the format's own writer.
+    """
+
+    pixels: np.ndarray
+    colour: Colour
+    alpha: np.ndarray | None = None  # height × width, of the same type
+    premultiplied: bool = False
+    maxval: int | None = None  # white, if not the most that the type holds
+    lut: np.ndarray | None = None  # levels × 3, the false colours of a grey page
+    icc: bytes | None = None
+    exif: bytes | None = None  # a TIFF structure, without JPEG's prefix
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None  # across, down
+    duration: float | None = None  # milliseconds, in an animation
+    native: Any = None
+
+    @classmethod
+    def of(cls, samples: np.ndarray, **fields: Any) -> Page:
+        """From grey, grey + alpha, RGB or RGBA samples."""
+        samples = np.atleast_3d(samples)
+        count = samples.shape[2]
+        colour: Colour = "grey" if count < 3 else "rgb"
+        if count % 2:
+            return cls(samples, colour, **fields)
+        return cls(samples[..., :-1], colour, samples[..., -1], **fields)
+
+    @property
+    def white(self) -> int | None:
+        """The value of white; None for types that hold measurements in units of their own."""
+        dtype = self.pixels.dtype
+        ordinary = dtype.kind == "u" and dtype.itemsize <= 2
+        return self.maxval or (int(np.iinfo(dtype).max) if ordinary else None)
+
+    @property
+    def opaque(self) -> float:
+        """The value of alpha that hides what is behind."""
+        assert self.alpha is not None
+        return self.white or max(float(self.alpha.max()), 1.0)
+
+    def samples(self) -> np.ndarray:
+        """The channels followed by alpha; two-dimensional if there is only one."""
+        joined = self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
+        return np.ascontiguousarray(joined[..., 0] if joined.shape[2] == 1 else joined)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """The pages of a file. `notes` says what reading changed, for the user."""
+
+    pages: list[Page]
+    format: str = ""
+    plays: int = 0  # how often an animation runs; 0 is for ever
+    native: Any = None
+    notes: list[str] = field(default_factory=list)
+
+
+def true_colour(samples: np.ndarray) -> np.ndarray:
+    """RGB or RGBA from a palette, reduced to grey if that is all it shows."""
+    grey = (samples[..., 1:3] == samples[..., :1]).all()
+    return samples[..., 2:] if grey else samples
+
+
+def durations(picture: Picture) -> list[float]:
+    """Milliseconds for each page, when they are shown as an animation."""
+    return [100 if page.duration is None else page.duration for page in picture.pages]

@@ -1,0 +1,124 @@
+"""The table of formats: how each is recognised, and what it can hold. Free of NumPy."""
+
+import importlib
+import re
+from dataclasses import dataclass
+from types import ModuleType
+
+from trestore.errors import InputError, OptionError
+
+#: How much of the start of a file `identify` needs.
+HEAD_BYTES = 8192
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. Its module has `decode(file, budget)` and, if writable, `encode(picture)`.
+
+    `types` are the sample types it holds, deepest last; none means any. `holds` names the colour
+    models and `Page` fields it has room for, with "pages" for several and "sizes" for unlike ones.
+    """
+
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    signature: bytes | None
+    types: tuple[str, ...] = ("uint8",)
+    holds: str = ""
+    lossy: bytes | None = None  # matches the start of a file that is compressed with loss
+    max_side: int = 2**31 - 1
+
+    def has(self, feature: str) -> bool:
+        return feature in self.holds.split()
+
+    @property
+    def codec(self) -> ModuleType:
+        return importlib.import_module(f"trestore.media.images.formats.{self.module}")
+
+
+_DEEP = ("uint8", "uint16")
+_TAGS = "icc exif xmp"
+_FITS = (*_DEEP, *"int8 int16 uint32 int32 uint64 int64 float32 float64".split())  # noqa: SIM905
+
+# fmt: off
+FORMATS = (
+    Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", _DEEP,
+           f"grey rgb alpha pages duration dpi {_TAGS}", max_side=10**6),
+    Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
+           holds=f"grey rgb cmyk dpi {_TAGS}", lossy=b"", max_side=65500),
+    Format("TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", (),
+           f"grey rgb cmyk lab bands alpha premultiplied lut pages sizes dpi {_TAGS}"),
+    Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", holds=f"rgb alpha pages duration {_TAGS}",
+           lossy=rb"RIFF....WEBP(?!VP8L|.*?VP8L....\x2f)", max_side=16383),
+    Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+           holds="grey rgb alpha dpi"),
+    Format("GIF", "gif", (".gif",), rb"GIF8[79]a", holds="grey rgb alpha pages duration",
+           max_side=65535),
+    Format("PNM", "pnm", (".pnm",), None, _DEEP, "grey rgb maxval pages sizes"),
+    Format("PBM", "pnm", (".pbm", ".pnm"), rb"P[14]\s", holds="grey pages sizes"),
+    Format("PGM", "pnm", (".pgm", ".pnm"), rb"P[25]\s", _DEEP, "grey maxval pages sizes"),
+    Format("PPM", "pnm", (".ppm", ".pnm"), rb"P[36]\s", _DEEP, "rgb maxval pages sizes"),
+    Format("PAM", "pnm", (".pam",), rb"P7\n", _DEEP, "grey rgb alpha maxval pages sizes"),
+    Format("PFM", "pnm", (".pfm",), rb"P[Ff]\s", ("float32",), "grey rgb"),
+    Format("FITS", "fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", _FITS,
+           "grey rgb bands pages sizes"),
+    Format("NumPy", "npy", (".npy",), rb"\x93NUMPY", (), "grey rgb bands alpha pages"),
+    Format("HEIC", "heic", (".heic", ".heif", ".hif"),
+           rb"....ftyp(?:he[iv][cxms]|m[is]f1(?!.{0,24}avif))", lossy=b""),
+)
+# fmt: on
+
+_VIDEO = (
+    rb"....(?:ftyp(?!avi[fs]|m[is]f1|hei|hev|crx)|moov|mdat|wide)|\x1a\x45\xdf\xa3|RIFF....AVI "
+    rb"|FLV\x01|OggS|\0\0\x01[\xb3\xba]|YUV4MPEG|\x30\x26\xb2\x75|DKIF|(?:G.{187}){3}G"
+)
+
+
+def is_image(head: bytes) -> bool:
+    return any(_matches(candidate.signature, head) for candidate in FORMATS)
+
+
+def is_video(head: bytes) -> bool:
+    return _matches(_VIDEO, head) and not is_image(head)
+
+
+def identify(head: bytes) -> Format:
+    """The format of a file, by its content alone."""
+    for candidate in FORMATS:
+        if _matches(candidate.signature, head):
+            return candidate
+    if not head:
+        raise InputError("the file is empty; copy or download it again")
+    if is_video(head):
+        raise InputError("it is a video, not an image; use `trestore video`")
+    raise InputError(
+        "it is not an image in a known format; convert it to PNG, JPEG, TIFF, WebP, BMP, GIF, "
+        "PNM, FITS or .npy"
+    )
+
+
+def default_suffix(head: bytes, suffix: str) -> str:
+    """The suffix for a file's result: its own if that is right, and PNG's for a lossy file."""
+    source = identify(head)
+    if _matches(source.lossy, head):
+        return ".png"
+    return suffix if suffix.lower() in source.suffixes else source.suffixes[0]
+
+
+def is_image_suffix(suffix: str) -> bool:
+    return any(suffix.lower() in candidate.suffixes for candidate in FORMATS)
+
+
+def output_format(suffix: str) -> Format:
+    writable = [candidate for candidate in FORMATS if candidate.holds]
+    for candidate in writable:
+        if suffix.lower() in candidate.suffixes:
+            return candidate
+    raise OptionError(
+        f"cannot write an image with the ending {suffix!r}; end its name in one of "
+        f"{' '.join(candidate.suffixes[0] for candidate in writable)}, or a folder's in /"
+    )
+
+
+def _matches(pattern: bytes | None, head: bytes) -> bool:
+    return pattern is not None and re.match(pattern, head, re.DOTALL) is not None

@@ -1,0 +1,130 @@
+"""Fitting a Picture into a format, and saying what does not fit."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.errors import InputError
+from trestore.media.images import colours
+from trestore.media.images.levels import Span, natural_span, rescale
+from trestore.media.images.picture import Page, Picture
+from trestore.media.images.table import Format
+
+_METADATA = {
+    "icc": "the ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "the resolution",
+    "duration": "the frame timing",
+}
+
+
+class Writer:
+    """Encodes new pixels for the pages of `source`.
+
+    Made before the work, so that a format that cannot serve is refused before it.
+    """
+
+    def __init__(self, source: Picture, target: Format) -> None:
+        self._source, self._target = source, target
+        self._notes = list(source.notes)
+        self._span: Span | None = None
+        self._check()
+
+    @property
+    def notes(self) -> list[str]:
+        """What changed on the way from the source; complete once `encode` has run."""
+        return list(dict.fromkeys(self._notes))
+
+    def encode(self, pixels: Sequence[np.ndarray]) -> bytes:
+        """`pixels` has the shapes and types of the source's pages."""
+        source, target = self._source, self._target
+        pairs = zip(source.pages, pixels, strict=True)
+        pages = [self.fit(replace(page, pixels=new)) for page, new in pairs]
+        native = source.native
+        if source.format != target.name:
+            pages, native = [replace(page, native=None) for page in pages], None
+            if source.format == "FITS":
+                self._note("has no room for the FITS header")
+        if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
+            self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
+        with warnings.catch_warnings(action="ignore"):
+            return target.codec.encode(
+                Picture(pages, target.name, source.plays, native, self._notes)
+            )
+
+    def fit(self, page: Page) -> Page:
+        """The nearest that the format can hold."""
+        return self._fit_metadata(self._fit_alpha(self._fit_type(self._fit_colour(page))))
+
+    def _check(self) -> None:
+        pages, target = self._source.pages, self._target
+        kinds = {(p.pixels.shape, p.pixels.dtype, p.alpha is None) for p in pages}
+        odd = [p for p in pages if p.colour == "bands" and p.pixels.shape[2] != 3]
+        if len(pages) > 1 and not target.has("pages"):
+            lack = f"its {len(pages)} pages"
+        elif len(kinds) > 1 and not target.has("sizes"):
+            lack = "pages of different sizes or types"
+        elif odd and not target.has("bands"):
+            lack = f"its {odd[0].pixels.shape[2]} channels"
+        elif max(max(page.pixels.shape[:2]) for page in pages) > target.max_side:
+            lack = f"a side of more than {target.max_side} pixels"
+        else:
+            return
+        raise InputError(f"{target.name} cannot hold {lack}; write a .tif file instead")
+
+    def _fit_colour(self, page: Page) -> Page:
+        target = self._target
+        if page.premultiplied and not target.has("premultiplied"):
+            page = colours.straightened(page)
+        if page.lut is not None and not target.has("lut") and not target.has("bands"):
+            page = colours.to_rgb(page)
+        if target.has(page.colour):
+            return page
+        fitted = colours.to_rgb(page) if target.has("rgb") else colours.to_grey(page)
+        names = {"rgb": "RGB", "cmyk": "CMYK", "lab": "Lab"}
+        old, new = (names.get(p.colour, p.colour) for p in (page, fitted))
+        dropped = ", without its ICC profile" if page.icc and not fitted.icc else ""
+        bits = 8 * fitted.pixels.dtype.itemsize
+        self._note(f"cannot hold {old}, so it is converted to {bits}-bit {new}{dropped}")
+        return fitted
+
+    def _fit_type(self, page: Page) -> Page:
+        types, dtype = self._target.types, page.pixels.dtype
+        held = not types or dtype.name in types
+        if held and (page.maxval is None or self._target.has("maxval")):
+            return page
+        new = dtype.name if held else types[-1]
+        if dtype.kind == np.dtype(new).kind == "f":
+            span: Span = (0, 1)
+            self._note(f"cannot hold {dtype} samples, so they are written as {new}")
+        else:
+            span = (0, page.white) if page.white else self._data_span()
+            self._note(
+                f"cannot hold {dtype} samples of {span[0]:g} to {span[1]:g}, so that range is "
+                f"scaled to black and white in {new}"
+            )
+        alpha = None if page.alpha is None else rescale(page.alpha, (0, page.opaque), new)
+        return replace(page, pixels=rescale(page.pixels, span, new), alpha=alpha, maxval=None)
+
+    def _fit_alpha(self, page: Page) -> Page:
+        if page.alpha is None or self._target.has("alpha"):
+            return page
+        self._note("cannot hold transparency, so the picture is laid over white")
+        return colours.flattened(page)
+
+    def _fit_metadata(self, page: Page) -> Page:
+        lost = [name for name in _METADATA if getattr(page, name) and not self._target.has(name)]
+        if lost:
+            self._note(f"has no room for {', '.join(_METADATA[name] for name in lost)}")
+        return replace(page, **dict.fromkeys(lost))  # type: ignore[arg-type]
+
+    def _data_span(self) -> Span:
+        """From the source, so that the overshoot of a result does not darken it."""
+        self._span = self._span or natural_span([page.pixels for page in self._source.pages])
+        return self._span
+
+    def _note(self, text: str) -> None:
+        self._notes.append(f"{self._target.name} {text}")
