@@ -1,0 +1,14 @@
+"""Clips in, clips out: decoding, restoring and encoding overlap, a few frames at a time."""
+
+from pathlib import Path
+from typing import Any
+
+from trestore.restore.options import Options
+
+
+def blur_clip(source: Path, target: Path, options: Options) -> dict[str, Any]:
+    """Write a blurred, noisy copy of a clip, and return its report."""
+    from trestore.jobs.video.blurring import blur
+    from trestore.jobs.video.request import Request
+
+    return blur(Request(source, target, options))

@@ -1,0 +1,91 @@
+"""A frame's planes as the pictures that get restored: the main one, and the chroma of YUV.
+
+The main picture is luma, or grey, or red, green and blue together.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.jobs.video.bars import Window
+from trestore.media.images.levels import quantise
+from trestore.media.video.frames import Format, Frame, Layout
+from trestore.restore.encoding import Encoding
+from trestore.restore.options import Options
+
+# The shares of red and blue in luma.
+_WEIGHTS = {"bt709": (0.2126, 0.0722), "bt2020nc": (0.2627, 0.0593), "bt2020c": (0.2627, 0.0593)}
+_BT601 = (0.299, 0.114)
+
+
+def main_picture(frame: Frame, layout: Layout) -> np.ndarray:
+    return np.dstack(frame.planes[:3]) if layout.family == "rgb" else frame.planes[0][..., None]
+
+
+def chroma_picture(frame: Frame, layout: Layout) -> np.ndarray:
+    """U and V about zero, so that a zero boundary or a penalty draws them to grey, not green."""
+    stored = np.dstack(frame.planes[1:3])
+    return np.subtract(stored, layout.neutral, dtype=np.uint16).view(np.int16)
+
+
+def with_main(
+    frame: Frame, layout: Layout, values: np.ndarray, window: Window | None = None
+) -> Frame:
+    return _with_planes(frame, 0, values, layout, 0, window)
+
+
+def with_chroma(
+    frame: Frame, layout: Layout, values: np.ndarray, window: Window | None = None
+) -> Frame:
+    return _with_planes(frame, 1, values, layout, layout.neutral, window)
+
+
+def main_encoding(layout: Layout) -> Encoding:
+    return Encoding(layout.peak, layout.peak, rgb=layout.family == "rgb")
+
+
+def chroma_encoding(layout: Layout) -> Encoding:
+    return Encoding(layout.peak)
+
+
+def chroma_options(options: Options, layout: Layout) -> Options:
+    """Chroma has no tone curve and no floor, and a noise level is relative to its stored values."""
+    options = replace(options, linear_light=False, nonnegative=False)
+    if options.noise_level is None:
+        return options
+    std = options.noise_level * layout.neutral / layout.peak
+    return replace(options, noise_level=None, noise_std=std)
+
+
+def grey_format(format: Format) -> Format:
+    """The format of the frames that `greyed` makes."""
+    tags = {name: value for name, value in format.tags.items() if value != "gbr"}
+    tags["range"] = "pc" if format.full_range else "tv"
+    return replace(format, layout=Layout("grey", format.layout.depth), tags=tags)
+
+
+def greyed(frame: Frame, format: Format) -> Frame:
+    plane = quantise(luma(frame, format, format), format.layout.dtype)
+    return replace(frame, planes=(plane,))
+
+
+def luma(frame: Frame, format: Format, like: Format) -> np.ndarray:
+    """The frame's luma; that of RGB is weighted as in the clip `like`."""
+    if format.layout.family != "rgb":
+        return frame.planes[0]
+    red, blue = _WEIGHTS.get(like.tags.get("colorspace", ""), _BT601)
+    return main_picture(frame, format.layout) @ np.array([red, 1 - red - blue, blue], np.float32)
+
+
+def _with_planes(
+    frame: Frame, first: int, values: np.ndarray, layout: Layout, zero: int, window: Window | None
+) -> Frame:
+    """`frame` with the channels of `values` as its planes from `first` on, inside `window`."""
+    planes = list(frame.planes)
+    for index, channel in enumerate(np.moveaxis(values, 2, 0), start=first):
+        plane = quantise(channel + np.float32(zero) if zero else channel, layout.dtype, layout.peak)
+        if window and plane.shape != planes[index].shape:
+            inside, plane = plane, planes[index].copy()
+            window.of(plane)[...] = inside
+        planes[index] = plane
+    return replace(frame, planes=tuple(planes))

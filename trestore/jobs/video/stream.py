@@ -1,0 +1,97 @@
+"""The pipeline: read groups of frames, work on several at once, write them in order."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+from trestore.errors import InputError
+from trestore.jobs.executors import cores
+from trestore.jobs.video.request import Request
+from trestore.media.video.decode import Clip
+from trestore.media.video.encode import ClipWriter, PngWriter
+from trestore.media.video.frames import Format, Frame, Source
+from trestore.restore.options import Options
+
+Item = TypeVar("Item")
+
+_DEFAULT_RATE = Fraction(25)
+_JOINT_GROUP = 6  # frames, as in the paper's Example 6.5
+_GROUP_PIXELS = 500_000  # smaller frames travel together, to spread the cost of a task
+_MOST_JOBS = 16  # beyond this the one encoder sets the pace, and more jobs only take memory
+
+
+class Sink(Protocol):
+    warnings: list[str]
+
+    def write(self, frames: Iterator[Frame]) -> None: ...
+
+
+def open_source(path: Path, request: Request) -> Source:
+    """The requested frames of a clip or a folder."""
+    selection = (path, request.start, request.count, request.max_pixels)
+    if path.is_dir():
+        from trestore.media.video.folders import FrameFolder
+
+        return FrameFolder(*selection, request.rate or _DEFAULT_RATE)
+    if not path.is_file():
+        cause = "a clip is read twice, so it must be a file" if path.exists() else "no such file"
+        raise InputError(f"{path}: {cause}")
+    if not path.stat().st_size:
+        raise InputError(f"{path}: the file is empty; copy or download it again")
+    return Clip(*selection)
+
+
+def open_sink(request: Request, format: Format, source: Source) -> Sink:
+    if not request.as_folder:
+        return ClipWriter(request.target, format, request.quality, source)
+    if isinstance(source, Clip):
+        return PngWriter(request.target, format, request.source.stem)
+    from trestore.media.video.folders import FolderWriter, FrameFolder
+
+    assert isinstance(source, FrameFolder)
+    return FolderWriter(request.target, format, source)
+
+
+def pump(source: Source, change: Callable[[Iterator[Frame]], Iterator[Frame]], sink: Sink) -> None:
+    """Write the changed frames. However it ends, the decoder and the encoder are stopped."""
+    with closing(source.frames()) as frames:
+        sink.write(change(frames))
+
+
+def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Iterator[list[Item]]:
+    """Groups that depend on the clip and the method alone, never on the number of jobs.
+
+    For a joint method, frames left over at the end go with the last group.
+    """
+    size, rest = _group_size(format, joint), iter(items)
+    group = list(islice(rest, size))
+    while group:
+        following = list(islice(rest, size))
+        if joint and len(following) < size:
+            group, following = group + following, []
+        yield group
+        group = following
+
+
+def share_machine(
+    request: Request, frames: int, format: Format, joint: bool = False
+) -> tuple[int, Options]:
+    """How many groups to work on at once, and options with each one's share of the machine."""
+    options = request.options
+    if request.scheduler is not None:
+        return 1, replace(options, threads=1)
+    # With a limit on memory, one group at a time can use all of it.
+    wanted = request.jobs or (1 if options.max_memory else min(cores(), _MOST_JOBS))
+    jobs = max(min(wanted, frames // _group_size(format, joint)), 1)
+    memory = options.max_memory and max(options.max_memory // jobs, 1)
+    return jobs, replace(options, threads=max(cores() // jobs, 1), max_memory=memory)
+
+
+def _group_size(format: Format, joint: bool) -> int:
+    pixels = format.height * format.width
+    return _JOINT_GROUP if joint else min(math.ceil(_GROUP_PIXELS / pixels), _JOINT_GROUP)

@@ -1,0 +1,1 @@
+"""Read and write clips by driving FFmpeg, and folders of numbered frames."""

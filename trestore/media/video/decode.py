@@ -1,0 +1,165 @@
+"""A clip as a source of frames."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from trestore.errors import InputError
+from trestore.media.video.ffmpeg import Ffmpeg, reading, running
+from trestore.media.video.frames import Format, Frame, Layout, evenly, select
+from trestore.media.video.probe import probe
+from trestore.media.video.timeline import scan
+
+_WORTH_SEEKING = 100  # frames that a seek must save
+_SHORT = 600  # frames that may be decoded just to reach samples
+_PAST_KEY = 12  # samples lie up to this far after a key frame, which is cleaner than the rest
+
+# Each raw frame comes after a line with its timestamp. One thread writes both, so in order.
+_PIPED = [
+    *("-fps_mode", "passthrough", "-enc_time_base", "demux"),
+    *("-stats_mux_pre", "pipe:1", "-stats_mux_pre_fmt", "{pts} {tb} {size}"),
+    *("-flush_packets", "1", "-avioflags", "direct", "-f", "rawvideo", "pipe:1"),
+]
+
+
+class Clip:
+    """The first real video stream of a file, from frame `start` for `count` frames."""
+
+    def __init__(self, path: Path, start: int, count: int | None, max_pixels: int) -> None:
+        self.contents = probe(path, max_pixels)
+        stop = None if count is None else start + count
+        self.timeline = scan(path, self.contents.video.index, stop)
+        whole = len(self.timeline)
+        if self.timeline.fault and (stop is None or stop > whole):
+            remedy = f"; --frames {whole - start} restores what is there" if whole > start else ""
+            raise InputError(f"{path}: the stream is truncated ({self.timeline.fault}){remedy}")
+        self.warnings: list[str] = []
+        self.numbers = select(path, whole, start, count, self.warnings)
+        self.to_the_end = self.numbers.stop == whole and not self.timeline.fault
+        self.format = replace(self.contents.format, rate=self._rate())
+
+    def read_as_rgb(self) -> None:
+        layout = Layout("rgb", 8 if self.format.layout.depth == 8 else 16)
+        self.format = replace(self.format, layout=layout, tags={})
+
+    def frames(self) -> Generator[Frame]:
+        first = self.numbers.start
+        count = None if self.to_the_end else len(self.numbers)
+        previous, shift = None, Fraction(0)
+        with closing(self._decode(first, count)) as frames:
+            for frame in frames:
+                time = frame.time + shift
+                if previous is not None and time <= previous:  # encoders need increasing times
+                    if (previous - time) * self.format.rate > 2:  # recordings were joined
+                        shift += previous + 1 / self.format.rate - time
+                    time = max(frame.time + shift, previous + self.format.tick)
+                previous = time
+                yield replace(frame, time=time)
+
+    def spread(self, count: int, thorough: bool = False) -> list[int]:
+        numbers = evenly(self.numbers, count)
+        if thorough or len(self.numbers) <= _SHORT:
+            return numbers
+        keys = [max(self.timeline.key_before(n), self.numbers.start) for n in numbers]
+        if not self._seekable or len(set(keys)) < count // 2:
+            return evenly(self.numbers[:_SHORT], count)
+        return sorted({k + (n - k) % _PAST_KEY for k, n in zip(keys, numbers, strict=True)})
+
+    def pick(self, numbers: Sequence[int]) -> Generator[Frame]:
+        runs: list[list[int]] = []
+        for number in numbers:
+            if not runs or self._saved(runs[-1][-1], number) >= _WORTH_SEEKING:
+                runs.append([])
+            runs[-1].append(number)
+        for run in runs:
+            yield from self._decode(run[0], len(run), run)
+
+    @property
+    def _seekable(self) -> bool:
+        # Interlaced streams may hold a packet for each field, and AVI has no showing times.
+        return self.timeline.exact and not self.format.field_order
+
+    def _saved(self, here: int, number: int) -> int:
+        return self.timeline.key_before(number) - here if self._seekable else 0
+
+    def _rate(self) -> Fraction:
+        """The header's rate, unless the frames say otherwise."""
+        stated, count = self.contents.format.rate, len(self.timeline)
+        mean = count / (self.timeline.time(count) - self.timeline.time(0))
+        trusted = abs(stated / mean - 1) < 0.1 or not self.timeline.exact
+        return stated if trusted else mean.limit_denominator(1001)
+
+    def _decode(self, first: int, count: int | None, only: Sequence[int] = ()) -> Generator[Frame]:
+        """`count` frames from `first` on: all of them, or `only` some."""
+        if self._saved(0, first) >= _WORTH_SEEKING:
+            with closing(self._run(first, count, only, seek=True)) as frames:
+                landed = next(frames, None)
+                # Streams without an index can land late; then there is only counting.
+                if landed and abs(landed.time - self.timeline.time(first)) < self.format.tick:
+                    yield landed
+                    yield from frames
+                    return
+        yield from self._run(first, count, only, seek=False)
+
+    def _run(
+        self, first: int, count: int | None, only: Sequence[int], seek: bool
+    ) -> Generator[Frame]:
+        done = 0
+        with running(self._arguments(first, count, only, seek)) as ffmpeg:
+            while read := _read_frame(ffmpeg, self.format):
+                number = only[done] if only else first + done
+                yield Frame(number, *read, self.timeline.duration(number))
+                done += 1
+            ended_well, complaint = ffmpeg.finish(), ffmpeg.complaint()
+        if only or (seek and not done):
+            return
+        path = self.contents.path
+        if not ended_well or not done or (complaint and done < len(self.numbers)):
+            raise InputError(
+                f"{path}: only {done} of {len(self.numbers)} frames can be decoded (FFmpeg: "
+                f"{complaint or 'no message'}); the stream is truncated or damaged, so choose a "
+                "sound part with --start and --frames"
+            )
+        if "non monotonically" in complaint:
+            self.warnings.append("its timestamps repeat or jump back; check that sound is in step")
+        elif complaint and not seek and not self.timeline.fault:
+            self.warnings.append(f"some frames are damaged (FFmpeg: {complaint})")
+
+    def _arguments(
+        self, first: int, count: int | None, only: Sequence[int], seek: bool
+    ) -> list[str]:
+        before, filters, skip = [], [], first
+        if seek:
+            moment = self.timeline.time(first) - self.timeline.duration(first - 1) / 2
+            key = self.timeline.time(self.timeline.key_before(first))
+            before = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", f"{float(key):.6f}"]
+            filters, skip = [f"select='gte(t,{float(moment):.6f})'"], 0
+        wanted = "+".join(f"eq(n,{number - first + skip})" for number in only)
+        filters.append(f"select='{wanted or f'gte(n,{skip})'}'")
+        # Rebuilding the filters when the size changes in mid-stream would restart their count.
+        filters.append(f"scale={self.format.width}:{self.format.height}")
+        arguments = [*before, "-reinit_filter", "0", *reading(self.contents.path)]
+        arguments += ["-map", f"0:{self.contents.video.index}", "-vf", ",".join(filters)]
+        arguments += ["-frames:v", str(count)] if count else []
+        return [*arguments, "-pix_fmt", self._pixel_format(), *_PIPED]
+
+    def _pixel_format(self) -> str:
+        """Full-range YUV has names of its own, and any other would squeeze its range."""
+        name = self.format.layout.name
+        return name.replace("yuv", "yuvj") if "yuvj" in self.contents.pixel_format else name
+
+
+def _read_frame(ffmpeg: Ffmpeg, format: Format) -> tuple[tuple[np.ndarray, ...], Fraction] | None:
+    heading = ffmpeg.pipe.readline(100).split()
+    if len(heading) != 3:
+        return None
+    layout = format.layout
+    planes = [np.empty(shape, layout.dtype) for shape in layout.shapes(format.height, format.width)]
+    size = sum(ffmpeg.pipe.readinto(planes[index].data) for index in layout.piped_order)
+    if size != int(heading[2]):
+        return None
+    return tuple(planes), int(heading[0]) * Fraction(heading[1].decode())

@@ -1,0 +1,159 @@
+"""Frames in; a clip, or numbered PNG files, out."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from trestore.errors import TrestoreError
+from trestore.media.files import atomic_output, check_writable
+from trestore.media.video import matroska
+from trestore.media.video.codecs import PNG, Codec, Container, Quality, find_container
+from trestore.media.video.decode import Clip
+from trestore.media.video.ffmpeg import running, url
+from trestore.media.video.frames import Format, Frame, Layout, Source
+from trestore.media.video.staging import check_folder, staged_folder
+from trestore.media.video.tracks import Tracks
+
+_PIPED = ["-probesize", "32", "-analyzeduration", "0", "-f", "matroska", "-i", "pipe:0"]
+
+
+class ClipWriter:
+    """Checks what it can when it is made; `write` then leaves a whole clip or nothing."""
+
+    def __init__(self, target: Path, format: Format, quality: Quality, source: Source) -> None:
+        check_writable(target)
+        self._target, self._format = target, format
+        container, codec = find_container(target), quality.choose(target, format)
+        self._encoder = _Encoder(target, format, codec, quality)
+        self._tracks = Tracks(source, container) if isinstance(source, Clip) else None
+        self.warnings = self._encoder.losses() + (self._tracks.warnings if self._tracks else [])
+        steady = not isinstance(source, Clip) or source.timeline.steady(source.numbers, format.rate)
+        self._settings = _muxing(container, codec, format, steady)
+
+    def write(self, frames: Iterator[Frame]) -> None:
+        first = next(frames)
+        origin = self._tracks.origin(first.time) if self._tracks else first.time
+        inputs, settings = self._tracks.arguments(first.time) if self._tracks else ([], [])
+        with atomic_output(self._target) as temporary:
+            output = [*settings, *self._settings, "-y", url(temporary)]
+            self._encoder.run(chain([first], frames), origin, inputs, output)
+
+
+class PngWriter:
+    """Writes NAME_000000.png and so on into a folder, numbered as in the clip."""
+
+    def __init__(self, folder: Path, format: Format, name: str) -> None:
+        check_folder(folder)
+        self._folder, self._name = folder, name
+        self._encoder = _Encoder(folder, format, PNG, Quality())
+        self.warnings: list[str] = []
+
+    def write(self, frames: Iterator[Frame]) -> None:
+        first = next(frames)
+        with staged_folder(self._folder, self.warnings) as stage:
+            pattern = url(stage / self._name).replace("%", "%%") + "_%06d.png"
+            output = ["-enc_time_base:v", "demux", "-start_number", str(first.number)]
+            output += ["-f", "image2", pattern]
+            self._encoder.run(chain([first], frames), first.time, [], output)
+
+
+class _Encoder:
+    def __init__(self, target: Path, format: Format, codec: Codec, quality: Quality) -> None:
+        self._target, self._format, self._codec, self._quality = target, format, codec, quality
+        self._stored = codec.stored(format, quality.lossless)
+
+    def losses(self) -> list[str]:
+        """What the codec cannot keep."""
+        given, stored, name = self._format.layout, self._stored, self._codec.name
+        notes = []
+        if stored.depth < given.depth:
+            notes.append(f"{name} holds {stored.depth} of the {given.depth} bits")
+        if given.alpha and not stored.alpha:
+            notes.append(f"{name} drops the transparency")
+        notes = [f"{note}; --lossless to .mkv keeps everything" for note in notes]
+        if self._codec.even and given.sampling < stored.sampling:
+            notes.append(
+                f"{name} holds an odd size only with more chroma ({stored.name}), which some "
+                "players refuse; .webm has no such limit"
+            )
+        return notes
+
+    def run(
+        self, frames: Iterator[Frame], origin: Fraction, inputs: list[str], output: list[str]
+    ) -> None:
+        piped, complete = self._piped()
+        arguments = [*_PIPED, *inputs, "-map", "0:0", *self._arguments(piped), *output]
+        with running(arguments, feed=True) as ffmpeg:
+            fed = False
+            with suppress(BrokenPipeError):  # it has died, and its log says why
+                ffmpeg.pipe.write(matroska.header(piped))
+                for frame in frames:
+                    matroska.write_frame(ffmpeg.pipe, complete(frame), piped.layout, origin)
+                fed = True
+            if not (ffmpeg.finish() and fed):
+                raise TrestoreError(
+                    f"cannot write {self._target}: the {self._codec.name} encoder failed (FFmpeg: "
+                    f"{ffmpeg.complaint() or 'it stopped early'}); check the space on the disk, "
+                    "or try another --codec"
+                )
+
+    def _piped(self) -> tuple[Format, Callable[[Frame], Frame]]:
+        """Give grey its neutral chroma here, since FFmpeg takes all grey for full range."""
+        format, layout = self._format, self._format.layout
+        if layout.family != "grey" or (self._stored.family == "grey" and format.full_range):
+            return format, lambda frame: frame
+        layout = Layout("yuv", layout.depth, self._stored.sampling)
+        shape = layout.shapes(format.height, format.width)[1]
+        neutral = (np.full(shape, layout.neutral, layout.dtype),) * 2
+        tags = {name: value for name, value in format.tags.items() if value != "gbr"}
+        tags |= {"range": "pc"} if format.full_range else {}
+        piped = replace(format, layout=layout, tags=tags)
+        return piped, lambda frame: replace(frame, planes=frame.planes + neutral)
+
+    def _arguments(self, piped: Format) -> list[str]:
+        codec, stored = self._codec, self._stored
+        encoder = codec.rgb_encoder if stored.family == "rgb" else codec.encoder
+        arguments = ["-c:v", str(encoder), "-fps_mode:v", "passthrough"]
+        arguments += ["-filter:v", ",".join(_filters(piped, stored))]
+        if piped.chroma_location and stored.family == "yuv":
+            arguments += ["-chroma_sample_location:v", piped.chroma_location]
+        if piped.field_order and codec.name in ("h264", "prores") and not self._quality.lossless:
+            arguments += ["-flags:v", "+ildct+ilme"]
+        if codec.name == "hevc":
+            arguments += ["-x265-params", "log-level=error"]
+        return arguments + self._quality.arguments(codec, piped)
+
+
+def _muxing(container: Container, codec: Codec, format: Format, steady: bool) -> list[str]:
+    settings, tick = [*container.settings.split(), "-avoid_negative_ts", "disabled"], format.tick
+    quicktime = container.muxer in ("mp4", "mov")
+    if container.muxer == "avi":  # it has a chunk for every tick
+        tick = 1 / format.rate.limit_denominator(1001) if steady else Fraction(1, 1000)
+    # AVI has no times for reordered frames, and uneven ones give MP4 a wrong duration.
+    if container.muxer == "avi" or (quicktime and not steady):
+        settings += ["-bf:v", "0"]
+    if quicktime and codec.name == "hevc":
+        settings += ["-tag:v", "hvc1"]  # Apple's players take no other
+    return [*settings, "-enc_time_base:v", _ratio(tick), "-f", container.muxer]
+
+
+def _filters(piped: Format, stored: Layout) -> list[str]:
+    """Label the frames, then convert them to the stored layout if it differs."""
+    labels = piped.tags | {"field_mode": piped.field_order or "prog"}
+    filters = ["setparams=" + ":".join(f"{name}={value}" for name, value in labels.items())]
+    scale = "scale=flags=bicubic+accurate_rnd+full_chroma_int"
+    if (piped.layout.family, stored.family) == ("rgb", "yuv"):
+        scale += ":out_color_matrix=bt709:out_range=tv"
+    if stored != piped.layout:
+        filters += [scale, f"format={stored.name}"]
+    aspect = _ratio(piped.pixel_aspect) if piped.pixel_aspect else "0"
+    return [*filters, f"setsar=r={aspect}:max=65535"]
+
+
+def _ratio(value: Fraction) -> str:
+    return f"{value.numerator}/{value.denominator}"

@@ -1,0 +1,108 @@
+"""Run the FFmpeg that imageio-ffmpeg ships: on local files only, and never left behind."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from trestore.errors import TrestoreError
+
+# Formats that hold their own data. Playlists and scripts could name other files or hosts.
+_DEMUXERS = (
+    "mov,matroska,avi,mpegts,mpeg,mpegvideo,flv,asf,ogg,nut,mxf,dv,ivf,yuv4mpegpipe,"
+    "h264,hevc,m4v,obu,gif,apng"
+)
+_PIPE_BYTES = 1 << 20
+_LOG_BYTES = 1 << 22
+_ERROR = re.compile(r"^(?:\[[^\]\n]* @ [^\]\n]*\] )*\[(?:error|fatal|panic)\] (.*\S)", re.MULTILINE)
+
+
+def url(path: Path) -> str:
+    """`path` in a form that FFmpeg cannot take for a protocol or an option."""
+    return f"file:{path.absolute()}"
+
+
+def reading(path: Path) -> list[str]:
+    """The arguments that open `path` as an input."""
+    return ["-protocol_whitelist", "file", "-format_whitelist", _DEMUXERS, "-i", url(path)]
+
+
+@dataclass(frozen=True)
+class Ffmpeg:
+    """A running FFmpeg. Its log goes to a file, so that it never waits for us to read it."""
+
+    process: subprocess.Popen[bytes]
+    pipe: Any  # its stdin if we feed it, else its stdout
+    log_file: IO[bytes]
+
+    def finish(self) -> bool:
+        """Wait for the end, and say whether it went well."""
+        with suppress(BrokenPipeError):
+            self.pipe.close()
+        return self.process.wait() == 0
+
+    def log(self) -> str:
+        self.log_file.seek(0)
+        return os.fsdecode(self.log_file.read(_LOG_BYTES)).replace("\r\n", "\n")
+
+    def complaint(self) -> str:
+        """The first errors it logged, or how it died; empty if all is well. Call after `finish`."""
+        errors = list(dict.fromkeys(line.rstrip(".") for line in _ERROR.findall(self.log())))
+        status = self.process.returncode
+        if errors or not status:
+            return "; ".join(errors[:2])
+        return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+
+
+@contextmanager
+def running(arguments: list[str], feed: bool = False, level: str = "error") -> Iterator[Ffmpeg]:
+    """Start FFmpeg with the input's own timestamps; kill it on the way out if it still runs."""
+    command = [_executable(), "-nostdin", "-hide_banner", "-nostats", "-copyts"]
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            [*command, "-loglevel", f"level+{level}", *arguments],
+            stdin=subprocess.PIPE if feed else subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL if feed else subprocess.PIPE,
+            stderr=log,
+            env=_environment(),
+        )
+        ffmpeg = Ffmpeg(process, process.stdin or process.stdout, log)
+        try:
+            _widen(ffmpeg.pipe)
+            yield ffmpeg
+        finally:
+            process.kill()
+            ffmpeg.finish()
+
+
+def _executable() -> str:
+    import imageio_ffmpeg
+
+    try:
+        return imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError as error:
+        raise TrestoreError(
+            "no FFmpeg was found; reinstall imageio-ffmpeg, or point IMAGEIO_FFMPEG_EXE at "
+            "FFmpeg 7 or later"
+        ) from error
+
+
+def _environment() -> dict[str, str]:
+    """Ours, less the settings that would colour the log or leave report files about."""
+    kept = {name: value for name, value in os.environ.items() if name != "FFREPORT"}
+    return kept | {"AV_LOG_FORCE_NOCOLOR": "1"}
+
+
+def _widen(pipe: IO[bytes]) -> None:
+    """Frames are megabytes, and the usual 64 kB pipe costs a task switch for each fill."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)

@@ -1,0 +1,131 @@
+"""What a file holds. FFmpeg comes without ffprobe, so this reads its log."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from trestore.errors import InputError
+from trestore.media.video.ffmpeg import reading, running, url
+from trestore.media.video.frames import Format, Layout
+from trestore.media.video.timeline import scan
+
+_TRACK = re.compile(r"^\[info\] +Stream #0:(\d+)\S*: (\w+): (\w+)(.*)$", re.MULTILINE)
+_FRAME = re.compile(r" fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w)")
+_TAGS = {
+    "range": "color_range",
+    "colorspace": "color_space",
+    "color_primaries": "color_primaries",
+    "color_trc": "color_trc",
+}
+
+
+@dataclass(frozen=True)
+class Track:
+    """A stream of the file. `kind` is Video, Audio, Subtitle, Attachment, Data or Cover."""
+
+    index: int
+    kind: str
+    codec: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file's streams, and the format of `video`, the one that is the clip."""
+
+    path: Path
+    demuxer: str
+    start: Fraction
+    tracks: tuple[Track, ...]
+    video: Track
+    pixel_format: str
+    format: Format
+
+
+def probe(path: Path, max_pixels: int) -> Contents:
+    """Read the header and decode one frame, turned the way it is displayed."""
+    header, log, complaint = _first_frame(path, "V:0?", max_pixels)
+    tracks = tuple(
+        Track(int(index), "Cover" if "(attached pic)" in rest else kind, codec)
+        for index, kind, codec, rest in _TRACK.findall(header)
+    )
+    opened = re.search(r"^\[info\] Input #0, (\w+)", header, re.MULTILINE)
+    if not opened:
+        raise InputError(_not_opened(path, complaint))
+    videos = [track for track in tracks if track.kind == "Video"]
+    if not videos:
+        raise InputError(f"{path}: it holds no video stream; give a clip")
+    video = _first_moving(path, videos)
+    if video != videos[0]:
+        _, log, complaint = _first_frame(path, str(video.index), max_pixels)
+    frame = _FRAME.search(log)
+    if not frame:
+        raise InputError(_not_decoded(path, complaint, max_pixels))
+    start = re.search(r"^\[info\] +Duration: .*, start: (-?[\d.]+)", header, re.MULTILINE)
+    format = _format(log, frame, plain_rgb=opened[1] in ("gif", "apng") or frame[1] == "pal8")
+    return Contents(
+        path, opened[1], Fraction(start[1] if start else 0), tracks, video, frame[1], format
+    )
+
+
+def _first_frame(path: Path, stream: str, max_pixels: int) -> tuple[str, str, str]:
+    """The log's part on the input, the lines on the frame, and any complaint."""
+    arguments = ["-max_pixels", str(min(max_pixels, 2**31 - 1)), "-threads", "1", *reading(path)]
+    arguments += ["-map", f"0:{stream}", "-frames:v", "1", "-vf", "showinfo=checksum=0"]
+    with running([*arguments, "-f", "null", "-"], level="info") as ffmpeg:
+        ffmpeg.finish()
+        log, complaint = ffmpeg.log().replace(url(path), ""), ffmpeg.complaint()
+    header = re.split(r"^\[info\] (?:Stream mapping:|Output #0)", log, flags=re.MULTILINE)[0]
+    return header, log[len(header) :].partition("config in time_base:")[2], complaint
+
+
+def _first_moving(path: Path, videos: list[Track]) -> Track:
+    """A motion photo or a cover may be stored as a video stream of one frame."""
+    if len(videos) == 1:
+        return videos[0]
+    return next((track for track in videos if len(scan(path, track.index, 2)) > 1), videos[0])
+
+
+def _format(log: str, frame: re.Match[str], plain_rgb: bool) -> Format:
+    pixel_format, location, wide, tall, width, height, scan_type = frame.groups()
+    tick, rate = (_ratio(*pair) for pair in re.findall(r"(\d+)/(\d+)", log)[:2])
+    found = {name: re.search(rf"\b{key}:([\w-]+)", log) for name, key in _TAGS.items()}
+    tags = {name: match[1] for name, match in found.items() if match}
+    tags = {name: value for name, value in tags.items() if value not in ("unknown", "reserved")}
+    mastering = re.search(r"has_primaries:1 has_luminance:1 (.*)", log)
+    light = re.search(r"MaxCLL=(\d+), MaxFALL=(\d+)", log)
+    layout = Layout.holding(pixel_format)
+    return Format(
+        int(height),
+        int(width),
+        Layout("rgb") if plain_rgb and pixel_format == "bgra" else layout,
+        rate or Fraction(25),
+        tick or Fraction(1, 1000),
+        _ratio(wide, tall),
+        tags | ({"range": "pc"} if pixel_format.startswith("yuvj") else {}),
+        None if location == "unspecified" else location,
+        {"T": "tff", "B": "bff"}.get(scan_type),
+        tuple(map(float, re.findall(r"\d+\.\d+", mastering[1])[:10])) if mastering else (),
+        tuple(map(int, light.groups())) if light else (),
+        plain_rgb,
+    )
+
+
+def _ratio(above: str, below: str) -> Fraction | None:
+    return Fraction(int(above), int(below)) if int(above) and int(below) else None
+
+
+def _not_opened(path: Path, complaint: str) -> str:
+    if "not on whitelist" in complaint:
+        return (
+            f"{path}: not a video clip; give an MP4, MOV, MKV, WebM or AVI file or a folder of "
+            "frames, or use `trestore deblur` for an image"
+        )
+    return f"{path}: not a video clip, or a truncated one (FFmpeg: {complaint}); check the file"
+
+
+def _not_decoded(path: Path, complaint: str, max_pixels: int) -> str:
+    if "max pixel count" in complaint:
+        return f"{path}: its frames have more than {max_pixels} pixels; raise --max-pixels"
+    cause = f" (FFmpeg: {complaint})" if complaint else ""
+    return f"{path}: no frame can be decoded{cause}; the file is truncated or damaged"

@@ -1,0 +1,39 @@
+"""A folder of frames that gets all of them or none."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from trestore.errors import TrestoreError
+from trestore.media.files import check_writable
+
+
+def check_folder(folder: Path) -> None:
+    """Find out before the work whether frames can go into `folder`."""
+    if folder.exists() and not folder.is_dir():
+        raise TrestoreError(f"cannot write frames into {folder}: it is a file; choose another name")
+    check_writable(folder / "frame")
+
+
+@contextmanager
+def staged_folder(folder: Path, warnings: list[str]) -> Iterator[Path]:
+    """Yield an empty hidden folder, whose files move into `folder` on success."""
+    final = Path(os.path.realpath(folder))
+    home = next(filter(Path.exists, (final, *final.parents)))  # on the same file system
+    stage = home / f".trestore-{os.urandom(6).hex()}"
+    try:
+        stage.mkdir()
+        yield stage
+        if not final.exists():
+            final.parent.mkdir(parents=True, exist_ok=True)
+            stage.rename(final)
+            return
+        names = set(os.listdir(stage))
+        for name in names:
+            (stage / name).replace(final / name)
+        if others := [n for n in os.listdir(final) if n not in names and not n.startswith(".")]:
+            warnings.append(f"{folder} also holds {len(others)} files that this run did not write")
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

@@ -1,0 +1,105 @@
+"""Carry a clip's sound, subtitles and tags into the output, in step with its frames."""
+
+import os
+from fractions import Fraction
+
+from trestore.media.video.codecs import Container
+from trestore.media.video.decode import Clip
+from trestore.media.video.ffmpeg import reading, running
+from trestore.media.video.probe import Track
+from trestore.media.video.timeline import scan
+
+_PREROLL = 0.1  # seconds of sound before the cut, which a decoder needs to warm up
+_AVI_SLACK = 0.013  # half a packet of sound
+_BITRATE = {"aac": "256k", "libopus": "192k"}
+
+
+class Tracks:
+    """The other tracks of `clip`, each copied if the container takes it and else converted."""
+
+    def __init__(self, clip: Clip, container: Container) -> None:
+        self._clip, self._container = clip, container
+        self._kept: list[tuple[Track, list[str]]] = []
+        self.warnings: list[str] = []
+        for track in clip.contents.tracks:
+            if track == clip.contents.video or track.kind == "Data":
+                continue
+            if way := next((way for way in self._ways(track) if self._works(track, way)), None):
+                self._kept.append((track, way))
+            else:
+                remedy = "" if track.kind in ("Video", "Cover") else "; .mkv may hold it"
+                name = f"stream {track.index} ({track.kind.lower()}, {track.codec})"
+                self.warnings.append(f"{name} is left out{remedy}")
+
+    def origin(self, first: Fraction) -> Fraction:
+        """The input time that becomes 0, given that of the first frame."""
+        if self._clip.numbers.start or self._container.muxer == "avi" or first < 0:
+            return first
+        # A broadcast stream's clock begins anywhere.
+        contents = self._clip.contents
+        return min(first, contents.start) if contents.demuxer in ("mpegts", "mpeg") else Fraction(0)
+
+    def arguments(self, first: Fraction) -> tuple[list[str], list[str]]:
+        """FFmpeg's arguments for the clip as its second input, and for the output."""
+        clip, origin = self._clip, self.origin(first)
+        numbers, timeline = clip.numbers, clip.timeline
+        length = timeline.time(numbers.stop) - timeline.time(numbers.start)
+        end = None if clip.to_the_end else float(first - origin + length)
+        before = ["-itsoffset", f"{float(-origin):.6f}", *self._trimming(origin, end)]
+        after = ["-map_metadata", "1", "-map_metadata:s:0", f"1:s:{clip.contents.video.index}"]
+        after += ["-map_chapters", "-1" if numbers.start or end else "1"]
+        for place, (track, way) in enumerate(self._kept, start=1):
+            after += ["-map", f"1:{track.index}", f"-map_metadata:s:{place}", f"1:s:{track.index}"]
+            after += _for_stream(way, place)
+        return [*before, *reading(clip.contents.path)], after
+
+    def _trimming(self, origin: Fraction, end: float | None) -> list[str]:
+        """Filters on the packets as they are read, with times already shifted."""
+        muxer, cut = self._container.muxer, self._clip.numbers.start
+        # An edit list hides any sound before 0. Matroska hides as much as the input did.
+        leads = {"mp4": -_PREROLL, "mov": -_PREROLL, "avi": -_AVI_SLACK}
+        lead = leads.get(muxer, f"min(startpts*tb{float(origin):+.6f}-0.001\\,0)")
+        late = f"+gte(pts*tb\\,{end:.6f})" if end else ""
+        arguments = ["-bsf:a", f"noise=drop=not(eq(pts\\,nopts))*(lt(pts*tb\\,{lead}){late})"]
+        if cut or end:
+            start = "max(PTS\\,0)"
+            stop = f"min(PTS+DURATION\\,{end:.6f}/TB)" if end else "PTS+DURATION"
+            outside = f"noise=drop=lt(pts\\,0)*lte(pts+d\\,0){late}"
+            arguments += ["-bsf:s", f"{outside},setts=ts={start}:duration={stop}-{start}"]
+        if end:  # stop reading soon after the last frame
+            arguments += ["-t", f"{end + 1 + abs(float(self._clip.contents.start)):.6f}"]
+        return arguments
+
+    def _ways(self, track: Track) -> list[list[str]]:
+        container = self._container
+        if track.kind == "Audio":
+            convert = ["-c", container.audio]
+            convert += ["-b", _BITRATE[container.audio]] if container.audio in _BITRATE else []
+            if container.muxer == "avi":  # it has no timestamps, so late sound needs padding
+                convert += ["-filter", "aresample=async=1:min_hard_comp=0.005:first_pts=0"]
+                if self._starts_late(track):
+                    return [convert]
+            remapped = ["-filter", "aformat=channel_layouts=7.1|5.1|stereo|mono"]
+            return [["-c", "copy"], convert, convert + remapped]
+        if track.kind == "Subtitle" and container.subtitles:
+            return [["-c", "copy"], ["-c", container.subtitles]]
+        return (
+            [["-c", "copy"]] if (track.kind, container.muxer) == ("Attachment", "matroska") else []
+        )
+
+    def _starts_late(self, track: Track) -> bool:
+        sound = scan(self._clip.contents.path, track.index, 1)
+        return sound.time(0) - self._clip.timeline.time(self._clip.numbers.start) > _AVI_SLACK
+
+    def _works(self, track: Track, way: list[str]) -> bool:
+        """Ask the muxer itself, which knows better than a table would."""
+        if track.kind == "Attachment":
+            return True
+        arguments = [*reading(self._clip.contents.path), "-map", f"0:{track.index}"]
+        arguments += [*_for_stream(way, 0), "-t", "0", "-f", self._container.muxer]
+        with running([*arguments, "-y", os.devnull]) as ffmpeg:
+            return ffmpeg.finish()
+
+
+def _for_stream(way: list[str], place: int) -> list[str]:
+    return [f"{word}:{place}" if word.startswith("-") else word for word in way]
