@@ -1,1 +1,28 @@
-"""Remove blur and noise from images and video."""
+"""Remove blur and noise from images and video.
+
+`deblur` restores a picture, `solve` any ill-posed t-product problem, and `trestore.tensor` holds
+the algebra. Everything that is not named here is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trestore.errors import InputError, OptionError, TrestoreError
+
+if TYPE_CHECKING:
+    from trestore import tensor
+    from trestore.restore.api import deblur, solve
+    from trestore.restore.result import Result
+
+__all__ = ["InputError", "OptionError", "Result", "TrestoreError", "deblur", "solve", "tensor"]
+
+_HOMES = {"deblur": "restore.api", "solve": "restore.api", "Result": "restore.result"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on use, so that `trestore --help` does not wait for NumPy.
+    if name == "tensor":
+        return import_module("trestore.tensor")
+    if name in _HOMES:
+        return getattr(import_module(f"trestore.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'trestore' has no attribute {name!r}")

@@ -25,7 +25,7 @@ __all__ = [
 
 def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
     """A * B = fold(bcirc(A) unfold(B)): ℓ × m × n and m × p × n give ℓ × p × n."""
-    A, B = _checked(A), _checked(B)
+    A, B = checked(A), checked(B)
     if A.shape[1:] != B.shape[::2]:
         raise InputError(f"the t-product needs ℓ×m×n and m×p×n, not {A.shape} and {B.shape}")
     return _from_faces(_faces(A) @ _faces(B), A.shape[2])
@@ -33,7 +33,7 @@ def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
 
 def transpose(A: ArrayLike) -> np.ndarray:
     """Aᵀ: transpose each frontal slice, and reverse the order of slices 2 to n."""
-    return np.roll(_checked(A).transpose(1, 0, 2)[:, :, ::-1], 1, axis=2)
+    return np.roll(checked(A).transpose(1, 0, 2)[:, :, ::-1], 1, axis=2)
 
 
 def identity(m: int, n: int) -> np.ndarray:
@@ -45,7 +45,7 @@ def identity(m: int, n: int) -> np.ndarray:
 
 def inverse(A: ArrayLike) -> np.ndarray:
     """A⁻¹ of an m × m × n tensor, with A * A⁻¹ = I."""
-    A = _checked(A)
+    A = checked(A)
     if A.shape[0] != A.shape[1]:
         raise InputError(f"only an m×m×n tensor has an inverse, not {A.shape}; use least_squares")
     faces = _faces(A)
@@ -57,13 +57,13 @@ def inverse(A: ArrayLike) -> np.ndarray:
 
 def unfold(A: ArrayLike) -> np.ndarray:
     """Stack the frontal slices of an ℓ × m × n tensor into an ℓn × m matrix."""
-    A = _checked(A)
+    A = checked(A)
     return A.transpose(2, 0, 1).reshape(-1, A.shape[1])
 
 
 def fold(matrix: ArrayLike, n: int) -> np.ndarray:
     """Undo `unfold`: an ℓn × m matrix gives an ℓ × m × n tensor."""
-    matrix = _checked(matrix, 2)
+    matrix = checked(matrix, 2)
     if n < 1 or len(matrix) % n:
         raise InputError(f"{len(matrix)} rows do not fold into {n} slices; n must divide them")
     return matrix.reshape(n, -1, matrix.shape[1]).transpose(1, 2, 0)
@@ -71,13 +71,13 @@ def fold(matrix: ArrayLike, n: int) -> np.ndarray:
 
 def bcirc(A: ArrayLike) -> np.ndarray:
     """The ℓn × mn block circulant matrix whose first block column is unfold(A)."""
-    A = _checked(A)
+    A = checked(A)
     return np.hstack([unfold(np.roll(A, k, axis=2)) for k in range(A.shape[2])])
 
 
 def twist(matrix: ArrayLike) -> np.ndarray:
     """An m × n matrix as an m × 1 × n tensor column."""
-    return _checked(matrix, 2)[:, None, :]
+    return checked(matrix, 2)[:, None, :]
 
 
 def squeeze(X: ArrayLike) -> np.ndarray:
@@ -87,7 +87,7 @@ def squeeze(X: ArrayLike) -> np.ndarray:
 
 def multi_twist(C: ArrayLike) -> np.ndarray:
     """Twist each frontal slice into a lateral one: m × n × p (channels last) gives m × p × n."""
-    return _checked(C).swapaxes(1, 2)
+    return checked(C).swapaxes(1, 2)
 
 
 def multi_squeeze(D: ArrayLike) -> np.ndarray:
@@ -111,7 +111,7 @@ def normalize(X: ArrayLike, tol: float = 1e-12) -> tuple[np.ndarray, np.ndarray]
 
 def tqr(A: ArrayLike) -> tuple[np.ndarray, ...]:
     """Q (ℓ × k × n) and f-upper triangular R (k × m × n), k = min(ℓ, m): A = Q * R, Qᵀ * Q = I."""
-    return _factor(_checked(A), np.linalg.qr)
+    return _factor(checked(A), np.linalg.qr)
 
 
 def tsvd(A: ArrayLike) -> tuple[np.ndarray, ...]:
@@ -121,7 +121,7 @@ def tsvd(A: ArrayLike) -> tuple[np.ndarray, ...]:
         U, s, Vh = np.linalg.svd(faces, full_matrices=False)
         return U, s[:, None, :] * np.eye(s.shape[1]), Vh.conj().mT
 
-    return _factor(_checked(A), svd)
+    return _factor(checked(A), svd)
 
 
 def gg_tqr(A: ArrayLike, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -129,7 +129,7 @@ def gg_tqr(A: ArrayLike, width: int) -> tuple[np.ndarray, np.ndarray]:
 
     Returns Q, shaped as A, and the m × m upper triangular R: Aⱼ = Σᵢ rᵢⱼ Qᵢ and ⟨Qᵢ, Qⱼ⟩ = δᵢⱼ.
     """
-    A = _checked(A)
+    A = checked(A)
     rows, slices, n = A.shape
     if width < 1 or slices % width or slices // width > rows * width * n:
         raise InputError(f"{A.shape} does not split into independent blocks of width {width}")
@@ -145,7 +145,7 @@ def g_tqr(A: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
 def least_squares(C: ArrayLike, D: ArrayLike) -> np.ndarray:
     """The Y (m × p × n) of least norm that minimises ‖C * Y − D‖, for C ℓ × m × n, D ℓ × p × n."""
-    C, D = _checked(C), _checked(D)
+    C, D = checked(C), checked(D)
     if C.shape[::2] != D.shape[::2]:
         raise InputError(f"least squares needs ℓ×m×n and ℓ×p×n, not {C.shape} and {D.shape}")
     U, s, Vh = np.linalg.svd(_faces(C), full_matrices=False)
@@ -154,7 +154,7 @@ def least_squares(C: ArrayLike, D: ArrayLike) -> np.ndarray:
     return _from_faces(Vh.conj().mT @ (U.conj().mT @ _faces(D) / s[..., None]), C.shape[2])
 
 
-def _checked(array: ArrayLike, order: int = 3) -> np.ndarray:
+def checked(array: ArrayLike, order: int = 3) -> np.ndarray:
     array = np.asarray(array)
     if array.ndim != order or array.dtype.kind not in "biuf" or not array.size:
         raise InputError(
@@ -166,7 +166,7 @@ def _checked(array: ArrayLike, order: int = 3) -> np.ndarray:
 
 
 def _column(X: ArrayLike) -> np.ndarray:
-    X = _checked(X)
+    X = checked(X)
     if X.shape[1] != 1:
         raise InputError(f"expected an m×1×n tensor column, not {X.shape}")
     return X

@@ -65,6 +65,11 @@ class Grid:
         columns = fft.ifft(spectrum, axis=-2, norm="ortho")
         return fft.irfft(columns, self.shape[1], norm="ortho")
 
+    def inner(self, x: np.ndarray, y: np.ndarray) -> float:
+        """The inner product of the arrays whose half spectra these are."""
+        single = [0] if self.shape[1] % 2 else [0, -1]
+        return float(2 * np.vdot(x, y).real - np.vdot(x[..., single], y[..., single]).real)
+
     def blur(self, x: np.ndarray) -> np.ndarray:
         return self.invert(self.transfer * self.transform(x))
 

@@ -42,5 +42,11 @@ class PaperBlur:
         return np.ascontiguousarray(result.view(np.complex128).T).reshape(x.shape)
 
 
+def paper_kernel(sigma: float | tuple[float, float], band: int) -> np.ndarray:
+    """The image of a point under `PaperBlur`, away from the edges."""
+    down, across = (_half_gaussian(s, band) for s in np.broadcast_to(sigma, 2))
+    return np.outer(np.r_[down[:0:-1], down], np.r_[np.zeros(band - 1), across])
+
+
 def _half_gaussian(sigma: float, band: int) -> np.ndarray:
     return np.exp(-0.5 * (np.arange(band) / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))

@@ -22,6 +22,11 @@ def difference_symbol(n: int, half: bool = False) -> np.ndarray:
 def penalty_symbol(name: str, shape: tuple[int, int]) -> np.ndarray:
     """The eigenvalues of LᵀL on a periodic grid, laid out as its half spectrum."""
     down, across = difference_symbol(shape[0])[:, None], difference_symbol(shape[1], half=True)
+    return combine_differences(name, down, across)
+
+
+def combine_differences(name: str, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """|L|² at frequencies where the first differences have these squared sizes."""
     if name == "I":
         return np.sign(down + across)  # all but the mean, so that brightness is kept
     order, scale, weight = _DIFFERENCES[name]

@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.operators.kernels import Blur
 from trestore.restore.scores import Scores
-from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.outcome import Run, Stop, worst
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Record:
 
     @property
     def stop(self) -> Stop:
-        """The least welcome reason among the runs."""
-        return max((run.stop for run in self.runs), key=list(Stop).index)
+        return worst(self.runs)
 
     def describe(self) -> dict[str, Any]:
         """The JSON report, less `input`, `output` and `seconds`."""
@@ -69,14 +68,14 @@ class Result:
     """A restored array and its report; the fields are named as the keys of `--json`.
 
     `image` has the input's shape and units, in floating point, neither clipped nor rounded.
-    `kernel` is the blur that was removed.
+    `kernel` is the blur that was removed; for `solve`, it and `blur` are None.
     """
 
     image: np.ndarray = field(repr=False)
-    kernel: np.ndarray = field(repr=False)
+    kernel: np.ndarray | None = field(repr=False)
     method: str
-    blur: dict[str, Any]
-    noise_std: float
+    blur: dict[str, Any] | None
+    noise_std: float | None
     noise_estimated: bool
     steps: list[int]
     mu: list[float | None]

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 #: Strict JSON has no infinity, so a perfect match scores this.
 PERFECT_PSNR = 300.0
 
@@ -17,6 +19,17 @@ class Distance:
     energy: float = 0.0  # ‖reference‖²
     count: int = 0
     peak: float = 0.0
+
+    @classmethod
+    def between(cls, picture: np.ndarray, reference: np.ndarray, peak: float | None) -> Distance:
+        """Without a `peak`, it is the reference's largest magnitude."""
+        error = energy = 0.0
+        for top in range(0, len(reference), 64):  # in bands, to spare memory
+            band = reference[top : top + 64].astype(np.float64)
+            energy += float(np.vdot(band, band))
+            band -= picture[top : top + 64]
+            error += float(np.vdot(band, band))
+        return cls(error, energy, reference.size, peak or largest(reference))
 
     def __add__(self, other: Distance) -> Distance:
         return Distance(
@@ -64,3 +77,24 @@ class Scores:
             "fit_psnr": self.fit.psnr,
             "fit_relative_error": self.fit.relative_error,
         }
+
+
+def largest(values: np.ndarray) -> float:
+    return max(float(values.max()), -float(values.min()))
+
+
+def ssim(image: np.ndarray, truth: np.ndarray, peak: float) -> float:
+    """Mean structural similarity (Wang et al. 2004), with Gaussian windows of σ = 1.5."""
+    from scipy import ndimage
+
+    def local(values: np.ndarray) -> np.ndarray:
+        smooth = ndimage.gaussian_filter(values, 1.5, radius=5, axes=(0, 1))
+        return smooth[5:-5, 5:-5] if min(smooth.shape[:2]) > 10 else smooth
+
+    x, y = (np.asarray(values, np.float64) / (peak or 1.0) for values in (image, truth))
+    mx, my = local(x), local(y)
+    brightness = (2 * mx * my + 1e-4) / (mx**2 + my**2 + 1e-4)
+    structure = (2 * (local(x * y) - mx * my) + 9e-4) / (
+        local(x * x + y * y) - mx**2 - my**2 + 9e-4
+    )
+    return float(np.mean(brightness * structure))

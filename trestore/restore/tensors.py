@@ -41,7 +41,9 @@ def solve_tensor(
 ) -> tuple[np.ndarray, list[Run]]:
     """X for the m × p × n data B with noise norms `deltas`; without any, μ is GCV's."""
     if not deltas and (options.eta or options.rule == "discrepancy" or not method.regularised):
-        raise OptionError("the discrepancy principle needs the noise; give noise_level or noise_std")
+        raise OptionError(
+            "the discrepancy principle needs the noise; give noise_level or noise_std"
+        )
     data = to_faces(B)
     # Unit scale keeps squares finite; μ does not depend on it.
     scale = float(np.abs(data).max()) or 1.0

@@ -86,7 +86,11 @@ def _reuse(shared: Projector, b: np.ndarray, goal: Goal) -> tuple[np.ndarray, Ru
             found = monitor.look(small, exhausted=False)
             if found and found[1].stop is Stop.DISCREPANCY:
                 return process.right.combine(found[0]), found[1]
-        if gap > _HELPS * before or process.exhausted or process.steps >= (goal.steps or goal.limit):
+        if (
+            gap > _HELPS * before
+            or process.exhausted
+            or process.steps >= (goal.steps or goal.limit)
+        ):
             break
         process.step()
     return None

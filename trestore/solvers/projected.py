@@ -22,13 +22,10 @@ class Projected:
     c: np.ndarray
     outside: float
 
-    def misfits(self, y: np.ndarray) -> np.ndarray:
-        """‖H y − c‖² in each face."""
-        return np.sum(np.abs((self.H @ y[..., None])[..., 0] - self.c) ** 2, axis=1)
-
     def residual(self, y: np.ndarray) -> float:
         """‖A Q y − b‖."""
-        return float(np.sqrt(self.misfits(y).sum() + self.outside))
+        misfit = (self.H @ y[..., None])[..., 0] - self.c
+        return float(np.sqrt(np.vdot(misfit, misfit).real + self.outside))
 
     def functional(self, mu: float) -> float:
         """The least value of the Tikhonov functional."""

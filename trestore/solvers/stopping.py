@@ -23,8 +23,7 @@ class Goal:
     `target` is ηδ. μ is `mu` if that is given, else GCV's if `gcv`, else the discrepancy
     principle's, at most `most_mu`; `safe_mu` stands in if the discrepancy cannot be met. Without
     `settle` the solve stops at the paper's first crossing of ηδ; `steps` fixes ℓ outright.
-    `outside` is the energy of faces that were left out. With `shares`, one for each face, least
-    squares stops each face when its own squared residual is down to its share.
+    `outside` is the energy of data that were left out.
     """
 
     target: float | None
@@ -36,7 +35,6 @@ class Goal:
     safe_mu: float | None = None
     steps: int | None = None
     outside: float = 0.0
-    shares: np.ndarray | None = None
 
     @staticmethod
     def joined(goals: Sequence[Goal]) -> Goal:
@@ -72,8 +70,6 @@ class Monitor:
         self._goal, self._regularised = goal, regularised
         self._previous: Projected | None = None
         self._history: list[tuple[int, float]] = []
-        self._frozen: np.ndarray | None = None
-        self._done: np.ndarray | None = None
 
     def look(self, small: Projected, exhausted: bool) -> tuple[np.ndarray, Run] | None:
         """The coefficients y and the run, or None if the subspace should grow."""
@@ -130,29 +126,14 @@ class Monitor:
 
     def _least_squares(self, small: Projected, exhausted: bool) -> _Verdict:
         goal = self._goal
-        if goal.shares is not None:
-            return self._face_by_face(small, goal.shares, exhausted)
-        target = math.inf if goal.steps or goal.target is None else goal.target
+        target = math.inf if goal.target is None else goal.target
         least = small.least_residual_bound()
         if least <= target:
             y = small.least_squares()
             least = small.residual(y)
             if least <= target:
-                return y, None, Stop.SCHEDULE if goal.steps else Stop.DISCREPANCY, least
+                return y, None, Stop.DISCREPANCY, least
         return None, None, None, least
-
-    def _face_by_face(self, small: Projected, shares: np.ndarray, exhausted: bool) -> _Verdict:
-        """One ℓ for all faces would let the weak ones fit noise while the strong ones catch up."""
-        y = small.least_squares()
-        done = small.misfits(y) <= shares
-        if self._frozen is not None and self._done is not None:
-            padded = np.pad(self._frozen, [(0, 0), (0, y.shape[1] - self._frozen.shape[1])])
-            y, done = np.where(self._done[:, None], padded, y), done | self._done
-        self._frozen, self._done = y, done
-        residual = small.residual(y)
-        if done.all() or residual <= (self._goal.target or 0):
-            return y, None, Stop.DISCREPANCY, residual
-        return None, None, None, residual
 
 
 # y, μ, why to stop (None: go on) and the residual.

@@ -1,0 +1,116 @@
+"""The effective noise: whatever a known blur of a natural scene does not explain.
+
+The spectrum is fitted as scene · |H|² + misfit. The scene is a power law, a little stronger in
+some directions. The misfit is a smooth function of frequency, because compression and denoising
+colour the noise, plus what a kernel of slightly the wrong size leaves. The effective noise is the
+misfit's mean over the band where the blur has just removed the signal: the only band in which the
+choice of regularisation matters.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trestore.estimate.spectrum import Spectrum
+
+_KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
+_FEWEST_BINS = 8
+_PIVOT = 0.1  # the |D|² about which the scene's slope turns
+
+# Scene parameters after the level: slope, bend, cos 2θ, sin 2θ, cos 4θ. Typical values of
+# photographs, and how far they stray.
+_SCENE = np.array([-1.2, -0.06, 0.0, 0.0, 0.2])
+_SCENE_SPREAD = np.array([0.15, 0.015, 0.3, 0.3, 0.2])
+_SIZE_ERROR, _SIZE_SPREAD = np.log(0.04**2), 0.7
+_COLOUR_SPREAD = 0.1  # of log noise power from one knot to the next
+_COLOUR_CARRY = 0.6  # noise that falls where it can be seen was falling already where it cannot
+_SCENE_SCATTER, _NOISE_SCATTER = 1.0, 0.15  # of a bin's log power about the model
+
+
+@dataclass(frozen=True)
+class Model:
+    """One channel's measured and scene power in the bins of a spectrum, and its effective noise."""
+
+    spectrum: Spectrum
+    power: np.ndarray
+    scene: np.ndarray
+    noise_std: float
+
+    def input_error(self, std: float) -> float:
+        """The mean squared error to expect of the blurred picture itself."""
+        lost = self.scene * (1 - np.sqrt(self.spectrum.gain)) ** 2
+        return float(np.average(lost, weights=self.spectrum.count)) + std**2
+
+    def error(self, mu: np.ndarray | float, std: float, penalty: np.ndarray) -> np.ndarray:
+        """The mean squared error to expect of Tikhonov's solution, for each μ."""
+        gain, count = self.spectrum.gain, self.spectrum.count
+        weight = penalty / np.asarray(mu)[..., None]
+        return (self.scene * weight**2 + gain * std**2) / (gain + weight) ** 2 @ count / count.sum()
+
+    def best_mu(self, std: float, penalty: np.ndarray) -> float:
+        """The μ with the least expected error under white noise of this size."""
+        coarse = np.geomspace(1e-3, 1e14, 35)
+        best = coarse[np.argmin(self.error(coarse, std, penalty))]
+        fine = best * np.geomspace(1 / 3, 3, 41)
+        return float(fine[np.argmin(self.error(fine, std, penalty))])
+
+
+def fit_model(spectrum: Spectrum, channel: int) -> Model | None:
+    """None for a picture too small or too flat to have a spectrum. Data should span about 1."""
+    power = spectrum.power[channel]
+    if len(power) < _FEWEST_BINS or power.max() < 1e-11:
+        return None
+    scene, misfit = _fit(spectrum, np.maximum(power, 1e-24))
+    std = float(np.sqrt(np.median(misfit)))
+    model = Model(spectrum, power, scene, std)
+    gain, gradient = spectrum.gain, spectrum.gradient
+    for _ in range(4):
+        # How much the error at each frequency reacts to μ.
+        weight = gradient / model.best_mu(std, gradient)
+        band = spectrum.count * gain * weight / (gain + weight) ** 3
+        std = float(np.sqrt(band @ misfit / band.sum()))
+    return Model(spectrum, power, scene, std)
+
+
+def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scene and misfit power in each bin, by Fisher scoring of the penalised likelihood."""
+    gradient = spectrum.gradient
+    u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
+    shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)
+    colour = np.stack([np.interp(np.sqrt(gradient), _KNOTS, e) for e in np.eye(len(_KNOTS))], 1)
+    prior, expected = _prior()
+
+    typical = np.exp(shape[:, 1:] @ _SCENE) * spectrum.seen
+    strong = typical >= np.quantile(typical, 0.97)
+    weak = typical <= np.quantile(typical, 0.3)
+    floor = np.full(len(_KNOTS), np.log(np.median(power[weak])))
+    theta = np.r_[np.log(np.median((power / typical)[strong])), _SCENE, _SIZE_ERROR, floor]
+    for _ in range(40):
+        scene = np.exp(shape @ theta[:6])
+        signal, noise = scene * spectrum.seen, np.exp(colour @ theta[7:])
+        wrong = scene * spectrum.drift * np.exp(theta[6])
+        total = signal + wrong + noise
+        share = (signal + wrong) / total
+        jacobian = np.c_[shape * share[:, None], wrong / total, colour * (1 - share)[:, None]]
+        precision = 1 / (1 / spectrum.samples + (_SCENE_SCATTER * share) ** 2 + _NOISE_SCATTER**2)
+        # Means are what matters, but one bin with a periodic pattern must not carry the fit.
+        excess = np.minimum(power / total - 1, 3 + np.log(np.maximum(power / total / 4, 1)))
+        weighted = jacobian.T * precision
+        step = np.linalg.solve(
+            weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta)),
+            weighted @ excess + prior.T @ (expected - prior @ theta),
+        )
+        theta += step / max(1, np.abs(step).max())
+        if np.abs(step).max() < 0.01:
+            break
+    return scene, noise + wrong
+
+
+def _prior() -> tuple[np.ndarray, np.ndarray]:
+    """P and p of the penalty ‖P θ − p‖²."""
+    eye = np.eye(7 + len(_KNOTS))
+    spread = np.r_[_SCENE_SPREAD, _SIZE_SPREAD]
+    slopes = np.diff(eye[7:], axis=0)
+    surprise = np.r_[slopes[:-1] - _COLOUR_CARRY * slopes[1:], slopes[-1:] / 3]
+    prior = np.r_[eye[1:7] / spread[:, None], surprise / _COLOUR_SPREAD]
+    return prior, np.r_[np.r_[_SCENE, _SIZE_ERROR] / spread, np.zeros(len(_KNOTS) - 1)]

@@ -1,0 +1,141 @@
+"""The two calls of the library: `deblur` for pictures and `solve` for any tensor."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trestore.errors import InputError, OptionError
+from trestore.operators.faces import DenseFaces
+from trestore.restore.encoding import Encoding
+from trestore.restore.frames import restore_frames
+from trestore.restore.options import Options
+from trestore.restore.planning import choose_blur, make_plan
+from trestore.restore.result import Result
+from trestore.restore.scores import Distance, Scores
+from trestore.restore.simulate import degrade
+from trestore.restore.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.solvers.methods import find_method
+from trestore.solvers.outcome import advice, worst
+from trestore.tensor import checked
+
+_SOLVE_OPTIONS = {"noise_level", "noise_std", "eta", "reg", "rule", "mu", "max_steps", "paper"}
+
+
+def deblur(image: ArrayLike, *, reference: ArrayLike | None = None, **options: Any) -> Result:
+    """Remove blur and noise from a rows × columns, or rows × columns × channels, array.
+
+    The keywords are the options of `trestore deblur`, with underscores: `method`, `sigma`, `disk`,
+    `motion`, `psf`, `noise_std`, `strength` and so on. What is not given is estimated. Three
+    channels are taken as RGB. `reference` is a truth to score against.
+
+    >>> import numpy as np
+    >>> sharp = np.kron(np.random.default_rng(0).random((8, 8)), np.ones((8, 8)))
+    >>> result = deblur(sharp, method="tAT", simulate=True, sigma=1.5)
+    >>> result.psnr > result.input_psnr + 3
+    True
+    """
+    start = time.perf_counter()
+    settings = _options(options, {field.name for field in fields(Options)})
+    if settings.simulate and reference is not None:
+        raise OptionError("simulate scores against the input, so reference would be ignored")
+    pixels, encoding = _picture(image)
+    truth = None if reference is None else _in_units(*_picture(reference), encoding)
+    blur = choose_blur([pixels], settings, encoding)
+    if settings.simulate:
+        truth, pixels = pixels, degrade(pixels, settings, encoding, blur=blur)
+    plan = make_plan([pixels], blur, settings, encoding)
+    (restored,), record = restore_frames([pixels], plan, None if truth is None else [truth])
+    return Result(
+        restored.reshape(np.shape(image)),
+        blur.kernel,
+        **record.describe(),
+        seconds=time.perf_counter() - start,
+    )
+
+
+def solve(
+    A: ArrayLike,
+    B: ArrayLike,
+    *,
+    method: str = "tAT",
+    reference: ArrayLike | None = None,
+    **options: Any,
+) -> Result:
+    """Solve the ill-posed problem A * X = B, for A m × m × n and B m × p × n. X is `Result.image`.
+
+    `method` is one of the paper's, or tGKT. The other keywords are `noise_level` or `noise_std`,
+    `eta` (1.1), `reg` ("I"), `rule`, `mu`, `max_steps`, and `paper` to stop at the first crossing
+    of ηδ. Without the noise, μ is chosen by GCV.
+
+    >>> import numpy as np
+    >>> from trestore import tensor
+    >>> A, X = tensor.identity(6, 4), np.ones((6, 2, 4))
+    >>> solve(A, tensor.product(A, X), noise_level=1e-6, reference=X).relative_error < 1e-5
+    True
+    """
+    start = time.perf_counter()
+    name = "tAT" if str(method).lower() == "auto" else method
+    settings, chosen = _options(options, _SOLVE_OPTIONS, method=name), find_method(name)
+    if not chosen.krylov:
+        raise OptionError(f"{chosen.name} is for pictures; use trestore.deblur, or tAT or tGKT")
+    A, B = checked(A), checked(B)
+    truth = None if reference is None else checked(reference)
+    if A.shape != (len(B), len(B), B.shape[2]) or (truth is not None and truth.shape != B.shape):
+        raise InputError(
+            f"A must be m×m×n, and B and the reference m×p×n; A is {A.shape} and B is {B.shape}"
+        )
+    operator = DenseFaces.of(A)
+    stds = None if settings.noise_std is None else [settings.noise_std] * B.shape[1]
+    deltas = noise_norms(B, settings.noise_level, stds)
+    X, runs = solve_tensor(operator, B, deltas, chosen, settings)
+    against_truth = [] if truth is None else [Distance.between(Y, truth, None) for Y in (X, B)]
+    scores: dict[str, Any] = Scores(
+        Distance.between(apply_tensor(operator, X), B, None), *against_truth
+    ).describe()
+    return Result(
+        image=X,
+        kernel=None,
+        method=chosen.name,
+        blur=None,
+        noise_std=math.hypot(*deltas) / math.sqrt(B.size) if deltas else None,
+        noise_estimated=False,
+        steps=[run.steps for run in runs],
+        mu=[run.mu for run in runs],
+        stop=worst(runs).value,
+        warnings=advice(runs),
+        seconds=time.perf_counter() - start,
+        **scores,
+    )
+
+
+def _options(keywords: dict[str, Any], known: set[str], **more: Any) -> Options:
+    if unknown := keywords.keys() - known:
+        raise OptionError(f"unknown keyword {min(unknown)}; choose from {', '.join(sorted(known))}")
+    return Options(**keywords, **more)
+
+
+def _picture(array: ArrayLike) -> tuple[np.ndarray, Encoding]:
+    pixels = np.asarray(array)
+    if pixels.ndim not in (2, 3) or pixels.dtype.kind not in "biuf" or not pixels.size:
+        raise InputError(
+            "a picture is a real rows × columns or rows × columns × channels array, "
+            f"not {pixels.dtype} {pixels.shape}"
+        )
+    pixels = np.atleast_3d(pixels.astype(np.float32) if pixels.dtype == bool else pixels)
+    rgb = pixels.shape[2] == 3
+    if pixels.dtype.kind == "f":
+        return pixels, Encoding(rgb=rgb)
+    limits = np.iinfo(pixels.dtype)
+    return pixels, Encoding(float(limits.max - limits.min), float(limits.max), rgb)
+
+
+def _in_units(truth: np.ndarray, its: Encoding, wanted: Encoding) -> np.ndarray:
+    if its.full_scale and wanted.full_scale and its.full_scale != wanted.full_scale:
+        return truth * (wanted.full_scale / its.full_scale)
+    return truth

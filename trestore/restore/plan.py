@@ -1,0 +1,64 @@
+"""Everything that is decided once for a whole picture or clip."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trestore.operators.kernels import Blur
+from trestore.restore.encoding import Encoding
+from trestore.restore.options import Options
+from trestore.restore.space import Space
+from trestore.restore.tuning import Tuning
+from trestore.solvers.methods import Method
+
+_NEGLIGIBLE = 1e-6  # noise below this share of the picture's range is not worth removing
+_SINGLE_PRECISION = 1e7  # the largest μ at which float32 rounding stays well under the noise
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`tunings` has an entry for each working channel; `steady` has them fixed by their rule.
+
+    Tiles and the frames of a `clip` use the steady ones, and a clip the same number of `steps`
+    too, so that all get the same filter. `gain` is what the spectral model expects, in dB.
+    """
+
+    method: Method
+    blur: Blur
+    options: Options
+    encoding: Encoding
+    space: Space
+    tunings: tuple[Tuning, ...]
+    steady: tuple[Tuning, ...]
+    gain: float
+    clip: bool = False
+    steps: int | None = None
+
+    @property
+    def noise_std(self) -> float:
+        """A fraction of full scale for integer data, else in the data's units."""
+        rms = math.sqrt(np.mean([tuning.noise**2 for tuning in self.tunings]))
+        return rms * self.space.scale / (self.encoding.full_scale or 1.0)
+
+    @property
+    def noise_estimated(self) -> bool:
+        return not (self.options.noise_given or self.options.simulate)
+
+    @property
+    def boundary(self) -> str:
+        return self.options.boundary or "open"
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether there is nothing to remove. Without blur, noise cannot be told from detail."""
+        if not self.blur.is_identity or self.options.paper or self.options.given("mu"):
+            return False
+        return self.noise_estimated or max(t.noise for t in self.tunings) < _NEGLIGIBLE
+
+    @property
+    def dtype(self) -> np.dtype:
+        delicate = max(max(t.mu, t.smooth_mu) for t in self.tunings) > _SINGLE_PRECISION
+        return np.dtype(np.float64 if delicate or self.options.paper else np.float32)

@@ -1,0 +1,56 @@
+"""Make a blurred, noisy picture from a sharp one."""
+
+import math
+
+import numpy as np
+
+from trestore.operators.boundaries import Convolution
+from trestore.operators.grid import Grid
+from trestore.operators.kernels import Blur
+from trestore.restore.encoding import Encoding
+from trestore.restore.options import Options
+from trestore.restore.paper import paper_tensor
+from trestore.restore.planning import SIMULATED_LEVEL, check_finite, choose_blur
+from trestore.restore.space import from_linear, to_linear
+from trestore.restore.tensors import apply_tensor
+from trestore.tensor import squeeze, twist
+
+
+def degrade(
+    pixels: np.ndarray,
+    options: Options,
+    encoding: Encoding,
+    index: int = 0,
+    blur: Blur | None = None,
+) -> np.ndarray:
+    """Blur rows × columns × channels `pixels` and add white noise, without rounding or clipping.
+
+    A noise level is met exactly in each channel, as in the paper. Each `index` has its own noise.
+    """
+    check_finite([pixels])
+    blur = blur or choose_blur([pixels], options, encoding)
+    white = (encoding.full_scale or 1.0) if options.linear_light else None
+    random = np.random.default_rng([options.seed or 0, index] if index else options.seed or 0)
+    rows, columns, channels = pixels.shape
+    convolution = None
+    if not options.paper:
+        grid = Grid((rows, columns), blur.kernel, np.float64)
+        convolution = Convolution(grid, options.boundary or "open")
+    result = np.empty(pixels.shape)
+    for channel in range(channels):
+        sharp = to_linear(pixels[..., channel].astype(np.float64), white)
+        if convolution:
+            blurred = convolution.forward(sharp)
+        else:
+            blurred = squeeze(apply_tensor(paper_tensor(blur, columns), twist(sharp)))
+        noise = random.standard_normal(blurred.shape)
+        noise *= _noise_norm(blurred, options, encoding) / np.linalg.norm(noise)
+        result[..., channel] = from_linear(blurred + noise, white)
+    return result
+
+
+def _noise_norm(blurred: np.ndarray, options: Options, encoding: Encoding) -> float:
+    if options.noise_std is not None:
+        return options.noise_std * (encoding.full_scale or 1.0) * math.sqrt(blurred.size)
+    level = SIMULATED_LEVEL if options.noise_level is None else options.noise_level
+    return level * float(np.linalg.norm(blurred))

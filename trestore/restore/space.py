@@ -1,0 +1,69 @@
+"""The working space: centred, scaled to about 1, channels first, optionally in linear light."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trestore.restore.encoding import Encoding
+from trestore.solvers.problem import mix
+
+#: Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """working = basis · (light(pixels) − offset) / scale.
+
+    `white` is the pixel value of white if the sRGB curve is to be undone, else None.
+    """
+
+    scale: float
+    offset: np.ndarray
+    basis: np.ndarray
+    white: float | None = None
+
+    @classmethod
+    def fitted(
+        cls, pixels: np.ndarray, encoding: Encoding, linear: bool, centred: bool, opponent: bool
+    ) -> Space:
+        """For pictures like `pixels`, which has its channels last."""
+        white = (encoding.full_scale or 1.0) if linear else None
+        channels = pixels.shape[-1]
+        values = to_linear(pixels.reshape(-1, channels)[::7].astype(np.float64), white)
+        offset = values.mean(axis=0) if centred else np.zeros(channels)
+        spread = float(pixels.max()) - float(pixels.min())
+        scale = spread or encoding.full_scale or float(np.abs(values).max()) or 1.0
+        return cls(scale, offset, OPPONENT if opponent else np.eye(channels), white)
+
+    def enter(self, pixels: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
+        """(..., channels) pixels as (channels, ...) working values."""
+        wide = np.result_type(pixels, dtype)  # a large offset must go before digits are dropped
+        values = to_linear(np.moveaxis(pixels, -1, 0).astype(wide, order="C"), self.white)
+        values -= self.offset.astype(wide).reshape(-1, *[1] * (values.ndim - 1))
+        return mix(self.basis / self.scale, values).astype(dtype, copy=False)
+
+    def leave(self, working: np.ndarray, out: np.ndarray) -> None:
+        """Undo `enter`, into `out`."""
+        values = mix(self.basis.T * self.scale, working.astype(out.dtype, copy=False))
+        for channel, offset in enumerate(self.offset.astype(out.dtype)):
+            np.add(values[channel], offset, out=out[..., channel])
+        if self.white:
+            out[...] = from_linear(out, self.white)
+
+
+def to_linear(values: np.ndarray, white: float | None) -> np.ndarray:
+    """Undo the sRGB curve, in the same units. The straight toe goes on below zero."""
+    if not white:
+        return values
+    curved = white * ((np.maximum(values / white, 0) + 0.055) / 1.055) ** 2.4
+    return np.where(values > 0.04045 * white, curved, values / 12.92)
+
+
+def from_linear(values: np.ndarray, white: float | None) -> np.ndarray:
+    if not white:
+        return values
+    curved = white * (1.055 * np.maximum(values / white, 0) ** (1 / 2.4) - 0.055)
+    return np.where(values > 0.04045 / 12.92 * white, curved, values * 12.92)

@@ -1,0 +1,115 @@
+"""The open boundary: data in the margin are unknowns that minimise the Tikhonov functional.
+
+Minimising over the scene leaves J = Σ w |b̂|² with w = 1 / (1 + μ |H|² / |D|²), a quadratic in the
+margin's values. For a strip right across the grid it falls apart into one small Toeplitz system
+for each frequency along the strip, which is solved exactly. The horizontal and the vertical strip
+overlap at the corners, so a few alternating sweeps, sped up by conjugate gradients, finish the job.
+All of it is done on the spectrum, with matrix products as thin as the strips.
+"""
+
+import numpy as np
+from scipy import fft
+
+from trestore.operators.faces import multiplicity
+from trestore.operators.grid import Grid
+
+_MOST_SWEEPS = 40
+_ENOUGH = 1e-4  # a sweep that would lower J by less than this share is not made
+
+
+def misfit_weights(grid: Grid, mu: float) -> np.ndarray:
+    """w: the share of each frequency of the data that Tikhonov's solution leaves unexplained."""
+    return grid.penalty() / (grid.penalty() + grid.dtype.type(mu) * grid.gain)
+
+
+class Margin:
+    """Completes frames on one grid, for one μ."""
+
+    def __init__(self, grid: Grid, mu: float) -> None:
+        self._grid = grid
+        self._weights = misfit_weights(grid, mu)
+        (rows, columns), (height, width) = grid.frame, grid.shape
+        dtype = np.result_type(grid.dtype, np.complex64)
+        self._down = _waves(height, height, rows).astype(dtype)
+        self._across = _waves(width, width // 2 + 1, columns).astype(dtype)
+        self._folded = (self._across * multiplicity(width)[:, None] / 2).conj().astype(dtype)
+        self._opposite = -np.arange(height) % height
+
+        w = self._weights.astype(np.float64)
+        negative = w[self._opposite[: height // 2 + 1], (width - 1) // 2 : 0 : -1]
+        whole = np.concatenate([w[: height // 2 + 1], negative], axis=1)
+        self._rows = _toeplitz_inverses(w.T, height - rows, grid.dtype)
+        self._columns = _toeplitz_inverses(whole, width - columns, grid.dtype)
+
+    def complete(self, frames: np.ndarray) -> np.ndarray:
+        """The spectra of channels × rows × columns `frames` with their best margins."""
+        grid = self._grid
+        data = grid.embed(frames)
+        _cross_fade(data, grid.frame[0])
+        _cross_fade(data.mT, grid.frame[1])
+        spectra = grid.transform(data)
+        for spectrum in spectra:
+            self._relax(spectrum)
+        return spectra
+
+    def _relax(self, spectrum: np.ndarray) -> None:
+        """Conjugate gradients on the vertical strip, with the horizontal one kept at its best."""
+        scratch = np.empty_like(spectrum)
+        self._settle_rows(spectrum, scratch)
+        direction, before, enough = None, 0.0, None
+        for _ in range(_MOST_SWEEPS):
+            gradient = np.multiply(self._weights, spectrum, out=scratch)
+            enough = enough or _ENOUGH * self._grid.inner(spectrum, gradient)
+            change, gain = self._column_change(gradient)
+            if gain <= enough:
+                break
+            step = change @ self._across.T
+            self._settle_rows(step, scratch)
+            if direction is not None:
+                step += np.multiply(direction, gain / before, out=direction)
+            direction, before = step, gain
+            curvature = self._grid.inner(step, np.multiply(self._weights, step, out=scratch))
+            if curvature <= 0:
+                break
+            spectrum -= np.multiply(step, gain / curvature, out=scratch)
+
+    def _settle_rows(self, spectrum: np.ndarray, scratch: np.ndarray) -> None:
+        """Give the horizontal strip its best values."""
+        slope = self._down.conj().T @ np.multiply(self._weights, spectrum, out=scratch)
+        spectrum -= np.matmul(self._down, _apply(self._rows, slope.T).T, out=scratch)
+
+    def _column_change(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
+        """The vertical strip's excess over its best values, and what removing it takes off J."""
+        height = len(gradient)
+        partial = gradient @ self._folded  # the other half of the spectrum is its mirror image
+        slope = partial + partial[self._opposite].conj()
+        half = _apply(self._columns, slope[: height // 2 + 1])
+        change = np.concatenate([half, half[(height - 1) // 2 : 0 : -1].conj()])
+        return change, float(np.vdot(change, slope).real)
+
+
+def _waves(size: int, frequencies: int, first: int) -> np.ndarray:
+    """The columns of the orthonormal DFT for positions from `first` on."""
+    phase = np.outer(np.arange(frequencies), np.arange(first, size)) % size
+    return np.exp(-2j * np.pi / size * phase) / np.sqrt(size)
+
+
+def _toeplitz_inverses(symbols: np.ndarray, size: int, dtype: np.dtype) -> np.ndarray:
+    """For each row of `symbols`, the inverse of a size × size block of its circulant matrix."""
+    first = fft.ifft(symbols)
+    first = np.concatenate([first[:, :size], first[:, symbols.shape[1] - size + 1 :]], axis=1)
+    first[:, 0] = first[:, 0].real * (1 + 10 * np.finfo(dtype).eps) + 1e-30
+    if np.abs(first.imag).max() < np.finfo(dtype).eps:
+        first = first.real
+    index = np.arange(size)
+    return np.linalg.inv(first[:, index[:, None] - index]).astype(np.result_type(dtype, 1j))
+
+
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ np.ascontiguousarray(vectors)[..., None])[..., 0]
+
+
+def _cross_fade(data: np.ndarray, rows: int) -> None:
+    """Start the margin as a ramp from the frame's last row to its first."""
+    ramp = np.linspace(0, 1, data.shape[-2] - rows + 2, dtype=data.dtype)[1:-1, None]
+    data[..., rows:, :] = (1 - ramp) * data[..., rows - 1 : rows, :] + ramp * data[..., :1, :]

@@ -1,0 +1,1 @@
+from trestore.solvers.tv import solve_tv as solve_patch
