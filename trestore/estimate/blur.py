@@ -12,6 +12,7 @@ from trestore.estimate.parametric.fitting import Model
 from trestore.operators.kernels import Blur
 
 SMALLEST_SIDE = 32
+CROP, CLOSE_CROP = 1024, 256
 WIDEST_KERNEL = 96  # at full size; a wider blur is measured better on a reduced picture
 
 TOO_LITTLE = (
@@ -38,18 +39,24 @@ def estimate_blur(
         return estimate_shake(samples, kernel_size)
     planes = [regions.without_bars(sample) for sample in samples]
     planes = [plane for plane in planes if min(plane.shape) >= SMALLEST_SIDE]
-    blur = _estimate(planes, kind, 1)
-    scale = min((round(min(plane.shape) / regions.CROP) for plane in planes), default=1)
+    blur = _estimate(planes, kind, CROP)
+    side = min((min(plane.shape) for plane in planes), default=0)
+    scale = round(side / CROP)
     if scale > 1 and _may_be_wider(blur):
-        wide = _estimate([regions.reduced(plane, scale) for plane in planes], kind, scale)
+        wide = _estimate([regions.reduced(plane, scale) for plane in planes], kind, CROP, scale)
         if max(wide.kernel.shape) > WIDEST_KERNEL / 2:
             blur = wide
+    if blur.advice == choice.no_fit(kind) and side >= 2 * CLOSE_CROP:
+        # A repeating scene has a comb for a spectrum; small crops do not resolve its teeth.
+        close = _estimate(planes, kind, CLOSE_CROP)
+        if close.advice is None and max(close.kernel.shape) > 9:  # more than a soft patch
+            blur = close
     return replace(blur, estimated=True)
 
 
-def _estimate(planes: Sequence[np.ndarray], kind: str, scale: int) -> Blur:
-    """From planes that have one sample for every `scale` × `scale` pixels."""
-    crops = regions.best_crops(planes) if planes else []
+def _estimate(planes: Sequence[np.ndarray], kind: str, side: int, scale: int = 1) -> Blur:
+    """From crops of planes that have one sample for every `scale` × `scale` pixels."""
+    crops = regions.best_crops(planes, side) if planes else []
     if not crops:
         return choice.declined(TOO_LITTLE)
     contrast = regions.contrast(crops)

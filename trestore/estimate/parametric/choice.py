@@ -18,6 +18,7 @@ from trestore.operators.kernels import Blur
 
 CLEAR_LEAD = 0.5
 GOOD_FIT, POOR_FIT = 1.35, 4.0  # misfits
+ZEROS_SHOWN = 100  # a fall in cost that a few chance dips do not give
 FEWEST_CELLS = 30
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
 SHARP_SOFTNESS = 0.93  # sharp photographs measure 0.2 to 0.9
@@ -27,12 +28,15 @@ SHARP = (
     "the picture looks sharp, so no blur was removed; give --sigma (try 0.7) to sharpen it "
     "anyway, or --noise-std to remove only noise"
 )
-NO_FIT = (
-    "no {} blur fits the picture, so none was removed; try --estimate shake for camera shake, "
-    "or give the blur with --sigma, --disk, --motion or --psf"
-)
 PARTIAL = "the blur found fits only roughly; for camera shake, --estimate shake may do better"
-NAMES = {"auto": "Gaussian, disk or motion", "gaussian": "Gaussian"}
+
+
+def no_fit(kind: str) -> str:
+    name = {"auto": "Gaussian, disk or motion", "gaussian": "Gaussian"}.get(kind, kind)
+    return (
+        f"no {name} blur fits the picture, so none was removed; try --estimate shake for camera "
+        "shake, or give the blur with --sigma, --disk, --motion or --psf"
+    )
 
 
 def declined(advice: str) -> Blur:
@@ -49,7 +53,7 @@ def choose(model: Model, kind: str, scale: int) -> Blur:
     if fit is not None and model.support(fit) >= FEWEST_CELLS:
         return replace(_blur(model, fit, scale), advice=PARTIAL if rough else None)
     sharp = plain.softness < SHARP_SOFTNESS and plain.coefficients[2] > SHARP_SLOPE
-    return declined(SHARP if sharp else NO_FIT.format(NAMES.get(kind, kind)))
+    return declined(SHARP if sharp and not rough else no_fit(kind))
 
 
 def _one_kind(model: Model, plain: Fit, kind: str) -> Fit | None:
@@ -61,7 +65,9 @@ def _one_kind(model: Model, plain: Fit, kind: str) -> Fit | None:
         return plain if model.least_softness(plain) > 0.75 else None
     if kind == "disk":
         disk = search.fit_disk(model)
-        return disk if disk.size >= 1.4 and _lead(model, disk, plain) > -0.03 else None
+        return (
+            disk if _is_in_scale(model, disk, plain) and _lead(model, disk, plain) > -0.03 else None
+        )
     motion = search.fit_motion(model, search.fit_smear(model))
     return motion if motion.size >= 3 and motion.cost < plain.cost - 50 else None
 
@@ -75,13 +81,13 @@ def _any_kind(model: Model, plain: Fit) -> tuple[Fit | None, bool]:
     lead, misfit = _lead(model, best, smooth), model.misfit(best)
     if misfit > POOR_FIT:
         return None, False
-    if lead >= CLEAR_LEAD:
+    if lead >= CLEAR_LEAD and best.cost < smooth.cost - ZEROS_SHOWN:
         return best, False
-    if best is motion and _is_faint_motion(motion, smooth) and misfit < GOOD_FIT:
+    if _is_faint_motion(model, motion, smooth, plain) and _lead(model, best, motion) < 0.02:
         return motion, True
     if _is_two_widths(model, stretch, plain) and _lead(model, best, stretch) < 0.05:
         return stretch, False
-    if _is_faint_disk(disk, plain) and _lead(model, best, disk) < 0.05:
+    if _is_faint_disk(model, disk, plain) and _lead(model, best, disk) < 0.05:
         return disk, False
     # Whatever else is going on, the softness common to all directions is safe to remove.
     rough = _lead(model, best, plain) > 0.1
@@ -94,19 +100,36 @@ def _lead(model: Model, fit: Fit, rival: Fit) -> float:
     return (rival.cost - fit.cost) / model.support(fit)
 
 
-def _is_faint_motion(motion: Fit, smooth: Fit) -> bool:
-    return motion.cost < smooth.cost - 100 and motion.size >= 4.5 and motion.softness < 1.3
+def _is_faint_motion(model: Model, motion: Fit, smooth: Fit, plain: Fit) -> bool:
+    """Shallow zeros, or none above the noise but a great loss of detail in one direction."""
+    one_way = _lead(model, motion, plain)
+    if motion.size < 4.5:  # the strokes of sharp print look a little like this
+        shown = motion.size > 2.5 and one_way > 0.7
+    else:  # a small picture may hold edges of one direction only
+        hidden = one_way > CLEAR_LEAD and motion.size < model.cells.side / 16
+        shown = hidden or motion.cost < smooth.cost - ZEROS_SHOWN
+    thin = motion.softness < max(1.2, motion.size / 10)
+    return shown and thin and model.misfit(motion) < GOOD_FIT
 
 
-def _is_faint_disk(disk: Fit, plain: Fit) -> bool:
+def _is_faint_disk(model: Model, disk: Fit, plain: Fit) -> bool:
     distinct = disk.cost < plain.cost - 12 and disk.softness < 0.4 * disk.size
-    return distinct and disk.size >= 1.7 and plain.softness > 0.8
+    return distinct and plain.softness > SHARP_SOFTNESS and _is_in_scale(model, disk, plain)
+
+
+def _is_in_scale(model: Model, disk: Fit, plain: Fit) -> bool:
+    """A disk with faint rings passes for a Gaussian of half its radius, or more."""
+    return disk.size >= 1.4 and (disk.size < 3 * plain.softness or _lead(model, disk, plain) > 0.2)
 
 
 def _is_two_widths(model: Model, stretch: Fit, plain: Fit) -> bool:
     """A Gaussian that is clearly wider along one of the picture's axes."""
     aligned = abs((stretch.angle + 45) % 90 - 45) < 5
-    return aligned and stretch.size > 1.3 and _lead(model, stretch, plain) > 0.2
+    return (
+        aligned
+        and 1.3 < stretch.size < model.cells.side / 32
+        and _lead(model, stretch, plain) > 0.4
+    )
 
 
 def _blur(model: Model, fit: Fit, scale: int) -> Blur:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-CROP = 1024  # the longest side of a crop
-MOST_PIXELS = 2 * CROP**2  # in all crops together
+MOST_PIXELS = 2**21  # in all crops together
 MOST_CROPS = 4
 FLAT = 1e-6
 BAR_FLATNESS = 0.012  # how much a letterbox bar may vary
@@ -28,9 +27,9 @@ def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
     return np.asarray(rows).reshape(height // factor, -1, factor).mean(2) / factor
 
 
-def best_crops(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Same-size crops with the most fine detail; none if the pictures are flat."""
-    height, width = (min(CROP, *sizes) for sizes in zip(*(p.shape for p in planes), strict=True))
+def best_crops(planes: Sequence[np.ndarray], side: int) -> list[np.ndarray]:
+    """Same-size crops, `side` at most, with the most fine detail; none if the pictures are flat."""
+    height, width = (min(side, *sizes) for sizes in zip(*(p.shape for p in planes), strict=True))
     tiles = [
         plane[top : top + height, left : left + width]
         for plane in planes
