@@ -2,6 +2,7 @@
 
 import subprocess
 from fractions import Fraction
+from itertools import islice
 from types import SimpleNamespace
 
 import av
@@ -59,10 +60,10 @@ def _planes(frame):
     return [plane[::d, ::a] if a else plane.T[::b, ::c] for plane in planes]
 
 
-def read(path, stream=0):
+def read(path, count=None):
     with _open(path) as container:
-        video = container.streams.video[stream]
-        frames = list(container.decode(video))
+        video = container.streams.video[0]
+        frames = list(islice(container.decode(video), count))
         first, planes = frames[0], [_planes(frame) for frame in frames]
         height, width = planes[0][0].shape
         aspect = video.sample_aspect_ratio or Fraction(1)
@@ -115,10 +116,9 @@ def sound(path, number=0):
     return np.concatenate(times), np.concatenate([f.to_ndarray()[0] for f in frames])
 
 
-def assert_same_clip(result, source, count=None):
+def assert_same_clip(result, source):
     """Frame count, timestamps, displayed size, depth, colour tags and tracks."""
-    expected = source.times[:count]
-    assert len(result.times) == len(expected)
-    assert np.abs(result.times - expected).max() <= 1e-3
+    assert len(result.times) == len(source.times)
+    assert np.abs(result.times - source.times).max() <= 1e-3
     for name in ("size", "aspect", "depth", "tags", "tracks"):
         assert getattr(result, name) == getattr(source, name), name

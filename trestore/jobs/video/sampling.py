@@ -15,8 +15,9 @@ _FADED = 0.7  # of the contrast of the clip's good frames
 def informative_frames(source: Source) -> list[Frame]:
     """A few frames from all over the selection that are not black, flat, faded or titles."""
     ranked = _ranked(source, source.spread(_CANDIDATES))
-    if len(source.numbers) > _CANDIDATES and _typical(ranked) < _FLAT:
-        ranked = _ranked(source, source.spread(_SECOND_LOOK, thorough=True))
+    flat = _typical(ranked) < _FLAT
+    if len(source.numbers) > _CANDIDATES and (flat or _typical(ranked) < _FADED * ranked[0][0]):
+        ranked = _ranked(source, source.spread(_SECOND_LOOK, thorough=flat))
     if not ranked:  # reading in order says what is wrong with the stream
         with closing(source.frames()) as frames:
             return [next(frames)]

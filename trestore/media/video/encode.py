@@ -133,7 +133,8 @@ def _muxing(container: Container, codec: Codec, format: Format, steady: bool) ->
     settings, tick = [*container.settings.split(), "-avoid_negative_ts", "disabled"], format.tick
     quicktime = container.muxer in ("mp4", "mov")
     if container.muxer == "avi":  # it has a chunk for every tick
-        tick = 1 / format.rate.limit_denominator(1001) if steady else Fraction(1, 1000)
+        tick = 1 / format.rate if steady else max(tick, Fraction(1, 1000))
+        tick = tick.limit_denominator(65535)  # the most that MPEG-4 takes
     # AVI has no times for reordered frames, and uneven ones give MP4 a wrong duration.
     if container.muxer == "avi" or (quicktime and not steady):
         settings += ["-bf:v", "0"]
