@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
+FREE = 1
+
 
 class Canvas:
     """A picture with room around it for kernels up to `window` pixels across.
@@ -13,7 +15,8 @@ class Canvas:
     them that a kernel has to explain. `laplacian` is the half spectrum of DᵀD.
     """
 
-    def __init__(self, plane: np.ndarray, clipped: np.ndarray, window: int) -> None:
+    def __init__(self, plane: np.ndarray, clipped: np.ndarray, window: int, gain: float) -> None:
+        plane = gain * plane
         self.shape = tuple(fft.next_fast_len(n + window + 2, real=True) for n in plane.shape)
         self.frame = np.s_[: plane.shape[0], : plane.shape[1]]
         self.pixels = _bridge(_bridge(plane.T, self.shape[1]).T, self.shape[0])
@@ -24,6 +27,8 @@ class Canvas:
         clear = np.zeros(self.shape, bool)
         clear[self.frame] = ~ndimage.maximum_filter(clipped, 3)
         self.trusted = np.stack([clear & np.roll(clear, -1, a) for a in (0, 1)]).astype(np.float32)
+        self.ceiling = np.full(self.shape, gain, np.float32)
+        self.ceiling[self.frame][ndimage.maximum_filter(clipped, window)] = np.inf if FREE else gain
         self.slopes = gradient(self.pixels)
         down, across = fft.fftfreq(self.shape[0])[:, None], fft.rfftfreq(self.shape[1])
         self.laplacian = np.float32(4) * (

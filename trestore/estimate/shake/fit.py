@@ -7,9 +7,11 @@ from scipy import fft
 
 from trestore.estimate.shake.canvas import Canvas, about_origin, power, transfer
 from trestore.estimate.shake.latent import Latent
+from trestore.estimate.shake.taps import smooth
 
 STEPS = 30
-TILT = 0.3
+TILT = 0.2
+TRAIL = 0.05
 KNEE = 0.02
 
 
@@ -32,7 +34,8 @@ def fit_kernel(
     auto = canvas.invert(weight * (energy + doubt) + smoothness * canvas.laplacian)
     target = cross[about_origin(kernel.shape)]
     lags = auto[about_origin(tuple(2 * n - 1 for n in kernel.shape))]
-    return _nonnegative_solve(lags, target - sparsity * target.max(), kernel)
+    toll = sparsity * target.max() / (1 + smooth(kernel) * len(kernel) / TRAIL)
+    return _nonnegative_solve(lags, target - toll, kernel)
 
 
 def _nonnegative_solve(lags: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:

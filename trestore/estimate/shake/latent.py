@@ -16,6 +16,8 @@ from scipy import fft, ndimage
 from trestore.estimate.shake.canvas import Canvas, gradient, gradient_adjoint, power, transfer
 
 STEPS = 3
+SOFT = 0
+BOOST = 1.5
 NEIGHBOURS = 0.2  # the share of a variance that comes from the 3 × 3 pixels around
 
 
@@ -41,7 +43,8 @@ class _Iterate:
             split = self.dual * keep + pull
             self.dual -= split
             spectrum = from_data + filters[1] * fft.rfft2(gradient_adjoint(split - self.dual))
-            self.slopes = gradient(canvas.invert(spectrum))
+            self.plane = canvas.invert(spectrum)
+            self.slopes = gradient(self.plane)
         return spectrum
 
 
@@ -62,7 +65,7 @@ class Latent:
 
     @property
     def slopes(self) -> np.ndarray:
-        return self._scene.slopes
+        return self._slopes
 
     @property
     def error(self) -> np.ndarray:
@@ -87,8 +90,12 @@ class Latent:
             pull = np.sqrt(variance) * (1 - keep) * self._targets
             error.data = canvas.invert(blur * error.advance(canvas, filters, keep, pull))
         self._started = True
+        self.plane = scene.plane
+        self._slopes = gradient(scene.plane.clip(0, canvas.ceiling))
 
     def _variance(self) -> np.ndarray:
-        energy = (self.slopes[0] ** 2 + self.slopes[1] ** 2) / 2
+        energy = (self._scene.slopes[0] ** 2 + self._scene.slopes[1] ** 2) / 2
+        if BOOST:
+            energy *= 1 + np.sqrt(energy) * BOOST
         around = ndimage.uniform_filter(energy, 3).clip(0)
         return (1 - NEIGHBOURS) * energy + NEIGHBOURS * around + self._faint**2

@@ -35,13 +35,13 @@ class Stage:
     typical_slope: float
     smoothness: float
     sparsity: float
-    faint_tap: float
+    faint_taps: tuple[float, float]
     island: float
     momentum: float
 
 
-COARSE = Stage(8, (0.05, 0.025), 0.03, 0.17, 1e3, 0.003, 0.02, 0.02, 0.5)
-FINE = Stage(20, (0.025, 0.0075), 0.0075, 0.1, 4e4, 0.0, 0.01, 0.01, 0.8)
+COARSE = Stage(8, (0.05, 0.025), 0.015, 0.1, 4e3, 0.002, (0.01, 0.08), 0.02, 0.5)
+FINE = Stage(20, (0.025, 0.0075), 0.0075, 0.1, 4e4, 0.001, (0.005, 0.08), 0.01, 0.8)
 
 
 def contrast(plane: np.ndarray) -> float:
@@ -59,7 +59,7 @@ def noise(plane: np.ndarray) -> float:
 def find_kernel(plane: np.ndarray, limit: int) -> np.ndarray:
     """The plane's kernel, in an odd square window of at most `limit` pixels."""
     levels = max(1, math.ceil(math.log(min(limit / SEED_WINDOW, min(plane.shape) / THUMB), ZOOM)))
-    deviation = noise(plane)
+    gain, deviation = CONTRAST / contrast(plane), noise(plane)
     kernel = np.ones((1, 1), np.float32)
     for level in range(levels, -1, -1):
         scale = ZOOM**-level
@@ -68,22 +68,22 @@ def find_kernel(plane: np.ndarray, limit: int) -> np.ndarray:
         kernel = taps.resample(kernel, ZOOM, window)
         small = _shrink(plane, scale)
         small = small[best_region(small, max(WORKING_SIDE, 4 * window))[1]]
-        gain = CONTRAST / max(contrast(plane if small.size >= plane.size * scale**2 * 0.9 else small), 1e-3)
-        canvas = Canvas(gain * small, small >= WHITE, window)
-        stage = COARSE if level else FINE
-        kernel = _alternate(canvas, kernel, stage, gain * scale * deviation)
-    return kernel
+        canvas = Canvas(small, small >= WHITE, window, gain)
+        kernel = _alternate(canvas, kernel, COARSE, gain * scale * deviation)
+    return _alternate(canvas, taps.resample(kernel, 1, window), FINE, gain * deviation)
 
 
 def _alternate(canvas: Canvas, kernel: np.ndarray, stage: Stage, deviation: float) -> np.ndarray:
     """Expectation-maximisation, with momentum because its own steps are short."""
     latent = Latent(canvas, stage.faint_slope, stage.typical_slope)
     ahead = kernel
-    for detail in np.geomspace(*stage.sigmas, stage.rounds):
+    details = np.geomspace(*stage.sigmas, stage.rounds).tolist()
+    for done, detail in enumerate(details):
+        faint = stage.faint_taps[done >= 0.75 * stage.rounds]
         sigma = math.hypot(detail, NOISE_FACTOR * deviation)
         latent.update(ahead, sigma)
         fitted = fit_kernel(canvas, latent, ahead, stage.smoothness * sigma**2, stage.sparsity)
-        previous, kernel = kernel, taps.prune(fitted, stage.faint_tap, stage.island)
+        previous, kernel = kernel, taps.prune(fitted, faint, stage.island)
         ahead = (kernel + stage.momentum * (kernel - previous)).clip(0)
         ahead /= ahead.sum()
     return kernel

@@ -5,25 +5,21 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-MODE = 0
+
+def smooth(kernel: np.ndarray) -> np.ndarray:
+    """The light around each tap, which tells a faint trail from lone noise."""
+    return ndimage.gaussian_filter(kernel, 0.8, mode="constant")
 
 
 def prune(kernel: np.ndarray, faint: float, island: float) -> np.ndarray:
     """Drop faint taps, and islands holding less than `island` of the light; scale to sum 1."""
     kernel = kernel / kernel.sum()
-    if MODE == 0:
-        strong = kernel > faint * kernel.max()
-    elif MODE == 1:
-        strong = kernel > 2.5 * faint * (kernel**2).sum()
-    else:
-        s = ndimage.gaussian_filter(kernel, 0.8, mode="constant")
-        strong = s > (2.5 * faint * (kernel * s).sum() if MODE != 3 else faint * 0.05)
+    around = smooth(kernel)
+    strong = around >= faint * np.vdot(kernel, around)
     labels, _ = ndimage.label(strong, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
     light[0] = 0
     kept = (light >= min(island, light.max()))[labels]
-    if MODE == 4:
-        kept = ndimage.binary_dilation(kept)
     kernel = kernel * kept
     return kernel / kernel.sum()
 
