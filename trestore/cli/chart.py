@@ -39,10 +39,11 @@ def residual_chart(runs: Sequence[Run]) -> str:
         parts.append(f'<polyline points="{points}" fill="none" stroke="{colour}"/>')
         parts += [f'<circle cx="{x(s)}" cy="{y(v)}" r="2" fill="{colour}"/>' for s, v in line]
     what = "The residual ‖Ax − b‖ in units of ηδ" if relative else "The residual ‖Ax − b‖"
+    which = f"; one line for each of {len(shown)} solves, of {len(runs)}" if len(runs) > 1 else ""
     return (
         f'<figure><svg viewBox="0 0 530 236" role="img" aria-label="residual by step">'
-        f"{''.join(parts)}</svg><figcaption>{what}, on a logarithmic scale; "
-        f"{len(shown)} of {len(runs)} solves.</figcaption></figure>"
+        f"{''.join(parts)}</svg><figcaption>{what}, on a logarithmic scale{which}."
+        "</figcaption></figure>"
     )
 
 

@@ -10,8 +10,6 @@ from typing import NoReturn
 
 import click
 
-from trestore.errors import TrestoreError
-
 #: Command NAME is the function NAME of trestore.cli.NAME, imported only when it is asked for.
 _COMMANDS = {
     "deblur": "Restore images: files or folders.",
@@ -56,17 +54,17 @@ def main() -> NoReturn:
     _prepare_process()
     try:
         status = trestore.main(prog_name="trestore", standalone_mode=False)
+    except (click.Abort, KeyboardInterrupt):
+        _leave_interrupted()
     except click.ClickException as error:
         error.show()
         status = error.exit_code
-    except (TrestoreError, OSError, MemoryError) as error:
+    except Exception as error:
         from trestore.cli.report import show_error
         from trestore.jobs.failures import explain
 
         show_error(explain(error))
         status = getattr(error, "exit_code", 1)
-    except (click.Abort, KeyboardInterrupt):
-        _leave_interrupted()
     _flush_stdout()
     sys.exit(status)
 

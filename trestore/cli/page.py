@@ -18,7 +18,7 @@ from trestore.cli.report import printable, report_rows
 from trestore.jobs.image import Outcome
 from trestore.media.files import write_atomically
 
-_LEAST_SIDE = 480  # smaller pictures are shown enlarged, by a whole factor
+_LEAST_SIDE = 640  # smaller pictures are shown enlarged, by a whole factor
 
 
 def write_page(target: Path, outcomes: Sequence[Outcome], command: Sequence[str]) -> None:

@@ -83,12 +83,15 @@ class ClusterExecutor(Executor):
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise TrestoreError(
             "--scheduler needs the `cluster` extra: pip install 'trestore[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # failures are raised instead
+    for name in ("distributed", "distributed.client"):  # failures are raised, not logged
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
+        get_address_host_port(address)  # a Client with a malformed address hangs as it closes
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise TrestoreError(

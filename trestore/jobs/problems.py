@@ -41,6 +41,8 @@ class Problem:
     def __init__(self, source: Source, request: Request) -> None:
         self.options = request.options
         self.picture = source.read(request.budget())
+        if self.options.linear_light and self.main.colour in ("cmyk", "lab"):
+            raise InputError("--linear-light is for grey and RGB, not CMYK or Lab; drop it")
         self._references = request.reference and _references(request, self.picture)
 
     @cached_property

@@ -30,8 +30,7 @@ class ProcessExecutor(ThreadExecutor):
         with self._lock:
             self._closed = True
             for process, _ in self._children.values():
-                process.kill()
-                process.join()
+                _stop(process)
 
     def _submit(self, call: Callable[[], Any]) -> Callable[[], Any]:
         return super()._submit(partial(self._delegate, call))
@@ -43,7 +42,7 @@ class ProcessExecutor(ThreadExecutor):
             value, error = connection.recv()
         except (EOFError, OSError):
             with self._lock:
-                self._children.pop(threading.get_ident())[0].kill()
+                _stop(self._children.pop(threading.get_ident())[0])
             raise WorkerLost(
                 "the worker process died, perhaps for lack of memory; try fewer --jobs"
             ) from None
@@ -72,6 +71,11 @@ def _start() -> tuple[Any, Connection]:
     process.start()
     theirs.close()
     return process, ours  # type: ignore[return-value]
+
+
+def _stop(process: Any) -> None:
+    process.kill()
+    process.join()
 
 
 def _serve(connection: Connection) -> None:

@@ -48,6 +48,8 @@ class Writer:
             pages, native = [replace(page, native=None) for page in pages], None
             if source.format == "FITS":
                 self._note("has no room for the FITS header")
+            elif any(page.native for page in source.pages) and source.format == "PNG":
+                self._note("has no room for the PNG's text, gamma and colour chunks")
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
             self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
         with warnings.catch_warnings(action="ignore"):
@@ -86,7 +88,7 @@ class Writer:
         fitted = colours.to_rgb(page) if target.has("rgb") else colours.to_grey(page)
         names = {"rgb": "RGB", "cmyk": "CMYK", "lab": "Lab"}
         old, new = (names.get(p.colour, p.colour) for p in (page, fitted))
-        dropped = ", without its ICC profile" if page.icc and not fitted.icc else ""
+        dropped = ", without its ICC profile" if page.icc and old in ("grey", "RGB") else ""
         bits = 8 * fitted.pixels.dtype.itemsize
         self._note(f"cannot hold {old}, so it is converted to {bits}-bit {new}{dropped}")
         return fitted

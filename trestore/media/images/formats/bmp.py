@@ -9,7 +9,8 @@ from trestore.media.images.picture import INCHES_PER_METRE, Picture
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
-    return pillow.read_still(pillow.open_image(file, "BMP", budget), budget)
+    with pillow.opened(file, "BMP", budget) as image:
+        return pillow.read_still(image, budget)
 
 
 def encode(picture: Picture) -> bytes:

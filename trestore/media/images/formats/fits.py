@@ -24,7 +24,7 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     picture = Picture([], native=source)
     with _open(source) as units:
         for unit in _images(units):
-            *planes, height, width = [1, *unit.shape]
+            planes, (height, width) = unit.shape[:-2], (1, *unit.shape)[-2:]
             budget.admit(width, height, abs(unit.header["BITPIX"]) // 8, math.prod(planes))
             values = _physical(unit.data, unit.header).reshape(-1, height, width)
             rows = values[:, :: _row_step(unit.header)]

@@ -21,10 +21,10 @@ _LONGEST = 655350  # milliseconds
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
-    image = pillow.open_image(file, "GIF", budget)
-    repeats = image.info.get("loop")
-    plays = 1 if repeats is None else repeats and repeats + 1
-    return Picture(pillow.read_frames(image, budget), plays=plays)
+    with pillow.opened(file, "GIF", budget) as image:
+        repeats = image.info.get("loop")
+        plays = 1 if repeats is None else repeats and repeats + 1
+        return Picture(pillow.read_frames(image, budget), plays=plays)
 
 
 def encode(picture: Picture) -> bytes:

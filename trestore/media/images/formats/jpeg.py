@@ -13,8 +13,8 @@ _MOST_DPI = 65535
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
-    image = pillow.open_image(file, "JPEG", budget)
-    picture = pillow.read_still(image, budget)
+    with pillow.opened(file, "JPEG", budget) as image:
+        picture = pillow.read_still(image, budget)
     if others := getattr(image, "n_frames", 1) - 1:
         picture.notes.append(
             f"only the main picture is restored, not the {others} attached to it "

@@ -2,6 +2,9 @@
 
 import io
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -13,19 +16,26 @@ from trestore.media.images.budget import Budget
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import FROM_FEW_BITS, FROM_PALETTE, Page, Picture, true_colour
 
+_limit_lock = threading.Lock()
 
-def open_image(file: BinaryIO, name: str, budget: Budget) -> Image.Image:
-    """Read the header only, and only as the format that the table found."""
-    Image.MAX_IMAGE_PIXELS = budget.max_pixels
-    try:
-        return Image.open(file, formats=[name])
-    except Image.DecompressionBombError:
-        raise InputError(
-            f"it claims more pixels than the limit of {budget.max_pixels:,}; "
-            "if that is its real size, raise --max-pixels"
-        ) from None
-    except Image.UnidentifiedImageError:
-        raise ValueError("its header cannot be read") from None
+
+@contextmanager
+def opened(file: BinaryIO, name: str, budget: Budget) -> Iterator[Any]:
+    """The image, only as the format `name`, with our pixel limit for Pillow's process-wide one."""
+    file.seek(0)
+    with _limit_lock:
+        usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, budget.max_pixels
+        try:
+            yield Image.open(file, formats=[name])
+        except Image.DecompressionBombError:
+            raise InputError(
+                f"it claims more pixels than the limit of {budget.max_pixels:,}; "
+                "if that is its real size, raise --max-pixels"
+            ) from None
+        except Image.UnidentifiedImageError:
+            raise ValueError("its header cannot be read") from None
+        finally:
+            Image.MAX_IMAGE_PIXELS = usual
 
 
 def read_still(image: Image.Image, budget: Budget) -> Picture:

@@ -32,7 +32,9 @@ _MOST_ICC_BYTES = 1 << 26
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
-    width, height, bits, kind = struct.unpack(">16xIIBB", file.read(26))
+    first, width, height, bits, kind = struct.unpack(">12x4sIIBB", file.read(26))
+    if first != b"IHDR" or kind not in _SAMPLES:
+        raise ValueError("its header is not standard")
     budget.admit(width, height, _SAMPLES[kind] * (2 if bits > 8 else 1))
     file.seek(0)
     data = file.read()
@@ -60,7 +62,7 @@ def encode(picture: Picture) -> bytes:
 
 
 def _compress(page: Page) -> bytes:
-    """Run-length matching of Paeth residuals: on photographs, as small as the slow default."""
+    """Run-length matching of Paeth residuals: several times faster, and little larger."""
     settings = {"strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.PAETH}
     return imagecodecs.png_encode(page.samples(), 1, **settings)  # type: ignore
 
@@ -117,17 +119,14 @@ def _metadata_chunks(page: Page) -> Iterator[Chunk]:
 def _animation(file: BinaryIO, budget: Budget, bits: int, fields: dict[str, Any]) -> Picture:
     from trestore.media.images.formats import pillow
 
-    file.seek(0)
-    image = pillow.open_image(file, "PNG", budget)
-    if bits > 8:  # Pillow would drop the depth; imagecodecs keeps it, but not the timing
-        budget.admit(*image.size, 8, image.n_frames)  # type: ignore[attr-defined]
-        times = [page.duration for page in pillow.read_frames(image, budget)]
-        file.seek(0)
-        frames = imagecodecs.apng_decode(file.read()).reshape(len(times), *image.size[::-1], -1)
-        pairs = zip(frames, times, strict=True)
-        pages = [upright(Page.of(frame, duration=time, **fields)) for frame, time in pairs]
-    else:
+    with pillow.opened(file, "PNG", budget) as image:
         pages = [replace(p, native=fields["native"]) for p in pillow.read_frames(image, budget)]
+    if bits > 8:  # Pillow has the timing but drops the depth; imagecodecs does the opposite
+        budget.admit(image.width, image.height, 8, len(pages))
+        file.seek(0)
+        frames = imagecodecs.apng_decode(file.read()).reshape(len(pages), *image.size[::-1], -1)
+        pairs = zip(frames, pages, strict=True)
+        pages = [upright(Page.of(new, duration=old.duration, **fields)) for new, old in pairs]
     return Picture(pages, plays=image.info.get("loop", 0))
 
 

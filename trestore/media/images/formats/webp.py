@@ -10,8 +10,8 @@ _FAST_LOSSLESS = {"lossless": True, "exact": True, "quality": 25, "method": 1}
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
-    image = pillow.open_image(file, "WEBP", budget)
-    return Picture(pillow.read_frames(image, budget), plays=image.info.get("loop", 0))
+    with pillow.opened(file, "WEBP", budget) as image:
+        return Picture(pillow.read_frames(image, budget), plays=image.info.get("loop", 0))
 
 
 def encode(picture: Picture) -> bytes:

@@ -93,7 +93,7 @@ def _read(
     if page.subifds:
         notes.append("the smaller copies of a pyramid are left out")
     orientation = int(page.tags.valueof(_ORIENTATION, 1))
-    fields = _metadata(file, page)
+    fields = _metadata(file, page, notes)
     for index, samples in enumerate(planes):
         found = _interpret(samples, page, photometric, notes)
         layout = _layout(page, found.native, swaps_axes(orientation))
@@ -106,12 +106,11 @@ def _through_pillow(file: BinaryIO, page: Any, budget: Budget) -> np.ndarray:
     """For YCbCr outside JPEG, which tifffile leaves unconverted."""
     from trestore.media.images.formats import pillow
 
-    file.seek(0)
-    image: Any = pillow.open_image(file, "TIFF", budget)
-    image.seek(page.index)
     if page.tags.valueof(_ORIENTATION, 1) != 1:
         raise ValueError("rotated YCbCr")
-    return np.asarray(image.convert("RGB"))[None]
+    with pillow.opened(file, "TIFF", budget) as image:
+        image.seek(page.index)
+        return np.asarray(image.convert("RGB"))[None]
 
 
 def _interpret(samples: np.ndarray, page: Any, photometric: int, notes: list[str]) -> Page:
@@ -188,12 +187,12 @@ def _resolution(page: Any) -> tuple[Any, Any, int] | None:
     return None
 
 
-def _metadata(file: BinaryIO, page: Any) -> dict[str, Any]:
+def _metadata(file: BinaryIO, page: Any, notes: list[str]) -> dict[str, Any]:
     resolution = _resolution(page)
     dpi = None
     if resolution and resolution[2] in _INCHES:
         dpi = tuple(top / bottom * _INCHES[resolution[2]] for top, bottom in resolution[:2])
-    exif = read_exif(file, page)
+    exif = read_exif(file, page, notes)
     return {"icc": _raw(page, _ICC), "xmp": _raw(page, _XMP), "exif": exif, "dpi": dpi}
 
 

@@ -21,7 +21,7 @@ def encode(picture: Picture) -> bytes:
     order, big, imagej = source
     big = big or 4 / 3 * sum(page.pixels.nbytes for page in picture.pages) > _CLASSIC_BYTES
     exif = {
-        index: ExifTags(page.exif, picture.notes)
+        index: ExifTags(io.BytesIO(page.exif), picture.notes)
         for index, page in enumerate(picture.pages)
         if page.exif and not (imagej and index)
     }
