@@ -1,0 +1,89 @@
+"""A real scheduler and two workers on loopback."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from pictures import FAST, blurred_file, call
+
+distributed = pytest.importorskip("distributed")
+
+
+def _stop(process):
+    process.kill()
+    process.wait()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The workers run in an empty folder, so relative names mean nothing to them."""
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    with ExitStack() as stack:
+        local = distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        )
+        stack.enter_context(local)
+        command = [sys.executable, "-m", "dask", "worker", local.scheduler_address]
+        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
+        command += ["--dashboard-address=127.0.0.1:0", f"--local-directory={elsewhere}"]
+        workers = {}
+        for name in ("first", "second"):
+            workers[name] = subprocess.Popen(
+                [*command, f"--name={name}"], cwd=elsewhere, stderr=subprocess.DEVNULL
+            )
+            stack.callback(_stop, workers[name])
+        local.wait_for_workers(2, timeout=120)
+        yield local, workers
+
+
+def test_results_equal_the_local_ones_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
+    local, workers = cluster
+    monkeypatch.chdir(tmp_path)
+    names = [f"{index}.png" for index in range(8)]
+    for seed, name in enumerate(names):
+        blurred_file(name, seed=seed)
+    options = [*names, *FAST, "--reference", "0.png", "--quiet"]
+    assert call("deblur", *options, "-o", "here").status == 0
+
+    command = [sys.executable, "-m", "trestore", "deblur", *options, "-o", "there"]
+    with subprocess.Popen([*command, "--scheduler", local.scheduler_address]) as client:
+        busy = []
+        while not busy and client.poll() is None:
+            time.sleep(0.005)
+            busy = [w.name for w in list(local.scheduler.workers.values()) if w.processing]
+        workers[busy[0]].kill()
+        assert client.wait(timeout=120) == 0
+    results = sorted((tmp_path / "here").iterdir())
+    assert len(results) == len(names) and len(local.scheduler.workers) == 1
+    for result in results:
+        assert (tmp_path / "there" / result.name).read_bytes() == result.read_bytes()
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("trestore.jobs.cluster._CONNECT_SECONDS", 0.3)
+    blurred_file(tmp_path / "in.png")
+    with socket.socket() as reserved:  # ours, and not listening
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        done = call("deblur", tmp_path / "in.png", "--scheduler", address)
+    assert done.status == 1 and "cannot reach" in done.stderr and address in done.stderr
+
+
+def test_a_malformed_address_is_a_clear_error(tmp_path):
+    blurred_file(tmp_path / "in.png")
+    done = call("deblur", tmp_path / "in.png", "--scheduler", "tcp://127.0.0.1:port")
+    assert done.status == 1 and "cannot reach" in done.stderr
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    blurred_file(tmp_path / "in.png")
+    done = call("deblur", tmp_path / "in.png", "--scheduler", "unused")
+    assert done.status == 1 and "trestore[cluster]" in done.stderr
