@@ -90,10 +90,11 @@ def flicker(clips: Path, scratch: Path) -> None:
         for name, path in clips_to_measure.items():
             luma = read(path).luma
             steps = np.sqrt((np.diff(luma, axis=0) ** 2).mean(axis=(1, 2)))
+            brightness = luma.mean(axis=(1, 2)).std()
             sharpness = np.sqrt((np.diff(luma, axis=2) ** 2).mean(axis=(1, 2)))
             print(
                 f"still, noise {noise:g}, {name}: RMS change {steps.mean():.2f} (between groups "
-                f"{steps[5::6].mean():.2f}); brightness varies by {luma.mean(axis=(1, 2)).std():.3f}"
+                f"{steps[5::6].mean():.2f}); brightness varies by {brightness:.3f}"
                 f", sharpness by {100 * sharpness.std() / sharpness.mean():.2f} %"
             )
 

@@ -272,8 +272,8 @@ def test_a_folder_keeps_its_names_and_depth(tmp_path):
 
 @pytest.mark.parametrize(("pixel_format", "bits"), [("yuv420p", 8), ("yuv420p10le", 16)])
 def test_a_clip_becomes_numbered_frames_in_its_own_colours(tmp_path, pixel_format, bits):
-    colour = f"color=0xC83228:s=32x32:d=0.2,format=rgb24,scale=out_color_matrix=bt709,format={pixel_format}"
-    source = ffmpeg(f"-f lavfi -i {colour}", EXACT, tmp_path / "5%d.mp4")
+    colour = "color=0xC83228:s=32x32:d=0.2,format=rgb24,scale=out_color_matrix=bt709"
+    source = ffmpeg(f"-f lavfi -i {colour},format={pixel_format}", EXACT, tmp_path / "5%d.mp4")
     restore(source, UNCHANGED, name="1%/", start=2)
     files = sorted((tmp_path / "1%").iterdir())
     assert [file.name for file in files] == [f"5%d_00000{number}.png" for number in (2, 3, 4)]

@@ -14,6 +14,7 @@ from trestore.media.video import decode
 from trestore.media.video.codecs import Quality
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter
+from trestore.media.video.frames import Layout
 
 YUV = "-pix_fmt yuv420p"
 SUBTITLES = "".join(
@@ -112,6 +113,16 @@ def test_tracks_are_trimmed_in_step(film, tmp_path, suffix):
     assert np.allclose([cue[:2] for cue in cues], [(0, 0.2), (0.4, 0.2)], atol=0.011)
 
 
+@pytest.mark.parametrize("suffix", [".mp4", ".webm", ".avi"])
+def test_nothing_from_long_after_the_last_frame_gets_in(tmp_path, suffix):
+    (tmp_path / "words.srt").write_text("1\n00:00:07,000 --> 00:00:08,000\nlate\n")
+    inputs = ["-itsoffset 0.1", beep(0, 9), "-i", tmp_path / "words.srt"]
+    source = pattern(tmp_path / "in.mkv", YUV, "-c:a ac3", frames=20, inputs=inputs)
+    result = copy(source, tmp_path / f"out{suffix}", count=10)
+    assert len(result.times) == 10 and result.duration < 0.5
+    assert sound(tmp_path / f"out{suffix}")[0][-1] == pytest.approx(0.4, abs=0.05)
+
+
 def test_sound_is_converted_only_if_the_container_demands_it(film, tmp_path):
     assert copy(film, tmp_path / "out.webm").tracks[0][1] == "opus"
     assert copy(tmp_path / "out.webm", tmp_path / "out.mkv").tracks[0][1] == "opus"
@@ -193,6 +204,37 @@ def test_every_kind_of_plane_comes_back_exactly(tmp_path, pixel_format):
     result, original = copy(source, tmp_path / "out.mkv", lossless=True), read(source)
     assert result.pixel_format == original.pixel_format
     assert_same_planes(result, original)
+
+
+@pytest.mark.parametrize(
+    ("pixel_format", "planar"),
+    [
+        ("rgba64be", "gbrap16le"),
+        ("rgb565le", "gbrp"),
+        ("yuv410p", "yuv420p"),
+        ("yuv411p", "yuv422p"),
+        ("uyvy422", "yuv422p"),
+        ("p010le", "yuv420p10le"),
+        ("gray14le", "gray16le"),
+    ],
+)
+def test_rare_pixel_formats_are_read_as_planes_that_hold_them(pixel_format, planar):
+    assert Layout.holding(pixel_format).name == planar
+
+
+def test_turned_422_stays_yuv(tmp_path):
+    plain = pattern(tmp_path / "plain.mp4", "-pix_fmt yuv422p10le", EXACT, frames=2)
+    source = ffmpeg("-display_rotation 90 -i", plain, "-c copy", tmp_path / "in.mp4")
+    result = copy(source, tmp_path / "out.mp4", lossless=True)
+    assert_same_clip(result, read(source))
+    assert np.array_equal(result.luma, read(source).luma)
+
+
+def test_webm_transparency_is_kept(tmp_path):
+    source = pattern(tmp_path / "in.webm", "-vf format=yuva420p,lut=a=100", frames=2)
+    copy(source, tmp_path / "again.webm")
+    alpha = copy(tmp_path / "again.webm", tmp_path / "out.mkv", lossless=True).planes[0][3]
+    assert np.abs(alpha - 100).max() <= 2
 
 
 def test_hdr10_metadata_is_kept(tmp_path):
@@ -360,6 +402,12 @@ def test_an_edit_list_hides_the_same_frames(tmp_path):
         assert onset(tmp_path / name) == pytest.approx(0.4, abs=2e-3)
         copy(source, tmp_path / name, start=5)
         assert onset(tmp_path / name) == pytest.approx(0.2, abs=2e-3)
+
+
+def test_hidden_frames_do_not_count_towards_the_selection(tmp_path):
+    whole = pattern(tmp_path / "whole.mp4", frames=150)
+    source = ffmpeg("-ss 3 -i", whole, "-c copy", tmp_path / "in.mp4")
+    assert_same_clip(copy(source, tmp_path / "out.mp4", count=6), read(source, 6))
 
 
 def test_a_change_of_size_in_mid_stream(tmp_path):

@@ -132,20 +132,22 @@ class Clip:
     def _arguments(
         self, first: int, count: int | None, only: Sequence[int], seek: bool
     ) -> list[str]:
-        before, filters, skip = [], [], first
+        contents, pixel_format = self.contents, self._pixel_format()
+        # Rebuilding the filters when the size changes in mid-stream would restart their count.
+        before = [*contents.decoder, "-reinit_filter", "0"]
+        filters, skip = [f"format={contents.pixel_format}"], first
         if seek:
             moment = self.timeline.time(first) - self.timeline.duration(first - 1) / 2
             key = self.timeline.time(self.timeline.key_before(first))
-            before = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", f"{float(key):.6f}"]
-            filters, skip = [f"select='gte(t,{float(moment):.6f})'"], 0
+            before += ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", f"{float(key):.6f}"]
+            filters.append(f"select='gte(t,{float(moment):.6f})'")
+            skip = 0
         wanted = "+".join(f"eq(n,{number - first + skip})" for number in only)
         filters.append(f"select='{wanted or f'gte(n,{skip})'}'")
-        # Rebuilding the filters when the size changes in mid-stream would restart their count.
         filters.append(f"scale={self.format.width}:{self.format.height}")
-        arguments = [*before, "-reinit_filter", "0", *reading(self.contents.path)]
-        arguments += ["-map", f"0:{self.contents.video.index}", "-vf", ",".join(filters)]
+        arguments = [*before, *reading(contents.path), "-map", f"0:{contents.video.index}"]
         arguments += ["-frames:v", str(count)] if count else []
-        return [*arguments, "-pix_fmt", self._pixel_format(), *_PIPED]
+        return [*arguments, "-vf", ",".join(filters), "-pix_fmt", pixel_format, *_PIPED]
 
     def _pixel_format(self) -> str:
         """Full-range YUV has names of its own, and any other would squeeze its range."""

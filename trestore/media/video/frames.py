@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Pixels to a chroma sample, (down, across). Rare samplings are read as the next finer one.
 _SAMPLINGS = {"420": (2, 2), "422": (1, 2), "444": (1, 1)}
 _FINER = {"410": "420", "411": "422", "440": "444"}
+_PACKED_BITS = {"444": 8, "555": 8, "565": 8, "20": 10, "30": 10, "36": 12}  # named by their sums
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,15 @@ class Layout:
     @classmethod
     def holding(cls, pixel_format: str) -> Layout:
         """The planar layout that loses nothing of one of FFmpeg's pixel formats."""
-        bits = re.search(r"(?:p|gray|ya|xyz|f|[gb])(\d+)[lb]e$", pixel_format)
-        deep = int(bits[1]) if bits and int(bits[1]) <= 64 else 10 if "10" in pixel_format else 8
+        bits = re.search(r"(\d+)[lb]e$", pixel_format)
+        deep = _PACKED_BITS.get(bits[1], int(bits[1]) % 100) if bits else 8
         depth = next(n for n in (8, 10, 12, 16) if n >= min(deep, 16))
         if re.match(r"gray|mono", pixel_format):
             return cls("grey", depth)
-        if re.match(r"(yuv|yuyv|uyvy|yvyu|nv)", pixel_format):
+        if re.match(r"yuv|yuyv|uyvy|yvyu|nv|[py]\d", pixel_format):
             digits = re.search(r"4[124][0124]", pixel_format)
-            sampling = _FINER.get(digits[0], digits[0]) if digits else "420"
+            semi_planar = "420" if re.match(r"nv12|nv21|p0", pixel_format) else "444"
+            sampling = _FINER.get(digits[0], digits[0]) if digits else semi_planar
             return cls("yuv", depth, sampling, pixel_format.startswith("yuva"))
         return cls("rgb", depth, alpha=bool(re.match(r"a|ya|rgba|bgra|gbra", pixel_format)))
 

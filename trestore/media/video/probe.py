@@ -10,7 +10,9 @@ from trestore.media.video.ffmpeg import reading, running, url
 from trestore.media.video.frames import Format, Layout
 from trestore.media.video.timeline import scan
 
-_TRACK = re.compile(r"^\[info\] +Stream #0:(\d+)\S*: (\w+): (\w+)(.*)$", re.MULTILINE)
+_TRACK = re.compile(
+    r"^\[info\] +Stream #0:(\d+)\S*: (\w+): (\w+)(.*(?:\n.*\]     .*)*)", re.MULTILINE
+)
 _FRAME = re.compile(r" fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w)")
 _TAGS = {
     "range": "color_range",
@@ -27,6 +29,7 @@ class Track:
     index: int
     kind: str
     codec: str
+    details: str  # all else that the log has on it
 
 
 @dataclass(frozen=True)
@@ -38,45 +41,63 @@ class Contents:
     start: Fraction
     tracks: tuple[Track, ...]
     video: Track
+    decoder: list[str]  # FFmpeg's arguments, if its own choice would lose something
     pixel_format: str
     format: Format
 
 
 def probe(path: Path, max_pixels: int) -> Contents:
     """Read the header and decode one frame, turned the way it is displayed."""
-    header, log, complaint = _first_frame(path, "V:0?", max_pixels)
-    tracks = tuple(
-        Track(int(index), "Cover" if "(attached pic)" in rest else kind, codec)
-        for index, kind, codec, rest in _TRACK.findall(header)
-    )
+    header, log, complaint = _first_frame(path, "V:0?", max_pixels, [], None)
     opened = re.search(r"^\[info\] Input #0, (\w+)", header, re.MULTILINE)
     if not opened:
         raise InputError(_not_opened(path, complaint))
+    tracks = tuple(
+        Track(int(index), "Cover" if "(attached pic)" in details else kind, codec, details)
+        for index, kind, codec, details in _TRACK.findall(header)
+    )
     videos = [track for track in tracks if track.kind == "Video"]
     if not videos:
         raise InputError(f"{path}: it holds no video stream; give a clip")
     video = _first_moving(path, videos)
-    if video != videos[0]:
-        _, log, complaint = _first_frame(path, str(video.index), max_pixels)
+    decoder, turnable = _alpha_decoder(video), _turnable_format(video)
+    if video != videos[0] or decoder or turnable:
+        _, log, complaint = _first_frame(path, str(video.index), max_pixels, decoder, turnable)
     frame = _FRAME.search(log)
     if not frame:
         raise InputError(_not_decoded(path, complaint, max_pixels))
-    start = re.search(r"^\[info\] +Duration: .*, start: (-?[\d.]+)", header, re.MULTILINE)
+    stated = re.search(r"^\[info\] +Duration: .*, start: (-?[\d.]+)", header, re.MULTILINE)
+    start = Fraction(stated[1] if stated else 0)
     format = _format(log, frame, plain_rgb=opened[1] in ("gif", "apng") or frame[1] == "pal8")
-    return Contents(
-        path, opened[1], Fraction(start[1] if start else 0), tracks, video, frame[1], format
-    )
+    return Contents(path, opened[1], start, tracks, video, decoder, frame[1], format)
 
 
-def _first_frame(path: Path, stream: str, max_pixels: int) -> tuple[str, str, str]:
+def _first_frame(
+    path: Path, stream: str, max_pixels: int, decoder: list[str], pixel_format: str | None
+) -> tuple[str, str, str]:
     """The log's part on the input, the lines on the frame, and any complaint."""
-    arguments = ["-max_pixels", str(min(max_pixels, 2**31 - 1)), "-threads", "1", *reading(path)]
-    arguments += ["-map", f"0:{stream}", "-frames:v", "1", "-vf", "showinfo=checksum=0"]
+    arguments = ["-max_pixels", str(min(max_pixels, 2**31 - 1)), "-threads", "1", *decoder]
+    filters = f"format={pixel_format}," * bool(pixel_format) + "showinfo=checksum=0"
+    arguments += [*reading(path), "-map", f"0:{stream}", "-frames:v", "1", "-vf", filters]
     with running([*arguments, "-f", "null", "-"], level="info") as ffmpeg:
         ffmpeg.finish()
         log, complaint = ffmpeg.log().replace(url(path), ""), ffmpeg.complaint()
     header = re.split(r"^\[info\] (?:Stream mapping:|Output #0)", log, flags=re.MULTILINE)[0]
     return header, log[len(header) :].partition("config in time_base:")[2], complaint
+
+
+def _alpha_decoder(video: Track) -> list[str]:
+    """FFmpeg's own decoders ignore WebM's transparency."""
+    if video.codec in ("vp8", "vp9") and re.search(r"(?i)alpha_mode *: 1", video.details):
+        return ["-c:v", "libvpx-vp9" if video.codec == "vp9" else "libvpx"]
+    return []
+
+
+def _turnable_format(video: Track) -> str | None:
+    """4:2:2 cannot be turned on its side, and left alone FFmpeg would make RGB of it."""
+    halved = re.search(r", (yuv[aj]?)422(p\w*)", video.details)
+    turned = re.search(r"rotation of -?(?:90|270)\.", video.details)
+    return f"{halved[1]}444{halved[2]}" if halved and turned else None
 
 
 def _first_moving(path: Path, videos: list[Track]) -> Track:

@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.media.video.ffmpeg import reading, running
 
-_KEY, _CORRUPT, _DISCARD = 1, 2, 4
+_KEY, _CORRUPT, _DISCARD = 1, 2, 4  # an MP4's edit list discards packets
 _NO_TIME = -(2**63)
 _REORDER = 32  # packets are stored at most this far from their place in time
 
@@ -51,18 +51,18 @@ class Timeline:
 
 def scan(path: Path, stream: int, needed: int | None = None) -> Timeline:
     """List a stream's packets: all of them, or enough for its first `needed` frames."""
-    arguments = [*reading(path), "-map", f"0:{stream}", "-c", "copy"]
-    if needed is not None:
-        arguments += ["-frames", str(needed + _REORDER)]
+    arguments = [*reading(path), "-map", f"0:{stream}", "-c", "copy", "-f", "framecrc", "-"]
     tick, fields = Fraction(1), array("q")
-    with running([*arguments, "-f", "framecrc", "-"]) as ffmpeg:
+    with running(arguments) as ffmpeg:
         for line in ffmpeg.pipe:
             if line.startswith(b"#tb"):
                 tick = Fraction(line.split()[-1].decode())
-            elif not line.startswith(b"#"):
-                fields.extend(_packet(line))
-        fault = ffmpeg.complaint() if not ffmpeg.finish() else _broken_off(ffmpeg.complaint())
-    return _timeline(np.array(fields, np.int64).reshape(-1, 4), tick, fault or _short_riff(path))
+            elif not line.startswith(b"#") and not (packet := _packet(line))[3] & _DISCARD:
+                fields.extend(packet)
+            if needed is not None and len(fields) >= 4 * (needed + _REORDER):
+                return _timeline(fields, tick, "")
+        fault = _broken_off(ffmpeg.complaint()) if ffmpeg.finish() else ffmpeg.complaint()
+    return _timeline(fields, tick, fault or _short_riff(path))
 
 
 def _packet(line: bytes) -> tuple[int, int, int, int]:
@@ -72,10 +72,10 @@ def _packet(line: bytes) -> tuple[int, int, int, int]:
     return int(dts), int(pts), int(duration), flags
 
 
-def _timeline(packets: np.ndarray, tick: Fraction, fault: str) -> Timeline:
+def _timeline(fields: array, tick: Fraction, fault: str) -> Timeline:
+    packets = np.array(fields, np.int64).reshape(-1, 4)
     if len(packets) and packets[-1, 3] & _CORRUPT:
         packets, fault = packets[:-1], fault or "its last frame is cut short"
-    packets = packets[packets[:, 3] & _DISCARD == 0]  # outside an MP4's edit list
     if not len(packets):
         return Timeline(np.zeros(1, np.int64), tick, np.zeros(0, np.int64), False, fault)
     dts, pts, durations, flags = packets.T

@@ -47,6 +47,9 @@ class Tracks:
         end = None if clip.to_the_end else float(first - origin + length)
         before = ["-itsoffset", f"{float(-origin):.6f}", *self._trimming(origin, end)]
         after = ["-map_metadata", "1", "-map_metadata:s:0", f"1:s:{clip.contents.video.index}"]
+        if end and timeline.exact:  # or FFmpeg would read the rest of a long film
+            before += ["-t", f"{end + 1:.6f}"]
+            after += ["-t", f"{end + 2:.6f}"]
         after += ["-map_chapters", "-1" if numbers.start or end else "1"]
         for place, (track, way) in enumerate(self._kept, start=1):
             after += ["-map", f"1:{track.index}", f"-map_metadata:s:{place}", f"1:s:{track.index}"]
@@ -60,14 +63,14 @@ class Tracks:
         leads = {"mp4": -_PREROLL, "mov": -_PREROLL, "avi": -_AVI_SLACK}
         lead = leads.get(muxer, f"min(startpts*tb{float(origin):+.6f}-0.001\\,0)")
         late = f"+gte(pts*tb\\,{end:.6f})" if end else ""
+        if end and self._clip.timeline.exact:  # one packet must get through, to trip -t
+            late += f"*lt(pts*tb\\,{end + 3:.6f})"
         arguments = ["-bsf:a", f"noise=drop=not(eq(pts\\,nopts))*(lt(pts*tb\\,{lead}){late})"]
         if cut or end:
             start = "max(PTS\\,0)"
             stop = f"min(PTS+DURATION\\,{end:.6f}/TB)" if end else "PTS+DURATION"
             outside = f"noise=drop=lt(pts\\,0)*lte(pts+d\\,0){late}"
             arguments += ["-bsf:s", f"{outside},setts=ts={start}:duration={stop}-{start}"]
-        if end:  # stop reading soon after the last frame
-            arguments += ["-t", f"{end + 1 + abs(float(self._clip.contents.start)):.6f}"]
         return arguments
 
     def _ways(self, track: Track) -> list[list[str]]:
