@@ -5,31 +5,29 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-FREE = 1
+WHITE = 0.98  # from here up a pixel may have been clipped
+RIM = 0.2  # of the window: this near the frame, the free margin would excuse any kernel
 
 
 class Canvas:
-    """A picture with room around it for kernels up to `window` pixels across.
+    """A picture times `gain`, with room around it for kernels up to `window` pixels across.
 
     `known` marks the measured pixels and `trusted` (2 × rows × columns) the differences between
     them that a kernel has to explain. `laplacian` is the half spectrum of DᵀD.
     """
 
-    def __init__(self, plane: np.ndarray, clipped: np.ndarray, window: int, gain: float) -> None:
-        plane = gain * plane
+    def __init__(self, plane: np.ndarray, gain: float, window: int) -> None:
         self.shape = tuple(fft.next_fast_len(n + window + 2, real=True) for n in plane.shape)
-        self.frame = np.s_[: plane.shape[0], : plane.shape[1]]
-        self.pixels = _bridge(_bridge(plane.T, self.shape[1]).T, self.shape[0])
-        self.known = np.zeros(self.shape, bool)
-        self.known[self.frame] = ~clipped
-        self._floor = np.full(self.shape, -np.inf, np.float32)
-        self._floor[self.frame] = plane
-        clear = np.zeros(self.shape, bool)
-        clear[self.frame] = ~ndimage.maximum_filter(clipped, 3)
-        self.trusted = np.stack([clear & np.roll(clear, -1, a) for a in (0, 1)]).astype(np.float32)
-        self.ceiling = np.full(self.shape, gain, np.float32)
-        self.ceiling[self.frame][ndimage.maximum_filter(clipped, window)] = np.inf if FREE else gain
+        self.pixels = gain * _bridge(_bridge(plane.T, self.shape[1]).T, self.shape[0])
         self.slopes = gradient(self.pixels)
+        inside = self._within(plane.shape, 0)
+        clipped = inside & (self.pixels >= gain * WHITE)
+        self.known = inside & ~clipped
+        clear = self._within(plane.shape, round(RIM * window)) & ~ndimage.maximum_filter(clipped, 3)
+        self.trusted = np.stack([clear & np.roll(clear, -1, a) for a in (0, 1)]).astype(np.float32)
+        self._floor = np.where(clipped, self.pixels, -np.inf)
+        self._black = gain * min(0.0, float(plane.min()))
+        self._white = np.where(ndimage.maximum_filter(clipped, window), np.inf, np.float32(gain))
         down, across = fft.fftfreq(self.shape[0])[:, None], fft.rfftfreq(self.shape[1])
         self.laplacian = np.float32(4) * (
             np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2
@@ -41,6 +39,15 @@ class Canvas:
     def complete(self, prediction: np.ndarray) -> np.ndarray:
         """The picture with its unknown pixels predicted; clipped ones can only be brighter."""
         return np.where(self.known, self.pixels, np.maximum(prediction, self._floor))
+
+    def possible(self, scene: np.ndarray) -> np.ndarray:
+        """The scene held between black and white, which only clipped highlights may pass."""
+        return scene.clip(self._black, self._white)
+
+    def _within(self, size: tuple[int, ...], rim: int) -> np.ndarray:
+        mask = np.zeros(self.shape, bool)
+        mask[rim : size[0] - rim, rim : size[1] - rim] = True
+        return mask
 
 
 def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,22 +8,75 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.estimate.shake import pyramid, taps
+from trestore.estimate.shake import check, pyramid, strength, taps
 from trestore.estimate.shake.region import best_region
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
-SMALLEST_PICTURE = 48
+SMALLEST_SIDE = 48
 REGION = 1536
+LARGEST_WINDOW = 255
+SHARP_AREA = 6.5  # pixels; the edges of sharp photographs read as a blur over 2 to 6
+FAINTEST = 1e-4
 
 
 def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None) -> Blur:
+    """The free-form blur shared by `samples`: height × width luminance planes in about 0..1.
+
+    `kernel_size` bounds the kernel's side. When the picture is sharp, or no kernel can be
+    trusted, the kernel is one pixel and `advice` says why.
+    """
     side = min(min(plane.shape) for plane in samples)
-    if side < SMALLEST_PICTURE:
-        return replace(kernels.no_blur(), estimated=True, advice="the picture is too small")
-    if kernel_size and kernel_size > side // 2:
-        raise InputError(f"--kernel-size is too large for this picture; give {side // 2} or less")
-    _, place, plane = max(((*best_region(p, REGION), p) for p in samples), key=lambda r: r[0])
-    limit = (kernel_size or min(side // 5, 255)) - 1 | 1
-    kernel = pyramid.find_kernel(np.ascontiguousarray(plane[place], np.float32), limit)
-    return replace(kernels.from_psf(taps.trim(kernel), "shake"), estimated=True)
+    if side < SMALLEST_SIDE:
+        return _none(
+            f"the picture is too small to show its shake (under {SMALLEST_SIDE} pixels a side)",
+            "give the kernel with --psf",
+        )
+    largest = min(side // 2, LARGEST_WINDOW)
+    if kernel_size and kernel_size > largest:
+        raise InputError(
+            f"--kernel-size {kernel_size} is too large for a picture whose shorter side is "
+            f"{side} pixels; give {largest} or less, or leave it out"
+        )
+    _, place, sample = max(((*best_region(p, REGION), p) for p in samples), key=lambda r: r[0])
+    plane = np.ascontiguousarray(sample[place], np.float32)
+    if strength.contrast(plane) < max(strength.white_noise(plane), FAINTEST):
+        return _none("the picture has no edges to show its shake", "give the kernel with --psf")
+    return _search(plane, _odd(kernel_size or min(side // 5, largest)), _odd(largest))
+
+
+def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
+    for stages in pyramid.SEARCHES:
+        found = pyramid.find_kernel(plane, limit, *stages)
+        kernel = taps.trim(found)
+        cramped = taps.rim_share(found) > 0.01 and len(found) == limit
+        if taps.area(kernel) < SHARP_AREA and not cramped:
+            return _none(
+                "no shake was found",
+                f"if the picture is blurred, try --estimate auto{_wider(limit, largest, ' or ')}",
+            )
+        if check.improves(plane, kernel):
+            advice = None
+            if cramped:
+                advice = (
+                    f"the kernel fills its window of {limit} pixels, so the shake may be longer"
+                    + _wider(limit, largest, "; try ")
+                )
+            return replace(kernels.from_psf(kernel, "shake"), estimated=True, advice=advice)
+    return _none(
+        "no shake kernel made the picture clearer",
+        "try a --kernel-size a little above the length of its streaks, or --estimate auto",
+    )
+
+
+def _none(cause: str, remedy: str) -> Blur:
+    advice = f"{cause}, so no blur is removed; {remedy}"
+    return replace(kernels.no_blur(), estimated=True, advice=advice)
+
+
+def _wider(limit: int, largest: int, joiner: str) -> str:
+    return f"{joiner}--kernel-size {min(2 * limit + 1, largest)}" if limit < largest else ""
+
+
+def _odd(size: int) -> int:
+    return size - 1 + size % 2

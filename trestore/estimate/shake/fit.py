@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from trestore.estimate.shake.canvas import Canvas, about_origin, power, transfer
+from trestore.estimate.shake.canvas import Canvas, about_origin, gradient, power, transfer
 from trestore.estimate.shake.latent import Latent
 from trestore.estimate.shake.taps import smooth
 
 STEPS = 30
-TILT = 0.2
-TRAIL = 0.05
-KNEE = 0.02
+TRAIL = 0.05  # light per tap, times the window, at which the toll on it is halved
+TILT, KNEE = 0.2, 0.02
 
 
 def fit_kernel(
@@ -22,14 +21,16 @@ def fit_kernel(
 
     The error e charges for blur that the scene is too uncertain to vouch for. Untrusted
     differences are predicted with the old kernel, which keeps the normal matrix Toeplitz.
-    `sparsity` weighs ‖k‖₁, as a share of the weight that would empty the kernel.
+    `sparsity` is a toll on light away from the trail, as a share of one that empties the kernel.
     """
-    scene, blur = fft.rfft2(latent.slopes), transfer(kernel, canvas.shape)
+    # Unbounded, a scene would buy sparser edges with more contrast and a haze in the kernel.
+    scene = fft.rfft2(gradient(canvas.possible(latent.scene)))
+    blur = transfer(kernel, canvas.shape)
     residual = fft.rfft2(canvas.trusted * (canvas.slopes - canvas.invert(blur * scene)))
     # Gradients alone say too little of the low frequencies, where a wrong kernel rings most.
     weight = (canvas.laplacian + KNEE) ** -TILT
     energy = power(scene).sum(0)
-    doubt = power(fft.rfft2(canvas.trusted * latent.error)).sum(0)
+    doubt = power(fft.rfft2(canvas.trusted * latent.error_slopes)).sum(0)
     cross = canvas.invert(weight * ((scene.conj() * residual).sum(0) + energy * blur))
     auto = canvas.invert(weight * (energy + doubt) + smoothness * canvas.laplacian)
     target = cross[about_origin(kernel.shape)]

@@ -8,26 +8,22 @@ gradients gives a draw of the posterior's error.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import fft, ndimage
 
 from trestore.estimate.shake.canvas import Canvas, gradient, gradient_adjoint, power, transfer
 
 STEPS = 3
-SOFT = 0
-BOOST = 1.5
+TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
 NEIGHBOURS = 0.2  # the share of a variance that comes from the 3 × 3 pixels around
 
 
-@dataclass
 class _Iterate:
     """The state of ADMM on z = Dx, kept from one kernel to the next."""
 
-    data: np.ndarray
-    slopes: np.ndarray
-    dual: np.ndarray
+    def __init__(self, data: np.ndarray, plane: np.ndarray) -> None:
+        self.data, self.plane, self.slopes = data, plane, gradient(plane)
+        self.dual = np.zeros_like(self.slopes)
 
     def advance(
         self,
@@ -49,53 +45,48 @@ class _Iterate:
 
 
 class Latent:
-    """Gradients of the scene and of one draw of its error, each 2 × rows × columns.
+    """The scene behind a canvas, and one draw of its error, starting from a kernel and σ.
 
-    Gradients below `faint` count as flat. ADMM settles fastest for those near `typical`.
+    Gradients below `faint` count as flat.
     """
 
-    def __init__(self, canvas: Canvas, faint: float, typical: float) -> None:
-        self._canvas, self._faint, self._typical = canvas, faint, typical
+    def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
+        self._canvas, self._faint = canvas, faint
         draws = np.random.default_rng(0).standard_normal((3, *canvas.shape), np.float32)
-        self._noise, self._targets = draws[0] * canvas.known, draws[1:]
-        zero = np.zeros_like(canvas.slopes)
-        self._scene = _Iterate(canvas.pixels, zero, zero.copy())
-        self._error = _Iterate(zero[0], zero, zero.copy())
-        self._started = False
+        self._noise, self._targets = draws[0], draws[1:]
+        wiener, _ = self._filters(transfer(kernel, canvas.shape), sigma)
+        self._scene = _Iterate(canvas.pixels, canvas.invert(wiener * fft.rfft2(canvas.pixels)))
+        self._error = _Iterate(*np.zeros_like(canvas.slopes))
+        for _ in range(2):
+            self.update(kernel, sigma)
 
     @property
-    def slopes(self) -> np.ndarray:
-        return self._slopes
+    def scene(self) -> np.ndarray:
+        return self._scene.plane
 
     @property
-    def error(self) -> np.ndarray:
+    def error_slopes(self) -> np.ndarray:
         return self._error.slopes
 
     def update(self, kernel: np.ndarray, sigma: float) -> None:
         """Follow a new kernel, leaving `sigma` of the picture unexplained."""
         canvas, scene, error = self._canvas, self._scene, self._error
         blur = transfer(kernel, canvas.shape)
-        penalty = (sigma / self._typical) ** 2
-        inverse = 1 / (power(blur) + penalty * canvas.laplacian)
-        filters = blur.conj() * inverse, penalty * inverse
-        if not self._started:
-            scene.slopes = gradient(canvas.invert(filters[0] * fft.rfft2(scene.data)))
-        for _ in range(1 if self._started else 3):
-            variance = self._variance()
-            keep = variance / (variance + self._typical**2)
-            scene.data = canvas.complete(
-                canvas.invert(blur * scene.advance(canvas, filters, keep, 0))
-            )
-            error.data = np.where(canvas.known, sigma * self._noise, error.data)
-            pull = np.sqrt(variance) * (1 - keep) * self._targets
-            error.data = canvas.invert(blur * error.advance(canvas, filters, keep, pull))
-        self._started = True
-        self.plane = scene.plane
-        self._slopes = gradient(scene.plane.clip(0, canvas.ceiling))
+        filters, variance = self._filters(blur, sigma), self._variance()
+        keep = variance / (variance + TYPICAL**2)
+        scene.data = canvas.complete(canvas.invert(blur * scene.advance(canvas, filters, keep, 0)))
+        error.data = np.where(canvas.known, sigma * self._noise, error.data)
+        pull = np.sqrt(variance) * (1 - keep) * self._targets
+        error.data = canvas.invert(blur * error.advance(canvas, filters, keep, pull))
+
+    def _filters(self, blur: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+        """What x takes from the data and from the split gradients."""
+        penalty = (sigma / TYPICAL) ** 2
+        inverse = 1 / (power(blur) + penalty * self._canvas.laplacian)
+        return blur.conj() * inverse, penalty * inverse
 
     def _variance(self) -> np.ndarray:
-        energy = (self._scene.slopes[0] ** 2 + self._scene.slopes[1] ** 2) / 2
-        if BOOST:
-            energy *= 1 + np.sqrt(energy) * BOOST
+        down, across = self._scene.slopes
+        energy = (down**2 + across**2) / 2
         around = ndimage.uniform_filter(energy, 3).clip(0)
         return (1 - NEIGHBOURS) * energy + NEIGHBOURS * around + self._faint**2

@@ -1,91 +1,72 @@
-"""Alternate between scene and kernel, from a thumbnail up to the picture's own size."""
+"""Follow the kernel from a thumbnail up to the picture's own size, then refine it there."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
 
-from trestore.estimate.shake import taps
+from trestore.estimate.shake import strength, taps
+from trestore.estimate.shake.alternate import Stage, alternate
 from trestore.estimate.shake.canvas import Canvas
-from trestore.estimate.shake.fit import fit_kernel
-from trestore.estimate.shake.latent import Latent
-from trestore.estimate.shake.region import WHITE, best_region
+from trestore.estimate.shake.region import best_region
 
 ZOOM = math.sqrt(2)
-SEED_WINDOW = 5
-WORKING_SIDE = 640
-CONTRAST = 0.4
-NOISE_FACTOR = 1.3
-GROW = 1.3
-ROOM = 10
-THUMB = 28
+SEED_WINDOW, THUMBNAIL = 5, 28  # the search starts where the window or the picture is this small
+WORKING_SIDE = 600
+GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
+
+COARSE = Stage(8, (0.08, 0.04), 0.015, 4e3, 0.004, (0.015, 0.06), 0.5)
+FINE = Stage(10, (0.04, 0.0075), 0.0075, 4e4, 0.001, (0.005, 0.05), 0.8)
+PASSES = 4
+
+# The first search finds faint trails. The second cannot mistake a pattern, such as lines of
+# text, for one.
+SEARCHES = (
+    (COARSE, FINE),
+    (
+        replace(COARSE, details=(0.05, 0.025), sparsity=0.015, faint_taps=(0.05, 0.15)),
+        replace(FINE, details=(0.025, 0.0075), sparsity=0.006, faint_taps=(0.03, 0.12)),
+    ),
+)
 
 
-@dataclass(frozen=True)
-class Stage:
-    """How one level is worked. Brightness is in units where the picture has CONTRAST."""
-
-    rounds: int
-    sigmas: tuple[float, float]  # unexplained detail, first and last: strong edges come first
-    faint_slope: float
-    typical_slope: float
-    smoothness: float
-    sparsity: float
-    faint_taps: tuple[float, float]
-    island: float
-    momentum: float
-
-
-COARSE = Stage(8, (0.05, 0.025), 0.015, 0.1, 4e3, 0.002, (0.01, 0.08), 0.02, 0.5)
-FINE = Stage(20, (0.025, 0.0075), 0.0075, 0.1, 4e4, 0.001, (0.005, 0.08), 0.01, 0.8)
-
-
-def contrast(plane: np.ndarray) -> float:
-    """The typical height of the picture's edges, taken too coarsely for noise to matter."""
-    smooth = ndimage.uniform_filter(plane, 5)
-    return math.sqrt(sum(np.mean((p[12:] - p[:-12]) ** 2) for p in (smooth, smooth.T)))
-
-
-def noise(plane: np.ndarray) -> float:
-    """The deviation of white noise, from the quieter 80 % of fourth differences."""
-    squares = np.sort(np.diff(np.diff(plane, 2, 0), 2, 1) ** 2, axis=None)
-    return math.sqrt(squares[: int(0.8 * squares.size)].mean() / 0.4377) / 6
-
-
-def find_kernel(plane: np.ndarray, limit: int) -> np.ndarray:
-    """The plane's kernel, in an odd square window of at most `limit` pixels."""
-    levels = max(1, math.ceil(math.log(min(limit / SEED_WINDOW, min(plane.shape) / THUMB), ZOOM)))
-    gain, deviation = CONTRAST / contrast(plane), noise(plane)
+def find_kernel(plane: np.ndarray, limit: int, coarse: Stage, fine: Stage) -> np.ndarray:
+    """The plane's kernel, in a square window of at most `limit` pixels, which is odd."""
+    gain = strength.gain(plane)
+    noise = gain * strength.white_noise(plane)
+    reduction = min(limit / SEED_WINDOW, min(plane.shape) / THUMBNAIL)
     kernel = np.ones((1, 1), np.float32)
-    for level in range(levels, -1, -1):
+    for level in range(max(1, math.ceil(math.log(reduction, ZOOM))), -1, -1):
         scale = ZOOM**-level
-        wanted = GROW * ZOOM * max(taps.trim(kernel).shape) + ROOM
+        wanted = GROWTH * ZOOM * taps.extent(kernel) + ROOM
         window = max(3, math.ceil(min(wanted, limit * scale)) | 1)
-        kernel = taps.resample(kernel, ZOOM, window)
-        small = _shrink(plane, scale)
-        small = small[best_region(small, max(WORKING_SIDE, 4 * window))[1]]
-        canvas = Canvas(small, small >= WHITE, window, gain)
-        kernel = _alternate(canvas, kernel, COARSE, gain * scale * deviation)
-    return _alternate(canvas, taps.resample(kernel, 1, window), FINE, gain * deviation)
+        canvas = working_canvas(_shrink(plane, scale), gain, window)
+        kernel = alternate(canvas, taps.resample(kernel, ZOOM, window), coarse, scale * noise)
+    return _refine(canvas, taps.resample(kernel, 1, window), fine, noise)
 
 
-def _alternate(canvas: Canvas, kernel: np.ndarray, stage: Stage, deviation: float) -> np.ndarray:
-    """Expectation-maximisation, with momentum because its own steps are short."""
-    latent = Latent(canvas, stage.faint_slope, stage.typical_slope)
-    ahead = kernel
-    details = np.geomspace(*stage.sigmas, stage.rounds).tolist()
-    for done, detail in enumerate(details):
-        faint = stage.faint_taps[done >= 0.75 * stage.rounds]
-        sigma = math.hypot(detail, NOISE_FACTOR * deviation)
-        latent.update(ahead, sigma)
-        fitted = fit_kernel(canvas, latent, ahead, stage.smoothness * sigma**2, stage.sparsity)
-        previous, kernel = kernel, taps.prune(fitted, faint, stage.island)
-        ahead = (kernel + stage.momentum * (kernel - previous)).clip(0)
-        ahead /= ahead.sum()
+def working_canvas(plane: np.ndarray, gain: float, window: int) -> Canvas:
+    """As much of the plane as a kernel in this window needs."""
+    _, place = best_region(plane, max(WORKING_SIDE, 4 * window))
+    return Canvas(plane[place], gain, window)
+
+
+def _refine(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> np.ndarray:
+    """Admit ever fainter detail for as long as that thins the trail without shortening it.
+
+    Compression and camera processing leave faint detail that was never blurred. Once it counts,
+    it draws all the light to one point.
+    """
+    softness = max(2.5, taps.extent(kernel) / 10)
+    for details in pairwise(np.geomspace(*stage.details, PASSES + 1)):
+        finer = alternate(canvas, kernel, replace(stage, details=details), noise)
+        if taps.area(finer, softness) < 0.96 * taps.area(kernel, softness) - softness**2:
+            break
+        kernel = finer
     return kernel
 
 

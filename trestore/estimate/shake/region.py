@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-WHITE = 0.98
+from trestore.estimate.shake.canvas import WHITE
+
 SURVEY = 512  # about the side, in pixels, at which a picture is searched
 
 

@@ -5,21 +5,23 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+SPECK = 0.015  # an island with less than this share of the light is noise
+
 
 def smooth(kernel: np.ndarray) -> np.ndarray:
     """The light around each tap, which tells a faint trail from lone noise."""
     return ndimage.gaussian_filter(kernel, 0.8, mode="constant")
 
 
-def prune(kernel: np.ndarray, faint: float, island: float) -> np.ndarray:
-    """Drop faint taps, and islands holding less than `island` of the light; scale to sum 1."""
+def prune(kernel: np.ndarray, faint: float) -> np.ndarray:
+    """Drop light below `faint` of the trail's usual level, and specks; scale to sum 1."""
     kernel = kernel / kernel.sum()
     around = smooth(kernel)
     strong = around >= faint * np.vdot(kernel, around)
     labels, _ = ndimage.label(strong, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
     light[0] = 0
-    kept = (light >= min(island, light.max()))[labels]
+    kept = (light >= min(SPECK, light.max()))[labels]
     kernel = kernel * kept
     return kernel / kernel.sum()
 
@@ -45,3 +47,19 @@ def trim(kernel: np.ndarray) -> np.ndarray:
     trimmed = np.zeros([2 * r + 1 for r in reach], kernel.dtype)
     trimmed[offsets[0] + reach[0], offsets[1] + reach[1]] = kernel[kernel != 0]
     return trimmed
+
+
+def extent(kernel: np.ndarray) -> int:
+    """The longer side of the trimmed kernel."""
+    return max(trim(kernel).shape)
+
+
+def area(kernel: np.ndarray, softness: float = 0) -> float:
+    """How many pixels share the light, seen through a Gaussian of width `softness`."""
+    soft = ndimage.gaussian_filter(np.pad(kernel, round(4 * softness)), softness)
+    return float(1 / np.vdot(soft, soft))
+
+
+def rim_share(kernel: np.ndarray) -> float:
+    """The light in the window's outermost taps."""
+    return float(1 - kernel[1:-1, 1:-1].sum())

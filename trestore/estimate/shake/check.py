@@ -1,0 +1,47 @@
+"""Judge a kernel by the picture it restores."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trestore.estimate.shake import pyramid, strength
+from trestore.estimate.shake.alternate import NOISE_FACTOR
+from trestore.estimate.shake.canvas import Canvas, gradient
+from trestore.estimate.shake.latent import Latent
+
+DETAIL = 0.015
+# Good kernels leave 0.6 to 0.8 of the spread, overshoot by up to 0.025 (edges are 0.4 high) and
+# add a little contrast. Those that have learnt the scene's own pattern are far beyond.
+MOST_SPREAD, MOST_OVERSHOOT, MOST_CONTRAST = 0.85, 0.04, 2.5
+
+
+def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
+    """Whether the kernel gives crisper edges than no kernel, in a picture that could exist."""
+    gain = strength.gain(plane)
+    canvas = pyramid.working_canvas(plane, gain, max(kernel.shape))
+    judged = canvas.trusted.all(0)
+    if not judged.any():
+        return False
+    sigma = math.hypot(DETAIL, NOISE_FACTOR * gain * strength.white_noise(plane))
+    before, after = (_restore(canvas, k, sigma) for k in (np.ones((1, 1), np.float32), kernel))
+    overshoot = np.sqrt(np.mean((after - canvas.possible(after))[judged] ** 2))
+    return bool(
+        _spread(after, judged) < MOST_SPREAD * _spread(before, judged)
+        and overshoot < MOST_OVERSHOOT
+        and after[judged].std() < MOST_CONTRAST * before[judged].std()
+    )
+
+
+def _restore(canvas: Canvas, kernel: np.ndarray, sigma: float) -> np.ndarray:
+    latent = Latent(canvas, kernel, sigma, pyramid.FINE.faint_slope)
+    for _ in range(4):
+        latent.update(kernel, sigma)
+    return latent.scene
+
+
+def _spread(scene: np.ndarray, judged: np.ndarray) -> float:
+    """‖Dx‖₁ / ‖Dx‖₂: blur and ringing both raise it, and contrast leaves it alone."""
+    slopes = np.hypot(*gradient(scene))[judged]
+    return float(slopes.mean() / max(np.sqrt(np.mean(slopes**2)), 1e-12))
