@@ -62,6 +62,7 @@ def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
                     f"the kernel fills its window of {limit} pixels, so the shake may be longer"
                     + _wider(limit, largest, "; try ")
                 )
+            kernel = taps.trim(taps.thin(taps.centre(found)))
             return replace(kernels.from_psf(kernel, "shake"), estimated=True, advice=advice)
     return _none(
         "no shake kernel made the picture clearer",

@@ -63,7 +63,7 @@ def _refine(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> n
     """
     softness = max(2.5, taps.extent(kernel) / 10)
     for details in pairwise(np.geomspace(*stage.details, PASSES + 1)):
-        finer = alternate(canvas, kernel, replace(stage, details=details), noise)
+        finer = alternate(canvas, taps.centre(kernel), replace(stage, details=details), noise)
         if taps.area(finer, softness) < 0.96 * taps.area(kernel, softness) - softness**2:
             break
         kernel = finer

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
+EDGE_VARIANCE = 0.3  # pixels², of the edges in a sharp photograph
 SPECK = 0.015  # an island with less than this share of the light is noise
 
 
@@ -35,6 +38,28 @@ def resample(kernel: np.ndarray, zoom: float, window: int) -> np.ndarray:
     )
     moved = down @ kernel @ across.T
     return (moved / moved.sum()).astype(np.float32)
+
+
+def centre(kernel: np.ndarray) -> np.ndarray:
+    """Move the centre of mass to the window's middle, by splines so as not to widen the trail."""
+    shift = np.array(kernel.shape) // 2 - ndimage.center_of_mass(kernel)
+    moved = ndimage.shift(kernel, shift, mode="grid-constant").clip(0)
+    moved *= ndimage.shift(kernel, shift, order=1, mode="grid-constant") > 0
+    return moved / moved.sum()
+
+
+def thin(kernel: np.ndarray) -> np.ndarray:
+    """Take out the scene's own softness, by Richardson-Lucy steps.
+
+    The search explains a picture by perfect steps, so its kernel includes the width that every
+    real edge has. Removing that from the picture would over-sharpen it.
+    """
+    line = np.array([EDGE_VARIANCE / 2, 1 - EDGE_VARIANCE, EDGE_VARIANCE / 2])
+    soften = partial(ndimage.convolve, weights=np.outer(line, line), mode="constant")
+    thinner = kernel
+    for _ in range(20):
+        thinner = thinner * soften(kernel / (soften(thinner) + 1e-12))
+    return thinner / thinner.sum()
 
 
 def trim(kernel: np.ndarray) -> np.ndarray:
