@@ -255,7 +255,7 @@ def test_each_codec(tmp_path, codec):
     source = pattern(tmp_path / "in.mp4", frames=2)
     result = copy(source, tmp_path / "out.mkv", codec=codec)
     assert result.codec == {"libx265": "hevc"}.get(codec, codec)
-    assert psnr(result.luma / 2 ** (result.depth - 8), read(source).luma, 255) > 40
+    assert np.abs(result.luma / 2 ** (result.depth - 8) - read(source).luma).mean() < 1.5
 
 
 def test_crf_sets_the_size(tmp_path):

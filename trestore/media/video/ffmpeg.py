@@ -2,11 +2,13 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -64,21 +66,37 @@ class Ffmpeg:
 def running(arguments: list[str], feed: bool = False, level: str = "error") -> Iterator[Ffmpeg]:
     """Start FFmpeg with the input's own timestamps; kill it on the way out if it still runs."""
     command = [_executable(), "-nostdin", "-hide_banner", "-nostats", "-copyts"]
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
-            [*command, "-loglevel", f"level+{level}", *arguments],
-            stdin=subprocess.PIPE if feed else subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL if feed else subprocess.PIPE,
-            stderr=log,
-            env=_environment(),
-        )
-        ffmpeg = Ffmpeg(process, process.stdin or process.stdout, log)
-        try:
-            _widen(ffmpeg.pipe)
-            yield ffmpeg
-        finally:
-            process.kill()
-            ffmpeg.finish()
+    with tempfile.TemporaryFile() as log, ExitStack() as cleanup:
+        with _interrupts_held():
+            process = subprocess.Popen(
+                [*command, "-loglevel", f"level+{level}", *arguments],
+                stdin=subprocess.PIPE if feed else subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL if feed else subprocess.PIPE,
+                stderr=log,
+                env=_environment(),
+            )
+            ffmpeg = Ffmpeg(process, process.stdin or process.stdout, log)
+            cleanup.callback(ffmpeg.finish)
+            cleanup.callback(process.kill)
+        _widen(ffmpeg.pipe)
+        yield ffmpeg
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C: raised inside Popen, it would leave a process that nobody knows of."""
+    main = threading.current_thread() is threading.main_thread()
+    held = [n for n in signal.Signals if main and signal.getsignal(n) is signal.default_int_handler]
+    arrived: list[int] = []
+    for number in held:
+        signal.signal(number, lambda number, _: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number in held:
+            signal.signal(number, signal.default_int_handler)
+        if arrived:
+            raise KeyboardInterrupt
 
 
 def _executable() -> str:

@@ -90,7 +90,8 @@ def _timeline(fields: array, tick: Fraction, fault: str) -> Timeline:
     usual = int(np.median(gaps)) if len(gaps) else 1
     last = durations[order[-1]] if durations[order[-1]] > usual // 8 else max(usual, 1)
     keys = np.flatnonzero(flags[order] & _KEY)
-    return Timeline(np.append(stamps, stamps[-1] + last), tick, keys, timed and gaps.all(), fault)
+    exact = timed and bool(gaps.all())
+    return Timeline(np.append(stamps, stamps[-1] + last), tick, keys, exact, fault)
 
 
 def _broken_off(complaint: str) -> str:
