@@ -60,7 +60,7 @@ def _estimate(planes: Sequence[np.ndarray], kind: str, side: int, scale: int = 1
     if not crops:
         return choice.declined(TOO_LITTLE)
     contrast = regions.contrast(crops)
-    blur = choice.choose(Model(cells.measure(crops, contrast)), kind, scale)
+    blur = choice.choose(Model(cells.measure(crops, contrast)), crops[0], kind, scale)
     if blur.is_identity:
         return blur
     if np.greater(blur.kernel.shape, scale * np.array(crops[0].shape)).any():

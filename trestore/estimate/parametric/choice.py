@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.estimate.parametric import search, shapes
+from trestore.estimate.parametric import edges, search, shapes
 from trestore.estimate.parametric.fitting import Fit, Model
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
@@ -21,7 +21,7 @@ GOOD_FIT, POOR_FIT = 1.35, 4.0  # misfits
 ZEROS_SHOWN = 100  # a fall in cost that a few chance dips do not give
 FEWEST_CELLS = 30
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
-SHARP_SOFTNESS = 0.93  # sharp photographs measure 0.2 to 0.9
+SHARP_WIDTH = 0.88  # sharp photographs measure 0.2 to 0.85
 SHARP_SLOPE = -2.75  # a spectrum that falls faster than this has lost detail somehow
 
 SHARP = (
@@ -43,36 +43,37 @@ def declined(advice: str) -> Blur:
     return replace(kernels.no_blur(), advice=advice)
 
 
-def choose(model: Model, kind: str, scale: int) -> Blur:
-    """The blur of `kind` that the spectrum shows, in pixels `scale` times as fine as its own."""
+def choose(model: Model, crop: np.ndarray, kind: str, scale: int) -> Blur:
+    """The blur of `kind` that `model` shows, in pixels `scale` times as fine as those of `crop`."""
     plain = search.fit_gaussian(model)
+    sharp = _width(model, plain, crop) < SHARP_WIDTH
     if kind == "auto":
-        fit, rough = _any_kind(model, plain)
+        fit, rough = _any_kind(model, plain, sharp)
     else:
-        fit, rough = _one_kind(model, plain, kind), False
+        fit, rough = _one_kind(model, plain, sharp, kind), False
     if fit is not None and model.support(fit) >= FEWEST_CELLS:
-        return replace(_blur(model, fit, scale), advice=PARTIAL if rough else None)
-    sharp = plain.softness < SHARP_SOFTNESS and plain.coefficients[2] > SHARP_SLOPE
-    return declined(SHARP if sharp and not rough else no_fit(kind))
+        return replace(_blur(model, fit, crop, scale), advice=PARTIAL if rough else None)
+    typical = plain.coefficients[2] > SHARP_SLOPE and not rough
+    return declined(SHARP if sharp and typical else no_fit(kind))
 
 
-def _one_kind(model: Model, plain: Fit, kind: str) -> Fit | None:
+def _one_kind(model: Model, plain: Fit, sharp: bool, kind: str) -> Fit | None:
     """The user vouches for the kind, so the fit need only show that there is a blur."""
     if kind == "gaussian":
         stretch = search.fit_stretch(model, plain)
         if _is_two_widths(model, stretch, plain):
             return stretch
-        return plain if model.least_softness(plain) > 0.75 else None
+        return None if sharp else plain
     if kind == "disk":
         disk = search.fit_disk(model)
-        return (
-            disk if _is_in_scale(model, disk, plain) and _lead(model, disk, plain) > -0.03 else None
-        )
+        lead = _lead(model, disk, plain)
+        shown = disk.cost < plain.cost - 40 or (lead > -0.03 and not sharp and _alike(disk, plain))
+        return disk if shown and disk.size >= 1.4 else None
     motion = search.fit_motion(model, search.fit_smear(model))
-    return motion if motion.size >= 3 and motion.cost < plain.cost - 50 else None
+    return motion if motion.size > 2.5 and _lead(model, motion, plain) > 0.15 else None
 
 
-def _any_kind(model: Model, plain: Fit) -> tuple[Fit | None, bool]:
+def _any_kind(model: Model, plain: Fit, sharp: bool) -> tuple[Fit | None, bool]:
     """The fit to use, and whether it explains the picture only roughly."""
     smear, stretch = search.fit_smear(model), search.fit_stretch(model, plain)
     disk, motion = search.fit_disk(model), search.fit_motion(model, smear)
@@ -80,20 +81,27 @@ def _any_kind(model: Model, plain: Fit) -> tuple[Fit | None, bool]:
     best = min(smooth, disk, motion, key=lambda fit: fit.cost)
     lead, misfit = _lead(model, best, smooth), model.misfit(best)
     if misfit > POOR_FIT:
-        return None, False
+        return None, True
     if lead >= CLEAR_LEAD and best.cost < smooth.cost - ZEROS_SHOWN:
         return best, False
     if _is_faint_motion(model, motion, smooth, plain) and _lead(model, best, motion) < 0.02:
         return motion, True
     if _is_two_widths(model, stretch, plain) and _lead(model, best, stretch) < 0.05:
         return stretch, False
-    if _is_faint_disk(model, disk, plain) and _lead(model, best, disk) < 0.05:
-        return disk, False
+    if not sharp and _is_faint_disk(model, disk, plain) and _lead(model, best, disk) < 0.05:
+        return disk, misfit > GOOD_FIT
+    if sharp or misfit > 2:
+        return None, misfit > 2 or _lead(model, best, plain) > 0.1
+    if _lead(model, best, plain) <= 0.1:
+        return plain, misfit > GOOD_FIT
     # Whatever else is going on, the softness common to all directions is safe to remove.
-    rough = _lead(model, best, plain) > 0.1
-    common = replace(best, shape=shapes.plain, values=np.empty(0)) if rough else plain
-    soft = common.softness > (1.25 if rough else SHARP_SOFTNESS) and misfit < 2
-    return (common if soft and model.least_softness(common) > 0.85 else None), rough
+    common = replace(best, shape=shapes.plain, values=np.empty(0))
+    return (common if common.softness > 1.25 else None), True
+
+
+def _width(model: Model, fit: Fit, crop: np.ndarray) -> float:
+    """A cautious figure for the fit's softness."""
+    return edges.checked_width(model.least_softness(fit), crop)
 
 
 def _lead(model: Model, fit: Fit, rival: Fit) -> float:
@@ -113,13 +121,15 @@ def _is_faint_motion(model: Model, motion: Fit, smooth: Fit, plain: Fit) -> bool
 
 
 def _is_faint_disk(model: Model, disk: Fit, plain: Fit) -> bool:
-    distinct = disk.cost < plain.cost - 12 and disk.softness < 0.4 * disk.size
-    return distinct and plain.softness > SHARP_SOFTNESS and _is_in_scale(model, disk, plain)
+    """Where the two fit alike the disk is the safer: it claims less loss of fine detail."""
+    crisp = disk.softness < max(0.4 * disk.size, min(0.53 * disk.size, 1.25))
+    distinct = crisp and disk.size >= 1.8 and disk.cost < plain.cost - 5.5
+    return distinct and (_alike(disk, plain) or _lead(model, disk, plain) > 0.2)
 
 
-def _is_in_scale(model: Model, disk: Fit, plain: Fit) -> bool:
+def _alike(disk: Fit, plain: Fit) -> bool:
     """A disk with faint rings passes for a Gaussian of half its radius, or more."""
-    return disk.size >= 1.4 and (disk.size < 3 * plain.softness or _lead(model, disk, plain) > 0.2)
+    return disk.size < 3 * plain.softness
 
 
 def _is_two_widths(model: Model, stretch: Fit, plain: Fit) -> bool:
@@ -132,7 +142,7 @@ def _is_two_widths(model: Model, stretch: Fit, plain: Fit) -> bool:
     )
 
 
-def _blur(model: Model, fit: Fit, scale: int) -> Blur:
+def _blur(model: Model, fit: Fit, crop: np.ndarray, scale: int) -> Blur:
     """Parameters are rounded first, so that the printed flags give the very same kernel."""
     if fit.shape is shapes.disk:
         return kernels.disk(round(scale * fit.size, 2))
@@ -142,7 +152,7 @@ def _blur(model: Model, fit: Fit, scale: int) -> Blur:
         close = abs(np.radians(fit.angle - nearest)) * fit.size < 0.12
         angle = nearest if close else round(fit.angle, 1)
         return kernels.motion(round(scale * fit.size, 1), angle % 180)
-    variances = np.full(2, model.least_softness(fit) ** 2 - LENS_SOFTNESS**2)
+    variances = np.full(2, _width(model, fit, crop) ** 2 - LENS_SOFTNESS**2)
     if fit.shape is shapes.stretch:
         variances[0 if 45 < fit.angle < 135 else 1] += fit.size**2
     down, across = (round(scale * float(np.sqrt(max(v, 0.1))), 2) for v in variances)

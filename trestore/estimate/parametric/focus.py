@@ -35,7 +35,7 @@ def _finer_than(crop: np.ndarray, blur: Blur, scale: int) -> np.ndarray:
         reach = np.hypot(up, across) * values["radius"] / 1.2
     else:
         tall, wide = np.broadcast_to(values["sigma"], 2).tolist()
-        reach = np.hypot(up * tall, across * wide) / 0.4
+        reach = np.hypot(up * tall, across * wide) / 0.34
     passed = -np.expm1(-np.square(np.square(np.square(reach))))
     return fft.irfft2(fft.rfft2(padded) * passed, padded.shape)[: crop.shape[0], : crop.shape[1]]
 
