@@ -15,6 +15,7 @@ from trestore.estimate.spectrum import Spectrum
 
 _KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
 _FEWEST_BINS = 8
+_EDGES, _EDGE_SAY = 1.1, 0.6  # the |D|² that carries edges, and the exponent of its noise
 _PIVOT = 0.1  # the |D|² about which the scene's slope turns
 
 # Scene parameters after the level: slope, bend, cos 2θ, sin 2θ, cos 4θ. Typical values of
@@ -69,7 +70,11 @@ def fit_model(spectrum: Spectrum, channel: int) -> Model | None:
         weight = gradient / model.best_mu(std, gradient)
         band = spectrum.count * gain * weight / (gain + weight) ** 3
         std = float(np.sqrt(band @ misfit / band.sum()))
-    return Model(spectrum, power, scene, std)
+    # Under a mild blur that band is the very top of the spectrum, which cameras and codecs clean.
+    # Edges live lower down, so the noise there has a say too.
+    edges = spectrum.count * np.exp(-8 * np.log(gradient / _EDGES) ** 2) + 1e-30
+    colour = np.exp(np.average(np.log(misfit), weights=edges) / 2) / std
+    return Model(spectrum, power, scene, std * max(float(colour), 0.8) ** _EDGE_SAY)
 
 
 def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

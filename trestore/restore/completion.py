@@ -13,7 +13,7 @@ from trestore.restore.tuning import Tuning
 from trestore.solvers.closed import complete_closed
 from trestore.solvers.highlights import lost_light
 from trestore.solvers.margin import Margin, misfit_weights
-from trestore.solvers.problem import Problem, mix
+from trestore.solvers.problem import Highlights, Problem, mix
 
 _MOST_MU = 1e11  # the margin's small systems lose their digits beyond this
 _lock = threading.Lock()
@@ -39,6 +39,7 @@ def pose(
 
     spectra, space = complete(working), plan.space
     clipped = _clipped(pixels, plan.encoding.ceiling) if margin else None
+    highlights = None
     if clipped is not None:
         residuals = grid.crop(grid.invert(misfit_weights(grid, mu) * spectra))
         lost = [
@@ -48,14 +49,16 @@ def pose(
         if any(light is not None for light in lost):
             excess = np.stack([0 * working[0] if light is None else light for light in lost])
             spectra = complete(working + mix(space.basis, excess))
+            at = np.nonzero(clipped.any(axis=0))
+            highlights = Highlights(at, clipped[:, *at], working[:, *at])
     return Problem(
         grid,
         spectra,
         np.array([tuning.noise for tuning in tunings]),
         np.array([tuning.smooth_mu for tuning in tunings]),
         space.basis,
-        known=working if margin else None,
-        clipped=clipped,
+        margin,
+        highlights,
         black=-space.offset / space.scale if plan.options.nonnegative else None,
     )
 

@@ -19,8 +19,7 @@ from trestore.solvers.stopping import Goal
 
 # Where the signal is this far below the noise, a frequency is left out. Tikhonov's methods drop
 # only whole faces, to save work. Least squares has no damping, so it drops each such frequency.
-_FAINT, _FAINT_UNDAMPED = 1e-3, 0.5
-_KNEE = 0.05
+_FAINT, _FAINT_UNDAMPED = 1e-3, 1.0
 
 
 def solve_circulant(
@@ -45,7 +44,8 @@ def solve_circulant(
     if method.solver == "golub-kahan":
         # K(AᴴA, Aᴴb) treats alike all frequencies of one gain, but shake has low gains at low and
         # high frequencies both. Solving for z = x / stretch lets the subspace tell them apart.
-        stretch = 1 / np.sqrt(1 + penalty / _KNEE)
+        passed = max(mus) * np.abs(transfer) ** 2 >= penalty
+        stretch = 1 / np.sqrt(1 + penalty / max(0.15 * float(penalty[passed].mean()), 1e-4))
         transfer, penalty = transfer * stretch, penalty * stretch**2
     if method.nested or (method.solver == "arnoldi" and np.iscomplexobj(transfer)):
         x, runs = solve_krylov(method, _faces(transfer), _faces(penalty), data.copy(), goals)

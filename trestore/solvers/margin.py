@@ -47,17 +47,20 @@ class Margin:
         data = grid.embed(frames)
         _cross_fade(data, grid.frame[0])
         _cross_fade(data.mT, grid.frame[1])
-        spectra = grid.transform(data)
+        return self.improve(grid.transform(data))
+
+    def improve(self, spectra: np.ndarray, sweeps: int = _MOST_SWEEPS) -> np.ndarray:
+        """Move the margins behind `spectra` to their best values, in place."""
         for spectrum in spectra:
-            self._relax(spectrum)
+            self._relax(spectrum, sweeps)
         return spectra
 
-    def _relax(self, spectrum: np.ndarray) -> None:
+    def _relax(self, spectrum: np.ndarray, sweeps: int) -> None:
         """Conjugate gradients on the vertical strip, with the horizontal one kept at its best."""
         scratch = np.empty_like(spectrum)
         self._settle_rows(spectrum, scratch)
         direction, before, enough = None, 0.0, None
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(sweeps):
             gradient = np.multiply(self._weights, spectrum, out=scratch)
             enough = enough or _ENOUGH * self._grid.inner(spectrum, gradient)
             change, gain = self._column_change(gradient)

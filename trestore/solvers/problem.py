@@ -1,10 +1,14 @@
 """A deblurring problem on a periodic grid, as the solvers for pictures take it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from trestore.operators.grid import Grid
+from trestore.solvers.margin import Margin
+
+_SWEEPS = 3  # enough for a margin that was right one step ago
 
 
 def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -15,15 +19,21 @@ def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
     return flat.reshape(channels.shape)
 
 
+class Highlights(NamedTuple):
+    """Pixels that are only known to be at least as bright as they were recorded."""
+
+    at: tuple[np.ndarray, ...]  # rows and columns
+    clipped: np.ndarray  # which of the picture's own channels, at each
+    seen: np.ndarray  # the working values that were recorded there
+
+
 @dataclass(frozen=True)
 class Problem:
     """Channels come first, in a working space: `basis` (orthonormal) times the picture's own.
 
-    `spectra` are the data completed to the whole grid. `known` holds the data that must stay as
-    they are, on the frame, or is None if all must. `clipped` marks pixels, in the picture's own
-    channels, that are only known to be at least that bright; `black` is those channels' zero, if
-    the result must not go below it. `noise` and `mu` are each working channel's effective noise
-    and best μ for a gradient penalty.
+    `spectra` are the data completed to the whole grid, by `margin` if the boundary is open.
+    `noise` and `mu` are each working channel's effective noise and best μ for a gradient penalty.
+    `black` is the zero of the picture's own channels, if the result must not go below it.
     """
 
     grid: Grid
@@ -31,14 +41,19 @@ class Problem:
     noise: np.ndarray
     mu: np.ndarray
     basis: np.ndarray
-    known: np.ndarray | None = None
-    clipped: np.ndarray | None = None
+    margin: Margin | None = None
+    highlights: Highlights | None = None
     black: np.ndarray | None = None
 
     @property
     def noise_norm(self) -> float:
         """δ, over all channels."""
         return float(np.sqrt(np.prod(self.grid.frame) * np.sum(self.noise**2)))
+
+    @property
+    def contrast(self) -> np.ndarray:
+        """The size of a typical gradient in each channel."""
+        return self.noise * np.sqrt(self.mu)
 
     def per_channel(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values, self.grid.dtype)[:, None, None]
@@ -52,20 +67,23 @@ class Problem:
             np.multiply(response, self.spectra[channel], out=solution[channel])
         return solution
 
-    def refilled(self, solution: np.ndarray) -> np.ndarray:
-        """The data's spectra, with what is unknown taken from the re-blurred `solution`."""
-        if self.known is None:
-            return self.spectra
-        data = self.grid.invert(self.grid.transfer * solution)
-        frame = self.grid.crop(data)
-        if self.clipped is None:
-            frame[...] = self.known
-        else:
-            at = (slice(None), *np.nonzero(self.clipped.any(axis=0)))
-            excess = mix(self.basis.T, frame[at] - self.known[at]).clip(0) * self.clipped[at]
-            frame[...] = self.known
-            frame[at] += mix(self.basis, excess)
-        return self.grid.transform(data)
+    def remargined(self, data: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """`data` with the margin that suits a scene which differs smoothly from `guess`."""
+        if self.margin is None:
+            return data
+        explained = self.grid.transfer * guess
+        return np.add(self.margin.improve(data - explained, _SWEEPS), explained, out=explained)
+
+    def relit(self, data: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        """`data` with clipped pixels as bright as the re-blurred `solution`, if that is brighter."""
+        if self.highlights is None:
+            return data
+        at, clipped, seen = self.highlights
+        pixels = self.grid.invert(data)
+        reblurred = self.grid.invert(self.grid.transfer * solution)
+        excess = mix(self.basis.T, reblurred[:, *at] - seen).clip(0) * clipped
+        pixels[:, *at] = seen + mix(self.basis, excess)
+        return self.grid.transform(pixels)
 
     def feasible(self, x: np.ndarray) -> np.ndarray:
         """The nearest picture that is nowhere darker than black."""

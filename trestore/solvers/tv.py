@@ -1,7 +1,8 @@
-"""Total variation: min Σ_c ‖H x_c − b_c‖² / 2σ_c² + Σ_pixels ‖(∇x_c / s_c)_c‖ · weight, by ADMM.
+"""Total variation by ADMM: min Σ_c ‖H x_c − b_c‖² / 2σ_c² + weight · Σ_pixels ‖(∇x_c / s_c)_c‖.
 
 s_c = σ_c √μ_c is the size of a typical gradient in channel c. One norm spans the channels, so that
-edges stay in the same place in all of them.
+edges stay in the same place in all of them. ADMM's penalty is the one that makes each x step the
+Tikhonov problem for μ_c, whose margin can be solved for exactly.
 """
 
 import numpy as np
@@ -9,46 +10,69 @@ import numpy as np
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem
 
-_STEPS = 24
-_WEIGHT = 1.0
-_COUPLING = 2.0  # ADMM's penalty on the split
+_STEPS = 15
 _RELAXATION = 1.7
-_REFILL = 3  # steps between updates of the unknown data
+_ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
 
-def solve_tv(problem: Problem, steps: int = _STEPS) -> tuple[np.ndarray, Run]:
+def solve_tv(problem: Problem) -> tuple[np.ndarray, Run]:
     """The solution's spectra."""
-    grid = problem.grid
-    contrast = problem.per_channel(problem.noise * np.sqrt(problem.mu))
-    coupling = problem.per_channel(_COUPLING / problem.mu)
-    anchor = 0.0 if problem.black is None else 0.5  # the second split, x = its feasible copy
-    inverse = 1 / (grid.gain + coupling * (grid.penalty() + anchor))
+    steps = _STEPS if problem.black is None else 2 * _STEPS
+    solution, _, residuals = descend(problem, steps, 1.0)
+    return solution, Run(steps, None, Stop.SCHEDULE, tuple(residuals), problem.noise_norm)
 
-    solution, data = problem.tikhonov(problem.mu), problem.spectra
+
+def descend(
+    problem: Problem, steps: int, weight: float
+) -> tuple[np.ndarray, np.ndarray, list[tuple[int, float]]]:
+    """The spectra of the solution and of the data as completed for it, and the residual by step."""
+    grid = problem.grid
+    thresholds = problem.per_channel(weight * problem.contrast)
+    anchor = 0.0 if problem.black is None else _ANCHOR
+    stiffness = grid.penalty() + anchor
+    coupling = stiffness * problem.per_channel(1 / problem.mu)
+    from_data = grid.back / (grid.gain + coupling)
+    from_guess = coupling / (grid.gain + coupling)
+    integrate = 1 / np.where(stiffness > 0, stiffness, np.inf)
+
+    solution, data = from_data * problem.spectra, problem.spectra
     x = grid.invert(solution)
     edges, copy = _gradient(x), x  # Douglas-Rachford states: split variable plus multiplier
     residuals = []
     for step in range(1, steps + 1):
-        size = np.sqrt(np.sum(np.sum(edges**2, axis=0) / contrast**2, axis=0))
-        shrunk = edges * (1 - 1 / np.maximum(size * (_COUPLING / _WEIGHT), 1))
-        pull = _gradient_adjoint(2 * shrunk - edges)
+        scaled = edges / thresholds
+        size = np.sqrt(np.einsum("dcij,dcij->ij", scaled, scaled))
+        kept = 1 - 1 / np.maximum(size, 1)
+        pull = _gradient_adjoint(np.multiply(edges, 2 * kept - 1, out=scaled))
         if anchor:
             feasible = problem.feasible(copy)
             pull += anchor * (2 * feasible - copy)
-        solution = inverse * (grid.back * data + coupling * grid.transform(pull))
+        guess = grid.transform(pull)
+        guess *= integrate
+        data = problem.remargined(problem.relit(data, solution), guess)
+        solution = from_data * data
+        solution += np.multiply(from_guess, guess, out=guess)
         x = grid.invert(solution)
-        edges += _RELAXATION * (_gradient(x) - shrunk)
+        edges *= 1 - _RELAXATION * kept
+        edges += _gradient(_RELAXATION * x)
         if anchor:
             copy = copy + _RELAXATION * (x - feasible)
-        if step % _REFILL == 0:
-            data = problem.refilled(solution)
-            residuals.append((step, problem.residual(solution, data)))
-    return solution, Run(steps, None, Stop.SCHEDULE, tuple(residuals), problem.noise_norm)
+        residuals.append((step, problem.residual(solution, data)))
+    return solution, data, residuals
 
 
 def _gradient(x: np.ndarray) -> np.ndarray:
-    return np.stack([np.roll(x, -1, axis) - x for axis in (-2, -1)])
+    """Periodic forward differences, down and across."""
+    g = np.empty((2, *x.shape), x.dtype)
+    for values, out in ((x, g[0]), (x.mT, g[1].mT)):
+        np.subtract(values[:, 1:], values[:, :-1], out=out[:, :-1])
+        np.subtract(values[:, 0], values[:, -1], out=out[:, -1])
+    return g
 
 
 def _gradient_adjoint(g: np.ndarray) -> np.ndarray:
-    return np.roll(g[0], 1, -2) - g[0] + np.roll(g[1], 1, -1) - g[1]
+    x = -g[0] - g[1]
+    for values, out in ((g[0], x), (g[1].mT, x.mT)):
+        out[:, 1:] += values[:, :-1]
+        out[:, 0] += values[:, -1]
+    return x
