@@ -1,11 +1,10 @@
-"""A plane on a periodic grid whose margin, like its clipped pixels, is unknown."""
+"""A plane on a periodic grid whose margin, like its hidden pixels, is unknown."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-WHITE = 0.98  # from here up a pixel may have been clipped
 RIM = 0.2  # of the window: this near the frame, the free margin would excuse any kernel
 
 
@@ -16,18 +15,16 @@ class Canvas:
     them that a kernel has to explain. `laplacian` is the half spectrum of DᵀD.
     """
 
-    def __init__(self, plane: np.ndarray, gain: float, window: int) -> None:
+    def __init__(self, plane: np.ndarray, hidden: np.ndarray, gain: float, window: int) -> None:
         self.shape = tuple(fft.next_fast_len(n + window + 2, real=True) for n in plane.shape)
         self.pixels = gain * _bridge(_bridge(plane.T, self.shape[1]).T, self.shape[0])
         self.slopes = gradient(self.pixels)
-        inside = self._within(plane.shape, 0)
-        clipped = inside & (self.pixels >= gain * WHITE)
-        self.known = inside & ~clipped
-        clear = self._within(plane.shape, round(RIM * window)) & ~ndimage.maximum_filter(clipped, 3)
+        self.known, clear = np.zeros((2, *self.shape), bool)
+        self.known[: plane.shape[0], : plane.shape[1]] = ~hidden
+        inner = tuple(slice(round(RIM * window), n - round(RIM * window)) for n in plane.shape)
+        clear[inner] = self.known[inner]
         self.trusted = np.stack([clear & np.roll(clear, -1, a) for a in (0, 1)]).astype(np.float32)
-        self._floor = np.where(clipped, self.pixels, -np.inf)
-        self._black = gain * min(0.0, float(plane.min()))
-        self._white = np.where(ndimage.maximum_filter(clipped, window), np.inf, np.float32(gain))
+        self._range = gain * min(0.0, float(plane.min())), gain * max(1.0, float(plane.max()))
         down, across = fft.fftfreq(self.shape[0])[:, None], fft.rfftfreq(self.shape[1])
         self.laplacian = np.float32(4) * (
             np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2
@@ -36,18 +33,9 @@ class Canvas:
     def invert(self, spectrum: np.ndarray) -> np.ndarray:
         return fft.irfft2(spectrum, self.shape)
 
-    def complete(self, prediction: np.ndarray) -> np.ndarray:
-        """The picture with its unknown pixels predicted; clipped ones can only be brighter."""
-        return np.where(self.known, self.pixels, np.maximum(prediction, self._floor))
-
     def possible(self, scene: np.ndarray) -> np.ndarray:
-        """The scene held between black and white, which only clipped highlights may pass."""
-        return scene.clip(self._black, self._white)
-
-    def _within(self, size: tuple[int, ...], rim: int) -> np.ndarray:
-        mask = np.zeros(self.shape, bool)
-        mask[rim : size[0] - rim, rim : size[1] - rim] = True
-        return mask
+        """The scene held between black and white."""
+        return scene.clip(*self._range)
 
 
 def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from trestore.estimate.shake import pyramid, strength
 from trestore.estimate.shake.alternate import NOISE_FACTOR
 from trestore.estimate.shake.canvas import Canvas, gradient
+from trestore.estimate.shake.highlights import hide_highlights
 from trestore.estimate.shake.latent import Latent
 
 DETAIL = 0.015
@@ -19,8 +20,9 @@ MOST_SPREAD, MOST_OVERSHOOT, MOST_CONTRAST = 0.85, 0.04, 2.5
 
 def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
     """Whether the kernel gives crisper edges than no kernel, in a picture that could exist."""
+    plane, hidden = hide_highlights(plane)
     gain = strength.gain(plane)
-    canvas = pyramid.working_canvas(plane, gain, max(kernel.shape))
+    canvas = pyramid.working_canvas(plane, hidden, gain, max(kernel.shape))
     judged = canvas.trusted.all(0)
     if not judged.any():
         return False
@@ -35,7 +37,7 @@ def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
 
 
 def _restore(canvas: Canvas, kernel: np.ndarray, sigma: float) -> np.ndarray:
-    latent = Latent(canvas, kernel, sigma, pyramid.FINE.faint_slope)
+    latent = Latent(canvas, kernel, sigma, pyramid.BOLD.fine.faint_slope)
     for _ in range(4):
         latent.update(kernel, sigma)
     return latent.scene

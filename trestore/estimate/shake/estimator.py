@@ -17,7 +17,6 @@ SMALLEST_SIDE = 48
 REGION = 1536
 LARGEST_WINDOW = 255
 SHARP_AREA = 6.5  # pixels; the edges of sharp photographs read as a blur over 2 to 6
-FAINTEST = 1e-4
 
 
 def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None) -> Blur:
@@ -40,14 +39,14 @@ def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None
         )
     _, place, sample = max(((*best_region(p, REGION), p) for p in samples), key=lambda r: r[0])
     plane = np.ascontiguousarray(sample[place], np.float32)
-    if strength.contrast(plane) < max(strength.white_noise(plane), FAINTEST):
+    if strength.contrast(plane) < max(strength.white_noise(plane), strength.FAINTEST):
         return _none("the picture has no edges to show its shake", "give the kernel with --psf")
-    return _search(plane, _odd(kernel_size or min(side // 5, largest)), _odd(largest))
+    return _search(plane, _odd(kernel_size or min(side // 4, largest)), _odd(largest))
 
 
 def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
-    for stages in pyramid.SEARCHES:
-        found = pyramid.find_kernel(plane, limit, *stages)
+    for search in (pyramid.BOLD, pyramid.WARY):
+        found = pyramid.find_kernel(plane, limit, search)
         kernel = taps.trim(found)
         cramped = taps.rim_share(found) > 0.01 and len(found) == limit
         if taps.area(kernel) < SHARP_AREA and not cramped:

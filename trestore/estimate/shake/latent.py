@@ -74,7 +74,9 @@ class Latent:
         blur = transfer(kernel, canvas.shape)
         filters, variance = self._filters(blur, sigma), self._variance()
         keep = variance / (variance + TYPICAL**2)
-        scene.data = canvas.complete(canvas.invert(blur * scene.advance(canvas, filters, keep, 0)))
+        # Both problems take their unknown pixels from their own last prediction.
+        scene.data = np.where(canvas.known, canvas.pixels, scene.data)
+        scene.data = canvas.invert(blur * scene.advance(canvas, filters, keep, 0))
         error.data = np.where(canvas.known, sigma * self._noise, error.data)
         pull = np.sqrt(variance) * (1 - keep) * self._targets
         error.data = canvas.invert(blur * error.advance(canvas, filters, keep, pull))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,47 +12,81 @@ from PIL import Image
 from trestore.estimate.shake import strength, taps
 from trestore.estimate.shake.alternate import Stage, alternate
 from trestore.estimate.shake.canvas import Canvas
+from trestore.estimate.shake.highlights import hide_highlights
 from trestore.estimate.shake.region import best_region
 
 ZOOM = math.sqrt(2)
-SEED_WINDOW, THUMBNAIL = 5, 28  # the search starts where the window or the picture is this small
 WORKING_SIDE = 600
+STANDARD_SIDE = 256  # contrast is measured at each level's own size, but on no less than this
 GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
-
-COARSE = Stage(8, (0.08, 0.04), 0.015, 4e3, 0.004, (0.015, 0.06), 0.5)
-FINE = Stage(10, (0.04, 0.0075), 0.0075, 4e4, 0.001, (0.005, 0.05), 0.8)
 PASSES = 4
 
-# The first search finds faint trails. The second cannot mistake a pattern, such as lines of
-# text, for one.
-SEARCHES = (
-    (COARSE, FINE),
-    (
-        replace(COARSE, details=(0.05, 0.025), sparsity=0.015, faint_taps=(0.05, 0.15)),
-        replace(FINE, details=(0.025, 0.0075), sparsity=0.006, faint_taps=(0.03, 0.12)),
+
+@dataclass(frozen=True)
+class Search:
+    """It starts where the window has shrunk to `seed` pixels, or the picture to `thumbnail`."""
+
+    seed: int
+    thumbnail: int
+    coarse: Stage
+    fine: Stage
+
+
+# Finds long and faint trails.
+BOLD = Search(
+    seed=5,
+    thumbnail=28,
+    coarse=Stage(
+        rounds=8,
+        details=(0.08, 0.04),
+        faint_slope=0.015,
+        smoothness=4e3,
+        sparsity=0.004,
+        faint_taps=(0.015, 0.06),
+        momentum=0.5,
     ),
+    fine=Stage(
+        rounds=10,
+        details=(0.04, 0.0075),
+        faint_slope=0.0075,
+        smoothness=4e4,
+        sparsity=0.001,
+        faint_taps=(0.005, 0.05),
+        momentum=0.8,
+    ),
+)
+# Is slower to take a pattern, such as lines of text or foliage, for a trail.
+WARY = Search(
+    seed=9,
+    thumbnail=60,
+    coarse=replace(
+        BOLD.coarse, rounds=16, details=(0.04, 0.02), sparsity=0.015, faint_taps=(0.05, 0.15)
+    ),
+    fine=replace(BOLD.fine, details=(0.025, 0.0075), sparsity=0.006, faint_taps=(0.03, 0.12)),
 )
 
 
-def find_kernel(plane: np.ndarray, limit: int, coarse: Stage, fine: Stage) -> np.ndarray:
+def find_kernel(plane: np.ndarray, limit: int, search: Search) -> np.ndarray:
     """The plane's kernel, in a square window of at most `limit` pixels, which is odd."""
-    gain = strength.gain(plane)
-    noise = gain * strength.white_noise(plane)
-    reduction = min(limit / SEED_WINDOW, min(plane.shape) / THUMBNAIL)
+    plane, hidden = hide_highlights(plane)
+    white = strength.white_noise(plane)
+    reduction = min(limit / search.seed, min(plane.shape) / search.thumbnail)
     kernel = np.ones((1, 1), np.float32)
     for level in range(max(1, math.ceil(math.log(reduction, ZOOM))), -1, -1):
-        scale = ZOOM**-level
-        wanted = GROWTH * ZOOM * taps.extent(kernel) + ROOM
-        window = max(3, math.ceil(min(wanted, limit * scale)) | 1)
-        canvas = working_canvas(_shrink(plane, scale), gain, window)
-        kernel = alternate(canvas, taps.resample(kernel, ZOOM, window), coarse, scale * noise)
-    return _refine(canvas, taps.resample(kernel, 1, window), fine, noise)
+        scale, length = ZOOM**-level, ZOOM * taps.extent(kernel)
+        window = max(3, math.ceil(min(GROWTH * length + ROOM, limit * scale)) | 1)
+        small = _shrink(plane, scale)
+        gain = strength.gain(_shrink(plane, min(1, max(scale, STANDARD_SIDE / min(plane.shape)))))
+        noise = gain * strength.noise(small, scale * white, length)
+        canvas = working_canvas(small, _shrink(hidden, scale) > 0.5, gain, window)
+        kernel = alternate(canvas, taps.resample(kernel, ZOOM, window), search.coarse, noise)
+    return _refine(canvas, kernel, search.fine, noise)
 
 
-def working_canvas(plane: np.ndarray, gain: float, window: int) -> Canvas:
+def working_canvas(plane: np.ndarray, hidden: np.ndarray, gain: float, window: int) -> Canvas:
     """As much of the plane as a kernel in this window needs."""
     _, place = best_region(plane, max(WORKING_SIDE, 4 * window))
-    return Canvas(plane[place], gain, window)
+    return Canvas(plane[place], hidden[place], gain, window)
 
 
 def _refine(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> np.ndarray:
@@ -72,4 +106,5 @@ def _refine(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> n
 
 def _shrink(plane: np.ndarray, scale: float) -> np.ndarray:
     size = round(plane.shape[1] * scale), round(plane.shape[0] * scale)
-    return np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC))
+    picture = Image.fromarray(plane.astype(np.float32, copy=False))
+    return np.asarray(picture.resize(size, Image.Resampling.BICUBIC))

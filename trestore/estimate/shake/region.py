@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from trestore.estimate.shake.canvas import WHITE
+from trestore.estimate.shake.highlights import WHITE
 
 SURVEY = 512  # about the side, in pixels, at which a picture is searched
 

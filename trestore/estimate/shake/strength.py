@@ -8,7 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 CONTRAST = 0.4  # the constants of the search assume edges of this height
+FAINTEST = 1e-4  # less contrast than this is a flat picture
 REACH = 12  # pixels across which the height of an edge is taken
+BAND_GAIN = 0.19  # the share of white noise that the difference of Gaussians lets through
 QUIET_SHARE, QUIET_VARIANCE = 0.8, 0.4377  # of a unit Gaussian cut to its quieter part
 
 
@@ -26,4 +28,18 @@ def white_noise(plane: np.ndarray) -> float:
 
 def gain(plane: np.ndarray) -> float:
     """The factor that gives a picture, dark or bright, the standard contrast."""
-    return CONTRAST / contrast(plane)
+    return CONTRAST / max(contrast(plane), FAINTEST)
+
+
+def noise(plane: np.ndarray, white: float, blur_length: float) -> float:
+    """The noise to allow for, which is at least `white`.
+
+    Demosaicing and compression move noise from the top of the spectrum to the middle. It can be
+    measured there, in the flattest blocks, once the blur is long enough to have removed the scene.
+    """
+    trust = float(np.interp(blur_length, (25, 45), (0, 0.8)))
+    if not trust:
+        return white
+    band = ndimage.gaussian_filter(plane, 0.8) - ndimage.gaussian_filter(plane, 1.6)
+    blocks = ndimage.uniform_filter(band**2, 16)[::8, ::8]
+    return max(white, trust * math.sqrt(max(0, np.quantile(blocks, 0.1))) / BAND_GAIN)

@@ -20,7 +20,9 @@ def prune(kernel: np.ndarray, faint: float) -> np.ndarray:
     """Drop light below `faint` of the trail's usual level, and specks; scale to sum 1."""
     kernel = kernel / kernel.sum()
     around = smooth(kernel)
-    strong = around >= faint * np.vdot(kernel, around)
+    # One bright dwell point must not raise the bar for the rest of a long trail.
+    usual = min(np.vdot(kernel, around), 1.5 / len(kernel))
+    strong = around >= faint * usual
     labels, _ = ndimage.label(strong, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
     light[0] = 0
