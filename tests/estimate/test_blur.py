@@ -126,6 +126,14 @@ def test_a_ghost_image_is_referred_to_the_shake_estimator(sharp):
     assert psnr(result.image, truth) > psnr(picture, truth) - 0.3
 
 
+def test_a_blur_with_long_tails_gets_a_gaussian_that_helps():
+    taps = np.exp(-np.abs(np.arange(-12, 13)) / 1.5)
+    picture, truth = photograph(scene(260, 260), np.outer(taps, taps) / taps.sum() ** 2, 0.002)
+    result = trestore.deblur(picture, method="tikhonov")
+    assert result.blur["kind"] == "gaussian"
+    assert psnr(result.image, truth) > psnr(picture, truth) + 1
+
+
 def test_edges_tell_a_pebbly_scene_from_a_blurred_one(sharp):
     assert edges.checked_width(1.1, sharp) < 0.85
     step = ndimage.gaussian_filter(1.0 * (X + 0.3 * Y > 80), 3)

@@ -53,7 +53,7 @@ def choose(model: Model, crop: np.ndarray, kind: str, scale: int) -> Blur:
         fit, rough = _one_kind(model, plain, sharp, kind), False
     if fit is not None and model.support(fit) >= FEWEST_CELLS:
         return replace(_blur(model, fit, crop, scale), advice=PARTIAL if rough else None)
-    typical = plain.coefficients[2] > SHARP_SLOPE and not rough
+    typical = plain.slope > SHARP_SLOPE and not rough
     return declined(SHARP if sharp and typical else no_fit(kind))
 
 
@@ -93,7 +93,7 @@ def _any_kind(model: Model, plain: Fit, sharp: bool) -> tuple[Fit | None, bool]:
     if sharp or misfit > 2:
         return None, misfit > 2 or _lead(model, best, plain) > 0.1
     if _lead(model, best, plain) <= 0.1:
-        return plain, misfit > GOOD_FIT
+        return plain, misfit > GOOD_FIT or plain.slope < SHARP_SLOPE - 0.3
     # Whatever else is going on, the softness common to all directions is safe to remove.
     common = replace(best, shape=shapes.plain, values=np.empty(0))
     return (common if common.softness > 1.25 else None), True
@@ -101,7 +101,8 @@ def _any_kind(model: Model, plain: Fit, sharp: bool) -> tuple[Fit | None, bool]:
 
 def _width(model: Model, fit: Fit, crop: np.ndarray) -> float:
     """A cautious figure for the fit's softness."""
-    return edges.checked_width(model.least_softness(fit), crop)
+    long_tails = fit.slope < SHARP_SLOPE and model.misfit(fit) < GOOD_FIT
+    return edges.checked_width(model.least_softness(fit), crop, long_tails)
 
 
 def _lead(model: Model, fit: Fit, rival: Fit) -> float:

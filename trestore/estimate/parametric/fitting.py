@@ -44,6 +44,11 @@ class Fit:
         return float(np.degrees(self.values[1]) % 180)
 
     @property
+    def slope(self) -> float:
+        """Of the scene's log power against log frequency."""
+        return float(self.coefficients[2])
+
+    @property
     def softness(self) -> float:
         """The width of the Gaussian part, in pixels."""
         return float(np.sqrt(self.coefficients[0]))
