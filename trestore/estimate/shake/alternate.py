@@ -12,7 +12,7 @@ from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.fit import fit_kernel
 from trestore.estimate.shake.latent import Latent
 
-NOISE_FACTOR = 1.3  # noise taken for detail speckles the kernel, so err high
+NOISE_FACTOR = 1.1  # noise taken for detail speckles the kernel, so err high
 
 
 @dataclass(frozen=True)

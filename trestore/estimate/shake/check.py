@@ -13,9 +13,9 @@ from trestore.estimate.shake.highlights import hide_highlights
 from trestore.estimate.shake.latent import Latent
 
 DETAIL = 0.015
-# Good kernels leave 0.6 to 0.8 of the spread, overshoot by up to 0.025 (edges are 0.4 high) and
-# add a little contrast. Those that have learnt the scene's own pattern are far beyond.
-MOST_SPREAD, MOST_OVERSHOOT, MOST_CONTRAST = 0.85, 0.04, 2.5
+# Good kernels leave 0.6 to 0.8 of the spread and, even on text, overshoot by under a tenth of the
+# picture's deviation and little more than double it. Those that learnt the scene go far beyond.
+MOST_SPREAD, MOST_OVERSHOOT, MOST_CONTRAST = 0.82, 0.1, 3.0
 
 
 def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
@@ -26,12 +26,13 @@ def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
     judged = canvas.trusted.all(0)
     if not judged.any():
         return False
-    sigma = math.hypot(DETAIL, NOISE_FACTOR * gain * strength.white_noise(plane))
+    noise = strength.noise(plane, strength.white_noise(plane), max(kernel.shape))
+    sigma = math.hypot(DETAIL, NOISE_FACTOR * gain * noise)
     before, after = (_restore(canvas, k, sigma) for k in (np.ones((1, 1), np.float32), kernel))
     overshoot = np.sqrt(np.mean((after - canvas.possible(after))[judged] ** 2))
     return bool(
         _spread(after, judged) < MOST_SPREAD * _spread(before, judged)
-        and overshoot < MOST_OVERSHOOT
+        and overshoot < MOST_OVERSHOOT * after[judged].std()
         and after[judged].std() < MOST_CONTRAST * before[judged].std()
     )
 

@@ -41,27 +41,26 @@ def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None
     plane = np.ascontiguousarray(sample[place], np.float32)
     if strength.contrast(plane) < max(strength.white_noise(plane), strength.FAINTEST):
         return _none("the picture has no edges to show its shake", "give the kernel with --psf")
-    return _search(plane, _odd(kernel_size or min(side // 4, largest)), _odd(largest))
+    # A small picture has too few edges to pin down a large window.
+    limit = kernel_size or min(side // (5 if side < 400 else 4), largest)
+    return _search(plane, _odd(limit), _odd(largest))
 
 
 def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
+    wider = f"--kernel-size {min(2 * limit + 1, largest)}" if limit < largest else None
     for search in (pyramid.BOLD, pyramid.WARY):
         found = pyramid.find_kernel(plane, limit, search)
-        kernel = taps.trim(found)
-        cramped = taps.rim_share(found) > 0.01 and len(found) == limit
-        if taps.area(kernel) < SHARP_AREA and not cramped:
-            return _none(
-                "no shake was found",
-                f"if the picture is blurred, try --estimate auto{_wider(limit, largest, ' or ')}",
-            )
-        if check.improves(plane, kernel):
+        if taps.area(found) < SHARP_AREA:
+            remedies = " or ".join(filter(None, ["--estimate auto", wider]))
+            return _none("no shake was found", f"if the picture is blurred, try {remedies}")
+        if check.improves(plane, taps.trim(found)):
+            kernel = taps.trim(taps.thin(taps.centre(found), search.edge_variance))
             advice = None
-            if cramped:
+            if max(kernel.shape) == limit:
                 advice = (
-                    f"the kernel fills its window of {limit} pixels, so the shake may be longer"
-                    + _wider(limit, largest, "; try ")
+                    f"the kernel fills its window of {limit} pixels, so the shake may be longer; "
+                    + (f"try {wider}" if wider else "give the kernel with --psf if you have it")
                 )
-            kernel = taps.trim(taps.thin(taps.centre(found)))
             return replace(kernels.from_psf(kernel, "shake"), estimated=True, advice=advice)
     return _none(
         "no shake kernel made the picture clearer",
@@ -72,10 +71,6 @@ def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
 def _none(cause: str, remedy: str) -> Blur:
     advice = f"{cause}, so no blur is removed; {remedy}"
     return replace(kernels.no_blur(), estimated=True, advice=advice)
-
-
-def _wider(limit: int, largest: int, joiner: str) -> str:
-    return f"{joiner}--kernel-size {min(2 * limit + 1, largest)}" if limit < largest else ""
 
 
 def _odd(size: int) -> int:

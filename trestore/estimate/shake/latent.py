@@ -15,7 +15,7 @@ from trestore.estimate.shake.canvas import Canvas, gradient, gradient_adjoint, p
 
 STEPS = 3
 TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
-NEIGHBOURS = 0.2  # the share of a variance that comes from the 3 × 3 pixels around
+NEIGHBOURS = 0.1  # the share of a variance that comes from the 3 × 3 pixels around
 
 
 class _Iterate:

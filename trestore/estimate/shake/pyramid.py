@@ -28,6 +28,7 @@ class Search:
 
     seed: int
     thumbnail: int
+    edge_variance: float  # pixels², of the edges of such a scene when it is sharp
     coarse: Stage
     fine: Stage
 
@@ -35,7 +36,8 @@ class Search:
 # Finds long and faint trails.
 BOLD = Search(
     seed=5,
-    thumbnail=28,
+    thumbnail=36,
+    edge_variance=0.35,
     coarse=Stage(
         rounds=8,
         details=(0.08, 0.04),
@@ -48,10 +50,10 @@ BOLD = Search(
     fine=Stage(
         rounds=10,
         details=(0.04, 0.0075),
-        faint_slope=0.0075,
-        smoothness=4e4,
-        sparsity=0.001,
-        faint_taps=(0.005, 0.05),
+        faint_slope=0.005,
+        smoothness=1.5e5,
+        sparsity=0.0025,
+        faint_taps=(0.005, 0.065),
         momentum=0.8,
     ),
 )
@@ -59,8 +61,9 @@ BOLD = Search(
 WARY = Search(
     seed=9,
     thumbnail=60,
+    edge_variance=0.15,
     coarse=replace(
-        BOLD.coarse, rounds=16, details=(0.04, 0.02), sparsity=0.015, faint_taps=(0.05, 0.15)
+        BOLD.coarse, rounds=12, details=(0.05, 0.025), sparsity=0.015, faint_taps=(0.05, 0.15)
     ),
     fine=replace(BOLD.fine, details=(0.025, 0.0075), sparsity=0.006, faint_taps=(0.03, 0.12)),
 )
@@ -90,15 +93,18 @@ def working_canvas(plane: np.ndarray, hidden: np.ndarray, gain: float, window: i
 
 
 def _refine(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> np.ndarray:
-    """Admit ever fainter detail for as long as that thins the trail without shortening it.
+    """Admit ever fainter detail for as long as that thins the trail and keeps its outline.
 
     Compression and camera processing leave faint detail that was never blurred. Once it counts,
     it draws all the light to one point.
     """
+    kernel = taps.without_strays(kernel)
     softness = max(2.5, taps.extent(kernel) / 10)
     for details in pairwise(np.geomspace(*stage.details, PASSES + 1)):
         finer = alternate(canvas, taps.centre(kernel), replace(stage, details=details), noise)
-        if taps.area(finer, softness) < 0.96 * taps.area(kernel, softness) - softness**2:
+        finer = taps.without_strays(finer)
+        area = taps.area(kernel, softness)
+        if not 0.96 * area - softness**2 < taps.area(finer, softness) < 1.3 * area:
             break
         kernel = finer
     return kernel

@@ -37,7 +37,7 @@ def noise(plane: np.ndarray, white: float, blur_length: float) -> float:
     Demosaicing and compression move noise from the top of the spectrum to the middle. It can be
     measured there, in the flattest blocks, once the blur is long enough to have removed the scene.
     """
-    trust = float(np.interp(blur_length, (25, 45), (0, 0.8)))
+    trust = float(np.interp(blur_length, (38, 60), (0, 0.8)))
     if not trust:
         return white
     band = ndimage.gaussian_filter(plane, 0.8) - ndimage.gaussian_filter(plane, 1.6)

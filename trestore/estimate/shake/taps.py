@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-EDGE_VARIANCE = 0.3  # pixels², of the edges in a sharp photograph
 SPECK = 0.015  # an island with less than this share of the light is noise
+STRAY = 0.12  # as is one with less than this, if it lies far from the rest
 
 
 def smooth(kernel: np.ndarray) -> np.ndarray:
@@ -21,14 +21,23 @@ def prune(kernel: np.ndarray, faint: float) -> np.ndarray:
     kernel = kernel / kernel.sum()
     around = smooth(kernel)
     # One bright dwell point must not raise the bar for the rest of a long trail.
-    usual = min(np.vdot(kernel, around), 1.5 / len(kernel))
+    usual = min(float(np.vdot(kernel, around)), 0.3 / (radius(kernel) + 1))
     strong = around >= faint * usual
-    labels, _ = ndimage.label(strong, np.ones((3, 3)))
+    return _keep_islands(kernel, strong, SPECK)
+
+
+def without_strays(kernel: np.ndarray) -> np.ndarray:
+    """Drop light that lies far from the trail: a camera does not jump."""
+    gap = max(5, round(radius(kernel))) | 1
+    return _keep_islands(kernel, ndimage.maximum_filter(kernel > 0, gap), STRAY)
+
+
+def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
+    labels, _ = ndimage.label(land, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
     light[0] = 0
-    kept = (light >= min(SPECK, light.max()))[labels]
-    kernel = kernel * kept
-    return kernel / kernel.sum()
+    kept = kernel * (light >= min(least, light.max()))[labels]
+    return kept / kept.sum()
 
 
 def resample(kernel: np.ndarray, zoom: float, window: int) -> np.ndarray:
@@ -50,13 +59,13 @@ def centre(kernel: np.ndarray) -> np.ndarray:
     return moved / moved.sum()
 
 
-def thin(kernel: np.ndarray) -> np.ndarray:
-    """Take out the scene's own softness, by Richardson-Lucy steps.
+def thin(kernel: np.ndarray, variance: float) -> np.ndarray:
+    """Take out the scene's own softness, of this variance, by Richardson-Lucy steps.
 
     The search explains a picture by perfect steps, so its kernel includes the width that every
     real edge has. Removing that from the picture would over-sharpen it.
     """
-    line = np.array([EDGE_VARIANCE / 2, 1 - EDGE_VARIANCE, EDGE_VARIANCE / 2])
+    line = np.array([variance / 2, 1 - variance, variance / 2])
     soften = partial(ndimage.convolve, weights=np.outer(line, line), mode="constant")
     thinner = kernel
     for _ in range(20):
@@ -65,28 +74,28 @@ def thin(kernel: np.ndarray) -> np.ndarray:
 
 
 def trim(kernel: np.ndarray) -> np.ndarray:
-    """The smallest odd window that holds every tap and has the centre of mass in its middle."""
-    offsets = [
-        index - round(centre)
-        for index, centre in zip(np.nonzero(kernel), ndimage.center_of_mass(kernel), strict=True)
-    ]
-    reach = [int(np.abs(offset).max()) for offset in offsets]
-    trimmed = np.zeros([2 * r + 1 for r in reach], kernel.dtype)
-    trimmed[offsets[0] + reach[0], offsets[1] + reach[1]] = kernel[kernel != 0]
-    return trimmed
+    """The smallest window about the same middle that holds every tap."""
+    top, left = (
+        min(i.min(), n - 1 - i.max()) for i, n in zip(kernel.nonzero(), kernel.shape, strict=True)
+    )
+    return kernel[top : kernel.shape[0] - top, left : kernel.shape[1] - left]
 
 
-def extent(kernel: np.ndarray) -> int:
-    """The longer side of the trimmed kernel."""
-    return max(trim(kernel).shape)
+def extent(kernel: np.ndarray) -> float:
+    """The side of the square about the centre of mass that holds every tap."""
+    return 2 * float(np.abs(_offsets(kernel)).max()) + 1
+
+
+def radius(kernel: np.ndarray) -> float:
+    """The light's mean distance from its centre of mass."""
+    return float(np.average(np.hypot(*_offsets(kernel).T), weights=kernel[kernel > 0]))
+
+
+def _offsets(kernel: np.ndarray) -> np.ndarray:
+    return np.argwhere(kernel > 0) - ndimage.center_of_mass(kernel)
 
 
 def area(kernel: np.ndarray, softness: float = 0) -> float:
     """How many pixels share the light, seen through a Gaussian of width `softness`."""
     soft = ndimage.gaussian_filter(np.pad(kernel, round(4 * softness)), softness)
     return float(1 / np.vdot(soft, soft))
-
-
-def rim_share(kernel: np.ndarray) -> float:
-    """The light in the window's outermost taps."""
-    return float(1 - kernel[1:-1, 1:-1].sum())
