@@ -18,23 +18,22 @@ DETAIL = 0.015
 MOST_SPREAD, MOST_OVERSHOOT, MOST_CONTRAST = 0.82, 0.1, 3.0
 
 
-def improves(plane: np.ndarray, kernel: np.ndarray) -> bool:
-    """Whether the kernel gives crisper edges than no kernel, in a picture that could exist."""
+def merit(plane: np.ndarray, kernel: np.ndarray) -> float:
+    """How much crisper the kernel makes the edges; 0 if too little, or the result is absurd."""
     plane, hidden = hide_highlights(plane)
     gain = strength.gain(plane)
     canvas = pyramid.working_canvas(plane, hidden, gain, max(kernel.shape))
     judged = canvas.trusted.all(0)
     if not judged.any():
-        return False
+        return 0.0
     noise = strength.noise(plane, strength.white_noise(plane), max(kernel.shape))
     sigma = math.hypot(DETAIL, NOISE_FACTOR * gain * noise)
     before, after = (_restore(canvas, k, sigma) for k in (np.ones((1, 1), np.float32), kernel))
     overshoot = np.sqrt(np.mean((after - canvas.possible(after))[judged] ** 2))
-    return bool(
-        _spread(after, judged) < MOST_SPREAD * _spread(before, judged)
-        and overshoot < MOST_OVERSHOOT * after[judged].std()
-        and after[judged].std() < MOST_CONTRAST * before[judged].std()
-    )
+    deviation = after[judged].std()
+    if overshoot >= MOST_OVERSHOOT * deviation or deviation >= MOST_CONTRAST * before[judged].std():
+        return 0.0
+    return max(0.0, MOST_SPREAD * _spread(before, judged) - _spread(after, judged))
 
 
 def _restore(canvas: Canvas, kernel: np.ndarray, sigma: float) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -37,9 +38,9 @@ def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None
             f"--kernel-size {kernel_size} is too large for a picture whose shorter side is "
             f"{side} pixels; give {largest} or less, or leave it out"
         )
-    _, place, sample = max(((*best_region(p, REGION), p) for p in samples), key=lambda r: r[0])
+    _, place, sample = max(((*best_region(p, REGION), p) for p in samples), key=itemgetter(0))
     plane = np.ascontiguousarray(sample[place], np.float32)
-    if strength.contrast(plane) < max(strength.white_noise(plane), strength.FAINTEST):
+    if strength.is_featureless(plane):
         return _none("the picture has no edges to show its shake", "give the kernel with --psf")
     # A small picture has too few edges to pin down a large window.
     limit = kernel_size or min(side // (5 if side < 400 else 4), largest)
@@ -47,25 +48,44 @@ def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None
 
 
 def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
+    found, merit, search = _best_kernel(plane, limit)
     wider = f"--kernel-size {min(2 * limit + 1, largest)}" if limit < largest else None
-    for search in (pyramid.BOLD, pyramid.WARY):
-        found = pyramid.find_kernel(plane, limit, search)
-        if taps.area(found) < SHARP_AREA:
-            remedies = " or ".join(filter(None, ["--estimate auto", wider]))
-            return _none("no shake was found", f"if the picture is blurred, try {remedies}")
-        if check.improves(plane, taps.trim(found)):
-            kernel = taps.trim(taps.thin(taps.centre(found), search.edge_variance))
-            advice = None
-            if max(kernel.shape) == limit:
-                advice = (
-                    f"the kernel fills its window of {limit} pixels, so the shake may be longer; "
-                    + (f"try {wider}" if wider else "give the kernel with --psf if you have it")
-                )
-            return replace(kernels.from_psf(kernel, "shake"), estimated=True, advice=advice)
-    return _none(
-        "no shake kernel made the picture clearer",
-        "try a --kernel-size a little above the length of its streaks, or --estimate auto",
-    )
+    if _is_sharp(found):
+        remedies = " or ".join(filter(None, ["--estimate auto", wider]))
+        return _none("no shake was found", f"if the picture is blurred, try {remedies}")
+    if not merit:
+        return _none(
+            "no shake kernel made the picture clearer",
+            "try a --kernel-size a little above the length of its streaks, or --estimate auto",
+        )
+    kernel = taps.trim(taps.thin(taps.centre(found), search.edge_variance))
+    advice = None
+    if max(kernel.shape) == limit:
+        remedy = f"try {wider}" if wider else "give the kernel with --psf if you have it"
+        advice = f"the kernel fills its window of {limit} pixels and may be cut short; {remedy}"
+    return replace(kernels.from_psf(kernel, "shake"), estimated=True, advice=advice)
+
+
+def _best_kernel(plane: np.ndarray, limit: int) -> tuple[np.ndarray, float, pyramid.Search]:
+    """The bold search's kernel if it is sound, else the best that warier means can find."""
+    bold = pyramid.find_kernel(plane, limit, pyramid.BOLD)
+    first = bold, _merit(plane, bold), pyramid.BOLD
+    # A haze spreads to the window's rim; a trail seldom does.
+    if _is_sharp(bold) or (first[1] and taps.extent(bold) < limit - 2):
+        return first
+    others = [pyramid.salvage(plane, bold)]
+    if not first[1]:
+        others.insert(0, pyramid.find_kernel(plane, limit, pyramid.WARY))
+    second = max(((k, _merit(plane, k), pyramid.WARY) for k in others), key=itemgetter(1))
+    return first if first[1] and not second[1] else second
+
+
+def _is_sharp(kernel: np.ndarray) -> bool:
+    return taps.area(kernel) < SHARP_AREA
+
+
+def _merit(plane: np.ndarray, kernel: np.ndarray) -> float:
+    return 0.0 if _is_sharp(kernel) else check.merit(plane, taps.trim(kernel))
 
 
 def _none(cause: str, remedy: str) -> Blur:

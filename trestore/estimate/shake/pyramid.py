@@ -86,6 +86,16 @@ def find_kernel(plane: np.ndarray, limit: int, search: Search) -> np.ndarray:
     return _refine(canvas, kernel, search.fine, noise)
 
 
+def salvage(plane: np.ndarray, hazy: np.ndarray) -> np.ndarray:
+    """Refine afresh from the brightest part of a kernel: a haze often holds the true trail."""
+    plane, hidden = hide_highlights(plane)
+    gain = strength.gain(plane)
+    canvas = working_canvas(plane, hidden, gain, len(hazy))
+    noise = gain * strength.noise(plane, strength.white_noise(plane), taps.extent(taps.core(hazy)))
+    kernel = alternate(canvas, taps.centre(taps.core(hazy)), WARY.coarse, noise)
+    return _refine(canvas, kernel, WARY.fine, noise)
+
+
 def working_canvas(plane: np.ndarray, hidden: np.ndarray, gain: float, window: int) -> Canvas:
     """As much of the plane as a kernel in this window needs."""
     _, place = best_region(plane, max(WORKING_SIDE, 4 * window))

@@ -20,6 +20,12 @@ def contrast(plane: np.ndarray) -> float:
     return math.sqrt(sum(np.mean((p[REACH:] - p[:-REACH]) ** 2) for p in (smooth, smooth.T)))
 
 
+def is_featureless(plane: np.ndarray) -> bool:
+    """Whether the picture is only an even slope and noise."""
+    steps = (p[REACH:] - p[:-REACH] for p in (plane, plane.T))
+    return max(map(contrast, steps)) < max(white_noise(plane), FAINTEST)
+
+
 def white_noise(plane: np.ndarray) -> float:
     """The noise's deviation, from the quieter fourth differences."""
     squares = np.sort(np.diff(np.diff(plane, 2, 0), 2, 1) ** 2, axis=None)

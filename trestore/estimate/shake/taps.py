@@ -32,6 +32,12 @@ def without_strays(kernel: np.ndarray) -> np.ndarray:
     return _keep_islands(kernel, ndimage.maximum_filter(kernel > 0, gap), STRAY)
 
 
+def core(kernel: np.ndarray) -> np.ndarray:
+    """The brightest part of a hazy kernel: large islands near its usual light."""
+    around = smooth(kernel)
+    return _keep_islands(kernel, around >= 0.7 * np.vdot(kernel, around), STRAY)
+
+
 def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
     labels, _ = ndimage.label(land, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
@@ -70,6 +76,7 @@ def thin(kernel: np.ndarray, variance: float) -> np.ndarray:
     thinner = kernel
     for _ in range(20):
         thinner = thinner * soften(kernel / (soften(thinner) + 1e-12))
+    thinner = thinner * (thinner > 1e-3 * thinner.max())
     return thinner / thinner.sum()
 
 
