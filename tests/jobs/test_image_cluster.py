@@ -4,7 +4,6 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
 
 import pytest
 from pictures import FAST, blurred_file, call
@@ -12,35 +11,6 @@ from pictures import FAST, blurred_file, call
 distributed = pytest.importorskip("distributed")
 
 
-def _stop(process):
-    process.kill()
-    process.wait()
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """The workers run in an empty folder, so relative names mean nothing to them."""
-    elsewhere = tmp_path / "elsewhere"
-    elsewhere.mkdir()
-    with ExitStack() as stack:
-        local = distributed.LocalCluster(
-            n_workers=0,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        )
-        stack.enter_context(local)
-        command = [sys.executable, "-m", "dask", "worker", local.scheduler_address]
-        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
-        command += ["--dashboard-address=127.0.0.1:0", f"--local-directory={elsewhere}"]
-        workers = {}
-        for name in ("first", "second"):
-            workers[name] = subprocess.Popen(
-                [*command, f"--name={name}"], cwd=elsewhere, stderr=subprocess.DEVNULL
-            )
-            stack.callback(_stop, workers[name])
-        local.wait_for_workers(2, timeout=120)
-        yield local, workers
 
 
 def test_results_equal_the_local_ones_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):

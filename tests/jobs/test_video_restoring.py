@@ -4,7 +4,6 @@ import numpy as np
 import png
 import pytest
 from clips import EXACT, assert_same_clip, ffmpeg, from_planes, pattern, read
-from jobs.test_image_cluster import cluster  # noqa: F401
 from PIL import Image
 from scipy import ndimage
 from support import psnr, scene
@@ -92,7 +91,7 @@ def test_results_do_not_depend_on_the_jobs(pair, method, solves):
     assert len(report["steps"]) == solves and np.array_equal(one.luma, three.luma)
 
 
-def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(cluster, tmp_path):  # noqa: F811
+def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(cluster, tmp_path):
     local, workers = cluster
     source = luma_clip(tmp_path / "in.mp4", filmed(panning(60)))
 

@@ -78,5 +78,5 @@ def _blur_clip(name: str, output: str, request: Request, psf: Path | None) -> di
     from trestore.jobs.video import blur_clip
 
     start = time.perf_counter()
-    entries = blur_clip(source, target, request.options)
+    entries = blur_clip(source, target, request.options, request.max_pixels)
     return {"input": name, "output": str(target), **entries, "seconds": time.perf_counter() - start}

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.estimate.spectrum import Spectrum
+from trestore.estimate.spectrum import Spectrum, clear_of, measure_spectrum
 
 _KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
 _FEWEST_BINS = 8
@@ -56,12 +56,28 @@ class Model:
         return float(fine[np.argmin(self.error(fine, std, penalty))])
 
 
-def fit_model(spectrum: Spectrum, channel: int) -> Model | None:
+def fit_models(
+    windows: np.ndarray, kernel: np.ndarray, clipped: np.ndarray | None = None
+) -> list[Model | None]:
+    """A model for each channel of windows × channels × rows × columns.
+
+    `clipped` marks pixels at the sensor's ceiling. They fit no blur, and a mask that hides them
+    leaks; both faults only add to the noise, so the lower of the two estimates is the better.
+    """
+    spectra = [measure_spectrum(windows, kernel)]
+    if clipped is not None and (mask := clear_of(clipped, kernel)) is not None:
+        spectra.append(measure_spectrum(windows, kernel, mask))
+    fits = ([_fit_model(s, channel) for s in spectra] for channel in range(windows.shape[1]))
+    return [min(filter(None, models), key=lambda m: m.noise_std, default=None) for models in fits]
+
+
+def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:
     """None for a picture too small or too flat to have a spectrum. Data should span about 1."""
     power = spectrum.power[channel]
     if len(power) < _FEWEST_BINS or power.max() < 1e-11:
         return None
-    scene, misfit = _fit(spectrum, np.maximum(power, 1e-24))
+    scene, noise, wrong = _fit(spectrum, np.maximum(power, 1e-24))
+    misfit = noise + wrong
     std = float(np.sqrt(np.median(misfit)))
     model = Model(spectrum, power, scene, std)
     gain, gradient = spectrum.gain, spectrum.gradient
@@ -71,14 +87,17 @@ def fit_model(spectrum: Spectrum, channel: int) -> Model | None:
         band = spectrum.count * gain * weight / (gain + weight) ** 3
         std = float(np.sqrt(band @ misfit / band.sum()))
     # Under a mild blur that band is the very top of the spectrum, which cameras and codecs clean.
-    # Edges live lower down, so the noise there has a say too.
+    # Edges live lower down, so the noise there has a say too. A wrong size has little: away
+    # from a kernel's zeros it changes the contrast and adds no noise.
     edges = spectrum.count * np.exp(-8 * np.log(gradient / _EDGES) ** 2) + 1e-30
-    colour = np.exp(np.average(np.log(misfit), weights=edges) / 2) / std
+    colour = (
+        np.exp(np.average(np.log(noise + np.minimum(wrong, 0.4 * noise)), weights=edges) / 2) / std
+    )
     return Model(spectrum, power, scene, std * max(float(colour), 0.8) ** _EDGE_SAY)
 
 
-def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Scene and misfit power in each bin, by Fisher scoring of the penalised likelihood."""
+def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The power of scene, noise and wrong size by bin, by Fisher scoring of the penalised likelihood."""
     gradient = spectrum.gradient
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
     shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)
@@ -101,6 +120,9 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         # Means are what matters, but one bin with a periodic pattern must not carry the fit.
         excess = np.minimum(power / total - 1, 3 + np.log(np.maximum(power / total / 4, 1)))
         weighted = jacobian.T * precision
+        # Most kernels are a few per cent off, but some are exact: that prior has heavy tails.
+        prior[5, 6] = 1 / np.hypot(_SIZE_SPREAD, 0.7 * (theta[6] - _SIZE_ERROR))
+        expected[5] = prior[5, 6] * _SIZE_ERROR
         step = np.linalg.solve(
             weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta)),
             weighted @ excess + prior.T @ (expected - prior @ theta),
@@ -108,7 +130,7 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         theta += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 0.01:
             break
-    return scene, noise + wrong
+    return scene, noise, wrong
 
 
 def _prior() -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,8 @@ from trestore.operators.regularisers import combine_differences, penalty_symbol
 
 _SIDE = 256
 _PIXELS = 1_000_000  # in all windows together
+_SHY = 60  # where 1 pixel in this many is clipped, the window is down to 1/e
+_LEAST_CLEAR = 0.05  # of the windows' energy
 _TAPER = 0.2  # the share of a window's side that fades out, at each end
 
 
@@ -65,19 +67,25 @@ class Spectrum:
         return combine_differences(name, self.down, self.across)
 
 
-def measure_spectrum(windows: np.ndarray, kernel: np.ndarray) -> Spectrum:
-    """From windows × channels × rows × columns."""
+def measure_spectrum(
+    windows: np.ndarray, kernel: np.ndarray, mask: np.ndarray | None = None
+) -> Spectrum:
+    """From windows × channels × rows × columns, seen through a windows × rows × columns mask."""
     shape = windows.shape[-2:]
-    tapers = [_taper(n) for n in shape]
-    taper = np.outer(*tapers).astype(windows.dtype)
-    level = np.tensordot(windows, taper / taper.sum(), 2)[..., None, None]
-    transformed = fft.rfft2((windows - level) * taper)
-    power = np.mean(transformed.real**2 + transformed.imag**2, axis=0) / np.sum(taper**2)
+    taper = np.outer(*map(_taper, shape))[None].astype(windows.dtype)
+    if mask is not None:
+        taper = taper * mask
+    weights = taper[:, None]
+    level = np.sum(windows * weights, (2, 3), keepdims=True)
+    level /= np.sum(weights, (2, 3), keepdims=True) + 1e-20
+    transformed = fft.rfft2((windows - level) * weights)
+    energy = float(np.mean(taper**2, dtype=np.float64))
+    power = np.mean(transformed.real**2 + transformed.imag**2, axis=0) / (taper[0].size * energy)
 
     fy, fx = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])[None]
     gain = np.abs(transfer_function(kernel, shape)) ** 2
-    lags = [fft.irfft(np.abs(fft.rfft(t)) ** 2, len(t)) / np.sum(t**2) for t in tapers]
-    seen = np.maximum(fft.rfft2(fft.irfft2(gain, shape) * np.outer(*lags)).real, 1e-16)
+    lags = fft.irfft2(np.mean(np.abs(fft.rfft2(taper.astype(np.float64))) ** 2, axis=0), shape)
+    seen = np.maximum(fft.rfft2(fft.irfft2(gain, shape) * lags / lags[0, 0]).real, 1e-16)
     y, x = (np.arange(n) - n // 2 for n in kernel.shape)
     moments = transfer_function(kernel * y[:, None], shape), transfer_function(kernel * x, shape)
     drift = np.abs(2 * np.pi * (fy * moments[0] + fx * moments[1])) ** 2
@@ -96,7 +104,7 @@ def measure_spectrum(windows: np.ndarray, kernel: np.ndarray) -> Spectrum:
         return np.bincount(bins, weight * np.broadcast_to(values, used.shape)[used]) / count
 
     gradient = penalty_symbol("grad", shape)
-    independence = np.sum(taper**2) ** 2 / np.sum(taper**4) / taper.size
+    independence = energy**2 / float(np.mean(np.square(taper**2), dtype=np.float64))
     return Spectrum(
         np.array([mean(channel) for channel in power]),
         mean(gain),
@@ -113,3 +121,14 @@ def measure_spectrum(windows: np.ndarray, kernel: np.ndarray) -> Spectrum:
 def _taper(n: int) -> np.ndarray:
     edge = np.minimum(np.arange(n) + 0.5, n - np.arange(n) - 0.5) / (_TAPER * n)
     return np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
+
+
+def clear_of(clipped: np.ndarray, kernel: np.ndarray) -> np.ndarray | None:
+    """A mask that falls smoothly to 0 at patches of clipped pixels; None if little is left."""
+    shape = clipped.shape[1:]
+    width = 6 + max(kernel.shape) / 4
+    frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
+    smoothing = np.exp(-2 * (np.pi * width * frequency) ** 2).astype(np.float32)
+    density = fft.irfft2(fft.rfft2(clipped.astype(np.float32)) * smoothing, shape)
+    mask = np.exp(-np.maximum(density, 0) * np.float32(_SHY))
+    return mask if np.sum(mask**2) > max(_LEAST_CLEAR * mask.size, 3000) else None

@@ -1,6 +1,5 @@
 """Where work runs: here, on threads, in processes or on a cluster, behind one interface."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -100,8 +99,3 @@ def open_executor(jobs: int = 1, scheduler: str | None = None, threads: bool = F
     from trestore.jobs.processes import ProcessExecutor
 
     return ProcessExecutor(jobs)
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

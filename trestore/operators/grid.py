@@ -10,7 +10,7 @@ from scipy import fft
 
 from trestore.operators.regularisers import penalty_symbol
 
-_SPARE = 8  # margin beyond the kernel's size, so that opposite edges do not feel each other
+_SPARE = 6  # margin beyond the kernel's size, so that opposite edges do not feel each other
 
 
 def transfer_function(
@@ -19,7 +19,7 @@ def transfer_function(
     """The half spectrum of a kernel wrapped onto `shape`; real if the kernel is symmetric."""
     rows, columns = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
     wrapped = np.zeros((len(rows), shape[1]), dtype)
-    np.add.at(wrapped, (slice(None), columns), kernel)
+    np.add.at(wrapped.T, columns, kernel.T)
     spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.result_type(dtype, np.complex64))
     np.add.at(spectrum, rows, fft.rfft(wrapped))
     spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)

@@ -11,9 +11,9 @@ from trestore.operators.grid import Grid
 from trestore.restore.plan import Plan
 from trestore.restore.tuning import Tuning
 from trestore.solvers.closed import complete_closed
-from trestore.solvers.highlights import lost_light
-from trestore.solvers.margin import Margin, misfit_weights
-from trestore.solvers.problem import Highlights, Problem, mix
+from trestore.solvers.highlights import Highlights
+from trestore.solvers.margin import Margin
+from trestore.solvers.problem import Problem, mix
 
 _MOST_MU = 1e11  # the margin's small systems lose their digits beyond this
 _lock = threading.Lock()
@@ -38,19 +38,14 @@ def pose(
         return complete_closed(grid, plan.boundary, frames, mu)
 
     spectra, space = complete(working), plan.space
-    clipped = _clipped(pixels, plan.encoding.ceiling) if margin else None
-    highlights = None
-    if clipped is not None:
-        residuals = grid.crop(grid.invert(misfit_weights(grid, mu) * spectra))
-        lost = [
-            lost_light(grid, residual, mask, leading.noise, mu)
-            for residual, mask in zip(mix(space.basis.T, residuals), clipped, strict=True)
-        ]
-        if any(light is not None for light in lost):
-            excess = np.stack([0 * working[0] if light is None else light for light in lost])
-            spectra = complete(working + mix(space.basis, excess))
-            at = np.nonzero(clipped.any(axis=0))
-            highlights = Highlights(at, clipped[:, *at], working[:, *at])
+    black = -space.offset / space.scale
+    if margin and plan.encoding.ceiling and pixels.max() == plan.encoding.ceiling:
+        highlights = Highlights(grid, leading.noise, mu)
+        # Clipping happens in the picture's own channels.
+        own, misfits = (mix(space.basis.T, x) for x in (working, highlights.unexplained(spectra)))
+        clipped = np.moveaxis(pixels == int(plan.encoding.ceiling), -1, 0)
+        if sum(map(highlights.mend, own, misfits, clipped, black.tolist())):
+            spectra = complete(mix(space.basis, own))
     return Problem(
         grid,
         spectra,
@@ -58,15 +53,8 @@ def pose(
         np.array([tuning.smooth_mu for tuning in tunings]),
         space.basis,
         margin,
-        highlights,
-        black=-space.offset / space.scale if plan.options.nonnegative else None,
+        black if plan.options.nonnegative else None,
     )
-
-
-def _clipped(pixels: np.ndarray, ceiling: float | None) -> np.ndarray | None:
-    if ceiling is None or pixels.max() != ceiling:
-        return None
-    return np.ascontiguousarray(np.moveaxis(pixels == ceiling, -1, 0))
 
 
 @lru_cache(maxsize=3)  # a clip's luma and chroma, and one trial

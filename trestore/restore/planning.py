@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.estimate.noise import Model, fit_model
-from trestore.estimate.spectrum import Spectrum, measure_spectrum, sample_windows
+from trestore.estimate.noise import Model, fit_models
+from trestore.estimate.spectrum import sample_windows
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 from trestore.operators.paper import paper_kernel
@@ -65,8 +66,7 @@ def make_plan(
         windows, encoding, options.linear_light, options.boundary != "zero", opponent
     )
     with one_blas_thread():
-        spectrum = _spectrum(windows, space, blur, encoding)
-        models = [fit_model(spectrum, channel) for channel in range(windows.shape[-1])]
+        models = _models(windows, space, blur, encoding)
         given = _given_noise(samples, space, options, encoding)
         rounded = windows.dtype.kind in "iu"
         least = (12**-0.5 / space.scale) if rounded else 1e-7
@@ -153,15 +153,15 @@ def _choose_method(options: Options, blur: Blur, clip: bool) -> Method:
     return METHODS["tGKT" if lopsided else "tAT"]
 
 
-def _spectrum(windows: np.ndarray, space: Space, blur: Blur, encoding: Encoding) -> Spectrum:
+def _models(
+    windows: np.ndarray, space: Space, blur: Blur, encoding: Encoding
+) -> list[Model | None]:
     precise = windows.dtype.itemsize > 2
     working = space.enter(windows, np.float64 if precise else np.float32).swapaxes(0, 1)
-    spectrum = measure_spectrum(working, blur.kernel / blur.kernel.sum())
-    if encoding.ceiling is None:
-        return spectrum
-    # Where the sensor clipped there is no noise, which would make the rest look cleaner than it is.
-    live = 1 - np.count_nonzero(windows >= encoding.ceiling) / windows.size
-    return replace(spectrum, power=spectrum.power / max(live, 0.25))
+    clipped = None
+    if encoding.ceiling is not None and windows.max() == encoding.ceiling:
+        clipped = reduce(np.logical_or, np.moveaxis(windows == encoding.ceiling, -1, 0))
+    return fit_models(working, blur.kernel / blur.kernel.sum(), clipped)
 
 
 def _given_noise(

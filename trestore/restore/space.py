@@ -32,7 +32,8 @@ class Space:
         """For pictures like `pixels`, which has its channels last."""
         white = (encoding.full_scale or 1.0) if linear else None
         channels = pixels.shape[-1]
-        values = to_linear(pixels.reshape(-1, channels)[::7].astype(np.float64), white)
+        some = pixels.reshape(-1, channels)[:: pixels.size // 300_000 + 1]
+        values = to_linear(some.astype(np.float64), white)
         offset = values.mean(axis=0) if centred else np.zeros(channels)
         spread = float(pixels.max()) - float(pixels.min())
         scale = spread or encoding.full_scale or float(np.abs(values).max()) or 1.0

@@ -26,7 +26,7 @@ Box = tuple[slice, slice]
 
 @dataclass(frozen=True)
 class Tile:
-    """`window` is what is solved, and `core` the part that is kept; `inner` is that in the window."""
+    """`window` is solved and `core` is kept; `inner` is where the core lies in the window."""
 
     window: Box
     core: Box

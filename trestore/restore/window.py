@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from trestore.operators.boundaries import Convolution
-from trestore.operators.faces import multiplicity
 from trestore.restore.completion import pose
 from trestore.restore.plan import Plan
+from trestore.restore.space import OPPONENT
 from trestore.restore.tuning import Tuning, apply_rule
 from trestore.solvers.circulant import solve_circulant
 from trestore.solvers.outcome import Run, Stop
@@ -22,6 +21,7 @@ from trestore.solvers.stopping import Goal
 from trestore.solvers.tv import solve_tv
 
 PICTURE_STEPS = 100
+_CAUTION = np.array([1.0, 1.3, 1.3])  # on the priors' noise: false colour shows more than grain
 _SLACK = 2.0  # how far a subspace's μ for ηδ may exceed the whole problem's
 
 
@@ -34,6 +34,16 @@ class Solved:
 
 
 @dataclass(frozen=True)
+class _Posed:
+    """A window's problem, and each channel's tuning once its rule has been applied."""
+
+    data: np.ndarray
+    problem: Problem
+    tunings: tuple[Tuning, ...]
+    diagonals: list[Callable[[], Diagonal]]
+
+
+@dataclass(frozen=True)
 class Solver:
     """With `steady`, μ comes from the plan and not from the window itself."""
 
@@ -42,66 +52,65 @@ class Solver:
 
     def solve(self, windows: Sequence[np.ndarray]) -> tuple[list[Solved], list[Run]]:
         plan = self.plan
-        tunings = plan.steady if self.steady else plan.tunings
-        data = [plan.space.enter(window, plan.dtype) for window in windows]
-        problems = [pose(w, b, plan, tunings) for w, b in zip(windows, data, strict=True)]
+        posed = [self._pose(w, plan.steady if self.steady else plan.tunings) for w in windows]
         if plan.method.krylov:
-            solutions, runs = self._krylov(problems, tunings)
+            solutions, runs = self._krylov(posed)
         else:
-            solution, runs = self._single(problems[0], tunings)
+            solve = self._direct if plan.method.solver == "tikhonov" else self._prior
+            solution, runs = solve(posed[0])
             solutions = [solution]
-        solved = [self._finish(*parts) for parts in zip(problems, solutions, data, strict=True)]
+        unmet = [tuning.unmet for each in posed for tuning in each.tunings]
+        runs = [
+            replace(run, stop=Stop.UNMET) if failed else run
+            for run, failed in zip(runs, unmet if runs[1:] else [any(unmet)], strict=True)
+        ]
+        solved = [self._finish(p.problem, x, p.data) for p, x in zip(posed, solutions, strict=True)]
         return solved, [run.scaled(plan.space.scale) for run in runs]
 
-    def _single(self, problem: Problem, tunings: Sequence[Tuning]) -> tuple[np.ndarray, list[Run]]:
-        name = self.plan.method.solver
-        if name == "tikhonov":
-            ruled = [self._ruled(problem, c, tuning)[0] for c, tuning in enumerate(tunings)]
-            runs = [Run(0, t.mu, Stop.UNMET if t.unmet else Stop.DIRECT) for t in ruled]
-            return problem.tikhonov(np.array([t.mu for t in ruled]), self._reg), runs
-        if name == "tv":
-            solution, run = solve_tv(problem)
-        else:
-            from trestore.solvers.patch import solve_patch  # brings in Numba
-
-            solution, run = solve_patch(problem)
-        return solution, [run]
-
-    def _krylov(
-        self, problems: Sequence[Problem], tunings: Sequence[Tuning]
-    ) -> tuple[list[np.ndarray], list[Run]]:
-        method = self.plan.method
-        aims = [self._goal(p, c, tuning) for p in problems for c, tuning in enumerate(tunings)]
-        goals, unmet = zip(*aims, strict=True)
-        spectra = (
-            np.concatenate([p.spectra for p in problems]) if problems[1:] else problems[0].spectra
+    def _pose(self, window: np.ndarray, tunings: tuple[Tuning, ...]) -> _Posed:
+        plan = self.plan
+        data = plan.space.enter(window, plan.dtype)
+        problem = pose(window, data, plan, tunings)
+        diagonals = [cache(partial(problem.diagonal, c, self._reg)) for c in range(len(data))]
+        ruled = tuple(
+            apply_rule(tuning, diagonal, data[0].size, plan.method, plan.options)
+            for tuning, diagonal in zip(tunings, diagonals, strict=True)
         )
-        solution, runs = solve_circulant(method, problems[0].grid, self._reg, spectra, goals)
-        failed = [any(unmet)] if method.inner == "all" else unmet
-        runs = [replace(r, stop=Stop.UNMET) if f else r for r, f in zip(runs, failed, strict=True)]
-        return np.split(solution, len(problems)), runs
+        if any(new.unmet > old.unmet for new, old in zip(ruled, tunings, strict=True)):
+            return self._pose(window, ruled)  # the margin was filled for the wrong noise
+        return _Posed(data, problem, ruled, diagonals)
 
-    def _goal(self, problem: Problem, channel: int, tuning: Tuning) -> tuple[Goal, bool]:
-        """What the Krylov method aims at, and whether the stated discrepancy is out of reach."""
+    def _direct(self, posed: _Posed) -> tuple[np.ndarray, list[Run]]:
+        mus = [tuning.mu for tuning in posed.tunings]
+        return posed.problem.tikhonov(mus, self._reg), [Run(0, mu, Stop.DIRECT) for mu in mus]
+
+    def _prior(self, posed: _Posed) -> tuple[np.ndarray, list[Run]]:
+        prior, problem = solve_tv, posed.problem
+        if self.plan.method.solver == "patch":
+            from trestore.solvers.patch import solve_patch as prior  # brings in Numba
+        delta = problem.noise_norm
+        if np.array_equal(problem.basis, OPPONENT):
+            problem = replace(problem, noise=problem.noise * _CAUTION, mu=problem.mu / _CAUTION**2)
+        solution, residuals = prior(problem)
+        return solution, [Run(len(residuals), None, Stop.SCHEDULE, tuple(residuals), delta)]
+
+    def _krylov(self, posed: Sequence[_Posed]) -> tuple[list[np.ndarray], list[Run]]:
+        goals = [
+            self._goal(*pair) for p in posed for pair in zip(p.tunings, p.diagonals, strict=True)
+        ]
+        first = posed[0].problem
+        spectra = np.concatenate([p.problem.spectra for p in posed]) if posed[1:] else first.spectra
+        solution, runs = solve_circulant(self.plan.method, first.grid, self._reg, spectra, goals)
+        return np.split(solution, len(posed)), runs
+
+    def _goal(self, tuning: Tuning, diagonal: Callable[[], Diagonal]) -> Goal:
         plan, options = self.plan, self.plan.options
-        ruled, diagonal = self._ruled(problem, channel, tuning)
-        goal = Goal(None, options.max_steps or PICTURE_STEPS, safe_mu=ruled.mu, steps=plan.steps)
-        if plan.method.regularised and (tuning.fixed or ruled.unmet or options.rule == "gcv"):
-            return replace(goal, mu=ruled.mu), ruled.unmet
-        target = diagonal().residual(ruled.mu)
-        return replace(goal, target=target, most_mu=_SLACK * ruled.mu), ruled.unmet
-
-    def _ruled(self, problem: Problem, channel: int, tuning: Tuning):  # type: ignore[no-untyped-def]
-        grid = problem.grid
-
-        @cache
-        def diagonal() -> Diagonal:
-            power = np.abs(problem.spectra[channel]) ** 2
-            count = multiplicity(grid.shape[1])
-            return Diagonal.binned(grid.gain, grid.penalty(self._reg), power, count)
-
-        pixels = math.prod(grid.frame)
-        return apply_rule(tuning, diagonal, pixels, self.plan.method, self.plan.options), diagonal
+        goal = Goal(None, options.max_steps or PICTURE_STEPS, safe_mu=tuning.mu, steps=plan.steps)
+        if not plan.method.regularised:
+            return goal  # its target depends on which frequencies it keeps
+        if self.steady or tuning.unmet or options.mu or options.rule == "gcv":
+            return replace(goal, mu=tuning.mu)
+        return replace(goal, target=diagonal().residual(tuning.mu), most_mu=_SLACK * tuning.mu)
 
     def _finish(self, problem: Problem, solution: np.ndarray, data: np.ndarray) -> Solved:
         grid, boundary = problem.grid, self.plan.boundary

@@ -10,13 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 SIDE = 8
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _ROW, _BLOCK = ir.VectorType(_FLOAT, SIDE), ir.VectorType(_FLOAT, SIDE**2)
 _FAST = ("contract", "arcp", "nsz")
+
+# Numba drops an intrinsic's first parameter, which its type stubs do not know.
+intrinsic: Any = extending.intrinsic
 
 
 class BlockType(types.Type):

@@ -1,4 +1,4 @@
-"""The reflecting and zero boundaries, restated as periodic data so that every method can use them."""
+"""The reflecting and zero boundaries, restated as periodic data for every method to use."""
 
 import numpy as np
 from scipy import fft

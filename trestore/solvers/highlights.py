@@ -1,47 +1,98 @@
-"""Clipped highlights: their true brightness is an unknown, like the margin's, but bounded below."""
+"""Clipped highlights: pixels that are only known to be at least as bright as they were recorded.
+
+They fit no blurred scene, so every method would ring round them. Boxes round the ones that do harm
+are solved first with a one-sided misfit, and their data are replaced by what the camera would have
+recorded had the scene itself been no brighter than white. That is an ordinary picture again.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from trestore.operators.grid import Grid
 from trestore.solvers.margin import misfit_weights
+from trestore.solvers.tv import RELAXATION, gradient, gradient_adjoint
 
-_BLOCK = 32
-_SUSPECT = 3.0  # a clipped pixel matters if it misses the fit by this many noise deviations
-_FEWEST = 4  # such pixels in a block, so that noise alone starts no work
-_STEPS = 60
+_BLOCK = 16
+_LENIENT = 3  # on μ, so that sharp edges alone leave little misfit
+_SUSPECT = 3.5  # deviations of that misfit
+_FEWEST = 3  # suspects in a block, so that noise alone starts no work
+_STEPS = 50
+_DATA, _FLOOR = 0.01, 0.5  # ADMM's penalties on u = H x and on x ≥ black
+_STEEP = 0.6  # an edge of this share of white is charged half
 
 
-def lost_light(
-    grid: Grid, residual: np.ndarray, clipped: np.ndarray, noise: float, mu: float
-) -> np.ndarray | None:
-    """What to add to the `clipped` pixels of one channel, or None if they fit as they are.
+@dataclass(frozen=True)
+class Highlights:
+    """Mends frames on one grid, with this effective noise and best μ."""
 
-    `residual` is data − H x of Tikhonov's solution, which is also the gradient of its functional
-    with respect to the data. Only boxes round the highlights that ring are worked on.
+    grid: Grid
+    noise: float
+    mu: float
+
+    def unexplained(self, spectra: np.ndarray) -> np.ndarray:
+        """The part of the data that no likely scene explains: noise, and the kinks of clipping."""
+        grid = self.grid
+        return grid.crop(grid.invert(misfit_weights(grid, _LENIENT * self.mu) * spectra))
+
+    def mend(self, data: np.ndarray, misfit: np.ndarray, clipped: np.ndarray, black: float) -> bool:
+        """Rewrite one channel's `data` round its highlights. False if none needed it."""
+        # Much clipping inflates the effective noise, so the misfit is judged by its own median.
+        sample = np.abs(misfit[::5, ::5][~clipped[::5, ::5]])
+        deviation = max(1.48 * float(np.median(sample)) if sample.size else 0, self.noise / 8)
+        places = np.divmod(np.flatnonzero(clipped), clipped.shape[1])
+        suspects = np.abs(misfit[places]) > _SUSPECT * deviation
+        votes = np.zeros([n // _BLOCK + 1 for n in clipped.shape], int)
+        np.add.at(votes, (places[0][suspects] // _BLOCK, places[1][suspects] // _BLOCK), 1)
+        if votes.max() < _FEWEST:
+            return False
+        from scipy import ndimage
+
+        reach = max(self.grid.kernel.shape) // 2
+        regions, _ = ndimage.label(
+            ndimage.maximum_filter(votes >= _FEWEST, 3 + reach // _BLOCK * 2)
+        )
+        seen, change = data.copy(), np.zeros_like(data)
+        weight = min(self.noise, 2 * deviation) ** 2 / (self.noise * self.mu**0.5)
+        for blocks in ndimage.find_objects(regions):
+            core = tuple(slice(_BLOCK * s.start, _BLOCK * s.stop) for s in blocks)
+            box = tuple(slice(max(s.start - reach, 0), s.stop + reach) for s in core)
+            change[box] = _change(seen[box], clipped[box], self.grid.kernel, black, float(weight))
+            data[core] = seen[core] + change[core]
+        return True
+
+
+def _change(
+    b: np.ndarray, clipped: np.ndarray, kernel: np.ndarray, black: float, weight: float
+) -> np.ndarray:
+    """H min(x, white) − min(H x, white), for the scene x of least total variation that fits b.
+
+    ADMM with three splits, in the Douglas-Rachford form of `tv`. Steep edges are charged less as
+    it goes on, or a small, very bright lamp would be traded for rings.
     """
-    rows, columns = np.nonzero(clipped & (residual < -_SUSPECT * noise))
-    votes = np.zeros([n // _BLOCK + 1 for n in clipped.shape], int)
-    np.add.at(votes, (rows // _BLOCK, columns // _BLOCK), 1)
-    if votes.max() < _FEWEST:
-        return None
-    from scipy import ndimage
+    grid = Grid((len(b), b.shape[1]), kernel, b.dtype)
+    white = b[clipped].max()
+    data, unseen, lit = grid.embed(b), grid.embed(np.ones_like(b)) == 0, grid.embed(clipped) > 0
+    threshold = span = white - black
+    coupling = weight / span
+    inverse = 1 / (_DATA * grid.gain + coupling * (grid.penalty() + _FLOOR))
+    from_data, from_prior = _DATA * grid.back * inverse, coupling * inverse
 
-    reach = 1 + max(grid.kernel.shape) // _BLOCK
-    regions, _ = ndimage.label(ndimage.maximum_filter(votes >= _FEWEST, 2 * reach + 1))
-    excess = np.zeros_like(residual)
-    for blocks in ndimage.find_objects(regions):
-        box = tuple(slice(_BLOCK * part.start, _BLOCK * part.stop) for part in blocks)
-        excess[box] = _least_excess(grid, residual[box], clipped[box], mu)
-    return excess
-
-
-def _least_excess(grid: Grid, slope: np.ndarray, clipped: np.ndarray, mu: float) -> np.ndarray:
-    """min ⟨slope, e⟩ + ⟨e, W e⟩ / 2 over e ≥ 0 on the clipped pixels, by accelerated projection."""
-    local = Grid((len(slope), slope.shape[1]), grid.kernel, grid.dtype)
-    weights, free, slope = misfit_weights(local, mu), local.embed(clipped), local.embed(slope)
-    excess = ahead = np.zeros_like(slope)
-    for step in range(_STEPS):
-        before = excess
-        excess = (ahead - slope - local.invert(weights * local.transform(ahead))).clip(0) * free
-        ahead = excess + step / (step + 3) * (excess - before)
-    return local.crop(excess)
+    x = np.pad(b, [(0, n) for n in np.subtract(grid.shape, b.shape)], "edge")[None]
+    edges, blurred, copy = gradient(x), x.copy(), x.copy()
+    for step in range(1, _STEPS + 1):
+        if step % 5 == 0:
+            threshold = span / (1 + np.linalg.norm(gradient(x), axis=0) / (_STEEP * span))
+        size = np.sqrt(edges[0] ** 2 + edges[1] ** 2)
+        shrunk = edges * (1 - threshold / np.maximum(size, threshold))
+        free = unseen | (lit & (blurred > white))
+        fitted = np.where(free, blurred, (data + _DATA * blurred) / (1 + _DATA))
+        feasible = np.maximum(copy, black)
+        pull = gradient_adjoint(2 * shrunk - edges) + _FLOOR * (2 * feasible - copy)
+        spectrum = from_data * grid.transform(2 * fitted - blurred)
+        spectrum += from_prior * grid.transform(pull)
+        x, reblurred = grid.invert(spectrum), grid.invert(grid.transfer * spectrum)
+        edges += RELAXATION * (gradient(x) - shrunk)
+        blurred += RELAXATION * (reblurred - fitted)
+        copy += RELAXATION * (x - feasible)
+    return grid.crop(grid.blur(np.minimum(x, white)) - np.minimum(reblurred, white))[0]

@@ -13,6 +13,7 @@ from trestore.solvers.projected import Projector
 from trestore.solvers.stopping import Goal, Monitor
 
 _HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap to ηδ to this share
+_LEEWAY = 3.0  # on the μ of the slice that built it
 
 
 def solve_krylov(
@@ -27,18 +28,20 @@ def solve_krylov(
         x, run = _solve_flattened(method, operator, penalty, data, Goal.joined(goals))
         return x, [run]
     solved = []
-    shared: Projector | None = None
+    shared: tuple[Projector, float] | None = None
     for b, goal in zip(data, goals, strict=True):
         if method.inner == "slice":
             solved.append(_solve_flattened(method, operator, penalty, b, goal))
             continue
-        reused = shared and _reuse(shared, b, goal)
+        reused = shared and _reuse(*shared, b, goal)
         if reused:
             solved.append(reused)
             continue
         projector = _start(method, operator, penalty, b, goal)
         solved.append(_iterate(projector, goal, method.regularised))
-        shared = projector if method.nested else None
+        mu = solved[-1][1].mu
+        if method.nested and mu:
+            shared = projector, min(_LEEWAY * mu, goal.most_mu)
     return np.stack([x for x, _ in solved]), [run for _, run in solved]
 
 
@@ -71,26 +74,23 @@ def _iterate(projector: Projector, goal: Goal, regularised: bool) -> tuple[np.nd
     raise AssertionError("the last checkpoint always stops")
 
 
-def _reuse(shared: Projector, b: np.ndarray, goal: Goal) -> tuple[np.ndarray, Run] | None:
+def _reuse(
+    shared: Projector, most_mu: float, b: np.ndarray, goal: Goal
+) -> tuple[np.ndarray, Run] | None:
     """Solve in another slice's subspace, extended while that helps; None asks for a restart.
 
     The paper tests only the part of b inside the subspace, which accepts answers that are far from
-    fitting the data. This tests the whole residual.
+    fitting the data. This tests the whole residual, and at `most_mu`: a subspace that reaches ηδ
+    only with a far larger μ than its own slice needed does so by amplifying that slice's noise.
     """
     process, gap = shared.process, np.inf
-    while goal.target and process.steps:
+    goal = replace(goal, settle=False, steps=None, limit=goal.steps or goal.limit)
+    while goal.target:
         small = shared.project(b, goal.outside)
-        gap, before = small.least_residual_bound() - goal.target, gap
-        if gap < 0:
-            monitor = Monitor(replace(goal, settle=False, steps=None), regularised=True)
-            found = monitor.look(small, exhausted=False)
-            if found and found[1].stop is Stop.DISCREPANCY:
-                return process.right.combine(found[0]), found[1]
-        if (
-            gap > _HELPS * before
-            or process.exhausted
-            or process.steps >= (goal.steps or goal.limit)
-        ):
+        gap, before = small.residual(small.tikhonov(most_mu)) - goal.target, gap
+        if gap < 0 and (found := Monitor(goal, regularised=True).look(small, exhausted=False)):
+            return process.right.combine(found[0]), found[1]
+        if gap > _HELPS * before or process.exhausted or process.steps >= goal.limit:
             break
         process.step()
     return None

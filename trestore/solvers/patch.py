@@ -9,11 +9,12 @@ import numpy as np
 from scipy import fft
 
 from trestore.operators.faces import multiplicity
+from trestore.operators.grid import Grid, fast_size
+from trestore.operators.regularisers import penalty_symbol
 from trestore.solvers.blocks import SIDE
 from trestore.solvers.groups import DCT, denoise, match
-from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem
-from trestore.solvers.tv import descend
+from trestore.solvers.tv import Residuals, descend
 
 _START_STEPS, _START_WEIGHT = 6, 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently
@@ -21,41 +22,67 @@ _DOUBTS = np.geomspace(0.36, 0.2, 4)  # the error of each round's picture, in ty
 _TRUST = 0.2  # the data step weighs that picture by this times (noise / doubt)²
 _HARD, _WIENER = 2.7**2, 3.0  # the denoiser's variances, in units of the data step's
 _GROUP, _STRIDE, _RADIUS = 8, 4, 8
+_CUTOFF = 0.15  # cycles a pixel: a blur that passes less than this is viewed reduced
 
 
-def solve_patch(problem: Problem) -> tuple[np.ndarray, Run]:
-    """The solution's spectra."""
+def solve_patch(problem: Problem) -> tuple[np.ndarray, Residuals]:
+    """The solution's spectra, and the residual by step."""
     grid = problem.grid
     start, data, residuals = descend(problem, _START_STEPS, _START_WEIGHT)
-    # Patches do not wrap round, so they work on the grid rolled until the frame is in its middle.
-    shift = [(size - n) // 2 for size, n in zip(grid.shape, grid.frame, strict=True)]
-    back = [-n for n in shift]
-
-    def centred(spectrum: np.ndarray) -> np.ndarray:
-        x = np.roll(grid.invert(spectrum), shift, (0, 1))
-        return np.pad(x, [(0, max(SIDE - n, 0)) for n in x.shape], "symmetric")
-
-    corners = match(centred(start[np.argmax(problem.contrast)]), _GROUP, _STRIDE, _RADIUS)
-    tilt = (2 * grid.penalty() + 0.05) ** 0.25  # the picture errs most at low frequencies
+    leading = int(np.argmax(problem.contrast))
+    view = _View(grid, problem.mu[leading])
+    corners = match(view.picture(start[leading][view.band]), _GROUP, _STRIDE, _RADIUS)
+    gain, back = grid.gain[view.band], grid.back[view.band]
+    # The picture errs most at low frequencies, so it is trusted less there.
+    tilt = (2 * penalty_symbol("grad", view.shape) + 0.05).astype(grid.dtype) ** 0.25
     solution = start.copy()
     for number, doubt in enumerate(_DOUBTS, 1):
-        data = problem.relit(data, solution)
         for channel, noise in enumerate(problem.noise):
             # The cleaner the data, the finer the detail that is left to find.
-            error = doubt * problem.contrast[channel] * (problem.mu[channel] / 100) ** -0.1
+            mu = problem.mu[channel] * view.zoom**2
+            error = doubt * noise * mu**0.5 * (mu / 100) ** -0.1
             trust = grid.dtype.type(_TRUST * (noise / error) ** 2) * tilt
-            inverse = 1 / (grid.gain + trust)
-            x = centred((grid.back * data[channel] + trust * solution[channel]) * inverse)
-            amplified = noise**2 * _patch_variances(grid.gain * inverse**2, grid.shape)
+            inverse = 1 / (gain + trust)
+            estimate = solution[channel]
+            x = view.picture(
+                (back * data[channel][view.band] + trust * estimate[view.band]) * inverse
+            )
+            amplified = noise**2 * _patch_variances(gain * inverse**2, view.shape)
             variance = error * np.sqrt(amplified + 0.05 * error**2)
             clean = denoise(x, corners, _HARD * variance)
             if number == len(_DOUBTS):
                 clean = denoise(x, corners, _WIENER * variance, clean)
-            clean = np.roll(clean[: grid.shape[0], : grid.shape[1]], back, (0, 1))
-            solution[channel] = grid.transform(clean.astype(grid.dtype, copy=False))
+            estimate[view.band] = view.spectrum(clean)
         residuals.append((_START_STEPS + number, problem.residual(solution, data)))
     solution += _START_SHARE * (start - solution)
-    return solution, Run(len(residuals), None, Stop.SCHEDULE, tuple(residuals), problem.noise_norm)
+    return solution, residuals
+
+
+class _View:
+    """The grid as the denoiser sees it: reduced if the blur is wide, the frame in the middle.
+
+    A wide blur leaves only coarse detail, and noise as coarse, which small patches cannot tell
+    apart. Keeping only the low frequencies, `band`, brings both back to the size of a patch.
+    """
+
+    def __init__(self, grid: Grid, mu: float) -> None:
+        passed = grid.penalty()[mu * grid.gain >= grid.penalty()]
+        cutoff = np.arcsin(np.sqrt(min(np.quantile(passed, 0.9), 4)) / 2) / np.pi
+        self.zoom = float(np.clip(_CUTOFF / max(cutoff, 1e-3), 1, max(min(grid.shape) / 64, 1)))
+        rows, columns = (min(fast_size(round(n / self.zoom)), n) for n in grid.shape)
+        self.shape = rows, columns
+        self.band = np.r_[: (rows + 1) // 2, -(rows // 2) : 0], slice(columns // 2 + 1)
+        # Patches do not wrap round, so the frame must not touch the edge.
+        sizes = zip(self.shape, grid.shape, grid.frame, strict=True)
+        self._shift = np.array([mine * (size - n) // (2 * size) for mine, size, n in sizes])
+
+    def picture(self, band: np.ndarray) -> np.ndarray:
+        x = np.roll(fft.irfft2(band, self.shape, norm="ortho"), self._shift, (0, 1))
+        return np.pad(x, [(0, max(SIDE - n, 0)) for n in x.shape], "symmetric")
+
+    def spectrum(self, picture: np.ndarray) -> np.ndarray:
+        x = np.roll(picture[: self.shape[0], : self.shape[1]], -self._shift, (0, 1))
+        return fft.rfft2(x, norm="ortho")
 
 
 def _patch_variances(power: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

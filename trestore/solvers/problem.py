@@ -1,12 +1,14 @@
 """A deblurring problem on a periodic grid, as the solvers for pictures take it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
 from trestore.solvers.margin import Margin
+from trestore.solvers.rules import Diagonal
 
 _SWEEPS = 3  # enough for a margin that was right one step ago
 
@@ -17,14 +19,6 @@ def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
         return channels * channels.dtype.type(matrix[0, 0])
     flat = matrix.astype(channels.dtype) @ channels.reshape(len(matrix), -1)
     return flat.reshape(channels.shape)
-
-
-class Highlights(NamedTuple):
-    """Pixels that are only known to be at least as bright as they were recorded."""
-
-    at: tuple[np.ndarray, ...]  # rows and columns
-    clipped: np.ndarray  # which of the picture's own channels, at each
-    seen: np.ndarray  # the working values that were recorded there
 
 
 @dataclass(frozen=True)
@@ -42,7 +36,6 @@ class Problem:
     mu: np.ndarray
     basis: np.ndarray
     margin: Margin | None = None
-    highlights: Highlights | None = None
     black: np.ndarray | None = None
 
     @property
@@ -58,11 +51,16 @@ class Problem:
     def per_channel(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values, self.grid.dtype)[:, None, None]
 
-    def tikhonov(self, mu: np.ndarray, reg: str = "grad") -> np.ndarray:
+    def diagonal(self, channel: int, reg: str) -> Diagonal:
+        """One channel's whole Tikhonov problem, for the rules that choose μ."""
+        grid, power = self.grid, np.abs(self.spectra[channel]) ** 2
+        return Diagonal.binned(grid.gain, grid.penalty(reg), power, multiplicity(grid.shape[1]))
+
+    def tikhonov(self, mu: Sequence[float], reg: str = "grad") -> np.ndarray:
         """The spectra that minimise ‖H x − b‖² + ‖L x‖² / μ."""
         grid = self.grid
         solution = np.empty_like(self.spectra)
-        for channel, weight in enumerate(self.per_channel(1 / mu)):
+        for channel, weight in enumerate(self.per_channel(1 / np.array(mu))):
             response = grid.back / (grid.gain + weight * grid.penalty(reg))
             np.multiply(response, self.spectra[channel], out=solution[channel])
         return solution
@@ -73,17 +71,6 @@ class Problem:
             return data
         explained = self.grid.transfer * guess
         return np.add(self.margin.improve(data - explained, _SWEEPS), explained, out=explained)
-
-    def relit(self, data: np.ndarray, solution: np.ndarray) -> np.ndarray:
-        """`data` with clipped pixels as bright as the re-blurred `solution`, if that is brighter."""
-        if self.highlights is None:
-            return data
-        at, clipped, seen = self.highlights
-        pixels = self.grid.invert(data)
-        reblurred = self.grid.invert(self.grid.transfer * solution)
-        excess = mix(self.basis.T, reblurred[:, *at] - seen).clip(0) * clipped
-        pixels[:, *at] = seen + mix(self.basis, excess)
-        return self.grid.transform(pixels)
 
     def feasible(self, x: np.ndarray) -> np.ndarray:
         """The nearest picture that is nowhere darker than black."""

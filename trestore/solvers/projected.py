@@ -45,7 +45,7 @@ class Projected:
 
     def least_residual_bound(self) -> float:
         """The least-squares residual, or less where H is singular; far cheaper than the SVD."""
-        R = np.linalg.qr(np.concatenate([self.H, self.c[..., None]], axis=2), mode="r")
+        R = np.asarray(np.linalg.qr(np.concatenate([self.H, self.c[..., None]], axis=2), mode="r"))
         return float(np.sqrt(np.sum(np.abs(R[:, -1, -1]) ** 2) + self.outside))
 
     @cached_property

@@ -7,27 +7,29 @@ Tikhonov problem for μ_c, whose margin can be solved for exactly.
 
 import numpy as np
 
-from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem
 
+Residuals = list[tuple[int, float]]
+
 _STEPS = 15
-_RELAXATION = 1.7
+RELAXATION = 1.7
 _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
 
-def solve_tv(problem: Problem) -> tuple[np.ndarray, Run]:
-    """The solution's spectra."""
+def solve_tv(problem: Problem) -> tuple[np.ndarray, Residuals]:
+    """The solution's spectra, and the residual by step."""
     steps = _STEPS if problem.black is None else 2 * _STEPS
     solution, _, residuals = descend(problem, steps, 1.0)
-    return solution, Run(steps, None, Stop.SCHEDULE, tuple(residuals), problem.noise_norm)
+    return solution, residuals
 
 
 def descend(
     problem: Problem, steps: int, weight: float
-) -> tuple[np.ndarray, np.ndarray, list[tuple[int, float]]]:
+) -> tuple[np.ndarray, np.ndarray, Residuals]:
     """The spectra of the solution and of the data as completed for it, and the residual by step."""
     grid = problem.grid
-    thresholds = problem.per_channel(weight * problem.contrast)
+    # A norm over more channels is larger, so each would get less smoothing from the same weight.
+    thresholds = problem.per_channel(weight * problem.contrast * len(problem.mu) ** (1 / 3))
     anchor = 0.0 if problem.black is None else _ANCHOR
     stiffness = grid.penalty() + anchor
     coupling = stiffness * problem.per_channel(1 / problem.mu)
@@ -37,31 +39,31 @@ def descend(
 
     solution, data = from_data * problem.spectra, problem.spectra
     x = grid.invert(solution)
-    edges, copy = _gradient(x), x  # Douglas-Rachford states: split variable plus multiplier
+    edges, copy = gradient(x), x  # Douglas-Rachford states: split variable plus multiplier
     residuals = []
     for step in range(1, steps + 1):
         scaled = edges / thresholds
         size = np.sqrt(np.einsum("dcij,dcij->ij", scaled, scaled))
         kept = 1 - 1 / np.maximum(size, 1)
-        pull = _gradient_adjoint(np.multiply(edges, 2 * kept - 1, out=scaled))
+        pull = gradient_adjoint(np.multiply(edges, 2 * kept - 1, out=scaled))
         if anchor:
             feasible = problem.feasible(copy)
             pull += anchor * (2 * feasible - copy)
         guess = grid.transform(pull)
         guess *= integrate
-        data = problem.remargined(problem.relit(data, solution), guess)
+        data = problem.remargined(data, guess)
         solution = from_data * data
         solution += np.multiply(from_guess, guess, out=guess)
         x = grid.invert(solution)
-        edges *= 1 - _RELAXATION * kept
-        edges += _gradient(_RELAXATION * x)
+        edges *= 1 - RELAXATION * kept
+        edges += gradient(RELAXATION * x)
         if anchor:
-            copy = copy + _RELAXATION * (x - feasible)
+            copy = copy + RELAXATION * (x - feasible)
         residuals.append((step, problem.residual(solution, data)))
     return solution, data, residuals
 
 
-def _gradient(x: np.ndarray) -> np.ndarray:
+def gradient(x: np.ndarray) -> np.ndarray:
     """Periodic forward differences, down and across."""
     g = np.empty((2, *x.shape), x.dtype)
     for values, out in ((x, g[0]), (x.mT, g[1].mT)):
@@ -70,7 +72,7 @@ def _gradient(x: np.ndarray) -> np.ndarray:
     return g
 
 
-def _gradient_adjoint(g: np.ndarray) -> np.ndarray:
+def gradient_adjoint(g: np.ndarray) -> np.ndarray:
     x = -g[0] - g[1]
     for values, out in ((g[0], x), (g[1].mT, x.mT)):
         out[:, 1:] += values[:, :-1]

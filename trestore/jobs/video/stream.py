@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from trestore.errors import InputError
-from trestore.jobs.executors import cores
 from trestore.jobs.video.request import Request
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
 from trestore.media.video.frames import Format, Frame, Source
 from trestore.restore.options import Options
+from trestore.restore.threads import cores
 
 Item = TypeVar("Item")
 

@@ -1,0 +1,140 @@
+"""The solvers for pictures against dense matrices and plain NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import fft, ndimage, optimize
+from support import photograph, scene
+
+import trestore
+from trestore.operators.grid import Grid
+from trestore.solvers.groups import denoise, match
+from trestore.solvers.margin import Margin
+from trestore.solvers.problem import Problem
+from trestore.solvers.tv import descend
+
+LOPSIDED = np.array([[1.0, 2, 0, 0], [0, 3, 1, 0], [0, 0, 2, 4]]) / 13
+SYMMETRIC = np.outer([1, 4, 6, 4, 1], [1, 2, 1]) / 64
+
+
+def matrix(function, shape):
+    return np.array([function(e.reshape(shape)).ravel() for e in np.eye(np.prod(shape))]).T
+
+
+def gradient(shape, wrap=True):
+    def differences(axis):
+        return lambda x: np.roll(x, -1, axis) - x if wrap else np.diff(x, axis=axis)
+
+    return [matrix(differences(axis), shape) for axis in (0, 1)]
+
+
+def tikhonov(A, D, b, mu):
+    return np.linalg.solve(A.T @ A + sum(d.T @ d for d in D) / mu, A.T @ b.ravel())
+
+
+def open_blur(grid):
+    return matrix(lambda x: grid.crop(ndimage.convolve(x, grid.kernel, mode="wrap")), grid.shape)
+
+
+@pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
+@pytest.mark.parametrize("size", [(18, 23), (16, 19)])
+def test_the_open_boundary_fits_the_frame_alone(kernel, size):
+    b, _ = photograph(scene(*size), kernel, 0.01)
+    grid = Grid(b.shape, kernel, float)
+    spectra = Margin(grid, 200).complete(b[None])
+    found = grid.invert(grid.back * spectra / (grid.gain + grid.penalty() / 200))[0]
+    exact = tikhonov(open_blur(grid), gradient(grid.shape), b, 200).reshape(grid.shape)
+    assert_allclose(grid.crop(found), grid.crop(exact), atol=4e-3)
+
+
+@pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
+@pytest.mark.parametrize(
+    "boundary, mode", [("periodic", "wrap"), ("reflect", "reflect"), ("zero", "constant")]
+)
+def test_tikhonov_under_each_closed_boundary(kernel, boundary, mode):
+    x = scene(20, 24)
+    A = matrix(lambda x: ndimage.convolve(x, kernel, mode=mode), x.shape)
+    b = (A @ x.ravel()).reshape(x.shape) + 1e-3 * np.random.default_rng(0).standard_normal(x.shape)
+    exact = tikhonov(A, gradient(x.shape, boundary == "periodic"), b, 3000).reshape(x.shape)
+    result = trestore.deblur(b, psf=kernel, boundary=boundary, method="tikhonov", mu=3000)
+    error = np.linalg.norm(result.image - exact) / np.linalg.norm(exact)
+    assert error < (1e-5 if boundary == "periodic" else 0.015)
+    misfit = np.linalg.norm(A @ result.image.ravel() - b.ravel()) / np.linalg.norm(b)
+    assert result.fit_relative_error == pytest.approx(misfit, rel=1e-2)
+
+
+@pytest.mark.parametrize("name", ["tAT", "nested-tAT", "G-tAT", "GG-tAT"])
+@pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
+@pytest.mark.parametrize("size", [(21, 12), (20, 13)])
+def test_diagonal_faces_give_the_iterates_of_the_dense_tensor(name, kernel, size):
+    b = ndimage.convolve(scene(*size), kernel, mode="wrap")
+    b -= b.mean()
+    points = np.eye(size[0])[:, :, None] * np.eye(size[1])[0]
+    A = np.stack([ndimage.convolve(point, kernel, mode="wrap") for point in points], axis=1)
+    options = {"method": name, "reg": "I", "mu": 1e8, "max_steps": 3}
+    picture = trestore.deblur(b, psf=kernel, boundary="periodic", **options).image
+    dense = trestore.solve(A, b[:, None], **options).image[:, 0]
+    assert_allclose(picture, dense, atol=1e-4)
+
+
+def test_total_variation_reaches_the_minimum():
+    b, _ = photograph(scene(12, 12), SYMMETRIC, 0.01)
+    grid, noise, mu = Grid(b.shape, SYMMETRIC, float), 0.01, 100.0
+    margin = Margin(grid, mu)
+    problem = Problem(grid, margin.complete(b[None]), *np.array([[noise], [mu]]), np.eye(1), margin)
+    A, D = open_blur(grid), np.array(gradient(grid.shape))
+
+    def functional(x):
+        misfit, edges = A @ x - b.ravel(), D @ x
+        size = np.sqrt(np.sum(edges**2, axis=0) + 1e-10)
+        weight = 1 / (noise * mu**0.5)
+        slope = A.T @ misfit / noise**2 + weight * np.einsum("dij,di->j", D, edges / size)
+        return misfit @ misfit / (2 * noise**2) + weight * size.sum(), slope
+
+    start = np.full(A.shape[1], b.mean())
+    best = optimize.minimize(
+        functional, start, jac=True, method="L-BFGS-B", options={"maxiter": 1500}
+    )
+    assert functional(grid.invert(descend(problem, 100, 1.0)[0]).ravel())[0] < 1.01 * best.fun
+
+
+def test_matching_finds_the_nearest_patches():
+    guide = np.random.default_rng(0).random((21, 26), np.float32)
+    patches = np.lib.stride_tricks.sliding_window_view(guide, (8, 8))
+    for corners in match(guide, 4, 4, 3):
+        y, x = corners[0]
+        distances = np.sum((patches - patches[y, x]) ** 2, axis=(2, 3))
+        nearby = distances[max(y - 3, 0) : y + 4, max(x - 3, 0) : x + 4]
+        assert_allclose(distances[*corners.T], np.sort(nearby, axis=None)[:4], rtol=1e-5)
+
+
+@pytest.mark.parametrize("wiener", [False, True])
+def test_group_filtering_equals_plain_numpy(wiener):
+    rng = np.random.default_rng(0)
+    (noisy, pilot), variance = rng.random((2, 17, 20)), rng.uniform(0.02, 0.1, (8, 8))
+    corners = match(noisy, 4, 4, 3)
+    haar = (
+        np.array(
+            [[1, 1, 1, 1], [2**0.5, -(2**0.5), 0, 0], [1, 1, -1, -1], [0, 0, 2**0.5, -(2**0.5)]]
+        )
+        / 2
+    )
+    sums, weights = np.zeros((2, *noisy.shape))
+    for group in corners:
+        boxes = [np.s_[y : y + 8, x : x + 8] for y, x in group]
+        data, guide = (
+            np.tensordot(
+                haar, fft.dctn([image[box] for box in boxes], axes=(1, 2), norm="ortho"), 1
+            )
+            for image in (noisy, pilot)
+        )
+        share = guide**2 / (guide**2 + variance) if wiener else 1.0 * (data**2 > variance)
+        weight = np.outer(np.kaiser(8, 2), np.kaiser(8, 2)) / (np.sum(share**2) + 1)
+        share[0, 0, 0] = 1
+        clean = fft.idctn(np.tensordot(haar.T, data * share, 1), axes=(1, 2), norm="ortho")
+        for box, patch in zip(boxes, clean, strict=True):
+            sums[box] += weight * patch
+            weights[box] += weight
+    assert_allclose(
+        denoise(noisy, corners, variance, pilot if wiener else None), sums / weights, atol=1e-5
+    )
