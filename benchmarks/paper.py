@@ -74,7 +74,8 @@ PUBLISHED = {
     "6.5, stand-in": rows("""
         tAT L2 1e-3 - - 0.0415;         tAT L2 1e-2 - - 0.0607;       tAT L2 1e-1 - - 0.122
         nested-tAT L2 1e-3 10 - 0.0427; nested-tAT L2 1e-2 3 - 0.109; nested-tAT L2 1e-1 2 - 0.181
-        GG-tAT L2 1e-3 22 746 0.0456;   GG-tAT L2 1e-2 8 216 0.0912;  GG-tAT L2 1e-1 2 10.4 0.183"""),
+        GG-tAT L2 1e-3 22 746 0.0456;   GG-tAT L2 1e-2 8 216 0.0912
+        GG-tAT L2 1e-1 2 10.4 0.183"""),
 }
 
 Example = Callable[[Row], trestore.Result]
@@ -128,11 +129,13 @@ def examples(data: Path | None) -> dict[str, Example]:
 
 
 def table(data: Path | None) -> Iterator[str]:
+    """Markdown; each cell is the paper's figure / ours."""
+
     def show(values: list) -> str:
         numbers = sorted({f"{value:.3g}" for value in values if value is not None}, key=float)
         return "–" if not numbers else " to ".join(dict.fromkeys([numbers[0], numbers[-1]]))
 
-    yield "| Example | Method | L | Noise | ℓ, paper / here | μ, paper / here | Error, paper / here |"
+    yield "| Example | Method | L | Noise | ℓ | μ | Relative error |"
     yield "|---|---|---|---|---|---|---|"
     for name, example in examples(data).items():
         for row in PUBLISHED[name]:

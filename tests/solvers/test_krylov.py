@@ -66,8 +66,9 @@ def test_each_method_equals_a_dense_solve_on_the_kronecker_matrix(name, reg):
 
 
 def test_nested_reuses_a_subspace_that_serves_and_restarts_otherwise():
-    A, B, _, std, (A1, A2) = problem()
-    other = tensor.product(A, np.random.default_rng(2).standard_normal((M, 1, N)))
+    m = 80
+    A, B, _, std, (A1, A2) = problem(m=m)
+    other = tensor.product(A, np.random.default_rng(2).standard_normal((m, 1, N)))
     B = np.concatenate([B[:, :1], 0.9 * B[:, :1] + 0.05 * std * np.sign(B[:, 1:]), other], axis=1)
     nested, alone = (
         trestore.solve(A, B, method=name, noise_std=std, paper=True)
@@ -75,11 +76,11 @@ def test_nested_reuses_a_subspace_that_serves_and_restarts_otherwise():
     )
     K, b = np.kron(A1, A2), tensor.unfold(B)[:, 1]
     start = K, tensor.bcirc(B[:, :1])
-    expected = dense_solution(K, np.eye(M * N), start, b, nested.steps[1], nested.mu[1])
+    expected = dense_solution(K, np.eye(m * N), start, b, nested.steps[1], nested.mu[1])
     assert_allclose(tensor.unfold(nested.image)[:, 1], expected, atol=1e-6)
     assert_allclose(nested.image[:, 2], alone.image[:, 2])
     residuals = np.linalg.norm(tensor.product(A, nested.image) - B, axis=(0, 2))
-    assert_allclose(residuals, 1.1 * std * np.sqrt(M * N))
+    assert_allclose(residuals, 1.1 * std * np.sqrt(m * N))
 
 
 @pytest.mark.parametrize("name", ["tAT", "G-tAT", "GG-tAT", "tGKT"])

@@ -97,7 +97,7 @@ def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:
 
 
 def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The power of scene, noise and wrong size by bin, by Fisher scoring of the penalised likelihood."""
+    """Scene, noise and wrong-size power by bin: Fisher scoring of the penalised likelihood."""
     gradient = spectrum.gradient
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
     shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)

@@ -40,7 +40,7 @@ class _Posed:
     data: np.ndarray
     problem: Problem
     tunings: tuple[Tuning, ...]
-    diagonals: list[Callable[[], Diagonal]]
+    diagonals: Sequence[Callable[[], Diagonal]]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,60 @@
+"""Make the sample pictures, the sample clip and the README's before and after.
+
+    pip install ".[bench]" && python sample_data/make.py
+
+The photographs ship with scikit-image: `camera` by Lav Varshney and `coffee` by Rachel Michetti,
+both CC0. They are blurred whole and then cropped, so light enters from beyond the frame.
+"""
+
+import subprocess
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import trestore
+from trestore.operators.kernels import disk, gaussian
+
+HERE = Path(__file__).parent
+RANDOM = np.random.default_rng(0)
+
+
+def as_bytes(values: np.ndarray) -> np.ndarray:
+    return values.round().clip(0, 255).astype(np.uint8)
+
+
+def blurred(scene: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    return ndimage.convolve(scene.astype(float), kernel, axes=(0, 1))
+
+
+def noisy(values: np.ndarray) -> np.ndarray:
+    return as_bytes(values + RANDOM.standard_normal(values.shape))
+
+
+def pair(name: str, scene: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    frame = np.s_[16:-16, 16:-16]
+    pixels = noisy(blurred(scene, kernel)[frame])
+    Image.fromarray(scene[frame]).save(HERE / f"{name}_sharp.png", optimize=True)
+    Image.fromarray(pixels).save(HERE / f"{name}_blurred.png", optimize=True)
+    return pixels
+
+
+def clip(scene: np.ndarray) -> None:
+    """One second of a slow pan, with a tone."""
+    frames = [noisy(scene[40 + n : 280 + n, 90 + 3 * n : 410 + 3 * n]) for n in range(24)]
+    command = "-v error -y -f rawvideo -pix_fmt rgb24 -s 320x240 -r 24 -i - -f lavfi -i sine=d=1"
+    command += " -pix_fmt yuv420p -crf 14 -b:a 32k -map_metadata -1"
+    words = [imageio_ffmpeg.get_ffmpeg_exe(), *command.split(), HERE / "clip_blurred.mp4"]
+    subprocess.run(words, input=np.stack(frames).tobytes(), check=True)
+
+
+if __name__ == "__main__":
+    pair("grey", data.camera()[30:446, 70:486], gaussian(2).kernel)
+    before = pair("colour", data.coffee()[:, 60:532], disk(5).kernel)
+    clip(blurred(data.coffee(), gaussian(1.8).kernel))
+    after = as_bytes(trestore.deblur(before).image)
+    both = np.hstack([before, np.full((len(before), 6, 3), 255, np.uint8), after])
+    Image.fromarray(both).save(HERE.parent / "docs" / "before_after.jpg", quality=92)
