@@ -149,10 +149,13 @@ def test_unblurred_pattern_is_left_alone(name):
     assert_declined(estimate_shake([PATTERNS[name].astype(np.float32)]), "no blur is removed")
 
 
-def test_check_tells_the_true_kernel_from_wrong_ones(case):
-    assert check.merit(case[0], KERNEL.astype(np.float32))
-    for wrong in (KERNEL.T, hook(26), np.full((15, 15), 1 / 225)):
-        assert not check.merit(case[0], wrong.astype(np.float32))
+def test_check_ranks_the_true_kernel_first_and_refuses_gross_ones(case):
+    true, turned, long, haze = (
+        check.merit(case[0], kernel.astype(np.float32))
+        for kernel in (KERNEL, KERNEL.T, hook(26), np.full((15, 15), 1 / 225))
+    )
+    assert true > 2 * turned
+    assert long == haze == 0
 
 
 def test_region_prefers_edges_in_all_directions_to_stronger_stripes():

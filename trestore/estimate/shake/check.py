@@ -23,7 +23,7 @@ def merit(plane: np.ndarray, kernel: np.ndarray) -> float:
     plane, hidden = hide_highlights(plane)
     gain = strength.gain(plane)
     canvas = pyramid.working_canvas(plane, hidden, gain, max(kernel.shape))
-    judged = canvas.trusted.all(0)
+    judged = canvas.trusted.min(0) > 0
     if not judged.any():
         return 0.0
     noise = strength.noise(plane, strength.white_noise(plane), max(kernel.shape))

@@ -15,7 +15,7 @@ from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
 SMALLEST_SIDE = 48
-REGION = 1536
+REGION = 1536  # the side of the part of a large picture that is searched
 LARGEST_WINDOW = 255
 SHARP_AREA = 6.5  # pixels; the edges of sharp photographs read as a blur over 2 to 6
 
@@ -43,7 +43,7 @@ def estimate_shake(samples: Sequence[np.ndarray], kernel_size: int | None = None
     if strength.is_featureless(plane):
         return _none("the picture has no edges to show its shake", "give the kernel with --psf")
     # A small picture has too few edges to pin down a large window.
-    limit = kernel_size or min(side // (5 if side < 400 else 4), largest)
+    limit = kernel_size or min(side // (5 if side < 320 else 4), largest)
     return _search(plane, _odd(limit), _odd(largest))
 
 
@@ -76,8 +76,8 @@ def _best_kernel(plane: np.ndarray, limit: int) -> tuple[np.ndarray, float, pyra
     others = [pyramid.salvage(plane, bold)]
     if not first[1]:
         others.insert(0, pyramid.find_kernel(plane, limit, pyramid.WARY))
-    second = max(((k, _merit(plane, k), pyramid.WARY) for k in others), key=itemgetter(1))
-    return first if first[1] and not second[1] else second
+    # When all fail, the wary search's kernel comes first and tells whether the picture is sharp.
+    return max([*((k, _merit(plane, k), pyramid.WARY) for k in others), first], key=itemgetter(1))
 
 
 def _is_sharp(kernel: np.ndarray) -> bool:
