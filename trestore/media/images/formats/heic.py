@@ -14,7 +14,9 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     try:
         import pillow_heif
     except ImportError:
-        raise InputError("HEIC needs the `heic` extra: pip install 'trestore[heic]'") from None
+        raise InputError(
+            "HEIC needs the extra trestore[heic]: in the checkout, pip install '.[heic]'"
+        ) from None
     container = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
     image = container[container.primary_index]
     budget.admit(*image.size, 8 if "16" in image.mode else 4)
