@@ -70,14 +70,19 @@ def _best_kernel(plane: np.ndarray, limit: int) -> tuple[np.ndarray, float, pyra
     """The bold search's kernel if it is sound, else the best that warier means can find."""
     bold = pyramid.find_kernel(plane, limit, pyramid.BOLD)
     first = bold, _merit(plane, bold), pyramid.BOLD
-    # A haze spreads to the window's rim; a trail seldom does.
-    if _is_sharp(bold) or (first[1] and taps.extent(bold) < limit - 2):
+    if _is_sharp(bold) or (first[1] and not _is_hazy(bold, limit)):
         return first
     others = [pyramid.salvage(plane, bold)]
     if not first[1]:
         others.insert(0, pyramid.find_kernel(plane, limit, pyramid.WARY))
+    rivals = [(k, _merit(plane, k), pyramid.WARY) for k in others if not _is_hazy(k, limit)]
     # When all fail, the wary search's kernel comes first and tells whether the picture is sharp.
-    return max([*((k, _merit(plane, k), pyramid.WARY) for k in others), first], key=itemgetter(1))
+    return max([*rivals, first], key=itemgetter(1))
+
+
+def _is_hazy(kernel: np.ndarray, limit: int) -> bool:
+    """A haze spreads to the window's rim; a trail seldom does."""
+    return taps.extent(kernel) >= limit - 2
 
 
 def _is_sharp(kernel: np.ndarray) -> bool:
