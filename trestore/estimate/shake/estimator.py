@@ -69,20 +69,18 @@ def _search(plane: np.ndarray, limit: int, largest: int) -> Blur:
 def _best_kernel(plane: np.ndarray, limit: int) -> tuple[np.ndarray, float, pyramid.Search]:
     """The bold search's kernel if it is sound, else the best that warier means can find."""
     bold = pyramid.find_kernel(plane, limit, pyramid.BOLD)
-    first = bold, _merit(plane, bold), pyramid.BOLD
-    if _is_sharp(bold) or (first[1] and not _is_hazy(bold, limit)):
-        return first
+    merit = _merit(plane, bold)
+    # A haze spreads to the window's rim, as does a trail that is cut short. Haze flatters merit.
+    if taps.extent(bold) >= limit - 2:
+        merit *= 0.8 if taps.is_joined(bold) else 0
+    elif merit or _is_sharp(bold):
+        return bold, merit, pyramid.BOLD
     others = [pyramid.salvage(plane, bold)]
-    if not first[1]:
+    if not merit:
         others.insert(0, pyramid.find_kernel(plane, limit, pyramid.WARY))
-    rivals = [(k, _merit(plane, k), pyramid.WARY) for k in others if not _is_hazy(k, limit)]
+    rivals = [(kernel, _merit(plane, kernel), pyramid.WARY) for kernel in others]
     # When all fail, the wary search's kernel comes first and tells whether the picture is sharp.
-    return max([*rivals, first], key=itemgetter(1))
-
-
-def _is_hazy(kernel: np.ndarray, limit: int) -> bool:
-    """A haze spreads to the window's rim; a trail seldom does."""
-    return taps.extent(kernel) >= limit - 2
+    return max([*rivals, (bold, merit, pyramid.BOLD)], key=itemgetter(1))
 
 
 def _is_sharp(kernel: np.ndarray) -> bool:

@@ -38,6 +38,11 @@ def core(kernel: np.ndarray) -> np.ndarray:
     return _keep_islands(kernel, around >= 0.7 * np.vdot(kernel, around), STRAY)
 
 
+def is_joined(kernel: np.ndarray) -> bool:
+    """Whether one island holds most of the light."""
+    return bool(kernel[_keep_islands(kernel, kernel > 0, 1) > 0].sum() > 0.5)
+
+
 def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
     labels, _ = ndimage.label(land, np.ones((3, 3)))
     light = np.bincount(labels.ravel(), kernel.ravel())
