@@ -15,7 +15,6 @@ from trestore.solvers.highlights import Highlights
 from trestore.solvers.margin import Margin
 from trestore.solvers.problem import Problem, mix
 
-_MOST_MU = 1e11  # the margin's small systems lose their digits beyond this
 _lock = threading.Lock()
 
 
@@ -25,7 +24,7 @@ def pose(
     """The problem for `pixels`, whose values in the plan's space are `working`."""
     # One μ serves for all channels: what lies outside the frame depends little on it.
     leading = max(tunings, key=lambda tuning: tuning.smooth_mu)
-    mu = min(leading.smooth_mu, _MOST_MU)
+    mu = leading.smooth_mu
     kernel, frame = plan.blur.kernel, working.shape[1:]
     with _lock:
         grid, margin = _shared(kernel.tobytes(), kernel.shape, frame, plan.dtype, plan.boundary, mu)

@@ -23,7 +23,7 @@ def restore_as_paper(
     """The restored frames, the fit of each, and the runs."""
     B = multi_twist(np.concatenate(frames, axis=2))
     A = paper_tensor(plan.blur, B.shape[2])
-    stds = [tuning.noise * plan.space.scale for tuning in plan.tunings] * len(frames)
+    stds = [noise * plan.space.scale for noise in plan.noises] * len(frames)
     deltas = noise_norms(B, plan.options.noise_level, stds)
     X, runs = solve_tensor(A, B, deltas, plan.method, plan.options)
     images, reblurred = (

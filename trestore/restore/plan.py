@@ -38,9 +38,14 @@ class Plan:
     steps: int | None = None
 
     @property
+    def noises(self) -> list[float]:
+        """Each working channel's noise, as it was stated or estimated."""
+        return [t.noise if t.stated is None else t.stated for t in self.tunings]
+
+    @property
     def noise_std(self) -> float:
         """A fraction of full scale for integer data, else in the data's units."""
-        rms = math.sqrt(np.mean([tuning.noise**2 for tuning in self.tunings]))
+        rms = math.sqrt(np.mean(np.square(self.noises)))
         return rms * self.space.scale / (self.encoding.full_scale or 1.0)
 
     @property
@@ -56,7 +61,7 @@ class Plan:
         """Whether there is nothing to remove. Without blur, noise cannot be told from detail."""
         if not self.blur.is_identity or self.options.paper or self.options.given("mu"):
             return False
-        return self.noise_estimated or max(t.noise for t in self.tunings) < _NEGLIGIBLE
+        return self.noise_estimated or max(self.noises) < _NEGLIGIBLE
 
     @property
     def dtype(self) -> np.dtype:

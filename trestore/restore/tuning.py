@@ -15,6 +15,7 @@ from trestore.solvers.rules import Diagonal
 # noise, asks for a μ that fills the picture with noise. No rule may exceed the model's by more.
 _TRUST = 3.0
 _IMPLAUSIBLE = 1.5  # a stated δ is wrong if even that μ leaves this many times as much
+_MOST_MU = 1e9  # beyond this, what is left unsolved of the margin is the larger noise
 _PLAIN_NOISE, _PLAIN_CONTRAST = 2e-3, 0.1  # for a picture with no spectrum to fit
 
 
@@ -23,13 +24,14 @@ class Tuning:
     """One working channel.
 
     `noise` is its effective noise, `mu` the best μ for the chosen regulariser and `smooth_mu` that
-    for the gradient. If the noise was stated, `fallback` is the tuning for the noise that the data
+    for the gradient. If the noise was `stated`, `fallback` is the tuning for the noise that the data
     show. With `fixed`, no rule is left to apply; `unmet` says that the fallback had to be taken.
     """
 
     noise: float
     mu: float
     smooth_mu: float
+    stated: float | None = None
     fallback: Tuning | None = None
     fixed: bool = False
     unmet: bool = False
@@ -45,13 +47,17 @@ def tune(model: Model | None, stated: float | None, least: float, options: Optio
 
     def for_noise(std: float) -> Tuning:
         noise = max(std / (options.strength or 1.0), 1e-12)
-        mu = options.mu or best_mu(noise, options.reg or "grad")
-        return Tuning(noise, mu, best_mu(noise, "grad"), fixed=options.given("mu"))
+        while options.boundary != "periodic" and best_mu(noise, "grad") > _MOST_MU:
+            noise *= 1.5
+        mu = options.mu or best_mu(noise, reg)
+        smooth_mu = min(mu, _MOST_MU) if options.mu and reg == "grad" else best_mu(noise, "grad")
+        return Tuning(noise, mu, smooth_mu, fixed=options.given("mu"))
 
-    seen = max(model.noise_std if model else _PLAIN_NOISE, least)
+    reg, seen = options.reg or "grad", max(model.noise_std if model else _PLAIN_NOISE, least)
     if stated is None:
         return for_noise(seen)
-    return replace(for_noise(stated), fallback=for_noise(max(seen, stated)))
+    told = stated / (options.strength or 1.0)
+    return replace(for_noise(stated), stated=told, fallback=for_noise(max(seen, stated)))
 
 
 def apply_rule(
@@ -68,12 +74,12 @@ def apply_rule(
     if options.rule == "gcv":
         return replace(tuning, mu=strength**2 * diagonal().gcv(most / strength**2), fixed=True)
 
-    stated = tuning.noise * strength * math.sqrt(pixels) if tuning.fallback else None
-    literal = stated and not options.strength and (method.krylov or options.rule or options.eta)
+    delta = tuning.noise * strength * math.sqrt(pixels) if tuning.fallback else None
+    literal = not options.strength and (method.krylov or options.rule or options.eta)
     mu: float | None = tuning.mu
-    if stated and literal:
-        mu = diagonal().discrepancy((options.eta or 1.0) * stated)
-    elif stated and diagonal().residual(most) > _IMPLAUSIBLE * stated:
+    if delta and literal:
+        mu = diagonal().discrepancy((options.eta or 1.0) * delta)
+    elif delta and diagonal().residual(most) > _IMPLAUSIBLE * delta:
         mu = None
     elif options.eta:
         # Effective noise is a level in one band, not a norm. Its δ is the residual of its own μ.

@@ -11,7 +11,7 @@ from trestore.solvers.problem import Problem
 
 Residuals = list[tuple[int, float]]
 
-_STEPS = 15
+_STEPS, _WEIGHT = 15, 0.9
 RELAXATION = 1.7
 _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
@@ -19,7 +19,7 @@ _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 def solve_tv(problem: Problem) -> tuple[np.ndarray, Residuals]:
     """The solution's spectra, and the residual by step."""
     steps = _STEPS if problem.black is None else 2 * _STEPS
-    solution, _, residuals = descend(problem, steps, 1.0)
+    solution, _, residuals = descend(problem, steps, _WEIGHT)
     return solution, residuals
 
 
