@@ -47,6 +47,9 @@ def trestore() -> None:
       trestore video in.mp4 --frames 6
       trestore deblur --help
     """
+    from trestore.jobs.allocator import reuse_freed_memory
+
+    reuse_freed_memory()
 
 
 def main() -> NoReturn:

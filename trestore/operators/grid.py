@@ -10,7 +10,7 @@ from scipy import fft
 
 from trestore.operators.regularisers import penalty_symbol
 
-_SPARE = 6  # margin beyond the kernel's size, so that opposite edges do not feel each other
+_SPARE = 6  # pixels of margin, so that opposite edges do not feel each other
 
 
 def transfer_function(
@@ -38,11 +38,10 @@ class Grid:
         self, frame: tuple[int, int], kernel: np.ndarray, dtype: Any, margin: bool = True
     ) -> None:
         self.frame, self.kernel, self.dtype = frame, kernel, np.dtype(dtype)
-        rows, columns = (
-            fast_size(n + k + _SPARE) if margin else n
-            for n, k in zip(frame, kernel.shape, strict=True)
-        )
-        self.shape = rows, columns
+        self.shape = frame
+        if margin:
+            rows, columns = frame[0] + _least_margin(kernel), frame[1] + _least_margin(kernel.T)
+            self.shape = fast_size(rows, real=False), fast_size(columns)
         self.transfer = transfer_function(kernel, self.shape, dtype)
         self.gain = np.abs(self.transfer) ** 2
         self._penalties: dict[str, np.ndarray] = {}
@@ -83,7 +82,15 @@ class Grid:
         return x
 
 
-def fast_size(n: int) -> int:
+def _least_margin(kernel: np.ndarray) -> int:
+    """Rows that hold the whole kernel, and some to spare beyond all but its faintest tails."""
+    profile = np.abs(kernel).sum(axis=1)
+    strong = np.flatnonzero(profile > 0.005 * profile.max())
+    reach = int(np.abs(strong - len(kernel) // 2).max())
+    return max(len(kernel) + 1, 2 * reach + 1 + _SPARE)
+
+
+def fast_size(n: int, real: bool = True) -> int:
     """The next length that transforms quickly. Multiples of 256 are slow: they share cache sets."""
-    size = fft.next_fast_len(n, real=True)
-    return fast_size(size + 1) if size % 256 == 0 and size > 256 else size
+    size = fft.next_fast_len(n, real)
+    return fast_size(size + 1, real) if size % 256 == 0 and size > 256 else size
