@@ -4,13 +4,12 @@ from itertools import product
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 from support import photograph, psnr, scene
 
 import trestore
 from trestore.errors import InputError
 from trestore.estimate.shake import check, estimate_shake, strength, taps
-from trestore.estimate.shake.canvas import gradient, gradient_adjoint, transfer
 from trestore.estimate.shake.region import best_region
 
 
@@ -180,14 +179,6 @@ def test_pruning_keeps_a_faint_trail_and_drops_a_brighter_speck():
     speckled = trail.copy()
     speckled[3, 20] = 0.01
     np.testing.assert_allclose(taps.prune(speckled, 0.06), trail / trail.sum())
-
-
-def test_transfer_convolves_and_gradient_has_its_adjoint():
-    rng = np.random.default_rng(0)
-    x, z, kernel = rng.random((12, 15)), rng.random((2, 12, 15)), rng.random((3, 5))
-    blurred = fft.irfft2(transfer(kernel, x.shape) * fft.rfft2(x), x.shape)
-    np.testing.assert_allclose(blurred, ndimage.convolve(x, kernel, mode="wrap"), rtol=1e-5)
-    assert np.vdot(gradient(x), z) == pytest.approx(np.vdot(x, gradient_adjoint(z)))
 
 
 @pytest.mark.parametrize(("picture", "number"), [(1, 4), (2, 7)])

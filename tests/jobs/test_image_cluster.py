@@ -11,8 +11,6 @@ from pictures import FAST, blurred_file, call
 distributed = pytest.importorskip("distributed")
 
 
-
-
 def test_results_equal_the_local_ones_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     local, workers = cluster
     monkeypatch.chdir(tmp_path)

@@ -11,7 +11,7 @@ from trestore.operators.boundaries import Convolution
 from trestore.operators.faces import DenseFaces, to_faces
 from trestore.operators.grid import Grid
 from trestore.operators.paper import PaperBlur, paper_kernel
-from trestore.operators.regularisers import face_penalty
+from trestore.operators.regularisers import face_penalty, gradient, gradient_adjoint
 from trestore.restore.tensors import apply_tensor
 
 RANDOM = np.random.default_rng(0).standard_normal
@@ -49,6 +49,12 @@ def test_the_papers_tensor_is_its_generators(m, n):
     assert_allclose(apply_tensor(blur, X)[4:-4, 0], convolved[4:-4], atol=1e-12)
     for operator in (blur, DenseFaces.of(RANDOM((m, m, n)))):
         assert_adjoint(operator, to_faces(X), to_faces(RANDOM(X.shape)))
+
+
+def test_the_gradient_and_its_adjoint():
+    x, y = RANDOM((3, 5, 6)), RANDOM((2, 3, 5, 6))
+    assert_allclose(gradient(x), [np.roll(x, -1, axis) - x for axis in (1, 2)])
+    assert_allclose(np.vdot(y, gradient(x)), np.vdot(gradient_adjoint(y), x))
 
 
 def test_penalties_are_the_papers():

@@ -34,6 +34,11 @@ def as_bytes(values):
     return (255 * values).round().clip(0, 255).astype(np.uint8)
 
 
+def as_jpeg(values, quality):
+    Image.fromarray(as_bytes(values)).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return np.asarray(Image.open(file))
+
+
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_sharpens_with_the_noise_estimated(name):
     b, truth = photograph(scene(90, 110, 3), GAUSSIAN, 0.005)
@@ -62,8 +67,7 @@ def test_white_noise_is_measured(kernel, noise):
 @pytest.mark.parametrize("size", [3.6, 4.0, 4.4])
 def test_jpeg_and_a_wrong_kernel_are_regularised_near_the_best(size):
     b, truth = photograph(SHARP, kernels.disk(4).kernel, 0.003)
-    Image.fromarray(as_bytes(b)).save(file := io.BytesIO(), "JPEG", quality=80)
-    b = np.asarray(Image.open(file)) / 255
+    b = as_jpeg(b, 80) / 255
     best = max(gain(b, truth, disk=size, method="tikhonov", mu=2.0**k) for k in range(3, 12))
     assert gain(b, truth, disk=size, method="tikhonov") > best - 0.4 > 1
 
@@ -103,12 +107,14 @@ def test_strength_runs_from_smooth_to_crisp(name):
 
 
 @pytest.mark.parametrize("name", ["tikhonov", "tv", "patch"])
-def test_clipped_highlights_do_not_ring(name):
+@pytest.mark.parametrize("jpeg", [False, True])
+def test_clipped_highlights_do_not_ring(name, jpeg):
     lit = SHARP * 0.6
     for y, x in [(40, 50), (90, 120), (100, 40)]:
         lit[y : y + 4, x : x + 4] = 12
     b, truth = photograph(lit, DISK, 0.003)
-    pixels = as_bytes(b)  # as floats the same values are not known to be clipped
+    pixels = as_jpeg(b, 92) if jpeg else as_bytes(b)
+    # As floats, the same values are not known to be clipped.
     aware, blind = (trestore.deblur(x, disk=3, method=name).image for x in (pixels, pixels * 1.0))
     aware, blind = (psnr(x.clip(0, 255), 255 * truth.clip(0, 1), 255) for x in (aware, blind))
     assert aware > blind + 3

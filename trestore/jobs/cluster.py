@@ -86,7 +86,7 @@ def _connect(address: str) -> Any:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise TrestoreError(
-            "--scheduler needs the extra trestore[cluster]: in the checkout, pip install '.[cluster]'"
+            "--scheduler needs the extra trestore[cluster]: pip install '.[cluster]' in its folder"
         ) from None
     for name in ("distributed", "distributed.client"):  # failures are raised, not logged
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)

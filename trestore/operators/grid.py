@@ -82,6 +82,17 @@ class Grid:
         return x
 
 
+def bridged(frames: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """`frames` on a larger grid, with ramps from their last row and column round to their first."""
+    x = np.zeros(frames.shape[:-2] + shape, frames.dtype)
+    rows, columns = frames.shape[-2:]
+    x[..., :rows, :columns] = frames
+    for view, n in ((x, rows), (x.mT, columns)):
+        ramp = np.linspace(0, 1, view.shape[-2] - n + 2, dtype=x.dtype)[1:-1, None]
+        view[..., n:, :] = (1 - ramp) * view[..., n - 1 : n, :] + ramp * view[..., :1, :]
+    return x
+
+
 def _least_margin(kernel: np.ndarray) -> int:
     """Rows that hold the whole kernel, and some to spare beyond all but its faintest tails."""
     profile = np.abs(kernel).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The regularisers I, L1, L2 and grad. Solvers need only the penalty ‖L x‖², so these give LᵀL."""
+"""Differences, and the regularisers I, L1, L2 and grad in the form that solvers need: LᵀL."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,24 @@ _DIFFERENCES = {"L1": (2, 1 / 16, 0.0), "L2": (1, 1 / 4, 0.0), "grad": (1, 1.0, 
 # L1 and L2 do not see vertical stripes, and neither does a blur if they are fine. A solve that is
 # run to convergence would amplify them without bound, so pictures get a faint penalty across.
 _LEAST_ACROSS = 0.01
+
+
+def gradient(x: np.ndarray) -> np.ndarray:
+    """D x: periodic forward differences of the last two axes, down and across, on a new first."""
+    g = np.empty((2, *x.shape), x.dtype)
+    for values, out in ((x, g[0]), (x.mT, g[1].mT)):
+        np.subtract(values[..., 1:, :], values[..., :-1, :], out=out[..., :-1, :])
+        np.subtract(values[..., 0, :], values[..., -1, :], out=out[..., -1, :])
+    return g
+
+
+def gradient_adjoint(g: np.ndarray) -> np.ndarray:
+    """Dᵀ g."""
+    x = -g[0] - g[1]
+    for values, out in ((g[0], x), (g[1].mT, x.mT)):
+        out[..., 1:, :] += values[..., :-1, :]
+        out[..., 0, :] += values[..., -1, :]
+    return x
 
 
 def difference_symbol(n: int, half: bool = False) -> np.ndarray:

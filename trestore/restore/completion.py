@@ -38,12 +38,11 @@ def pose(
 
     spectra, space = complete(working), plan.space
     black = -space.offset / space.scale
-    if margin and plan.encoding.ceiling and pixels.max() == plan.encoding.ceiling:
+    if margin and (clipped := plan.encoding.clipped(pixels)) is not None:
         highlights = Highlights(grid, leading.noise, mu)
         # Clipping happens in the picture's own channels.
         own, misfits = (mix(space.basis.T, x) for x in (working, highlights.unexplained(spectra)))
-        clipped = np.moveaxis(pixels == int(plan.encoding.ceiling), -1, 0)
-        if sum(map(highlights.mend, own, misfits, clipped, black.tolist())):
+        if sum(map(highlights.mend, own, misfits, np.moveaxis(clipped, -1, 0), black.tolist())):
             spectra = complete(mix(space.basis, own))
     return Problem(
         grid,
@@ -52,7 +51,7 @@ def pose(
         np.array([tuning.smooth_mu for tuning in tunings]),
         space.basis,
         margin,
-        black if plan.options.nonnegative else None,
+        black if plan.nonnegative else None,
     )
 
 

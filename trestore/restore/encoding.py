@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+_NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
+
 
 @dataclass(frozen=True)
 class Encoding:
@@ -15,3 +19,9 @@ class Encoding:
     full_scale: float | None = None
     ceiling: float | None = None
     rgb: bool = False
+
+    def clipped(self, pixels: np.ndarray) -> np.ndarray | None:
+        """Which samples are at the ceiling; None if there are none."""
+        if not self.ceiling or pixels.max() < self.ceiling:
+            return None
+        return pixels > int(_NEARLY * self.ceiling)

@@ -60,7 +60,8 @@ def restore_frames(
 def _restore(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> _Outcome:
     dtype = np.result_type(frames[0], np.float64 if plan.options.paper else np.float32)
     together = len(frames) if plan.method.joint or plan.options.paper else 1
-    held = len(frames) * (frames[0].nbytes + frames[0].size * dtype.itemsize)
+    # The input, the result, and the result again as the caller will store it.
+    held = len(frames) * (2 * frames[0].nbytes + frames[0].size * dtype.itemsize)
     tiles, threads = lay_out(frames[0].shape, together, held, plan)
     if plan.options.paper:
         return restore_as_paper(frames, plan)

@@ -57,6 +57,12 @@ class Plan:
         return self.options.boundary or "open"
 
     @property
+    def nonnegative(self) -> bool:
+        """There is no negative light, and the sRGB curve would magnify it thirteenfold."""
+        options = self.options
+        return options.nonnegative or (options.linear_light and bool(self.encoding.ceiling))
+
+    @property
     def unchanged(self) -> bool:
         """Whether there is nothing to remove. Without blur, noise cannot be told from detail."""
         if not self.blur.is_identity or self.options.paper or self.options.given("mu"):

@@ -158,9 +158,8 @@ def _models(
 ) -> list[Model | None]:
     precise = windows.dtype.itemsize > 2
     working = space.enter(windows, np.float64 if precise else np.float32).swapaxes(0, 1)
-    clipped = None
-    if encoding.ceiling is not None and windows.max() == encoding.ceiling:
-        clipped = reduce(np.logical_or, np.moveaxis(windows == encoding.ceiling, -1, 0))
+    if (clipped := encoding.clipped(windows)) is not None:
+        clipped = reduce(np.logical_or, np.moveaxis(clipped, -1, 0))
     return fit_models(working, blur.kernel / blur.kernel.sum(), clipped)
 
 

@@ -16,7 +16,7 @@ from trestore.restore.window import PICTURE_STEPS
 
 _WHOLE = 2_300_000  # pixels up to which a frame is not cut: 1080p
 _SIDE = 1280  # larger tiles fall out of the cache; smaller ones spend too much on their overlap
-_OVERHEAD = 150e6  # bytes of the interpreter and its libraries
+_OVERHEAD, _NUMBA = 150e6, 130e6  # bytes of the interpreter and its libraries
 
 # Arrays the size of one channel that a solver holds at its peak, for each channel.
 _COPIES = {"arnoldi": 12, "golub-kahan": 12, "tikhonov": 10, "tv": 24, "patch": 20}
@@ -41,7 +41,8 @@ def lay_out(shape: tuple[int, ...], frames: int, held: int, plan: Plan) -> tuple
     """
     rows, columns, channels = shape
     free = psutil.virtual_memory().available
-    budget = min(plan.options.max_memory or math.inf, free + held / 2) - held - _OVERHEAD
+    fixed = held + _OVERHEAD + _NUMBA * (plan.method.solver == "patch")
+    budget = min(plan.options.max_memory or math.inf, free) - fixed
     cost = _bytes_per_pixel(plan, channels * frames)
     overlaps = _overlaps(plan.blur.kernel)
     # The other boundaries, and the paper's tensor, are statements about the whole frame.
@@ -56,7 +57,7 @@ def lay_out(shape: tuple[int, ...], frames: int, held: int, plan: Plan) -> tuple
             return tiles, int(min(plan.options.threads or cores(), budget // need))
         side = 0.8 * max(height, width)
         if not divisible or side < 4 * max(overlaps):
-            raise TrestoreError(_refusal(need + held + _OVERHEAD, plan, divisible))
+            raise TrestoreError(_refusal(need + fixed, plan, divisible))
 
 
 def _bytes_per_pixel(plan: Plan, slices: int) -> float:

@@ -24,7 +24,7 @@ class Tuning:
     """One working channel.
 
     `noise` is its effective noise, `mu` the best μ for the chosen regulariser and `smooth_mu` that
-    for the gradient. If the noise was `stated`, `fallback` is the tuning for the noise that the data
+    for the gradient. If the noise was `stated`, `fallback` is the tuning for what the data
     show. With `fixed`, no rule is left to apply; `unmet` says that the fallback had to be taken.
     """
 

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.operators.grid import Grid
+from trestore.operators.regularisers import gradient, gradient_adjoint
 from trestore.solvers.margin import misfit_weights
-from trestore.solvers.tv import RELAXATION, gradient, gradient_adjoint
+from trestore.solvers.tv import RELAXATION
 
 _BLOCK = 16
 _LENIENT = 3  # on μ, so that sharp edges alone leave little misfit
 _SUSPECT = 3.5  # deviations of that misfit
 _FEWEST = 3  # suspects in a block, so that noise alone starts no work
+_OUTLIER = 3.0  # deviations
 _STEPS = 50
 _DATA, _FLOOR = 0.01, 0.5  # ADMM's penalties on u = H x and on x ≥ black
 _STEEP = 0.6  # an edge of this share of white is charged half
@@ -52,23 +54,31 @@ class Highlights:
         regions, _ = ndimage.label(
             ndimage.maximum_filter(votes >= _FEWEST, 3 + reach // _BLOCK * 2)
         )
-        seen, change = data.copy(), np.zeros_like(data)
+        seen, mended = data.copy(), np.empty_like(data)
         weight = min(self.noise, 2 * deviation) ** 2 / (self.noise * self.mu**0.5)
         for blocks in ndimage.find_objects(regions):
             core = tuple(slice(_BLOCK * s.start, _BLOCK * s.stop) for s in blocks)
             box = tuple(slice(max(s.start - reach, 0), s.stop + reach) for s in core)
-            change[box] = _change(seen[box], clipped[box], self.grid.kernel, black, float(weight))
-            data[core] = seen[core] + change[core]
+            mended[box] = _mended(
+                seen[box],
+                clipped[box],
+                self.grid.kernel,
+                black,
+                float(weight),
+                float(_OUTLIER * deviation),
+            )
+            data[core] = mended[core]
         return True
 
 
-def _change(
-    b: np.ndarray, clipped: np.ndarray, kernel: np.ndarray, black: float, weight: float
+def _mended(
+    b: np.ndarray, clipped: np.ndarray, kernel: np.ndarray, black: float, weight: float, most: float
 ) -> np.ndarray:
-    """H min(x, white) − min(H x, white), for the scene x of least total variation that fits b.
+    """H min(x, white) and b's noise, for the scene x of least total variation that fits b.
 
     ADMM with three splits, in the Douglas-Rachford form of `tv`. Steep edges are charged less as
-    it goes on, or a small, very bright lamp would be traded for rings.
+    it goes on, or a small, very bright lamp would be traded for rings. Compression errs
+    most beside a highlight, so a misfit beyond `most` counts as an outlier (Huber) and is dropped.
     """
     grid = Grid((len(b), b.shape[1]), kernel, b.dtype)
     white = b[clipped].max()
@@ -86,7 +96,8 @@ def _change(
         size = np.sqrt(edges[0] ** 2 + edges[1] ** 2)
         shrunk = edges * (1 - threshold / np.maximum(size, threshold))
         free = unseen | (lit & (blurred > white))
-        fitted = np.where(free, blurred, (data + _DATA * blurred) / (1 + _DATA))
+        misfit = ((blurred - data) / (1 + _DATA)).clip(-most / _DATA, most / _DATA)
+        fitted = np.where(free, blurred, blurred - misfit)
         feasible = np.maximum(copy, black)
         pull = gradient_adjoint(2 * shrunk - edges) + _FLOOR * (2 * feasible - copy)
         spectrum = from_data * grid.transform(2 * fitted - blurred)
@@ -95,4 +106,5 @@ def _change(
         edges += RELAXATION * (gradient(x) - shrunk)
         blurred += RELAXATION * (reblurred - fitted)
         copy += RELAXATION * (x - feasible)
-    return grid.crop(grid.blur(np.minimum(x, white)) - np.minimum(reblurred, white))[0]
+    noise = (data - np.minimum(reblurred, white)).clip(-most, most)
+    return grid.crop(grid.blur(np.minimum(x, white)) + noise)[0]

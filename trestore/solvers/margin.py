@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from trestore.operators.faces import multiplicity
-from trestore.operators.grid import Grid
+from trestore.operators.grid import Grid, bridged
 
 _MOST_SWEEPS = 40
 _ENOUGH = 1e-4  # a sweep that would lower J by less than this share is not made
@@ -43,11 +43,7 @@ class Margin:
 
     def complete(self, frames: np.ndarray) -> np.ndarray:
         """The spectra of channels × rows × columns `frames` with their best margins."""
-        grid = self._grid
-        data = grid.embed(frames)
-        _cross_fade(data, grid.frame[0])
-        _cross_fade(data.mT, grid.frame[1])
-        return self.improve(grid.transform(data))
+        return self.improve(self._grid.transform(bridged(frames, self._grid.shape)))
 
     def improve(self, spectra: np.ndarray, sweeps: int = _MOST_SWEEPS) -> np.ndarray:
         """Move the margins behind `spectra` to their best values, in place."""
@@ -110,9 +106,3 @@ def _toeplitz_inverses(symbols: np.ndarray, size: int, dtype: np.dtype) -> np.nd
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (matrices @ np.ascontiguousarray(vectors)[..., None])[..., 0]
-
-
-def _cross_fade(data: np.ndarray, rows: int) -> None:
-    """Start the margin as a ramp from the frame's last row to its first."""
-    ramp = np.linspace(0, 1, data.shape[-2] - rows + 2, dtype=data.dtype)[1:-1, None]
-    data[..., rows:, :] = (1 - ramp) * data[..., rows - 1 : rows, :] + ramp * data[..., :1, :]

@@ -7,6 +7,7 @@ Tikhonov problem for μ_c, whose margin can be solved for exactly.
 
 import numpy as np
 
+from trestore.operators.regularisers import gradient, gradient_adjoint
 from trestore.solvers.problem import Problem
 
 Residuals = list[tuple[int, float]]
@@ -61,20 +62,3 @@ def descend(
             copy = copy + RELAXATION * (x - feasible)
         residuals.append((step, problem.residual(solution, data)))
     return solution, data, residuals
-
-
-def gradient(x: np.ndarray) -> np.ndarray:
-    """Periodic forward differences, down and across."""
-    g = np.empty((2, *x.shape), x.dtype)
-    for values, out in ((x, g[0]), (x.mT, g[1].mT)):
-        np.subtract(values[:, 1:], values[:, :-1], out=out[:, :-1])
-        np.subtract(values[:, 0], values[:, -1], out=out[:, -1])
-    return g
-
-
-def gradient_adjoint(g: np.ndarray) -> np.ndarray:
-    x = -g[0] - g[1]
-    for values, out in ((g[0], x), (g[1].mT, x.mT)):
-        out[:, 1:] += values[:, :-1]
-        out[:, 0] += values[:, -1]
-    return x

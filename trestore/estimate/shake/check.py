@@ -8,9 +8,10 @@ import numpy as np
 
 from trestore.estimate.shake import pyramid, strength
 from trestore.estimate.shake.alternate import NOISE_FACTOR
-from trestore.estimate.shake.canvas import Canvas, gradient
+from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.highlights import hide_highlights
 from trestore.estimate.shake.latent import Latent
+from trestore.operators.regularisers import gradient
 
 DETAIL = 0.015
 # Good kernels leave 0.6 to 0.8 of the spread and, even on text, overshoot by under a tenth of the
@@ -23,7 +24,7 @@ def merit(plane: np.ndarray, kernel: np.ndarray) -> float:
     plane, hidden = hide_highlights(plane)
     gain = strength.gain(plane)
     canvas = pyramid.working_canvas(plane, hidden, gain, max(kernel.shape))
-    judged = canvas.trusted.min(0) > 0
+    judged = np.logical_and(*canvas.trusted)
     if not judged.any():
         return 0.0
     noise = strength.noise(plane, strength.white_noise(plane), max(kernel.shape))

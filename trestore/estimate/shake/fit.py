@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from trestore.estimate.shake.canvas import Canvas, about_origin, gradient, power, transfer
+from trestore.estimate.shake.canvas import Canvas, about_origin, power
 from trestore.estimate.shake.latent import Latent
 from trestore.estimate.shake.taps import smooth
+from trestore.operators.grid import transfer_function
+from trestore.operators.regularisers import gradient
 
 STEPS = 30
 TRAIL = 0.05  # light per tap, times the window, at which the toll on it is halved
@@ -25,7 +27,7 @@ def fit_kernel(
     """
     # Unbounded, a scene would buy sparser edges with more contrast and a haze in the kernel.
     scene = fft.rfft2(gradient(canvas.possible(latent.scene)))
-    blur = transfer(kernel, canvas.shape)
+    blur = canvas.transfer(kernel)
     residual = fft.rfft2(canvas.trusted * (canvas.slopes - canvas.invert(blur * scene)))
     # Gradients alone say too little of the low frequencies, where a wrong kernel rings most.
     weight = (canvas.laplacian + KNEE) ** -TILT
@@ -41,8 +43,9 @@ def fit_kernel(
 
 def _nonnegative_solve(lags: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Accelerated projected gradient on kᵀAk / 2 − targetᵀk, with A given by its lags."""
-    shape = tuple(fft.next_fast_len(n, real=True) for n in lags.shape)
-    matrix = transfer(lags, shape).real
+    rows, columns = (fft.next_fast_len(n, real=True) for n in lags.shape)
+    shape = rows, columns
+    matrix = transfer_function(lags, shape, np.float32).real
     rate = 1 / max(float(matrix.max()), 1e-20)
     kernel = ahead = start
     for step in range(STEPS):

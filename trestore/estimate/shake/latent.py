@@ -11,7 +11,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-from trestore.estimate.shake.canvas import Canvas, gradient, gradient_adjoint, power, transfer
+from trestore.estimate.shake.canvas import Canvas, power
+from trestore.operators.regularisers import gradient, gradient_adjoint
 
 STEPS = 3
 TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
@@ -54,7 +55,7 @@ class Latent:
         self._canvas, self._faint = canvas, faint
         draws = np.random.default_rng(0).standard_normal((3, *canvas.shape), np.float32)
         self._noise, self._targets = draws[0], draws[1:]
-        wiener, _ = self._filters(transfer(kernel, canvas.shape), sigma)
+        wiener, _ = self._filters(canvas.transfer(kernel), sigma)
         self._scene = _Iterate(canvas.pixels, canvas.invert(wiener * fft.rfft2(canvas.pixels)))
         self._error = _Iterate(*np.zeros_like(canvas.slopes))
         for _ in range(2):
@@ -71,7 +72,7 @@ class Latent:
     def update(self, kernel: np.ndarray, sigma: float) -> None:
         """Follow a new kernel, leaving `sigma` of the picture unexplained."""
         canvas, scene, error = self._canvas, self._scene, self._error
-        blur = transfer(kernel, canvas.shape)
+        blur = canvas.transfer(kernel)
         filters, variance = self._filters(blur, sigma), self._variance()
         keep = variance / (variance + TYPICAL**2)
         # Both problems take their unknown pixels from their own last prediction.
