@@ -136,6 +136,14 @@ def test_a_grey_scene_in_colour_gets_few_fringes(name):
     assert trestore.deblur(b, sigma=1.5, method=name).image.std(axis=2).mean() < 0.002
 
 
+@pytest.mark.parametrize("name", ["tikhonov", "patch"])
+def test_grey_stored_as_rgb_is_restored_as_well_as_grey(name):
+    b, truth = photograph(camera()[100:280, 160:340] / 255, DISK, 0.02)
+    grey, rgb = (trestore.deblur(x, disk=3, method=name) for x in (b, np.dstack([b] * 3)))
+    assert psnr(rgb.image[..., 1], truth) > psnr(grey.image, truth) - 0.2
+    assert rgb.noise_std == pytest.approx(grey.noise_std, rel=0.02)
+
+
 @pytest.mark.parametrize("scale, offset", [(1e-20, 0), (1e20, 0), (1, -1e6)])
 def test_units_do_not_matter(scale, offset):
     b, _ = photograph(SHARP, GAUSSIAN, 0.01)
@@ -210,6 +218,20 @@ def test_any_small_picture_gives_a_finite_result(
     assert np.isfinite(result.image).all() and np.isfinite(result.fit_psnr)
     if content == "black" or (content == "flat" and boundary != "zero"):
         assert np.abs(result.image - pixels).max() < 1e-2
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("levels, noise", [(255, 1e-4), (65535, 1e-6), (65535, None)])
+def test_no_blur_and_next_to_no_noise_changes_nothing(name, levels, noise):
+    pixels = (levels * scene(40, 50, 3)).astype(np.min_scalar_type(levels))
+    result = trestore.deblur(pixels, psf=[[1]], noise_std=noise, method=name)
+    assert np.abs(result.image - pixels).max() < 0.5
+
+
+def test_noise_alone_is_removed_when_it_is_given():
+    truth = camera()[100:280, 160:340] / 255
+    b, _ = photograph(truth, np.ones((1, 1)), 0.05)
+    assert gain(b, truth, noise_std=0.05) > 5
 
 
 def test_the_result_is_frozen_and_bad_input_is_named():

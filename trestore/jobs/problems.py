@@ -14,10 +14,11 @@ from trestore.jobs.sources import Source
 from trestore.media.images.levels import natural_span, quantise
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur, no_blur
+from trestore.restore.blurs import choose_blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.frames import restore_frames
 from trestore.restore.options import Options
-from trestore.restore.planning import choose_blur, make_plan
+from trestore.restore.planning import make_plan
 from trestore.restore.result import Record
 from trestore.restore.simulate import degrade
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from trestore.operators.kernels import asymmetry
 from trestore.operators.regularisers import penalty_symbol
 
 _SPARE = 6  # pixels of margin, so that opposite edges do not feel each other
@@ -23,9 +24,7 @@ def transfer_function(
     spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.result_type(dtype, np.complex64))
     np.add.at(spectrum, rows, fft.rfft(wrapped))
     spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)
-    odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
-    symmetric = np.abs(odd - odd[::-1, ::-1]).sum() < 1e-12
-    return np.ascontiguousarray(spectrum.real) if symmetric else spectrum
+    return np.ascontiguousarray(spectrum.real) if asymmetry(kernel) < 1e-12 else spectrum
 
 
 class Grid:

@@ -30,6 +30,11 @@ class Blur:
         rows, columns = self.kernel.shape
         return bool(np.abs(self.kernel).sum() - self.kernel[rows // 2, columns // 2] < 1e-9)
 
+    @property
+    def lopsided(self) -> bool:
+        """Whether the blur is too far from symmetric for the Arnoldi process."""
+        return asymmetry(self.kernel) > 0.1
+
     def describe(self) -> dict[str, Any]:
         """The `blur` entry of a report."""
         return {"kind": self.kind, **self.parameters, "estimated": self.estimated}
@@ -120,7 +125,7 @@ def from_psf(psf: np.ndarray, kind: str = "psf") -> Blur:
 def asymmetry(kernel: np.ndarray) -> float:
     """‖k − k turned half a circle about its centre‖ / 2‖k‖: 0 for a symmetric blur."""
     odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
-    return float(np.linalg.norm(odd - odd[::-1, ::-1]) / (2 * np.linalg.norm(odd)))
+    return float(np.linalg.norm(odd - odd[::-1, ::-1]) / (2 * np.linalg.norm(odd) or 1))
 
 
 def _binning(size: int, factor: int) -> np.ndarray:

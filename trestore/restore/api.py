@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from trestore.errors import InputError, OptionError
 from trestore.operators.faces import DenseFaces
+from trestore.restore.blurs import choose_blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.frames import restore_frames
 from trestore.restore.options import Options
-from trestore.restore.planning import choose_blur, make_plan
+from trestore.restore.planning import make_plan
 from trestore.restore.result import Result
 from trestore.restore.scores import Distance, Scores
 from trestore.restore.simulate import degrade

@@ -22,8 +22,8 @@ def pose(
     pixels: np.ndarray, working: np.ndarray, plan: Plan, tunings: tuple[Tuning, ...]
 ) -> Problem:
     """The problem for `pixels`, whose values in the plan's space are `working`."""
-    # One μ serves for all channels: what lies outside the frame depends little on it.
-    leading = max(tunings, key=lambda tuning: tuning.smooth_mu)
+    # The channel with the most contrast sets one μ for the margins, which depend little on it.
+    leading = max(tunings, key=lambda tuning: tuning.noise**2 * tuning.smooth_mu)
     mu = leading.smooth_mu
     kernel, frame = plan.blur.kernel, working.shape[1:]
     with _lock:

@@ -1,8 +1,12 @@
 """What the numbers in a picture mean."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from trestore.errors import InputError
 
 _NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
 
@@ -25,3 +29,12 @@ class Encoding:
         if not self.ceiling or pixels.max() < self.ceiling:
             return None
         return pixels > int(_NEARLY * self.ceiling)
+
+
+def check_finite(frames: Sequence[np.ndarray]) -> None:
+    for frame in frames:
+        if frame.dtype.kind == "f" and not math.isfinite(float(frame.max()) - float(frame.min())):
+            raise InputError(
+                f"{np.count_nonzero(~np.isfinite(frame))} pixel values are NaN or infinite; "
+                "replace them, for example with their neighbours' median"
+            )

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import fft
 
 from trestore.errors import InputError, TrestoreError
-from trestore.operators.kernels import asymmetry
+from trestore.restore.encoding import check_finite
 from trestore.restore.paper import restore_as_paper
 from trestore.restore.plan import Plan
-from trestore.restore.planning import ASYMMETRIC, check_finite
 from trestore.restore.result import Record
 from trestore.restore.scores import Distance, Scores, largest
 from trestore.restore.space import to_linear
@@ -142,8 +141,7 @@ def _warnings(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
     if plan.blur.advice:
         yield plan.blur.advice
     method = plan.method
-    lopsided = not plan.options.paper and asymmetry(plan.blur.kernel) > ASYMMETRIC
-    if method.solver == "arnoldi" and lopsided:
+    if method.solver == "arnoldi" and plan.blur.lopsided and not plan.options.paper:
         yield (
             f"this kernel is strongly asymmetric, which suits {method.name} and the other Arnoldi "
             "methods badly; use --method tGKT"

@@ -19,7 +19,6 @@ CHOICES = {
     "reg": ("I", "L1", "L2", "grad"),
     "rule": ("discrepancy", "gcv"),
 }
-_BLURS = ("sigma", "disk", "motion", "psf")
 
 # name: (least, most, whole numbers only)
 _RANGES = {
@@ -86,10 +85,6 @@ class Options:
     def given(self, name: str) -> bool:
         value = getattr(self, name)
         return value is not None and value is not False
-
-    @property
-    def blur_given(self) -> bool:
-        return any(map(self.given, _BLURS))
 
     @property
     def noise_given(self) -> bool:

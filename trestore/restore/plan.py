@@ -14,7 +14,7 @@ from trestore.restore.space import Space
 from trestore.restore.tuning import Tuning
 from trestore.solvers.methods import Method
 
-_NEGLIGIBLE = 1e-6  # noise below this share of the picture's range is not worth removing
+_NEGLIGIBLE = 2e-5  # noise below this share of the picture's range is not worth removing
 _SINGLE_PRECISION = 1e7  # the largest μ at which float32 rounding stays well under the noise
 
 
@@ -40,7 +40,7 @@ class Plan:
     @property
     def noises(self) -> list[float]:
         """Each working channel's noise, as it was stated or estimated."""
-        return [t.noise if t.stated is None else t.stated for t in self.tunings]
+        return [t.noise if t.reported is None else t.reported for t in self.tunings]
 
     @property
     def noise_std(self) -> float:

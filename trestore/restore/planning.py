@@ -9,13 +9,10 @@ from functools import reduce
 
 import numpy as np
 
-from trestore.errors import InputError
 from trestore.estimate.noise import Model, fit_models
 from trestore.estimate.spectrum import sample_windows
-from trestore.operators import kernels
 from trestore.operators.kernels import Blur
-from trestore.operators.paper import paper_kernel
-from trestore.restore.encoding import Encoding
+from trestore.restore.encoding import Encoding, check_finite
 from trestore.restore.options import Options
 from trestore.restore.plan import Plan
 from trestore.restore.space import Space, to_linear
@@ -26,26 +23,8 @@ from trestore.restore.window import Solver
 from trestore.solvers.methods import METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
 
-SIMULATED_SIGMA, SIMULATED_LEVEL = 3.0, 1e-3
-ASYMMETRIC = 0.1  # above this `asymmetry`, the Arnoldi process is the wrong tool
-_LUMA = np.array([0.299, 0.587, 0.114])
+SIMULATED_LEVEL = 1e-3
 _TRIAL = np.s_[:, :512]  # faces are columns, so a narrow trial needs as many steps as the frame
-
-
-def choose_blur(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:
-    """The blur that the options give, or else the one found in the samples."""
-    size = samples[0].shape[:2]
-    blur = _given_blur(options)
-    if blur is None:
-        blur = _estimated_blur(samples, options, encoding)
-    elif blur.kind != "psf" and not options.paper:
-        # A single row or column is a one-dimensional signal, with a one-dimensional blur.
-        flat = tuple(axis for axis in (0, 1) if size[axis] == 1)
-        blur = replace(blur, kernel=blur.kernel.sum(axis=flat, keepdims=True))
-    if options.paper and blur.kind == "gaussian":
-        blur = replace(blur, kernel=paper_kernel(blur.parameters["sigma"], blur.parameters["band"]))
-    _check_fits(blur, size)
-    return blur
 
 
 def make_plan(
@@ -70,76 +49,13 @@ def make_plan(
         given = _given_noise(samples, space, options, encoding)
         rounded = windows.dtype.kind in "iu"
         least = (12**-0.5 / space.scale) if rounded else 1e-7
-        tunings = tuple(tune(m, g, least, options) for m, g in zip(models, given, strict=True))
+        tunings = tune(models, given, least, options)
         steady = tuple(
             _steadied(t, m, method, options) for t, m in zip(tunings, models, strict=True)
         )
         gain = _expected_gain(models, tunings)
         plan = Plan(method, blur, options, encoding, space, tunings, steady, gain, clip)
         return _with_steps(plan, samples) if clip else plan
-
-
-def check_finite(frames: Sequence[np.ndarray]) -> None:
-    for frame in frames:
-        if frame.dtype.kind == "f" and not math.isfinite(float(frame.max()) - float(frame.min())):
-            raise InputError(
-                f"{np.count_nonzero(~np.isfinite(frame))} pixel values are NaN or infinite; "
-                "replace them, for example with their neighbours' median"
-            )
-
-
-def _given_blur(options: Options) -> Blur | None:
-    if options.psf is not None:
-        return kernels.from_psf(options.psf)
-    if options.disk is not None:
-        return kernels.disk(options.disk)
-    if options.motion is not None:
-        return kernels.motion(*options.motion)
-    if options.sigma is not None or options.simulate:
-        return kernels.gaussian(options.sigma or SIMULATED_SIGMA, options.band)
-    return None
-
-
-def _estimated_blur(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:
-    from trestore.estimate.blur import estimate_blur
-
-    check_finite(samples)
-    planes = _luminances(samples, encoding, options.linear_light)
-    kind = "gaussian" if options.paper else options.estimate or "auto"
-    with one_blas_thread():
-        blur = estimate_blur(planes, kind, options.kernel_size)
-    if options.paper and blur.kind != "gaussian":
-        raise InputError("no Gaussian blur was found, and --paper needs one; give --sigma")
-    return blur
-
-
-def _luminances(
-    samples: Sequence[np.ndarray], encoding: Encoding, linear: bool
-) -> list[np.ndarray]:
-    """float32 planes in about 0..1, made in bands so that a huge picture is not copied whole."""
-    channels = samples[0].shape[2]
-    weights = _LUMA if encoding.rgb and channels == 3 else np.full(channels, 1 / channels)
-    white = (encoding.full_scale or 1.0) if linear else None
-    low, high = min(float(s.min()) for s in samples), max(float(s.max()) for s in samples)
-    if encoding.full_scale and low >= 0 and high > encoding.full_scale / 4:
-        low, high = 0.0, encoding.full_scale
-    planes = [np.empty(sample.shape[:2], np.float32) for sample in samples]
-    for sample, plane in zip(samples, planes, strict=True):
-        for top in range(0, len(plane), 64):
-            light = to_linear(sample[top : top + 64].astype(np.float64), white)
-            plane[top : top + 64] = (light @ weights - low) / (high - low or 1.0)
-    return planes
-
-
-def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
-    extent = np.array(blur.kernel.shape)
-    if blur.kind == "gaussian":  # its tails beyond 3σ hold nothing
-        extent = np.minimum(extent, np.ceil(6 * np.asarray(blur.parameters["sigma"])).astype(int))
-    if (extent > size).any():
-        raise InputError(
-            f"the kernel ({extent[1]}×{extent[0]}) is larger than the image ({size[1]}×{size[0]}); "
-            "give a smaller blur"
-        )
 
 
 def _choose_method(options: Options, blur: Blur, clip: bool) -> Method:
@@ -149,7 +65,7 @@ def _choose_method(options: Options, blur: Blur, clip: bool) -> Method:
         return METHODS["tv" if clip else "patch"]
     if not options.specific and not clip:
         return METHODS["patch"]
-    lopsided = clip and not options.paper and kernels.asymmetry(blur.kernel) > ASYMMETRIC
+    lopsided = clip and not options.paper and blur.lopsided
     return METHODS["tGKT" if lopsided else "tAT"]
 
 

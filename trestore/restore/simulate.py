@@ -7,10 +7,11 @@ import numpy as np
 from trestore.operators.boundaries import Convolution
 from trestore.operators.grid import Grid
 from trestore.operators.kernels import Blur
-from trestore.restore.encoding import Encoding
+from trestore.restore.blurs import choose_blur
+from trestore.restore.encoding import Encoding, check_finite
 from trestore.restore.options import Options
 from trestore.restore.paper import paper_tensor
-from trestore.restore.planning import SIMULATED_LEVEL, check_finite, choose_blur
+from trestore.restore.planning import SIMULATED_LEVEL
 from trestore.restore.space import from_linear, to_linear
 from trestore.restore.tensors import apply_tensor
 from trestore.tensor import squeeze, twist

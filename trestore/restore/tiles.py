@@ -77,7 +77,7 @@ def _overlaps(kernel: np.ndarray) -> list[int]:
     for axis in (1, 0):
         profile = np.abs(kernel).sum(axis=axis)
         offsets = np.arange(len(profile)) - len(profile) // 2
-        overlaps.append(16 + math.ceil(12 * math.sqrt(profile @ offsets**2 / profile.sum())))
+        overlaps.append(16 + math.ceil(15 * math.sqrt(profile @ offsets**2 / profile.sum())))
     return overlaps
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from trestore.estimate.noise import Model
@@ -24,22 +24,37 @@ class Tuning:
     """One working channel.
 
     `noise` is its effective noise, `mu` the best μ for the chosen regulariser and `smooth_mu` that
-    for the gradient. If the noise was `stated`, `fallback` is the tuning for what the data
-    show. With `fixed`, no rule is left to apply; `unmet` says that the fallback had to be taken.
+    for the gradient. Reports give `reported` as the noise, where that differs. If the noise was
+    stated, `fallback` is the tuning for what the data show. With `fixed`, no rule is left to apply;
+    `unmet` says that the fallback had to be taken.
     """
 
     noise: float
     mu: float
     smooth_mu: float
-    stated: float | None = None
+    reported: float | None = None
     fallback: Tuning | None = None
     fixed: bool = False
     unmet: bool = False
 
 
-def tune(model: Model | None, stated: float | None, least: float, options: Options) -> Tuning:
-    """`least` is the noise that rounding alone adds. Both noises are in working units."""
+def tune(
+    models: Sequence[Model | None], stated: Sequence[float | None], least: float, options: Options
+) -> tuple[Tuning, ...]:
+    """For each channel. `least` is the noise that rounding adds; noises are in working units.
 
+    A flat channel, such as the colour of a grey picture, is treated like the first that is not.
+    """
+    lender = next(filter(None, models), None)
+    tunings = []
+    for model, noise in zip(models, stated, strict=True):
+        tuning = _tune(model or lender, noise, least, options)
+        silent = lender and not model and noise is None
+        tunings.append(replace(tuning, reported=0.0) if silent else tuning)
+    return tuple(tunings)
+
+
+def _tune(model: Model | None, stated: float | None, least: float, options: Options) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
             return min((_PLAIN_CONTRAST / std) ** 2, 1e14)
@@ -57,7 +72,7 @@ def tune(model: Model | None, stated: float | None, least: float, options: Optio
     if stated is None:
         return for_noise(seen)
     told = stated / (options.strength or 1.0)
-    return replace(for_noise(stated), stated=told, fallback=for_noise(max(seen, stated)))
+    return replace(for_noise(stated), reported=told, fallback=for_noise(max(seen, stated)))
 
 
 def apply_rule(

@@ -20,6 +20,7 @@ _START_STEPS, _START_WEIGHT = 6, 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently
 _DOUBTS = np.geomspace(0.36, 0.2, 4)  # the error of each round's picture, in typical gradients
 _TRUST = 0.2  # the data step weighs that picture by this times (noise / doubt)²
+_LAST_TRUST = 300  # over μ
 _HARD, _WIENER = 2.7**2, 3.0  # the denoiser's variances, in units of the data step's
 _GROUP, _STRIDE, _RADIUS = 8, 4, 8
 _CUTOFF = 0.15  # cycles a pixel: a blur that passes less than this is viewed reduced
@@ -55,6 +56,9 @@ def solve_patch(problem: Problem) -> tuple[np.ndarray, Residuals]:
             estimate[view.band] = view.spectrum(clean)
         residuals.append((_START_STEPS + number, problem.residual(solution, data)))
     solution += _START_SHARE * (start - solution)
+    # Where the data are far surer than any denoiser, they have the last word.
+    trust = problem.per_channel(_LAST_TRUST / problem.mu)
+    solution = (grid.back * data + trust * solution) / (grid.gain + trust)
     return solution, residuals
 
 

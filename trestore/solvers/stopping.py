@@ -102,7 +102,7 @@ class Monitor:
         if exhausted:
             stop = Stop.BREAKDOWN
         elif goal.steps:
-            stop = Stop.SCHEDULE
+            stop = Stop.SCHEDULE if goal.steps < goal.limit else Stop.STEP_LIMIT
         elif not goal.settle:
             stop = Stop.DISCREPANCY
         elif self._settled(small, mu):

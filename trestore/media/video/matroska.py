@@ -30,7 +30,7 @@ def header(format: Format) -> bytes:
     ]
     track = [
         _element(0xD7, 1),  # number
-        _element(0x83, 1),  # type: video
+        _element(0x83, 1),  # the track is video
         _element(0x86, b"V_UNCOMPRESSED"),
         _element(0x23E383, round(10**9 / format.rate)),  # nominal duration in nanoseconds
         _element(0xE0, b"".join(video)),
