@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from scipy import ndimage
-from skimage.data import camera
+from skimage.data import camera, page
 from skimage.metrics import structural_similarity
 from support import photograph, psnr, scene
 
@@ -62,6 +62,11 @@ def test_the_priors_beat_tikhonov_which_tgkt_matches_on_shake():
 def test_white_noise_is_measured(kernel, noise):
     b, _ = photograph(SHARP, kernel, noise)
     assert trestore.deblur(b, psf=kernel, method="tikhonov").noise_std == pytest.approx(noise, 0.25)
+
+
+def test_small_print_is_not_taken_for_noise():
+    b, _ = photograph(0.1 + 0.8 * (page() > 110), kernels.gaussian(2).kernel, 0.005)
+    assert trestore.deblur(b, sigma=2, method="tikhonov").noise_std == pytest.approx(0.005, 0.3)
 
 
 @pytest.mark.parametrize("size", [3.6, 4.0, 4.4])

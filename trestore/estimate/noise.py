@@ -102,7 +102,6 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
     shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)
     colour = np.stack([np.interp(np.sqrt(gradient), _KNOTS, e) for e in np.eye(len(_KNOTS))], 1)
-    prior, expected = _prior()
 
     typical = np.exp(shape[:, 1:] @ _SCENE) * spectrum.seen
     strong = typical >= np.quantile(typical, 0.97)
@@ -120,9 +119,7 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
         # Means are what matters, but one bin with a periodic pattern must not carry the fit.
         excess = np.minimum(power / total - 1, 3 + np.log(np.maximum(power / total / 4, 1)))
         weighted = jacobian.T * precision
-        # Most kernels are a few per cent off, but some are exact: that prior has heavy tails.
-        prior[5, 6] = 1 / np.hypot(_SIZE_SPREAD, 0.7 * (theta[6] - _SIZE_ERROR))
-        expected[5] = prior[5, 6] * _SIZE_ERROR
+        prior, expected = _prior(theta)
         step = np.linalg.solve(
             weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta)),
             weighted @ excess + prior.T @ (expected - prior @ theta),
@@ -133,11 +130,16 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
     return scene, noise, wrong
 
 
-def _prior() -> tuple[np.ndarray, np.ndarray]:
-    """P and p of the penalty ‖P θ − p‖²."""
-    eye = np.eye(7 + len(_KNOTS))
-    spread = np.r_[_SCENE_SPREAD, _SIZE_SPREAD]
+def _prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """P and p of the penalty ‖P θ − p‖², reweighted at θ to give it heavy tails.
+
+    Print and stars are far from a typical scene, and some kernels are exact. But a kernel that is
+    far off in size is unlikely: allowing for it would explain small print away as misfit.
+    """
+    eye, typical = np.eye(len(theta)), np.r_[_SCENE, _SIZE_ERROR]
+    tails = np.r_[np.full(len(_SCENE), 0.3), 0.7 * (theta[6] < _SIZE_ERROR)]
+    spread = np.hypot(np.r_[_SCENE_SPREAD, _SIZE_SPREAD], tails * (theta[1:7] - typical))
     slopes = np.diff(eye[7:], axis=0)
     surprise = np.r_[slopes[:-1] - _COLOUR_CARRY * slopes[1:], slopes[-1:] / 3]
     prior = np.r_[eye[1:7] / spread[:, None], surprise / _COLOUR_SPREAD]
-    return prior, np.r_[np.r_[_SCENE, _SIZE_ERROR] / spread, np.zeros(len(_KNOTS) - 1)]
+    return prior, np.r_[typical / spread, np.zeros(len(_KNOTS) - 1)]

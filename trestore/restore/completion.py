@@ -15,6 +15,7 @@ from trestore.solvers.highlights import Highlights
 from trestore.solvers.margin import Margin
 from trestore.solvers.problem import Problem, mix
 
+_HOPELESS = 0.08  # under this much noise the result is too smooth to ring round highlights
 _lock = threading.Lock()
 
 
@@ -38,7 +39,8 @@ def pose(
 
     spectra, space = complete(working), plan.space
     black = -space.offset / space.scale
-    if margin and (clipped := plan.encoding.clipped(pixels)) is not None:
+    clipped = plan.encoding.clipped(pixels) if margin and leading.noise < _HOPELESS else None
+    if clipped is not None:
         highlights = Highlights(grid, leading.noise, mu)
         # Clipping happens in the picture's own channels.
         own, misfits = (mix(space.basis.T, x) for x in (working, highlights.unexplained(spectra)))
