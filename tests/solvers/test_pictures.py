@@ -8,9 +8,12 @@ from support import photograph, scene
 
 import trestore
 from trestore.operators.grid import Grid
+from trestore.solvers import circulant
 from trestore.solvers.groups import denoise, match
 from trestore.solvers.margin import Margin
+from trestore.solvers.methods import METHODS
 from trestore.solvers.problem import Problem
+from trestore.solvers.stopping import Goal
 from trestore.solvers.tv import descend
 
 LOPSIDED = np.array([[1.0, 2, 0, 0], [0, 3, 1, 0], [0, 0, 2, 4]]) / 13
@@ -75,6 +78,20 @@ def test_diagonal_faces_give_the_iterates_of_the_dense_tensor(name, kernel, size
     picture = trestore.deblur(b, psf=kernel, boundary="periodic", **options).image
     dense = trestore.solve(A, b[:, None], **options).image[:, 0]
     assert_allclose(picture, dense, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name, kernel", [("tAT", SYMMETRIC), ("tAT", LOPSIDED), ("tGKT", LOPSIDED)]
+)
+def test_blocks_of_faces_change_nothing(name, kernel, monkeypatch):
+    grid = Grid((20, 30), kernel, float, margin=False)
+    spectra = grid.transform(scene(20, 30, 2).transpose(2, 0, 1))
+    problem = METHODS[name], grid, "grad", spectra, [Goal(None, 9, mu=50, safe_mu=50, steps=4)] * 2
+    whole, (run, _) = circulant.solve_circulant(*problem)
+    monkeypatch.setattr(circulant, "_BLOCK_BYTES", 5000)
+    parts, (joined, _) = circulant.solve_circulant(*problem)
+    assert_allclose(parts, whole, atol=1e-10)
+    assert_allclose(joined.residuals, run.residuals)
 
 
 def test_total_variation_reaches_the_minimum():

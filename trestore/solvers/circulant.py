@@ -7,6 +7,7 @@ iterates are unchanged, and a step costs the same for any kernel.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from trestore.solvers.stopping import Goal
 # Where the signal is this far below the noise, a frequency is left out. Tikhonov's methods drop
 # only whole faces, to save work. Least squares has no damping, so it drops each such frequency.
 _FAINT, _FAINT_UNDAMPED = 1e-3, 1.0
+_BLOCK_BYTES = 4 << 20  # of the bases and small problems of one block of faces
 
 
 def solve_circulant(
@@ -48,7 +50,7 @@ def solve_circulant(
         stretch = 1 / np.sqrt(1 + penalty / max(0.15 * float(penalty[passed].mean()), 1e-4))
         transfer, penalty = transfer * stretch, penalty * stretch**2
     if method.nested or (method.solver == "arnoldi" and np.iscomplexobj(transfer)):
-        x, runs = solve_krylov(method, _faces(transfer), _faces(penalty), data.copy(), goals)
+        x, runs = _in_blocks(method, transfer, penalty, data, goals)
     else:
         response, runs = _solve_for_response(method, transfer, penalty, data, goals)
         x = data * (response * stretch)
@@ -90,13 +92,33 @@ def _solve_for_response(
         power, transfer, penalty = power[..., :half], transfer[:, :half], penalty[:, :half]
         rows = np.minimum(rows, len(rows) - rows)
     magnitudes = np.sqrt(power, order="C")
-    x, runs = solve_krylov(method, _faces(transfer), _faces(penalty), magnitudes, goals)
+    x, runs = _in_blocks(method, transfer, penalty, magnitudes, goals)
     response = (x / np.maximum(magnitudes, 1e-20))[..., rows]
     return response if phase is None else response * phase, runs
 
 
-def _faces(diagonals: np.ndarray) -> DiagonalFaces:
-    return DiagonalFaces(np.ascontiguousarray(diagonals))
+def _in_blocks(
+    method: Method,
+    transfer: np.ndarray,
+    penalty: np.ndarray,
+    data: np.ndarray,
+    goals: Sequence[Goal],
+) -> tuple[np.ndarray, list[Run]]:
+    """With μ and ℓ fixed the faces are independent, and go a cache-sized block at a time."""
+    size, steps = len(transfer), goals[0].steps
+    if steps and method.inner == "face" and not method.nested and all(g.mu for g in goals):
+        size = max(_BLOCK_BYTES // (steps * (data[0, 0].nbytes + 32 * steps)), 1)
+    x, runs = np.empty(data.shape, data.dtype), []
+    for first in range(0, len(transfer), size):
+        block = slice(first, first + size)
+        blur, roughness = (
+            DiagonalFaces(np.ascontiguousarray(d[block])) for d in (transfer, penalty)
+        )
+        b = np.ascontiguousarray(data[:, block])
+        x[:, block], more = solve_krylov(method, blur, roughness, b, goals)
+        runs.append(more)
+        goals = [replace(goal, outside=0.0) for goal in goals]  # counted once
+    return x, [reduce(Run.beside, parts) for parts in zip(*runs, strict=True)]
 
 
 def _energy(values: np.ndarray) -> float:

@@ -40,7 +40,7 @@ class Run:
         return replace(self, residuals=residuals, target=self.target and factor * self.target)
 
     def beside(self, other: Run) -> Run:
-        """One run that stands for two tiles of a picture."""
+        """One run that stands for two parts of a problem: tiles, or blocks of faces."""
         theirs = dict(other.residuals)
         return Run(
             max(self.steps, other.steps),
