@@ -90,9 +90,9 @@ def with_options(*names: str) -> Callable[[Callable], Callable]:
     return decorate
 
 
-def build_options(values: Mapping[str, Any], **fixed: Any) -> Options:
-    """Check a command's values and make `Options` of them, with `fixed` on top."""
-    given = {name: values[name] for name in RESTORE if name in values} | fixed
+def build_options(values: Mapping[str, Any]) -> Options:
+    """Check a command's values and make `Options` of them."""
+    given = {name: values[name] for name in RESTORE if name in values}
     options = Options(**given)  # with the kernel's path for the kernel: usage errors come first
     if options.simulate and values.get("reference"):
         raise OptionError("--simulate scores against INPUT, so --reference conflicts; drop one")

@@ -72,7 +72,7 @@ def measure_spectrum(
 ) -> Spectrum:
     """From windows × channels × rows × columns, seen through a windows × rows × columns mask."""
     shape = windows.shape[-2:]
-    taper = np.outer(*map(_taper, shape))[None].astype(windows.dtype)
+    taper = np.outer(*(cosine_taper(n, _TAPER) for n in shape))[None].astype(windows.dtype)
     if mask is not None:
         taper = taper * mask
     weights = taper[:, None]
@@ -118,8 +118,9 @@ def measure_spectrum(
     )
 
 
-def _taper(n: int) -> np.ndarray:
-    edge = np.minimum(np.arange(n) + 0.5, n - np.arange(n) - 0.5) / (_TAPER * n)
+def cosine_taper(n: int, share: float) -> np.ndarray:
+    """A window of n samples that fades out over this share of its length at each end."""
+    edge = np.minimum(np.arange(n) + 0.5, n - np.arange(n) - 0.5) / (share * n)
     return np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
 
 

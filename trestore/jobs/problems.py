@@ -93,13 +93,9 @@ class Problem:
 
 
 def encoding_of(page: Page) -> Encoding:
-    rgb = page.colour == "rgb"
-    if page.pixels.dtype.kind == "f":
-        return Encoding(rgb=rgb)
-    limits = np.iinfo(page.pixels.dtype)
-    top = page.maxval or limits.max
     # Ink and Lab's a and b reach the top of their range without being clipped light.
-    return Encoding(top - limits.min, None if page.colour in ("cmyk", "lab") else top, rgb)
+    clips = page.colour not in ("cmyk", "lab")
+    return Encoding.of(page.pixels.dtype, page.colour == "rgb", page.maxval, clips)
 
 
 def stored(values: np.ndarray, page: Page) -> np.ndarray:

@@ -16,7 +16,7 @@ def atomic_output(target: Path) -> Iterator[Path]:
     Missing folders are made, a link is written through, and a replaced file keeps its permissions.
     """
     final = Path(os.path.realpath(target))
-    temporary = _temporary_name(final.parent, target.suffix)
+    temporary = temporary_name(final.parent, target.suffix)
     try:
         with _writing(target):
             final.parent.mkdir(parents=True, exist_ok=True)
@@ -43,7 +43,7 @@ def check_writable(target: Path) -> None:
         with suppress(FileNotFoundError):
             if not stat.S_ISREG(final.stat().st_mode):
                 raise TrestoreError(f"cannot write {target}: it exists and is no ordinary file")
-        probe = _temporary_name(next(filter(Path.exists, final.parents)), "")
+        probe = temporary_name(next(filter(Path.exists, final.parents)), "")
         try:
             probe.touch(exist_ok=False)
         finally:
@@ -70,7 +70,7 @@ def check_not_inputs(targets: Iterable[Path], inputs: Iterable[Path | None]) -> 
             )
 
 
-def _temporary_name(folder: Path, suffix: str) -> Path:
+def temporary_name(folder: Path, suffix: str) -> Path:
     return folder / f".trestore-{os.urandom(6).hex()}{suffix[:16]}"
 
 

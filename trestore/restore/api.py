@@ -129,11 +129,7 @@ def _picture(array: ArrayLike) -> tuple[np.ndarray, Encoding]:
             f"not {pixels.dtype} {pixels.shape}"
         )
     pixels = np.atleast_3d(pixels.astype(np.float32) if pixels.dtype == bool else pixels)
-    rgb = pixels.shape[2] == 3
-    if pixels.dtype.kind == "f":
-        return pixels, Encoding(rgb=rgb)
-    limits = np.iinfo(pixels.dtype)
-    return pixels, Encoding(float(limits.max - limits.min), float(limits.max), rgb)
+    return pixels, Encoding.of(pixels.dtype, rgb=pixels.shape[2] == 3)
 
 
 def _in_units(truth: np.ndarray, its: Encoding, wanted: Encoding) -> np.ndarray:

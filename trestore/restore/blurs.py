@@ -67,7 +67,7 @@ def _luminances(
     """float32 planes in about 0..1, made in bands so that a huge picture is not copied whole."""
     channels = samples[0].shape[2]
     weights = _LUMA if encoding.rgb and channels == 3 else np.full(channels, 1 / channels)
-    white = (encoding.full_scale or 1.0) if linear else None
+    white = encoding.unit if linear else None
     low, high = min(float(s.min()) for s in samples), max(float(s.max()) for s in samples)
     if encoding.full_scale and low >= 0 and high > encoding.full_scale / 4:
         low, high = 0.0, encoding.full_scale

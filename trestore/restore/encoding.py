@@ -24,6 +24,22 @@ class Encoding:
     ceiling: float | None = None
     rgb: bool = False
 
+    @classmethod
+    def of(
+        cls, dtype: np.dtype, rgb: bool, maxval: int | None = None, clips: bool = True
+    ) -> "Encoding":
+        """For samples of `dtype`; an integer type's top is `maxval` if that is given."""
+        if dtype.kind == "f":
+            return cls(rgb=rgb)
+        limits = np.iinfo(dtype)
+        top = maxval or limits.max
+        return cls(float(top - limits.min), float(top) if clips else None, rgb)
+
+    @property
+    def unit(self) -> float:
+        """The sample value that a `noise_std` of 1, or white on the sRGB curve, stands for."""
+        return self.full_scale or 1.0
+
     def clipped(self, pixels: np.ndarray) -> np.ndarray | None:
         """Which samples are at the ceiling; None if there are none."""
         if not self.ceiling or pixels.max() < self.ceiling:

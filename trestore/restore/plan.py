@@ -46,11 +46,11 @@ class Plan:
     def noise_std(self) -> float:
         """A fraction of full scale for integer data, else in the data's units."""
         rms = math.sqrt(np.mean(np.square(self.noises)))
-        return rms * self.space.scale / (self.encoding.full_scale or 1.0)
+        return rms * self.space.scale / self.encoding.unit
 
     @property
     def noise_estimated(self) -> bool:
-        return not (self.options.noise_given or self.options.simulate)
+        return not self.options.noise_given
 
     @property
     def boundary(self) -> str:

@@ -24,7 +24,7 @@ from trestore.solvers.methods import METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
 
 SIMULATED_LEVEL = 1e-3
-_TRIAL = np.s_[:, :512]  # faces are columns, so a narrow trial needs as many steps as the frame
+_TRIAL = np.s_[:1280, :512]  # faces are columns, so a narrow trial needs as many steps
 
 
 def make_plan(
@@ -85,7 +85,7 @@ def _given_noise(
     """The stated noise of each working channel, in working units."""
     channels = len(space.basis)
     if options.noise_std is not None:
-        return [options.noise_std * (encoding.full_scale or 1.0) / space.scale] * channels
+        return [options.noise_std * encoding.unit / space.scale] * channels
     if options.noise_level is None:
         return [None] * channels
     squares = np.zeros(channels)
@@ -121,6 +121,6 @@ def _with_steps(plan: Plan, samples: Sequence[np.ndarray]) -> Plan:
     method = plan.method
     if plan.unchanged or plan.options.paper or not (method.krylov and method.regularised):
         return plan
-    trial = max((sample[:1280][_TRIAL] for sample in samples), key=lambda s: s[::4, ::4].std())
+    trial = max((sample[_TRIAL] for sample in samples), key=lambda s: s[::4, ::4].std())
     _, runs = Solver(plan, steady=True).solve([trial])
     return replace(plan, steps=max(max(run.steps for run in runs), 2))

@@ -30,7 +30,7 @@ def degrade(
     """
     check_finite([pixels])
     blur = blur or choose_blur([pixels], options, encoding)
-    white = (encoding.full_scale or 1.0) if options.linear_light else None
+    white = encoding.unit if options.linear_light else None
     random = np.random.default_rng([options.seed or 0, index] if index else options.seed or 0)
     rows, columns, channels = pixels.shape
     convolution = None
@@ -52,6 +52,6 @@ def degrade(
 
 def _noise_norm(blurred: np.ndarray, options: Options, encoding: Encoding) -> float:
     if options.noise_std is not None:
-        return options.noise_std * (encoding.full_scale or 1.0) * math.sqrt(blurred.size)
+        return options.noise_std * encoding.unit * math.sqrt(blurred.size)
     level = SIMULATED_LEVEL if options.noise_level is None else options.noise_level
     return level * float(np.linalg.norm(blurred))

@@ -30,7 +30,7 @@ class Space:
         cls, pixels: np.ndarray, encoding: Encoding, linear: bool, centred: bool, opponent: bool
     ) -> Space:
         """For pictures like `pixels`, which has its channels last."""
-        white = (encoding.full_scale or 1.0) if linear else None
+        white = encoding.unit if linear else None
         channels = pixels.shape[-1]
         some = pixels.reshape(-1, channels)[:: pixels.size // 300_000 + 1]
         values = to_linear(some.astype(np.float64), white)

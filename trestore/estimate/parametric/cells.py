@@ -12,8 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, special
 
+from trestore.estimate.spectrum import cosine_taper
+from trestore.operators.regularisers import penalty_symbol
+
 RING_STEP = 0.05  # a ring's width, as a share of its frequency
 SECTORS = 56  # over half a turn
+TAPER = 0.25  # the share of a crop's side that fades out, at each end
 LOWEST = 2.5  # cycles across the crop; below this the taper is all one sees
 SCENE_SCATTER = 0.3  # how far a scene's log power strays from any smooth model
 POWER_FLOOR = 1e-8  # noise of 1e-4: anything fainter is leakage from the taper
@@ -60,14 +64,7 @@ def measure(crops: Sequence[np.ndarray], contrast: float) -> Cells:
 
 def _periodogram(crop: np.ndarray) -> np.ndarray:
     """Taken from the gradients, whose flatter spectrum leaks far less through the taper."""
-    height, width = crop.shape
-    window = np.outer(_taper(height - 1), _taper(width - 1))
+    window = np.outer(*(cosine_taper(n - 1, TAPER).astype(np.float32) for n in crop.shape))
     slopes = np.diff(crop, axis=0)[:, :-1], np.diff(crop, axis=1)[:-1]
     power = sum(np.abs(fft.rfft2((s - s.mean()) * window, crop.shape)) ** 2 for s in slopes)
-    down, across = (4 * np.sin(np.pi * f) ** 2 for f in (fft.fftfreq(height), fft.rfftfreq(width)))
-    return power / (np.maximum(down[:, None] + across, 1e-12) * np.sum(window**2))
-
-
-def _taper(size: int) -> np.ndarray:
-    inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
-    return (np.sin(np.pi / 2 * np.minimum(inward / (0.25 * size), 1)) ** 2).astype(np.float32)
+    return power / (np.maximum(penalty_symbol("grad", crop.shape), 1e-12) * np.sum(window**2))

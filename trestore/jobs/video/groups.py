@@ -66,7 +66,6 @@ def _restore_chroma(plan: ClipPlan, frames: list[Frame], window: Window) -> list
 def _with_bars(scores: Scores, seen: np.ndarray, truth: np.ndarray, window: Window) -> Scores:
     """Scores against a truth cover the whole frame, and the bars are left as they were."""
     for bar, true_bar in zip(window.around(seen), window.around(truth), strict=True):
-        values = true_bar.astype(np.float64)
-        bars = Distance(float(((bar - values) ** 2).sum()), float((values**2).sum()), values.size)
+        bars = Distance.between(bar, true_bar, scores.result.peak)
         scores += Scores(result=bars, input=bars)
     return scores

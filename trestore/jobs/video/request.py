@@ -1,11 +1,12 @@
 """What to do with a clip, checked once. Free of NumPy, so that usage errors are instant."""
 
-import os
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
 from trestore.errors import OptionError
+from trestore.jobs.sources import RESTORED
+from trestore.jobs.tasks import names_folder
 from trestore.media.files import check_not_inputs
 from trestore.media.limits import MAX_PIXELS
 from trestore.media.video.codecs import CONTAINERS, Quality
@@ -54,10 +55,10 @@ def choose_target(source: Path, output: str | None, quality: Quality) -> tuple[P
         if not output:
             raise OptionError("-o is empty; give a file or a folder")
         target = Path(output)
-        return target, output.endswith(("/", os.sep)) or target.is_dir() or not target.suffix
+        return target, names_folder(output) or not target.suffix
     if source.is_dir():
         named = source if source.name not in ("", "..") else source.resolve()
         wants_clip = quality.codec is not None or quality.crf is not None
-        return named.parent / f"{named.name}_restored{'.mkv' * wants_clip}", not wants_clip
+        return named.parent / f"{named.name}{RESTORED}{'.mkv' * wants_clip}", not wants_clip
     suffix = source.suffix if source.suffix.lower() in CONTAINERS else ".mp4"
-    return source.with_name(f"{source.stem}_restored{suffix}"), False
+    return source.with_name(f"{source.stem}{RESTORED}{suffix}"), False

@@ -34,7 +34,8 @@ class Camera:
         pixels = planes.main_picture(frame, self.layout)
         if not self.options.simulate:
             return pixels
-        return degrade(pixels, self.options, planes.main_encoding(self.layout), frame.number)
+        encoding = planes.main_encoding(self.layout)
+        return degrade(pixels, self.options, encoding, frame.number, self.blur)
 
     def chroma(self, frame: Frame) -> np.ndarray:
         pixels = planes.chroma_picture(frame, self.layout)

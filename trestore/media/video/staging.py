@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from trestore.errors import TrestoreError
-from trestore.media.files import check_writable
+from trestore.media.files import check_writable, temporary_name
 
 
 def check_folder(folder: Path) -> None:
@@ -22,7 +22,7 @@ def staged_folder(folder: Path, warnings: list[str]) -> Iterator[Path]:
     """Yield an empty hidden folder, whose files move into `folder` on success."""
     final = Path(os.path.realpath(folder))
     home = next(filter(Path.exists, (final, *final.parents)))  # on the same file system
-    stage = home / f".trestore-{os.urandom(6).hex()}"
+    stage = temporary_name(home, "")
     try:
         stage.mkdir()
         yield stage
