@@ -1,0 +1,26 @@
+"""Blur that varies, written out from its definition."""
+
+import numpy as np
+
+
+def kernel_at(kernels, frame, row, column):
+    """The image of a point: bilinear between the nodes, and as at the edge beyond the frame."""
+    for place, size in zip((row, column), frame, strict=True):
+        index = np.clip(place / (size - 1), 0, 1) * (len(kernels) - 1)
+        low = int(index)
+        high = min(low + 1, len(kernels) - 1)
+        kernels = (low + 1 - index) * kernels[low] + (index - low) * kernels[high]
+    return kernels
+
+
+def dense_matrix(kernels, frame, canvas):
+    """Frame pixels × canvas pixels, for a scene that wraps round the canvas."""
+    height, width = kernels.shape[2:]
+    A = np.zeros((*frame, *canvas))
+    for row in range(-height, frame[0] + height):
+        for column in range(-width, frame[1] + width):
+            for (i, j), tap in np.ndenumerate(kernel_at(kernels, frame, row, column)):
+                y, x = row + i - height // 2, column + j - width // 2
+                if 0 <= y < frame[0] and 0 <= x < frame[1]:
+                    A[y, x, row % canvas[0], column % canvas[1]] += tap
+    return A.reshape(np.prod(frame), -1)

@@ -1,0 +1,231 @@
+"""Blur that varies over the frame: kernels at nodes, interpolated bilinearly between them.
+
+Each kernel is the image of a point at its node, so A x = Σ_n k_n ⊛ (t_n x) with t_n the node's
+tent. The light of every point is kept, wherever it lies.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from trestore.errors import InputError
+from trestore.operators.grid import Grid
+
+_FAINT = 1e-5  # the share of a kernel's light that trimming may drop from each side
+_LONGEST_CELL = 320  # pixels; transforms of this size stay in the cache
+
+
+def checked_grid(array: np.ndarray, frame: tuple[int, ...] | None = None) -> np.ndarray:
+    """A --psf-grid array with each kernel scaled to sum 1, in the least odd window for all."""
+    values = np.asarray(array)
+    if values.dtype.kind not in "biuf" or values.ndim != 4 or not values.size:
+        remedy = "give one kernel with --psf" if values.ndim == 2 else "save it in that shape"
+        raise InputError(
+            "the kernel grid must be an array of real numbers, rows × columns × height × width, "
+            f"not {values.dtype} {values.shape}; {remedy}"
+        )
+    if frame and np.greater(values.shape[:2], frame[:2]).any():
+        raise InputError(
+            f"the kernel grid has more nodes ({values.shape[1]}×{values.shape[0]}) than the image "
+            f"has pixels ({frame[1]}×{frame[0]}); its axes are rows × columns × height × width"
+        )
+    kernels = values.astype(np.float64)
+    _refuse(~np.isfinite(kernels).all((2, 3)), "holds NaN or infinity; replace those taps")
+    sums = kernels.sum((2, 3))
+    _refuse(
+        np.abs(sums) <= 1e-6 * np.abs(kernels).sum((2, 3)),
+        "sums to 0, so it is no blur; give the image of a bright point at every node",
+    )
+    odd = [(0, 0), (0, 0), *((0, 1 - n % 2) for n in kernels.shape[2:])]
+    kernels = trimmed(np.pad(kernels / sums[..., None, None], odd))
+    return kernels / kernels.sum((2, 3), keepdims=True)
+
+
+def _refuse(faulty: np.ndarray, fault: str) -> None:
+    if faulty.any():
+        row, column = np.argwhere(faulty)[0]
+        raise InputError(f"the kernel at row {row}, column {column} of the grid {fault}")
+
+
+def trimmed(kernels: np.ndarray) -> np.ndarray:
+    """The least window about the same middle that holds the light of all these odd kernels."""
+    (top, bottom), (left, right) = _support(kernels, _FAINT)
+    height, width = kernels.shape[-2:]
+    top, left = min(top, height - bottom), min(left, width - right)
+    return kernels[..., top : height - top, left : width - left]
+
+
+def _support(kernels: np.ndarray, faint: float) -> list[tuple[int, int]]:
+    """The rows and the columns, from and to, outside which no kernel has more than faint light."""
+    light = np.abs(kernels).reshape(-1, *kernels.shape[-2:])
+    bounds = []
+    for profile in (light.sum(2), light.sum(1)):
+        first, last = (
+            int((p.cumsum(1).max(0) > faint).argmax()) for p in (profile, profile[:, ::-1])
+        )
+        bounds.append((first, profile.shape[1] - last))
+    return bounds
+
+
+def tents(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """places × nodes: each node's share at each place. Beyond the last node nothing changes."""
+    index = np.interp(places, nodes, np.arange(len(nodes)))
+    return (1 - np.abs(index[:, None] - np.arange(len(nodes)))).clip(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """`kernels` (rows × columns × height × width) at the pixel positions `down` × `across`."""
+
+    kernels: np.ndarray
+    down: np.ndarray
+    across: np.ndarray
+
+    @classmethod
+    def over(cls, kernels: np.ndarray, frame: tuple[int, ...]) -> Field:
+        """Nodes from the first pixel to the last. An axis without change keeps one node."""
+        if np.allclose(kernels, kernels[:1], 0, 1e-9):
+            kernels = kernels[:1]
+        if np.allclose(kernels, kernels[:, :1], 0, 1e-9):
+            kernels = kernels[:, :1]
+        down, across = (np.linspace(0, max(frame[a] - 1, 1), kernels.shape[a]) for a in (0, 1))
+        return cls(kernels, down, across)
+
+    def window(self, top: int, left: int) -> Field:
+        """The same field for a tile whose first pixel is (top, left) of the frame."""
+        return replace(self, down=self.down - top, across=self.across - left)
+
+    def transposed(self) -> Field:
+        return Field(self.kernels.transpose(1, 0, 3, 2), self.across, self.down)
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The kernels at the pixels `rows` × `columns`."""
+        by_row = np.tensordot(tents(self.down, rows), self.kernels, 1)
+        return np.einsum("cj,rjhw->rchw", tents(self.across, columns), by_row, optimize=True)
+
+    @property
+    def mean(self) -> np.ndarray:
+        """A kernel that reaches as far as any: a `Grid` made for it has margin enough."""
+        return self.kernels.mean((0, 1))
+
+
+def centre_kernel(kernels: np.ndarray) -> np.ndarray:
+    """The kernel in the middle of the frame."""
+    return Field.over(kernels, (3, 3)).at(np.ones(1), np.ones(1))[0, 0]
+
+
+@dataclass(frozen=True)
+class _Span:
+    """A run of the scene along one axis, on which the same one or two nodes have a share."""
+
+    start: int
+    nodes: np.ndarray
+    shares: np.ndarray  # nodes × length
+
+
+class _Cell:
+    """The part of the scene between four nodes, and its blur by overlap-add.
+
+    The tents are separable and the four images add up as spectra, so the cell takes eight passes
+    of one-dimensional transforms where four convolutions would take sixteen.
+    """
+
+    def __init__(self, kernels: np.ndarray, down: _Span, across: _Span, dtype: np.dtype) -> None:
+        kernels = kernels[np.ix_(down.nodes, across.nodes)]
+        (top, bottom), (left, right) = _support(kernels, _FAINT / 100)
+        self._down = down.shares.astype(dtype)[:, None, :, None]
+        self._across = across.shares.astype(dtype)[:, None, :]
+        self._size = rows, columns = down.shares.shape[1], across.shares.shape[1]
+        self._reach = height, width = rows + bottom - top - 1, columns + right - left - 1
+        self._shape = fft.next_fast_len(height), fft.next_fast_len(width, real=True)
+        self._transfers = fft.rfft2(kernels[..., top:bottom, left:right].astype(dtype), self._shape)
+        self.source = np.s_[down.start : down.start + rows, across.start : across.start + columns]
+        top, left = down.start + top, across.start + left
+        self.image = np.s_[top : top + height, left : left + width]
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        rows = fft.rfft(self._across * x, self._shape[1])
+        spectra = fft.fft(self._down * rows, self._shape[0], axis=-2, overwrite_x=True)
+        spectra *= self._transfers
+        rows = fft.ifft(spectra.sum((0, 1)), axis=0, overwrite_x=True)[: self._reach[0]]
+        return fft.irfft(rows, self._shape[1])[:, : self._reach[1]]
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        # Conjugating the one spectrum, and the sum of the four, saves conjugating the transfers.
+        spectra = fft.rfft2(y, self._shape).conj() * self._transfers
+        rows = fft.fft(spectra, axis=-2, norm="forward", overwrite_x=True)[..., : self._size[0], :]
+        parts = fft.irfft((self._down * rows).sum(0).conj(), self._shape[1])
+        return (self._across * parts[..., : self._size[1]]).sum(0)
+
+
+class Varying:
+    """A field's blur, from a scene on a grid's canvas to its frame: (..., rows, columns) arrays.
+
+    The scene beyond the frame is read from the margin, or from the opposite edge if there is none.
+    """
+
+    def __init__(self, grid: Grid, field: Field) -> None:
+        self.grid, self.field = grid, field
+        taps = field.kernels.shape[2:]
+        # A point reaches the frame from this far before it, and from `n // 2` beyond it.
+        self._before = [n - 1 - n // 2 for n in taps]
+        self._places = [
+            np.arange(size + n - 1) - before
+            for size, n, before in zip(grid.frame, taps, self._before, strict=True)
+        ]
+        self._image = tuple(size + 2 * (n - 1) for size, n in zip(grid.frame, taps, strict=True))
+        self._frame = tuple(slice(n - 1, n - 1 + s) for s, n in zip(grid.frame, taps, strict=True))
+
+    @cached_property
+    def _cells(self) -> list[_Cell]:
+        spans = map(_spans, (self.field.down, self.field.across), self._places)
+        return [_Cell(self.field.kernels, *pair, self.grid.dtype) for pair in product(*spans)]
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        if x.ndim > 2:
+            return np.stack([self.forward(plane) for plane in x])
+        rows, columns = self._places
+        scene = x.take(rows, 0, mode="wrap").take(columns, 1, mode="wrap")
+        image = np.zeros(self._image, self.grid.dtype)
+        for cell in self._cells:
+            image[cell.image] += cell.forward(scene[cell.source])
+        return image[self._frame]
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        if y.ndim > 2:
+            return np.stack([self.adjoint(plane) for plane in y])
+        image = np.zeros(self._image, self.grid.dtype)
+        image[self._frame] = y
+        scene = np.empty([len(places) for places in self._places], self.grid.dtype)
+        for cell in self._cells:
+            scene[cell.source] = cell.adjoint(image[cell.image])
+        (height, width), (top, left) = self.grid.shape, self._before
+        return wrapped(wrapped(scene.T, left, width).T, top, height)
+
+
+def wrapped(x: np.ndarray, before: int, size: int) -> np.ndarray:
+    """Add up rows on a circle of `size` rows; the first lies `before` ahead of the circle's."""
+    circle = np.zeros_like(x, shape=(size, *x.shape[1:]))
+    done = 0
+    while done < len(x):
+        start = (done - before) % size
+        count = min(size - start, len(x) - done)
+        circle[start : start + count] += x[done : done + count]
+        done += count
+    return circle
+
+
+def _spans(nodes: np.ndarray, places: np.ndarray) -> list[_Span]:
+    shares = tents(nodes, places)
+    interval = np.searchsorted(nodes[1:-1], places)
+    spans = []
+    for run in np.split(np.arange(len(places)), np.flatnonzero(np.diff(interval)) + 1):
+        for part in np.array_split(run, -(-len(run) // _LONGEST_CELL)):
+            used = np.flatnonzero(shares[part].any(0))
+            spans.append(_Span(int(part[0]), used, shares[part][:, used].T))
+    return spans
