@@ -46,7 +46,7 @@ def checked_grid(array: np.ndarray, frame: tuple[int, ...] | None = None) -> np.
     return kernels / kernels.sum((2, 3), keepdims=True)
 
 
-def _refuse(faulty: np.ndarray, fault: str) -> None:
+def _refuse(faulty: np.ndarray | np.bool, fault: str) -> None:
     if faulty.any():
         row, column = np.argwhere(faulty)[0]
         raise InputError(f"the kernel at row {row}, column {column} of the grid {fault}")
@@ -184,7 +184,7 @@ class Varying:
     @cached_property
     def _cells(self) -> list[_Cell]:
         spans = map(_spans, (self.field.down, self.field.across), self._places)
-        return [_Cell(self.field.kernels, *pair, self.grid.dtype) for pair in product(*spans)]
+        return [_Cell(self.field.kernels, a, b, self.grid.dtype) for a, b in product(*spans)]
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         if x.ndim > 2:
