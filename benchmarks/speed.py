@@ -136,7 +136,7 @@ def video(folder: Path) -> Iterator[str]:
 def paper(folder: Path) -> Iterator[str]:
     from trestore.operators.paper import PaperBlur
     from trestore.restore.options import Options
-    from trestore.restore.tensors import solve_tensor
+    from trestore.restore.paper.tensors import solve_tensor
     from trestore.solvers.methods import METHODS
 
     if not (data := os.environ.get("TRESTORE_TEST_DATA")):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import trestore
 
-LAYERS = ["cli", "jobs", "media", "restore", "estimate", "solvers", "operators", "tensor", "errors"]
+LAYERS = ["cli", "jobs", "media", "restore", "estimate", "solvers", "operators", "tensor"]
+LAYERS += ["compiled", "errors"]
 
 
 def imports():

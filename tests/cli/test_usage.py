@@ -52,8 +52,8 @@ def test_a_plain_run_loads_no_library_that_it_does_not_use(tmp_path, name):
     assert code == 0 and not modules & {"PIL", "astropy", "distributed", "tqdm", "netpbmfile"}
 
 
-def test_every_keyword_but_threads_is_an_option():
-    assert {field.name for field in fields(Options)} - set(RESTORE) == {"threads"}
+def test_every_keyword_but_the_librarys_own_is_an_option():
+    assert {field.name for field in fields(Options)} - set(RESTORE) == {"threads", "volume"}
 
 
 def test_choices_take_any_letter_case(tmp_path):

@@ -12,7 +12,7 @@ from trestore.operators.faces import DenseFaces, to_faces
 from trestore.operators.grid import Grid
 from trestore.operators.paper import PaperBlur, paper_kernel
 from trestore.operators.regularisers import face_penalty, gradient, gradient_adjoint
-from trestore.restore.tensors import apply_tensor
+from trestore.restore.paper.tensors import apply_tensor
 
 RANDOM = np.random.default_rng(0).standard_normal
 MODES = {"open": "reflect", "reflect": "reflect", "periodic": "wrap", "zero": "constant"}
@@ -88,7 +88,7 @@ def test_motion_runs_anticlockwise_as_displayed():
 
 
 @pytest.mark.parametrize(
-    "psf, cause", [([[1, -1]], "sums to 0"), ([[1, np.nan]], "not finite"), ([[[1]]], "2-D")]
+    "psf, cause", [([[1, -1]], "sums to 0"), ([[1, np.nan]], "not finite"), ([[[[1]]]], "2-D")]
 )
 def test_unusable_kernels_are_named(psf, cause):
     with pytest.raises(InputError, match=cause):

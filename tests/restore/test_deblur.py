@@ -15,8 +15,8 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators import kernels
-from trestore.restore import tiles
-from trestore.restore.scores import ssim
+from trestore.restore.report.scores import ssim
+from trestore.restore.solve import cut as tiles
 from trestore.solvers.methods import METHODS
 
 SHARP = scene(140, 170)

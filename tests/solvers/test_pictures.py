@@ -8,13 +8,13 @@ from support import photograph, scene
 
 import trestore
 from trestore.operators.grid import Grid
-from trestore.solvers import circulant
-from trestore.solvers.groups import denoise, match
-from trestore.solvers.margin import Margin
+from trestore.solvers.fitting.margin import Margin
+from trestore.solvers.krylov import circulant
+from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
+from trestore.solvers.priors.groups import denoise, match
+from trestore.solvers.priors.tv import descend
 from trestore.solvers.problem import Problem
-from trestore.solvers.stopping import Goal
-from trestore.solvers.tv import descend
 
 LOPSIDED = np.array([[1.0, 2, 0, 0], [0, 3, 1, 0], [0, 0, 2, 4]]) / 13
 SYMMETRIC = np.outer([1, 4, 6, 4, 1], [1, 2, 1]) / 64

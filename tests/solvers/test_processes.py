@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from trestore.operators.faces import DenseFaces, DiagonalFaces, Flattened, to_faces
-from trestore.solvers.processes import Arnoldi, GolubKahan
+from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
 
 
 def run(process, steps):

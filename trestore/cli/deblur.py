@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from trestore.cli.options import RESTORE, RUN, build_request, with_options
+from trestore.cli.options import FILES, RESTORE, RUN, build_request, with_options
 from trestore.cli.progress import Progress
 from trestore.cli.report import show_report
 from trestore.errors import OptionError
@@ -24,7 +24,7 @@ from trestore.media.files import check_not_inputs, check_writable, identity
     metavar="OUT",
     help="A file, a folder, or - for stdout [NAME_restored.EXT beside the input].",
 )
-@with_options(*RESTORE, *RUN)
+@with_options(*RESTORE, "float", *RUN)
 @click.option(
     "--report",
     metavar="FILE.html",
@@ -46,7 +46,7 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
       trestore deblur sharp.png --simulate --paper --sigma 3 --band 9
     """
     request = build_request(values, views=report is not None)
-    given = [values["psf"], values["reference"]]
+    given = [values[name] for name in (*FILES, "reference")]
     tasks = plan_tasks(inputs, output, given, values["skip_existing"])
     if report:
         _check_report(report, tasks, given)

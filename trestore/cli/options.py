@@ -31,13 +31,22 @@ def _choice(name: str, text: str) -> dict[str, Any]:
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _TABLE = {
     "method": _value(str, "NAME", f"auto (default), {', '.join(METHODS)}.", default="auto"),
-    "sigma": _value(Numbers(), "S|SY,SX", "Gaussian blur, in pixels."),
+    "sigma": _value(Numbers(), "S|SY,SX", "Gaussian blur, in pixels; SZ,SY,SX for a volume."),
     "band": _value(int, "N", "Gaussian taps from the centre outwards [enough for 4 sigma]."),
     "disk": _value(float, "R", "Defocus: the radius in pixels."),
     "motion": _value(
         Numbers(), "LENGTH,ANGLE", "Straight motion: pixels, degrees anticlockwise from horizontal."
     ),
     "psf": _value(_FILE, "FILE", "Any kernel, as an image or .npy: the picture of a point."),
+    "centre_psf": _switch("Move the kernel's centre of weight to its centre."),
+    "psf_grid": _value(_FILE, "FILE.npy", "Blur that varies: rows x columns x height x width."),
+    "optics": _choice("optics", "Restore a stack as a volume, with this microscope's PSF."),
+    "na": _value(float, "X", "Numerical aperture [from the file]."),
+    "wavelength": _value(float, "NM", "Emission wavelength [from the file]."),
+    "immersion": _value(float, "N", "Refractive index of the immersion [from the file]."),
+    "voxel": _value(Numbers(), "Z,XY", "Voxel size in nanometres [from the file]."),
+    "mask": _value(_FILE, "FILE", "An image whose 0s mark pixels to leave out, and as they are."),
+    "uniform": _switch("Estimate one kernel for the whole picture or shot."),
     "estimate": _choice("estimate", "What to look for when no blur is given [auto]."),
     "kernel_size": _value(int, "N", "Width of the kernel for --estimate shake."),
     "boundary": _choice("boundary", "What lies beyond the frame [open: the scene goes on]."),
@@ -52,7 +61,10 @@ _TABLE = {
     "mu": _value(float, "X", "A fixed mu; the penalty's weight is 1/mu."),
     "max_steps": _value(int, "N", "Most Krylov steps to take."),
     "nonnegative": _switch("Allow no negative values (tv, patch)."),
-    "linear_light": _switch("Undo the sRGB curve first, and put it back after."),
+    "linear_light": {
+        "default": None,
+        "help": "Undo the sRGB curve first, or do not [auto decides from the picture].",
+    },
     "paper": _switch("The paper's set-up exactly: its blur tensor, stopping rule and PSNR."),
     "simulate": _switch("INPUT is sharp: blur it, add noise, restore, and score against it."),
     "seed": _value(int, "N", "Seed of the simulated noise."),
@@ -66,6 +78,7 @@ _TABLE = {
     ),
     "jobs": _value(click.IntRange(1, 1024), "N", "Work on N pieces at once."),
     "scheduler": _value(str, "ADDRESS", "Spread the work over this Dask cluster."),
+    "float": _switch("Write float32 in the input's units, unclipped."),
     "skip_existing": _switch("Leave an input alone if its output exists."),
     "json": _switch("Report as one line of JSON for each input."),
     "quiet": _switch("No text report, progress or warnings; errors only."),
@@ -73,10 +86,12 @@ _TABLE = {
 
 #: The ways to give a blur.
 BLUR = ("sigma", "band", "disk", "motion", "psf")
+#: The fields of `Options` that are read from files.
+FILES = ("psf", "psf_grid", "mask")
 #: Every option that is a field of `Options`.
 RESTORE = tuple(name for name in _TABLE if name in {field.name for field in fields(Options)})
 #: What a command that restores files takes beside those.
-RUN = tuple(name for name in _TABLE if name not in RESTORE)
+RUN = tuple(name for name in _TABLE if name not in (*RESTORE, "float"))
 
 
 def with_options(*names: str) -> Callable[[Callable], Callable]:
@@ -84,7 +99,8 @@ def with_options(*names: str) -> Callable[[Callable], Callable]:
 
     def decorate(command: Callable) -> Callable:
         for name in reversed(names):
-            command = click.option(flag(name), name, **_TABLE[name])(command)
+            spelling = flag(name) + ("/--no-linear-light" if name == "linear_light" else "")
+            command = click.option(spelling, name, **_TABLE[name])(command)
         return command
 
     return decorate
@@ -98,15 +114,17 @@ def build_options(values: Mapping[str, Any]) -> Options:
         raise OptionError("--simulate scores against INPUT, so --reference conflicts; drop one")
     if values.get("jobs") and values.get("scheduler") is not None:
         raise OptionError("--jobs and --scheduler conflict: the cluster's workers set the pace")
-    if options.psf is None:
+    files = {name: given[name] for name in FILES if given.get(name)}
+    if not files:
         return options
-    from trestore.jobs.kernels import load_kernel
+    from trestore.jobs.kernels import LOADERS
 
-    return replace(options, psf=load_kernel(given["psf"]))
+    loaded: dict[str, Any] = {name: LOADERS[name](path) for name, path in files.items()}
+    return replace(options, **loaded)
 
 
 def build_request(values: Mapping[str, Any], views: bool = False) -> Request:
     """`build_options`, with what the image jobs need besides."""
     options, path = build_options(values), values.get("reference")
     reference = Source(str(path)).rereadable() if path else None
-    return Request(options, reference, values["max_pixels"], views)
+    return Request(options, reference, values["max_pixels"], views, bool(values.get("float")))

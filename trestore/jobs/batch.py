@@ -13,7 +13,7 @@ from trestore.jobs.failures import explain
 from trestore.jobs.image import Outcome, restore_image
 from trestore.jobs.request import Request
 from trestore.jobs.tasks import Task
-from trestore.restore.threads import cores
+from trestore.restore.machine import cores
 
 
 def restore_batch(

@@ -20,7 +20,7 @@ from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet, view
 from trestore.media.images.writing import Writer
 from trestore.restore.options import Options
-from trestore.restore.scores import ssim
+from trestore.restore.report.scores import ssim
 
 _PANEL_SIDE = 1000
 

@@ -11,7 +11,7 @@ from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
 from trestore.operators.kernels import Blur
 from trestore.restore.options import Options, flag
-from trestore.restore.planning import make_plan
+from trestore.restore.plan.make import make_plan
 
 
 def estimate_image(source: Source, request: Request, psf: Path | None = None) -> dict[str, Any]:
@@ -25,7 +25,7 @@ def estimate_image(source: Source, request: Request, psf: Path | None = None) ->
     flags = _blur_flags(blur, request.options, psf)
     if flags:  # without a blur, giving the noise would turn "leave it alone" into denoising
         flags += ["--noise-std", f"{plan.noise_std:.4g}"]
-        flags += ["--linear-light"] * request.options.linear_light
+        flags += ["--linear-light"] * blur.linear
     return {
         "input": source.name,
         "output": str(psf) if psf else None,

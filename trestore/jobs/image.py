@@ -14,7 +14,7 @@ from trestore.jobs.request import Request
 from trestore.jobs.tasks import Task
 from trestore.media.images.table import output_format
 from trestore.media.images.writing import Writer
-from trestore.restore.result import Record
+from trestore.restore.report.result import Record
 from trestore.restore.simulate import degrade
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from trestore.media.images.levels import rescale
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.writing import Writer
-from trestore.operators.kernels import from_psf
+from trestore.operators.kernels import from_grid, from_psf
 
 _MOST_BYTES = 2**31
 
@@ -32,6 +32,31 @@ def load_kernel(path: Path) -> np.ndarray:
         return from_psf(kernel).kernel
     except InputError as error:
         raise InputError(f"--psf {path}: {error}") from None
+
+
+def load_grid(path: Path) -> np.ndarray:
+    try:
+        return np.array(from_grid(np.load(path, mmap_mode="r")).grid)
+    except InputError as error:
+        raise InputError(f"--psf-grid {path}: {error}") from None
+    except (OSError, ValueError, EOFError):
+        raise InputError(f"--psf-grid {path}: not an array; save it with numpy.save") from None
+
+
+def load_mask(path: Path) -> np.ndarray:
+    """True for the pixels that count: those that are neither black nor clear."""
+    try:
+        pages = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES)).pages
+        if len(pages) > 1:
+            raise InputError(f"it has {len(pages)} pages; give one, which serves every page")
+    except InputError as error:
+        raise InputError(f"--mask {path}: {error}") from None
+    valid = (np.nan_to_num(pages[0].pixels) != 0).any(axis=2)
+    return valid if pages[0].alpha is None else valid & (pages[0].alpha > 0)
+
+
+#: How each option that names a file is read.
+LOADERS = {"psf": load_kernel, "psf_grid": load_grid, "mask": load_mask}
 
 
 def save_kernel(kernel: np.ndarray, target: Path) -> None:

@@ -14,13 +14,13 @@ from trestore.jobs.sources import Source
 from trestore.media.images.levels import natural_span, quantise
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur, no_blur
-from trestore.restore.blurs import choose_blur
-from trestore.restore.encoding import Encoding
-from trestore.restore.frames import restore_frames
+from trestore.restore.identify.choose import choose_blur
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
-from trestore.restore.planning import make_plan
-from trestore.restore.result import Record
+from trestore.restore.plan.make import make_plan
+from trestore.restore.report.result import Record
 from trestore.restore.simulate import degrade
+from trestore.restore.solve.assemble import restore_frames
 
 _SAMPLED_PAGES = 3
 

@@ -14,6 +14,7 @@ class Request:
     reference: Source | None = None
     max_pixels: int = MAX_PIXELS
     views: bool = False  # whether to keep pictures for an HTML report
+    as_float: bool = False
 
     def budget(self) -> Budget:
         return Budget(self.max_pixels, self.memory())

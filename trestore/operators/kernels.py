@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,11 @@ from trestore.errors import InputError
 class Blur:
     """A kernel and where it came from.
 
-    `kind` is none, gaussian, disk, motion, psf or shake. `advice` is what an estimator has to
-    tell the user, such as that no model fitted.
+    `kind` names its family, such as gaussian or shake. `advice` is what an estimator has to tell
+    the user, such as that no model fitted. A `linear` blur acts on light, before the sRGB curve.
+    `doubt` multiplies the effective noise, so that a rough kernel is removed gently. A blur that
+    varies has a `grid` of kernels (rows × columns × height × width), and `kernel` is the centre's.
+    Where channels differ, `channels` has the blur of each.
     """
 
     kind: str
@@ -24,11 +28,17 @@ class Blur:
     parameters: dict[str, Any] = field(default_factory=dict)
     estimated: bool = False
     advice: str | None = None
+    linear: bool = False
+    doubt: float = 1.0
+    grid: np.ndarray | None = None
+    channels: tuple[Blur, ...] = ()
 
     @property
     def is_identity(self) -> bool:
-        rows, columns = self.kernel.shape
-        return bool(np.abs(self.kernel).sum() - self.kernel[rows // 2, columns // 2] < 1e-9)
+        if self.channels:
+            return all(blur.is_identity for blur in self.channels)
+        taps = self.kernel if self.grid is None else np.abs(self.grid).mean(axis=(0, 1))
+        return bool(np.abs(taps).sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
 
     @property
     def lopsided(self) -> bool:
@@ -53,22 +63,34 @@ class Blur:
     def subsampled(self, down: int, across: int) -> Blur:
         """The same blur on a plane with one sample for every `down` × `across` pixels."""
         rows, columns = map(_binning, self.kernel.shape, (down, across))
-        return replace(self, kernel=rows @ self.kernel @ columns.T)
+        grid = None if self.grid is None else rows @ self.grid @ columns.T
+        return replace(self, kernel=rows @ self.kernel @ columns.T, grid=grid, channels=())
 
 
 def no_blur() -> Blur:
     return Blur("none", np.ones((1, 1)))
 
 
-def gaussian(sigma: float | tuple[float, float], band: int | None = None) -> Blur:
-    """A centred Gaussian of width `sigma`, or (down, across), with `band` taps from the centre."""
-    widths = [float(s) for s in np.broadcast_to(sigma, 2)]
+def gaussian(sigma: float | tuple[float, ...], band: int | None = None) -> Blur:
+    """A centred Gaussian of width `sigma`, or one for each axis, `band` taps from the centre."""
+    widths = [float(s) for s in np.broadcast_to(sigma, max(np.size(sigma), 2))]
     bands = [band or math.ceil(4 * s) + 1 for s in widths]
-    down, across = (
+    lines = [
         np.exp(-0.5 * (np.arange(1 - n, n) / s) ** 2) for s, n in zip(widths, bands, strict=True)
-    )
-    parameters = {"sigma": widths if widths[0] != widths[1] else widths[0], "band": max(bands)}
-    return Blur("gaussian", np.outer(down / down.sum(), across / across.sum()), parameters)
+    ]
+    parameters = {"sigma": widths[0] if widths == widths[:1] * 2 else widths, "band": max(bands)}
+    return Blur("gaussian", reduce(np.multiply.outer, [x / x.sum() for x in lines]), parameters)
+
+
+def ellipse(long: float, short: float, angle: float) -> Blur:
+    """A Gaussian whose `long` axis is `angle` degrees anticlockwise from horizontal."""
+    reach = math.ceil(4 * max(long, short))
+    down, across = np.ogrid[-reach : reach + 1, -reach : reach + 1]
+    cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+    along, athwart = (across * cos - down * sin) / long, (across * sin + down * cos) / short
+    kernel = np.exp(-(along**2 + athwart**2) / 2)
+    parameters = {"long": float(long), "short": float(short), "angle": float(angle)}
+    return Blur("ellipse", kernel / kernel.sum(), parameters)
 
 
 def disk(radius: float) -> Blur:
@@ -110,9 +132,10 @@ def motion(length: float, angle: float) -> Blur:
 def from_psf(psf: np.ndarray, kind: str = "psf") -> Blur:
     """Any kernel, scaled to sum 1."""
     values = np.asarray(psf)
-    if values.dtype.kind not in "biuf" or values.ndim > 2 or not values.size:
+    if values.dtype.kind not in "biuf" or values.ndim > 3 or not values.size:
         raise InputError(
-            f"the kernel must be a 2-D array of real numbers, not {values.dtype} {values.shape}"
+            "the kernel must be a 2-D or 3-D array of real numbers, "
+            f"not {values.dtype} {values.shape}"
         )
     kernel = np.atleast_2d(values).astype(np.float64)
     if not np.isfinite(kernel).all():
@@ -122,10 +145,29 @@ def from_psf(psf: np.ndarray, kind: str = "psf") -> Blur:
     return Blur(kind, kernel / kernel.sum(), {"shape": list(kernel.shape)})
 
 
+def from_grid(grid: np.ndarray, kind: str = "psf-grid") -> Blur:
+    """Kernels at evenly spaced nodes from the first pixel to the last, each scaled to sum 1."""
+    values: np.ndarray = np.asarray(grid)
+    if values.dtype.kind not in "biuf" or values.ndim != 4 or not values.size:
+        raise InputError(
+            "a grid of kernels is a real rows × columns × height × width array, "
+            f"not {values.dtype} {values.shape}; give one kernel with --psf"
+        )
+    nodes: np.ndarray = np.empty(values.shape)
+    for place in np.ndindex(values.shape[:2]):
+        try:
+            nodes[place] = from_psf(values[place]).kernel
+        except InputError as error:
+            raise InputError(f"at node {place} of the grid, {error}") from None
+    middle = tuple(slice((n - 1) // 2, n // 2 + 1) for n in nodes.shape[:2])
+    parameters = {"nodes": list(nodes.shape[:2]), "shape": list(nodes.shape[2:])}
+    return Blur(kind, nodes[middle].mean(axis=(0, 1)), parameters, grid=nodes)
+
+
 def asymmetry(kernel: np.ndarray) -> float:
     """‖k − k turned half a circle about its centre‖ / 2‖k‖: 0 for a symmetric blur."""
     odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
-    return float(np.linalg.norm(odd - odd[::-1, ::-1]) / (2 * np.linalg.norm(odd) or 1))
+    return float(np.linalg.norm(odd - np.flip(odd)) / (2 * np.linalg.norm(odd) or 1))
 
 
 def _binning(size: int, factor: int) -> np.ndarray:

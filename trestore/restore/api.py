@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from trestore.errors import InputError, OptionError
 from trestore.operators.faces import DenseFaces
-from trestore.restore.blurs import choose_blur
-from trestore.restore.encoding import Encoding
-from trestore.restore.frames import restore_frames
+from trestore.restore.identify.choose import choose_blur
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
-from trestore.restore.planning import make_plan
-from trestore.restore.result import Result
-from trestore.restore.scores import Distance, Scores
+from trestore.restore.paper.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.restore.plan.make import make_plan
+from trestore.restore.report.result import Result
+from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.simulate import degrade
-from trestore.restore.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.restore.solve.assemble import restore_frames
 from trestore.solvers.methods import find_method
 from trestore.solvers.outcome import advice, worst
 from trestore.tensor import checked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
     import numpy as np
 
 CHOICES = {
-    "estimate": ("auto", "gaussian", "disk", "motion", "shake"),
+    "estimate": ("auto", "gaussian", "disk", "motion", "shake", "stars"),
+    "optics": ("widefield", "confocal"),
     "boundary": ("open", "reflect", "periodic", "zero"),
     "reg": ("I", "L1", "L2", "grad"),
     "rule": ("discrepancy", "gcv"),
@@ -24,6 +26,9 @@ CHOICES = {
 _RANGES = {
     "band": (1, 2000, True),
     "disk": (1e-3, 1000, False),
+    "na": (0.01, 2, False),
+    "wavelength": (100, 5000, False),
+    "immersion": (1, 2.5, False),
     "kernel_size": (3, 255, True),
     "noise_level": (0, 100, False),
     "noise_std": (0, 1e100, False),
@@ -36,12 +41,19 @@ _RANGES = {
     "threads": (1, 4096, True),
 }
 
+_OPTICS = ("na", "wavelength", "immersion", "voxel")
+
 # Each option on the left rules out those on the right.
 _CONFLICTS = {
     "sigma": ("disk", "motion", "psf", "estimate"),
     "disk": ("motion", "psf", "estimate", "band"),
     "motion": ("psf", "estimate", "band"),
     "psf": ("estimate", "band"),
+    "psf_grid": ("sigma", "disk", "motion", "psf", "estimate", "band", "paper", "volume"),
+    "optics": ("sigma", "disk", "motion", "psf", "psf_grid", "estimate", "band", "paper"),
+    "uniform": ("sigma", "disk", "motion", "psf", "psf_grid", "optics", "simulate"),
+    "volume": ("disk", "motion", "estimate", "paper"),
+    "mask": ("paper",),
     "noise_level": ("noise_std",),
     "mu": ("rule", "eta", "strength"),
     "paper": ("disk", "motion", "psf", "estimate", "boundary", "strength", "linear_light"),
@@ -53,12 +65,22 @@ class Options:
     """The keywords of `trestore.deblur`, which are the command's options. None is "not given"."""
 
     method: str = "auto"
-    sigma: float | tuple[float, float] | None = None
+    sigma: float | tuple[float, ...] | None = None
     band: int | None = None
     disk: float | None = None
     motion: tuple[float, float] | None = None
     psf: np.ndarray | None = None
+    centre_psf: bool = False
+    psf_grid: np.ndarray | None = None
+    optics: str | None = None
+    na: float | None = None
+    wavelength: float | None = None  # nanometres
+    immersion: float | None = None
+    voxel: tuple[float, float] | None = None  # nanometres: between planes, and between pixels
+    volume: bool = False
+    mask: np.ndarray | None = None  # False where a pixel is to be left out
     estimate: str | None = None
+    uniform: bool = False
     kernel_size: int | None = None
     boundary: str | None = None
     noise_level: float | None = None
@@ -70,7 +92,7 @@ class Options:
     strength: float | None = None
     max_steps: int | None = None
     nonnegative: bool = False
-    linear_light: bool = False
+    linear_light: bool | None = None  # None: as the picture shows, under `auto`
     paper: bool = False
     simulate: bool = False
     seed: int | None = None
@@ -95,6 +117,12 @@ class Options:
         return str(self.method).lower() == "auto"
 
     @property
+    def finds_curve(self) -> bool:
+        """Whether the tone curve is to be chosen from the picture."""
+        fixed = self.linear_light is not None or self.paper or self.simulate
+        return self.automatic and not fixed
+
+    @property
     def specific(self) -> list[str]:
         """The given options that not every method honours."""
         return sorted(filter(self.given, SPECIFIC_OPTIONS))
@@ -110,10 +138,13 @@ class Options:
                 _check_range(flag(name), getattr(self, name), *limits)
         if self.sigma is not None:
             widths = (self.sigma,) * 2 if isinstance(self.sigma, Real) else self.sigma
-            for width in _pair("--sigma takes S or SY,SX", widths):
+            for width in _several("--sigma takes S, SY,SX or SZ,SY,SX", widths, 3):
                 _check_range("--sigma", width, 1e-3, 250)
+        if self.voxel is not None:
+            for size in _several("--voxel takes Z,XY in nanometres", self.voxel):
+                _check_range("a size in --voxel, in nanometres,", size, 1, 1e6)
         if self.motion is not None:
-            length, angle = _pair("--motion takes LENGTH,ANGLE", self.motion)
+            length, angle = _several("--motion takes LENGTH,ANGLE", self.motion)
             _check_range("the length in --motion", length, 1e-3, 2000)
             _check_range("the angle in --motion", angle, -360, 360)
 
@@ -125,6 +156,8 @@ class Options:
         needs = {
             "band": ("--sigma", self.given("sigma") or self.simulate),
             "kernel_size": ("--estimate shake", self.estimate == "shake"),
+            "centre_psf": ("--psf", self.given("psf")),
+            **dict.fromkeys(_OPTICS, ("--optics", self.given("optics"))),
             "seed": ("--simulate", self.simulate),
             "eta": ("--rule discrepancy", self.rule != "gcv"),
         }
@@ -156,12 +189,11 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _pair(usage: str, value: Any) -> tuple[Any, Any]:
-    try:
-        first, second = value
-    except (TypeError, ValueError):
-        raise OptionError(f"{usage}, not {value!r}") from None
-    return first, second
+def _several(usage: str, value: Any, most: int = 2) -> tuple[Any, ...]:
+    values = tuple(value) if isinstance(value, Iterable) else ()
+    if not 2 <= len(values) <= most:
+        raise OptionError(f"{usage}, not {value!r}")
+    return values
 
 
 def _check_range(label: str, value: Any, least: float, most: float, whole: bool = False) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 from trestore.operators.boundaries import Convolution
 from trestore.operators.grid import Grid
 from trestore.operators.kernels import Blur
-from trestore.restore.blurs import choose_blur
-from trestore.restore.encoding import Encoding, check_finite
+from trestore.restore.identify.choose import choose_blur
+from trestore.restore.intake.encoding import Encoding, check_finite
 from trestore.restore.options import Options
-from trestore.restore.paper import paper_tensor
-from trestore.restore.planning import SIMULATED_LEVEL
-from trestore.restore.space import from_linear, to_linear
-from trestore.restore.tensors import apply_tensor
+from trestore.restore.paper.pictures import paper_tensor
+from trestore.restore.paper.tensors import apply_tensor
+from trestore.restore.plan.basis import from_linear, to_linear
+from trestore.restore.plan.make import SIMULATED_LEVEL
 from trestore.tensor import squeeze, twist
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
-from trestore.solvers.margin import Margin
+from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.rules import Diagonal
 
 _SWEEPS = 3  # enough for a margin that was right one step ago

@@ -9,7 +9,7 @@ from trestore.jobs.video.request import Request
 from trestore.jobs.video.simulation import Camera
 from trestore.jobs.video.stream import open_sink, open_source, pump
 from trestore.media.video.frames import Frame
-from trestore.restore.blurs import choose_blur
+from trestore.restore.identify.choose import choose_blur
 
 
 def blur(request: Request) -> dict[str, Any]:

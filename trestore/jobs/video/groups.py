@@ -9,9 +9,9 @@ from trestore.jobs.video import planes
 from trestore.jobs.video.bars import Window, whole
 from trestore.jobs.video.planning import ClipPlan
 from trestore.media.video.frames import Frame
-from trestore.restore.frames import restore_frames
-from trestore.restore.result import Record
-from trestore.restore.scores import Distance, Scores
+from trestore.restore.report.result import Record
+from trestore.restore.report.scores import Distance, Scores
+from trestore.restore.solve.assemble import restore_frames
 
 #: A frame, and the main picture of its reference if there is one.
 Pair = tuple[Frame, np.ndarray | None]

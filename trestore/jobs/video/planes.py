@@ -10,7 +10,7 @@ import numpy as np
 from trestore.jobs.video.bars import Window
 from trestore.media.images.levels import quantise
 from trestore.media.video.frames import Format, Frame, Layout
-from trestore.restore.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 
 # The shares of red and blue in luma.

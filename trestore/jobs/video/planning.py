@@ -7,10 +7,10 @@ from trestore.jobs.video import planes
 from trestore.jobs.video.bars import Window, find_window, whole
 from trestore.jobs.video.simulation import Camera
 from trestore.media.video.frames import Format, Frame
-from trestore.restore.blurs import choose_blur
+from trestore.restore.identify.choose import choose_blur
 from trestore.restore.options import Options
-from trestore.restore.plan import Plan
-from trestore.restore.planning import make_plan
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.plan.make import make_plan
 
 _WORTH_IT = 0.5  # dB that chroma must be expected to gain
 

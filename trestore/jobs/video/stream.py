@@ -14,8 +14,8 @@ from trestore.jobs.video.request import Request
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
 from trestore.media.video.frames import Format, Frame, Source
+from trestore.restore.machine import cores
 from trestore.restore.options import Options
-from trestore.restore.threads import cores
 
 Item = TypeVar("Item")
 

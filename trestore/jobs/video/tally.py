@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from trestore.media.video.frames import Frame
-from trestore.restore.result import Record
+from trestore.restore.report.result import Record
 from trestore.solvers.outcome import Run
 
 _MOST_WARNINGS = 10

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trestore.solvers.krylov.projected import Projected
 from trestore.solvers.outcome import Run, Stop
-from trestore.solvers.projected import Projected
 from trestore.solvers.rules import MOST_MU
 
 FIRST_STEPS = 2  # the paper's ℓ_init

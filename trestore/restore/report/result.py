@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trestore.operators.kernels import Blur
-from trestore.restore.scores import Scores
+from trestore.restore.report.scores import Scores
 from trestore.solvers.outcome import Run, Stop, worst
 
 
@@ -53,6 +53,7 @@ class Record:
         return {
             "method": self.method,
             "blur": self.blur.describe(),
+            "linear_light": self.blur.linear,
             "noise_std": self.noise_std,
             "noise_estimated": self.noise_estimated,
             "steps": [run.steps for run in self.runs],
@@ -88,3 +89,4 @@ class Result:
     fit_relative_error: float
     warnings: list[str]
     seconds: float
+    linear_light: bool = False

@@ -39,7 +39,11 @@ class Tuning:
 
 
 def tune(
-    models: Sequence[Model | None], stated: Sequence[float | None], least: float, options: Options
+    models: Sequence[Model | None],
+    stated: Sequence[float | None],
+    least: float,
+    options: Options,
+    doubt: float,
 ) -> tuple[Tuning, ...]:
     """For each channel. `least` is the noise that rounding adds; noises are in working units.
 
@@ -48,13 +52,15 @@ def tune(
     lender = next(filter(None, models), None)
     tunings = []
     for model, noise in zip(models, stated, strict=True):
-        tuning = _tune(model or lender, noise, least, options)
+        tuning = _tune(model or lender, noise, least, options, doubt)
         silent = lender and not model and noise is None
         tunings.append(replace(tuning, reported=0.0) if silent else tuning)
     return tuple(tunings)
 
 
-def _tune(model: Model | None, stated: float | None, least: float, options: Options) -> Tuning:
+def _tune(
+    model: Model | None, stated: float | None, least: float, options: Options, doubt: float
+) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
             return min((_PLAIN_CONTRAST / std) ** 2, 1e14)
@@ -70,7 +76,7 @@ def _tune(model: Model | None, stated: float | None, least: float, options: Opti
 
     reg, seen = options.reg or "grad", max(model.noise_std if model else _PLAIN_NOISE, least)
     if stated is None:
-        return for_noise(seen)
+        return for_noise(doubt * seen)
     told = stated / (options.strength or 1.0)
     return replace(for_noise(stated), reported=told, fallback=for_noise(max(seen, stated)))
 

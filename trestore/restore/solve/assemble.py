@@ -9,15 +9,15 @@ import numpy as np
 from scipy import fft
 
 from trestore.errors import InputError, TrestoreError
-from trestore.restore.encoding import check_finite
-from trestore.restore.paper import restore_as_paper
-from trestore.restore.plan import Plan
-from trestore.restore.result import Record
-from trestore.restore.scores import Distance, Scores, largest
-from trestore.restore.space import to_linear
-from trestore.restore.threads import one_blas_thread
-from trestore.restore.tiles import Tile, lay_out
-from trestore.restore.window import Solver
+from trestore.restore.intake.encoding import check_finite
+from trestore.restore.machine import one_blas_thread
+from trestore.restore.paper.pictures import restore_as_paper
+from trestore.restore.plan.basis import to_linear
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.report.result import Record
+from trestore.restore.report.scores import Distance, Scores, largest
+from trestore.restore.solve.cut import Tile, lay_out
+from trestore.restore.solve.run import Solver
 from trestore.solvers.outcome import Run, Stop, advice
 
 Progress = Callable[[float], None]

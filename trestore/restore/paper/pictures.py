@@ -6,9 +6,9 @@ import numpy as np
 
 from trestore.operators.kernels import Blur
 from trestore.operators.paper import PaperBlur
-from trestore.restore.plan import Plan
-from trestore.restore.scores import Distance
-from trestore.restore.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.restore.paper.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.report.scores import Distance
 from trestore.solvers.outcome import Run
 from trestore.tensor import multi_squeeze, multi_twist
 

@@ -9,16 +9,16 @@ from functools import cache, partial
 import numpy as np
 
 from trestore.operators.boundaries import Convolution
-from trestore.restore.completion import pose
-from trestore.restore.plan import Plan
-from trestore.restore.space import OPPONENT
-from trestore.restore.tuning import Tuning, apply_rule
-from trestore.solvers.circulant import solve_circulant
+from trestore.restore.plan.basis import OPPONENT
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.plan.mu import Tuning, apply_rule
+from trestore.restore.solve.pose import pose
+from trestore.solvers.krylov.circulant import solve_circulant
+from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.priors.tv import solve_tv
 from trestore.solvers.problem import Problem
 from trestore.solvers.rules import Diagonal
-from trestore.solvers.stopping import Goal
-from trestore.solvers.tv import solve_tv
 
 PICTURE_STEPS = 100
 _CAUTION = np.array([1.0, 1.3, 1.3])  # on the priors' noise: false colour shows more than grain
@@ -87,7 +87,7 @@ class Solver:
     def _prior(self, posed: _Posed) -> tuple[np.ndarray, list[Run]]:
         prior, problem = solve_tv, posed.problem
         if self.plan.method.solver == "patch":
-            from trestore.solvers.patch import solve_patch as prior  # brings in Numba
+            from trestore.solvers.priors.patch import solve_patch as prior  # brings in Numba
         delta = problem.noise_norm
         if np.array_equal(problem.basis, OPPONENT):
             problem = replace(problem, noise=problem.noise * _CAUTION, mu=problem.mu / _CAUTION**2)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.operators.faces import Flattened, Operator
+from trestore.solvers.krylov.projected import Projector
+from trestore.solvers.krylov.stopping import Goal, Monitor
+from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run, Stop
-from trestore.solvers.processes import Arnoldi, GolubKahan
-from trestore.solvers.projected import Projector
-from trestore.solvers.stopping import Goal, Monitor
 
 _HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap to ηδ to this share
 _LEEWAY = 3.0  # on the μ of the slice that built it

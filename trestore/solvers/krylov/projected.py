@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from trestore.operators.faces import Operator
-from trestore.solvers.processes import Arnoldi
+from trestore.solvers.krylov.subspaces import Arnoldi
 from trestore.solvers.rules import Diagonal
 
 _JITTER = 1e-14  # keeps faces that broke down, and the null space of L, solvable

@@ -6,13 +6,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import psutil
 
 from trestore.errors import TrestoreError
-from trestore.restore.plan import Plan
-from trestore.restore.tensors import PAPER_STEPS
-from trestore.restore.threads import cores
-from trestore.restore.window import PICTURE_STEPS
+from trestore.restore.machine import cores, free_memory
+from trestore.restore.paper.tensors import PAPER_STEPS
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.solve.run import PICTURE_STEPS
 
 _WHOLE = 2_300_000  # pixels up to which a frame is not cut: 1080p
 _SIDE = 1280  # larger tiles fall out of the cache; smaller ones spend too much on their overlap
@@ -40,7 +39,7 @@ def lay_out(shape: tuple[int, ...], frames: int, held: int, plan: Plan) -> tuple
     by using fewer threads before smaller tiles, because only the tiles change the result.
     """
     rows, columns, channels = shape
-    free = psutil.virtual_memory().available
+    free = free_memory()
     fixed = held + _OVERHEAD + _NUMBA * (plan.method.solver == "patch")
     budget = min(plan.options.max_memory or math.inf, free) - fixed
     cost = _bytes_per_pixel(plan, channels * frames)

@@ -4,26 +4,17 @@ A stack of similar 8 × 8 patches is sparse under a DCT of each patch and a Haar
 the stack. Small coefficients are shrunk, and the patches are averaged back into place.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numba
 import numpy as np
 
-from trestore.solvers.blocks import SIDE, above, accumulate, full, get, put, read, total
+from trestore.compiled import compiled
+from trestore.solvers.priors.blocks import SIDE, above, accumulate, full, get, put, read, total
 
 _INDEX = np.arange(SIDE)
 DCT = np.cos(np.pi / SIDE * np.outer(_INDEX, _INDEX + 0.5))
 DCT /= np.linalg.norm(DCT, axis=1, keepdims=True)
 _WINDOW = np.outer(np.kaiser(SIDE, 2), np.kaiser(SIDE, 2))
 _CONSTANTS = np.array([DCT, DCT.T, _WINDOW], np.float32)
-
-
-def _compiled(function: Callable) -> Any:
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # nowhere to keep the cache
-        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 def match(guide: np.ndarray, size: int, stride: int, radius: int) -> np.ndarray:
@@ -49,7 +40,7 @@ def denoise(
     return np.divide(sums, weights, out=sums)
 
 
-@_compiled
+@compiled
 def _match(
     guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, radius: int, corners: np.ndarray
 ) -> None:
@@ -100,7 +91,7 @@ def _analyse(
         gap *= 2
 
 
-@_compiled
+@compiled
 def _filter(
     image: np.ndarray,
     pilot: np.ndarray,

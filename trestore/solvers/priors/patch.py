@@ -11,10 +11,10 @@ from scipy import fft
 from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid, fast_size
 from trestore.operators.regularisers import penalty_symbol
-from trestore.solvers.blocks import SIDE
-from trestore.solvers.groups import DCT, denoise, match
+from trestore.solvers.priors.blocks import SIDE
+from trestore.solvers.priors.groups import DCT, denoise, match
+from trestore.solvers.priors.tv import Residuals, descend
 from trestore.solvers.problem import Problem
-from trestore.solvers.tv import Residuals, descend
 
 _START_STEPS, _START_WEIGHT = 6, 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently

@@ -13,10 +13,10 @@ import numpy as np
 
 from trestore.operators.faces import DiagonalFaces, multiplicity
 from trestore.operators.grid import Grid
-from trestore.solvers.krylov import solve_krylov
+from trestore.solvers.krylov.loop import solve_krylov
+from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run
-from trestore.solvers.stopping import Goal
 
 # Where the signal is this far below the noise, a frequency is left out. Tikhonov's methods drop
 # only whole faces, to save work. Least squares has no damping, so it drops each such frequency.

@@ -11,8 +11,8 @@ import numpy as np
 
 from trestore.operators.grid import Grid
 from trestore.operators.regularisers import gradient, gradient_adjoint
-from trestore.solvers.margin import misfit_weights
-from trestore.solvers.tv import RELAXATION
+from trestore.solvers.fitting.margin import misfit_weights
+from trestore.solvers.priors.tv import RELAXATION
 
 _BLOCK = 16
 _LENIENT = 3  # on μ, so that sharp edges alone leave little misfit

@@ -1,4 +1,4 @@
-"""Threads without oversubscription: work is shared out by tile, so BLAS must not share it again."""
+"""The cores and memory that there are. Work is shared by tile, so BLAS must not share it again."""
 
 import os
 import threading
@@ -16,6 +16,13 @@ _users = 0
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_memory() -> int:
+    """The bytes that this process may still take."""
+    import psutil
+
+    return psutil.virtual_memory().available
 
 
 @contextmanager

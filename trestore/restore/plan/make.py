@@ -12,14 +12,14 @@ import numpy as np
 from trestore.estimate.noise import Model, fit_models
 from trestore.estimate.spectrum import sample_windows
 from trestore.operators.kernels import Blur
-from trestore.restore.encoding import Encoding, check_finite
+from trestore.restore.intake.encoding import Encoding, check_finite
+from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
-from trestore.restore.plan import Plan
-from trestore.restore.space import Space, to_linear
-from trestore.restore.tensors import level_to_norm
-from trestore.restore.threads import one_blas_thread
-from trestore.restore.tuning import Tuning, apply_rule, tune
-from trestore.restore.window import Solver
+from trestore.restore.paper.tensors import level_to_norm
+from trestore.restore.plan.basis import Space, to_linear
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.plan.mu import Tuning, apply_rule, tune
+from trestore.restore.solve.run import Solver
 from trestore.solvers.methods import METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
 
@@ -41,15 +41,13 @@ def make_plan(
     method = _choose_method(options, blur, clip)
     windows = sample_windows(samples, blur.kernel.shape)
     opponent = encoding.rgb and windows.shape[-1] == 3 and not method.krylov
-    space = Space.fitted(
-        windows, encoding, options.linear_light, options.boundary != "zero", opponent
-    )
+    space = Space.fitted(windows, encoding, blur.linear, options.boundary != "zero", opponent)
     with one_blas_thread():
         models = _models(windows, space, blur, encoding)
         given = _given_noise(samples, space, options, encoding)
         rounded = windows.dtype.kind in "iu"
         least = (12**-0.5 / space.scale) if rounded else 1e-7
-        tunings = tune(models, given, least, options)
+        tunings = tune(models, given, least, options, blur.doubt)
         steady = tuple(
             _steadied(t, m, method, options) for t, m in zip(tunings, models, strict=True)
         )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.operators.kernels import Blur
-from trestore.restore.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
-from trestore.restore.space import Space
-from trestore.restore.tuning import Tuning
+from trestore.restore.plan.basis import Space
+from trestore.restore.plan.mu import Tuning
 from trestore.solvers.methods import Method
 
 _NEGLIGIBLE = 2e-5  # noise below this share of the picture's range is not worth removing
@@ -59,8 +59,7 @@ class Plan:
     @property
     def nonnegative(self) -> bool:
         """There is no negative light, and the sRGB curve would magnify it thirteenfold."""
-        options = self.options
-        return options.nonnegative or (options.linear_light and bool(self.encoding.ceiling))
+        return self.options.nonnegative or (self.blur.linear and bool(self.encoding.ceiling))
 
     @property
     def unchanged(self) -> bool:

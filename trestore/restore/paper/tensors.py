@@ -9,10 +9,10 @@ from trestore.errors import OptionError
 from trestore.operators.faces import Operator, from_faces, to_faces
 from trestore.operators.regularisers import face_penalty
 from trestore.restore.options import Options
-from trestore.solvers.krylov import solve_krylov
+from trestore.solvers.krylov.loop import solve_krylov
+from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run
-from trestore.solvers.stopping import Goal
 
 PAPER_ETA = 1.1
 PAPER_STEPS = 200

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.restore.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding
 from trestore.solvers.problem import mix
 
 #: Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white.

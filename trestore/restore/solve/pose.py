@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from trestore.operators.grid import Grid
-from trestore.restore.plan import Plan
-from trestore.restore.tuning import Tuning
-from trestore.solvers.closed import complete_closed
-from trestore.solvers.highlights import Highlights
-from trestore.solvers.margin import Margin
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.plan.mu import Tuning
+from trestore.solvers.fitting.closed import complete_closed
+from trestore.solvers.fitting.highlights import Highlights
+from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.problem import Problem, mix
 
 _HOPELESS = 0.08  # under this much noise the result is too smooth to ring round highlights

@@ -1,0 +1,1 @@
+"""Step 3: what is decided once for a whole picture or clip."""

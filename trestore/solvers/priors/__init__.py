@@ -1,0 +1,1 @@
+"""Methods that know what scenes look like: total variation, and similar patches."""
