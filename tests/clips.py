@@ -9,6 +9,10 @@ import av
 import imageio_ffmpeg
 import numpy as np
 
+from trestore.media.video.codecs import Quality
+from trestore.media.video.decode import Clip
+from trestore.media.video.encode import ClipWriter
+
 EXACT = "-c:v libx264 -qp 0 -preset ultrafast"
 _HDR = ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
 
@@ -39,7 +43,9 @@ def from_planes(path, frames, pixel_format="yuv420p", settings=EXACT):
 
 
 def _open(path):
-    return av.open(f"file:{path}", metadata_errors="replace")
+    """PyAV before 19 must be told to bear with tags that are not UTF-8."""
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    return av.open(f"file:{path}", **lenient)
 
 
 def _planes(frame):
@@ -93,6 +99,16 @@ def read(path, count=None):
             rate=video.guessed_rate,
             duration=(container.duration or 0) / 1e6,
         )
+
+
+def copy(source, target, start=0, count=None, rate=None, **quality):
+    """Decode and encode. Returns the result as PyAV reads it, and the warnings."""
+    clip = Clip(source, start, count, 10**8, rate)
+    writer = ClipWriter(target, clip.format, Quality(**quality), clip)
+    writer.write(clip.frames())
+    result = read(target)
+    result.warnings = clip.warnings + writer.warnings
+    return result
 
 
 def packets(path, kind="audio", number=0):

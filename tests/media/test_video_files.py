@@ -6,14 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clips import EXACT, assert_same_clip, ffmpeg, packets, pattern, read, sound
+from clips import EXACT, assert_same_clip, copy, ffmpeg, packets, pattern, read, sound
 from support import psnr
 
 from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.media.video import decode
-from trestore.media.video.codecs import Quality
 from trestore.media.video.decode import Clip
-from trestore.media.video.encode import ClipWriter
 from trestore.media.video.frames import Layout
 
 YUV = "-pix_fmt yuv420p"
@@ -23,16 +21,6 @@ SUBTITLES = "".join(
         [("0,100", "0,300", "early"), ("0,600", "1,000", "across"), ("1,200", "1,900", "inside")], 1
     )
 )
-
-
-def copy(source, target, start=0, count=None, **quality):
-    """Decode and encode. Returns the result as PyAV reads it, and the warnings."""
-    clip = Clip(source, start, count, 10**8)
-    writer = ClipWriter(target, clip.format, Quality(**quality), clip)
-    writer.write(clip.frames())
-    result = read(target)
-    result.warnings = clip.warnings + writer.warnings
-    return result
 
 
 def assert_same_planes(result, source):

@@ -59,7 +59,7 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
 )
 @click.option("--lossless", is_flag=True, help="Encode without any loss.")
 @click.option(
-    "--fps", callback=_rate, metavar="RATE", help="Frame rate of a folder of frames [25]."
+    "--fps", callback=_rate, metavar="RATE", help="Frame rate of a folder or a bare stream [25]."
 )
 @click.option("--luma-only", is_flag=True, help="Leave the chroma as it is; faster.")
 @click.option("--grey", "--gray", is_flag=True, help="Drop the colour.")

@@ -15,7 +15,7 @@ from trestore.restore.options import Options
 
 @dataclass(frozen=True)
 class Request:
-    """`target` is a clip, or a folder of frames if `as_folder`. `rate` is a folder input's."""
+    """`target` is a clip, or a folder of frames if `as_folder`. `rate` is for untimed input."""
 
     source: Path
     target: Path
@@ -37,8 +37,10 @@ class Request:
             self.quality.candidates(self.target)
         elif self.quality.codec is not None or self.quality.crf is not None:
             raise OptionError("a folder of frames would ignore --codec and --crf; drop them")
-        if self.rate and (self.as_folder or self.source.is_file()):
-            raise OptionError("--fps only applies when a folder of frames becomes a clip; drop it")
+        if self.rate and (self.as_folder or _has_timestamps(self.source)):
+            raise OptionError(
+                "--fps is for making a clip of a folder of frames or a bare stream; drop it"
+            )
         if self.grey and self.luma_only:
             raise OptionError("--grey and --luma-only conflict: one drops the colour, one keeps it")
         check_not_inputs([self.target], [self.source, self.reference])
@@ -47,6 +49,17 @@ class Request:
     def finished(self) -> bool:
         """Whether there is an output already."""
         return any(self.target.glob("[!.]*")) if self.as_folder else self.target.exists()
+
+
+def _has_timestamps(source: Path) -> bool:
+    """Whether that is plain without FFmpeg. Recorders also give bare streams a container's name."""
+    if source.suffix.lower() not in CONTAINERS:
+        return False
+    try:
+        with source.open("rb") as file:
+            return not file.read(4).startswith((b"\0\0\1", b"\0\0\0\1"))
+    except OSError:
+        return False
 
 
 def choose_target(source: Path, output: str | None, quality: Quality) -> tuple[Path, bool]:

@@ -43,7 +43,7 @@ def open_source(path: Path, request: Request) -> Source:
         raise InputError(f"{path}: {cause}")
     if not path.stat().st_size:
         raise InputError(f"{path}: the file is empty; copy or download it again")
-    return Clip(*selection)
+    return Clip(*selection, request.rate if path == request.source else None)
 
 
 def open_sink(request: Request, format: Format, source: Source) -> Sink:

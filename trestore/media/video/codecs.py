@@ -38,7 +38,7 @@ class Codec:
             if layout.alpha and self.alpha == ("yuva444",):
                 wanted = "444"
             fitting = (s for s in self.samplings if s >= wanted and self._fits(format, s))
-            stored = Layout("yuv", depth, next(fitting), layout.alpha)
+            stored = Layout("yuv", depth, next(fitting, self.samplings[-1]), layout.alpha)
         return replace(stored, alpha=stored.alpha and f"{stored.name}.".startswith(self.alpha))
 
     def _fits(self, format: Format, sampling: str) -> bool:
@@ -54,7 +54,10 @@ class Container:
     codecs: tuple[str, ...]
     audio: str
     subtitles: str | None
-    settings: str = ""
+
+    @property
+    def quicktime(self) -> bool:
+        return self.muxer in ("mp4", "mov")
 
 
 _SMALL, _FINER = 500_000, 6  # frames of fewer pixels are watched enlarged, so get a lower CRF
@@ -95,12 +98,11 @@ _MPEG4 = Codec("mpeg4", "mpeg4", "-qmin:v 1 -q:v 1", depths=(8,), samplings=("42
 _MJPEG = Codec("mjpeg", "mjpeg", "-qmin:v 1 -q:v 1", depths=(8,))
 _JPEG_TAGS = {"range": "pc", "colorspace": "bt470bg"}
 
-_QUICKTIME = "-movflags +faststart -movie_timescale 90000"
-_MP4 = Container("mp4", ("h264", "hevc", "vp9", "av1"), "aac", "mov_text", _QUICKTIME)
+_MP4 = Container("mp4", ("h264", "hevc", "vp9", "av1"), "aac", "mov_text")
 CONTAINERS = {
     ".mp4": _MP4,
     ".m4v": _MP4,
-    ".mov": Container("mov", ("h264", "hevc", "prores", "ffv1"), "aac", "mov_text", _QUICKTIME),
+    ".mov": Container("mov", ("h264", "hevc", "prores", "ffv1"), "aac", "mov_text"),
     ".mkv": Container("matroska", tuple(CODECS), "flac", "ass"),
     ".webm": Container("webm", ("vp9", "av1"), "libopus", "webvtt"),
     ".avi": Container("avi", ("h264", "ffv1"), "pcm_s16le", None),

@@ -8,13 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from trestore.errors import InputError
+from trestore.errors import InputError, OptionError
 from trestore.media.video.ffmpeg import Ffmpeg, reading, running
 from trestore.media.video.frames import Format, Frame, Layout, evenly, select
+from trestore.media.video.matrices import UNLABELLED, to_rgb
 from trestore.media.video.probe import probe
 from trestore.media.video.timeline import scan
 
 _WORTH_SEEKING = 100  # frames that a seek must save
+_UNTIMED = ("h264", "hevc", "m4v", "mpegvideo", "obu", "ser")  # demuxers that make up the times
 _SHORT = 600  # frames that may be decoded just to reach samples
 _PAST_KEY = 12  # samples lie up to this far after a key frame, which is cleaner than the rest
 
@@ -27,9 +29,19 @@ _PIPED = [
 
 
 class Clip:
-    """The first real video stream of a file, from frame `start` for `count` frames."""
+    """The first real video stream of a file, from frame `start` for `count` frames.
 
-    def __init__(self, path: Path, start: int, count: int | None, max_pixels: int) -> None:
+    `rate` is for a stream that has no timestamps.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        start: int,
+        count: int | None,
+        max_pixels: int,
+        rate: Fraction | None = None,
+    ) -> None:
         self.contents = probe(path, max_pixels)
         stop = None if count is None else start + count
         self.timeline = scan(path, self.contents.video.index, stop)
@@ -41,6 +53,12 @@ class Clip:
         self.numbers = select(path, whole, start, count, self.warnings)
         self.to_the_end = self.numbers.stop == whole and not self.timeline.fault
         self.format = replace(self.contents.format, rate=self._rate())
+        self._retimed = rate is not None
+        if rate is not None:
+            if self.contents.demuxer not in _UNTIMED:
+                raise OptionError(f"{path} has timestamps of its own, which are kept; drop --fps")
+            self.timeline = self.timeline.at_rate(rate)
+            self.format = replace(self.format, rate=rate, tick=1 / rate)
 
     def read_as_rgb(self) -> None:
         layout = Layout("rgb", 8 if self.format.layout.depth == 8 else 16)
@@ -52,7 +70,7 @@ class Clip:
         previous, shift = None, Fraction(0)
         with closing(self._decode(first, count)) as frames:
             for frame in frames:
-                time = frame.time + shift
+                time = frame.number * self.format.tick if self._retimed else frame.time + shift
                 if previous is not None and time <= previous:  # encoders need increasing times
                     if (previous - time) * self.format.rate > 2:  # recordings were joined
                         shift += previous + 1 / self.format.rate - time
@@ -144,6 +162,9 @@ class Clip:
             skip = 0
         wanted = "+".join(f"eq(n,{number - first + skip})" for number in only)
         filters.append(f"select='{wanted or f'gte(n,{skip})'}'")
+        if contents.format.rare_matrix:
+            same = self.format.layout == contents.format.layout
+            filters += [UNLABELLED] if same else to_rgb(contents.format)
         filters.append(f"scale={self.format.width}:{self.format.height}")
         arguments = [*before, *reading(contents.path), "-map", f"0:{contents.video.index}"]
         arguments += ["-frames:v", str(count)] if count else []

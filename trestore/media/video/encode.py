@@ -16,7 +16,9 @@ from trestore.media.video.codecs import PNG, Codec, Container, Quality, find_con
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import running, url
 from trestore.media.video.frames import Format, Frame, Layout, Source
+from trestore.media.video.matrices import to_rgb
 from trestore.media.video.staging import check_folder, staged_folder
+from trestore.media.video.timeline import scan
 from trestore.media.video.tracks import Tracks
 
 _PIPED = ["-probesize", "32", "-analyzeduration", "0", "-f", "matroska", "-i", "pipe:0"]
@@ -33,7 +35,8 @@ class ClipWriter:
         self._tracks = Tracks(source, container) if isinstance(source, Clip) else None
         self.warnings = self._encoder.losses() + (self._tracks.warnings if self._tracks else [])
         steady = not isinstance(source, Clip) or source.timeline.steady(source.numbers, format.rate)
-        self._settings = _muxing(container, codec, format, steady)
+        keyed = bool(self._tracks and self._tracks.keyed)
+        self._settings = _muxing(container, codec, format, steady, keyed)
 
     def write(self, frames: Iterator[Frame]) -> None:
         first = next(frames)
@@ -41,7 +44,14 @@ class ClipWriter:
         inputs, settings = self._tracks.arguments(first.time) if self._tracks else ([], [])
         with atomic_output(self._target) as temporary:
             output = [*settings, *self._settings, "-y", url(temporary)]
-            self._encoder.run(chain([first], frames), origin, inputs, output)
+            count = self._encoder.run(chain([first], frames), origin, inputs, output)
+            # Where a frame falls past the end, FFmpeg drops it without a word.
+            if (shown := len(scan(temporary, 0))) < count:
+                raise TrestoreError(
+                    f"cannot write {self._target}: it would show {shown} of the {count} frames; "
+                    "write a folder of frames, or leave out --frames"
+                )
+            self.warnings += self._tracks.lost_in(temporary) if self._tracks else []
 
 
 class PngWriter:
@@ -85,15 +95,18 @@ class _Encoder:
 
     def run(
         self, frames: Iterator[Frame], origin: Fraction, inputs: list[str], output: list[str]
-    ) -> None:
+    ) -> int:
+        """Encode the frames, and return how many there were."""
         piped, complete = self._piped()
         arguments = [*_PIPED, *inputs, "-map", "0:0", *self._arguments(piped), *output]
         with running(arguments, feed=True) as ffmpeg:
-            fed = False
+            fed, count = False, 0
             with suppress(BrokenPipeError):  # it has died, and its log says why
-                ffmpeg.pipe.write(matroska.header(piped))
+                ffmpeg.write(matroska.header(piped))
                 for frame in frames:
-                    matroska.write_frame(ffmpeg.pipe, complete(frame), piped.layout, origin)
+                    for part in matroska.cluster(complete(frame), piped.layout, origin):
+                        ffmpeg.write(part)
+                    count += 1
                 fed = True
             if not (ffmpeg.finish() and fed):
                 raise TrestoreError(
@@ -101,6 +114,7 @@ class _Encoder:
                     f"{ffmpeg.complaint() or 'it stopped early'}); check the space on the disk, "
                     "or try another --codec"
                 )
+        return count
 
     def _piped(self) -> tuple[Format, Callable[[Frame], Frame]]:
         """Give grey its neutral chroma here, since FFmpeg takes all grey for full range."""
@@ -129,9 +143,13 @@ class _Encoder:
         return arguments + self._quality.arguments(codec, piped)
 
 
-def _muxing(container: Container, codec: Codec, format: Format, steady: bool) -> list[str]:
-    settings, tick = [*container.settings.split(), "-avoid_negative_ts", "disabled"], format.tick
-    quicktime = container.muxer in ("mp4", "mov")
+def _muxing(
+    container: Container, codec: Codec, format: Format, steady: bool, keyed: bool
+) -> list[str]:
+    settings, tick, quicktime = ["-avoid_negative_ts", "disabled"], format.tick, container.quicktime
+    if quicktime:
+        flags = "+faststart" + "+use_metadata_tags" * keyed
+        settings += ["-movflags", flags, "-movie_timescale", "90000"]
     if container.muxer == "avi":  # it has a chunk for every tick
         tick = 1 / format.rate if steady else max(tick, Fraction(1, 1000))
         tick = tick.limit_denominator(65535)  # the most that MPEG-4 takes
@@ -150,8 +168,13 @@ def _filters(piped: Format, stored: Layout) -> list[str]:
     scale = "scale=flags=bicubic+accurate_rnd+full_chroma_int"
     if (piped.layout.family, stored.family) == ("rgb", "yuv"):
         scale += ":out_color_matrix=bt709:out_range=tv"
-    if stored != piped.layout:
-        filters += [scale, f"format={stored.name}"]
+    convert = [scale, f"format={stored.name}"] if stored != piped.layout else []
+    if not piped.rare_matrix:
+        filters += convert
+    elif stored.family == "rgb":
+        filters += to_rgb(piped) + convert
+    else:  # depth and sampling change without regard to the matrix
+        filters = convert + filters
     aspect = _ratio(piped.pixel_aspect) if piped.pixel_aspect else "0"
     return [*filters, f"setsar=r={aspect}:max=65535"]
 

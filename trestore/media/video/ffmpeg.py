@@ -1,5 +1,6 @@
 """Run the FFmpeg that imageio-ffmpeg ships: on local files only, and never left behind."""
 
+import errno
 import os
 import re
 import signal
@@ -10,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,8 +20,9 @@ from trestore.errors import TrestoreError
 # Formats that hold their own data. Playlists and scripts could name other files or hosts.
 _DEMUXERS = (
     "mov,matroska,avi,mpegts,mpeg,mpegvideo,flv,asf,ogg,nut,mxf,dv,ivf,yuv4mpegpipe,"
-    "h264,hevc,m4v,obu,gif,apng"
+    "h264,hevc,m4v,obu,gif,apng,ser"
 )
+_OLDEST, _OLDEST_LIBRARY = 7, 61  # builds from Git name only their libraries' versions
 _PIPE_BYTES = 1 << 20
 _LOG_BYTES = 1 << 22
 _ERROR = re.compile(r"^(?:\[[^\]\n]* @ [^\]\n]*\] )*\[(?:error|fatal|panic)\] (.*\S)", re.MULTILINE)
@@ -45,13 +48,20 @@ class Ffmpeg:
 
     def finish(self) -> bool:
         """Wait for the end, and say whether it went well."""
-        with suppress(BrokenPipeError):
+        with suppress(BrokenPipeError), _as_broken_pipe():
             self.pipe.close()
         return self.process.wait() == 0
 
+    def write(self, data: bytes | memoryview) -> None:
+        """Raises BrokenPipeError if it has died."""
+        with _as_broken_pipe():
+            self.pipe.write(data)
+
     def log(self) -> str:
         self.log_file.seek(0)
-        return os.fsdecode(self.log_file.read(_LOG_BYTES)).replace("\r\n", "\n")
+        # Tags are logged in whatever encoding the file has them.
+        text = self.log_file.read(_LOG_BYTES).decode(errors="surrogateescape")
+        return text.replace("\r\n", "\n")
 
     def complaint(self) -> str:
         """The first errors it logged, or how it died; empty if all is well. Call after `finish`."""
@@ -83,6 +93,17 @@ def running(arguments: list[str], feed: bool = False, level: str = "error") -> I
 
 
 @contextmanager
+def _as_broken_pipe() -> Iterator[None]:
+    """Windows reports a pipe with no reader as an invalid argument."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError from error
+        raise
+
+
+@contextmanager
 def _interrupts_held() -> Iterator[None]:
     """Put off Ctrl-C: raised inside Popen, it would leave a process that nobody knows of."""
     main = threading.current_thread() is threading.main_thread()
@@ -103,12 +124,28 @@ def _executable() -> str:
     import imageio_ffmpeg
 
     try:
-        return imageio_ffmpeg.get_ffmpeg_exe()
-    except RuntimeError as error:
+        return _recent(imageio_ffmpeg.get_ffmpeg_exe())
+    except (RuntimeError, OSError) as error:
         raise TrestoreError(
             "no FFmpeg was found; reinstall imageio-ffmpeg, or point IMAGEIO_FFMPEG_EXE at "
-            "FFmpeg 7 or later"
+            f"FFmpeg {_OLDEST} or later"
         ) from error
+
+
+@cache
+def _recent(executable: str) -> str:
+    """An old FFmpeg fails on options it lacks, in words that would blame the clip."""
+    said = subprocess.run(
+        [executable, "-version"], stdin=subprocess.DEVNULL, capture_output=True, env=_environment()
+    ).stdout.decode(errors="replace")
+    library, version = re.search(r"libavformat +(\d+)", said), re.search(r"version (\S+)", said)
+    if not library or int(library[1]) < _OLDEST_LIBRARY:
+        found = f"FFmpeg {version[1]}" if library and version else "not a working FFmpeg"
+        raise TrestoreError(
+            f"{executable} is {found}, and FFmpeg {_OLDEST} or later is needed; unset "
+            "IMAGEIO_FFMPEG_EXE to use the one that comes with imageio-ffmpeg"
+        )
+    return executable
 
 
 def _environment() -> dict[str, str]:

@@ -28,28 +28,38 @@ class FrameFolder:
         self, path: Path, start: int, count: int | None, max_pixels: int, rate: Fraction
     ) -> None:
         self._max_pixels = max_pixels
+        #: If a writer puts a dictionary here, `frames` leaves each frame's picture in it.
+        self.pictures: dict[int, Picture] | None = None
         self.files = sorted(filter(_is_frame, path.iterdir()), key=_natural)
         if not self.files:
             raise InputError(f"{path}: the folder holds no images; give one of numbered frames")
         self.warnings: list[str] = []
         self.numbers = select(path, len(self.files), start, count, self.warnings)
-        page = self.picture(start).pages[0]
+        page = self._picture(start).pages[0]
         height, width = page.pixels.shape[:2]
         self.format = Format(
             height, width, _layout(page), rate, 1 / rate, tags=_SRGB, plain_rgb=True
         )
 
     def frames(self) -> Generator[Frame]:
-        return self.pick(self.numbers)
+        for number in self.numbers:
+            picture = self._picture(number)
+            if self.pictures is not None:
+                self.pictures[number] = picture
+            yield self._frame(number, picture)
 
     def spread(self, count: int, thorough: bool = False) -> list[int]:
         return evenly(self.numbers, count)
 
     def pick(self, numbers: Sequence[int]) -> Generator[Frame]:
         for number in numbers:
-            yield Frame(number, self._planes(number), number * self.format.tick, self.format.tick)
+            yield self._frame(number, self._picture(number))
 
-    def picture(self, number: int) -> Picture:
+    def _frame(self, number: int, picture: Picture) -> Frame:
+        tick = self.format.tick
+        return Frame(number, self._planes(number, picture.pages[0]), number * tick, tick)
+
+    def _picture(self, number: int) -> Picture:
         """One frame's file, as grey or RGB of 8 or 16 bits."""
         path = self.files[number]
         try:
@@ -66,8 +76,8 @@ class FrameFolder:
         fitted = Writer(picture, output_format(".png")).fit(page)
         return replace(picture, pages=[fitted])
 
-    def _planes(self, number: int) -> tuple[np.ndarray, ...]:
-        page, format = self.picture(number).pages[0], self.format
+    def _planes(self, number: int, page: Page) -> tuple[np.ndarray, ...]:
+        format = self.format
         (height, width), layout = page.pixels.shape[:2], _layout(page)
         if (height, width, layout.depth) != (format.height, format.width, format.layout.depth) or (
             format.layout.family == "grey" and layout.family != "grey"
@@ -90,7 +100,9 @@ class FolderWriter:
 
     def __init__(self, folder: Path, format: Format, source: FrameFolder) -> None:
         check_folder(folder)
-        self._folder, self._layout, self._source = folder, format.layout, source
+        self._folder, self._layout = folder, format.layout
+        self._pictures: dict[int, Picture] = {}
+        source.pictures = self._pictures
         self._names = {number: _output_name(source.files[number]) for number in source.numbers}
         if len(set(self._names.values())) < len(self._names):
             raise InputError(
@@ -107,7 +119,7 @@ class FolderWriter:
                 target.write_bytes(self._encode(frame, target.suffix))
 
     def _encode(self, frame: Frame, suffix: str) -> bytes:
-        picture = self._source.picture(frame.number)
+        picture = self._pictures.pop(frame.number)
         page, pixels = picture.pages[0], np.dstack(frame.planes[: self._layout.colours])
         if pixels.shape != page.pixels.shape:
             colour = "grey" if self._layout.family == "grey" else "rgb"

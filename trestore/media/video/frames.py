@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Pixels to a chroma sample, (down, across). Rare samplings are read as the next finer one.
 _SAMPLINGS = {"420": (2, 2), "422": (1, 2), "444": (1, 1)}
 _FINER = {"410": "420", "411": "422", "440": "444"}
+_COMMON_MATRICES = ("gbr", "bt709", "fcc", "bt470bg", "smpte170m", "smpte240m", "bt2020nc")
 _PACKED_BITS = {"444": 8, "555": 8, "565": 8, "20": 10, "30": 10, "36": 12}  # named by their sums
 
 
@@ -110,6 +111,11 @@ class Format:
     @property
     def full_range(self) -> bool:
         return self.tags.get("range", "tv" if self.layout.family == "yuv" else "pc") == "pc"
+
+    @property
+    def rare_matrix(self) -> bool:
+        """Whether its YUV is of a kind that FFmpeg's scaler refuses, such as YCgCo or ICtCp."""
+        return self.tags.get("colorspace", "gbr") not in _COMMON_MATRICES
 
     @property
     def levels(self) -> tuple[int, int]:

@@ -5,8 +5,8 @@ that encoders need for their rate control, and HDR10's static metadata.
 """
 
 import struct
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import IO
 
 import numpy as np
 
@@ -45,16 +45,15 @@ def header(format: Format) -> bytes:
     )
 
 
-def write_frame(pipe: IO[bytes], frame: Frame, layout: Layout, origin: Fraction) -> None:
-    """One cluster that holds one block, shown `frame.time − origin` seconds in."""
+def cluster(frame: Frame, layout: Layout, origin: Fraction) -> Iterator[bytes | memoryview]:
+    """The parts of a cluster that holds one block, shown `frame.time − origin` seconds in."""
     planes = [np.ascontiguousarray(frame.planes[n], layout.dtype) for n in layout.piped_order]
     size = sum(plane.nbytes for plane in planes)
     block = _element(0xA1, b"\x81\0\0\0", size)  # track 1, at the cluster's time
     group = _element(0xA0, _element(0x9B, round(frame.duration * 10**6)) + block, size)
     time = _element(0xE7, round((frame.time - origin) * 10**6))
-    pipe.write(_element(0x1F43B675, time + group, size))
-    for plane in planes:
-        pipe.write(plane.data)
+    yield _element(0x1F43B675, time + group, size)
+    yield from (plane.data for plane in planes)
 
 
 def _element(name: int, value: bytes | float, following: int = 0) -> bytes:

@@ -1,7 +1,7 @@
 """What a file holds. FFmpeg comes without ffprobe, so this reads its log."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from trestore.media.video.timeline import scan
 _TRACK = re.compile(
     r"^\[info\] +Stream #0:(\d+)\S*: (\w+): (\w+)(.*(?:\n.*\]     .*)*)", re.MULTILINE
 )
+_TAG = re.compile(r"^\[info\]     (\S.*?) *: ", re.MULTILINE)
 _FRAME = re.compile(r" fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w)")
 _TAGS = {
     "range": "color_range",
@@ -31,6 +32,28 @@ class Track:
     codec: str
     details: str  # all else that the log has on it
 
+    @property
+    def side_data(self) -> str:
+        """The lines on rotation, projection and the like, without the tags, which are any text."""
+        return "".join(re.split(r"\]     Side data:\n", self.details, maxsplit=1)[1:])
+
+
+@dataclass(frozen=True)
+class Header:
+    """A file's streams, and the names of its tags."""
+
+    tracks: tuple[Track, ...]
+    tags: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, log: str) -> "Header":
+        tracks = {}  # a stream is listed once for each programme that it is in
+        for index, kind, codec, details in _TRACK.findall(log):
+            cover = "(attached pic)" in details.partition("\n")[0]
+            tracks[index] = Track(int(index), "Cover" if cover else kind, codec, details)
+        tags = _TAG.findall(re.split(r"(?m)^\[info\]   Duration: ", log)[0])
+        return cls(tuple(sorted(tracks.values(), key=lambda track: track.index)), tuple(tags))
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -39,7 +62,7 @@ class Contents:
     path: Path
     demuxer: str
     start: Fraction
-    tracks: tuple[Track, ...]
+    header: Header
     video: Track
     decoder: list[str]  # FFmpeg's arguments, if its own choice would lose something
     pixel_format: str
@@ -52,11 +75,8 @@ def probe(path: Path, max_pixels: int) -> Contents:
     opened = re.search(r"^\[info\] Input #0, (\w+)", header, re.MULTILINE)
     if not opened:
         raise InputError(_not_opened(path, complaint))
-    tracks = tuple(
-        Track(int(index), "Cover" if "(attached pic)" in details else kind, codec, details)
-        for index, kind, codec, details in _TRACK.findall(header)
-    )
-    videos = [track for track in tracks if track.kind == "Video"]
+    listed = Header.parse(header)
+    videos = [track for track in listed.tracks if track.kind == "Video"]
     if not videos:
         raise InputError(f"{path}: it holds no video stream; give a clip")
     video = _first_moving(path, videos)
@@ -69,7 +89,15 @@ def probe(path: Path, max_pixels: int) -> Contents:
     stated = re.search(r"^\[info\] +Duration: .*, start: (-?[\d.]+)", header, re.MULTILINE)
     start = Fraction(stated[1] if stated else 0)
     format = _format(log, frame, plain_rgb=opened[1] in ("gif", "apng") or frame[1] == "pal8")
-    return Contents(path, opened[1], start, tracks, video, decoder, frame[1], format)
+    if opened[1] in ("gif", "apng") and frame[1] in ("bgra", "pal8"):
+        format = replace(format, layout=Layout("rgb", alpha=_transparent(path)))
+    return Contents(path, opened[1], start, listed, video, decoder, frame[1], format)
+
+
+def read_header(path: Path) -> Header:
+    with running(reading(path), level="info") as ffmpeg:
+        ffmpeg.finish()
+        return Header.parse(ffmpeg.log().replace(url(path), ""))
 
 
 def _first_frame(
@@ -93,10 +121,17 @@ def _alpha_decoder(video: Track) -> list[str]:
     return []
 
 
+def _transparent(path: Path) -> bool:
+    """Every palette is decoded with alpha, so only the frames can tell whether it is used."""
+    alpha = ["-vf", "format=rgba,alphaextract", "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
+    with running([*reading(path), *alpha]) as ffmpeg:
+        return any(part.strip(b"\xff") for part in iter(lambda: ffmpeg.pipe.read(1 << 20), b""))
+
+
 def _turnable_format(video: Track) -> str | None:
     """4:2:2 cannot be turned on its side, and left alone FFmpeg would make RGB of it."""
     halved = re.search(r", (yuv[aj]?)422(p\w*)", video.details)
-    turned = re.search(r"rotation of -?(?:90|270)\.", video.details)
+    turned = re.search(r"rotation of -?(?:90|270)\.", video.side_data)
     return f"{halved[1]}444{halved[2]}" if halved and turned else None
 
 
@@ -115,11 +150,10 @@ def _format(log: str, frame: re.Match[str], plain_rgb: bool) -> Format:
     tags = {name: value for name, value in tags.items() if value not in ("unknown", "reserved")}
     mastering = re.search(r"has_primaries:1 has_luminance:1 (.*)", log)
     light = re.search(r"MaxCLL=(\d+), MaxFALL=(\d+)", log)
-    layout = Layout.holding(pixel_format)
     return Format(
         int(height),
         int(width),
-        Layout("rgb") if plain_rgb and pixel_format == "bgra" else layout,
+        Layout.holding(pixel_format),
         rate or Fraction(25),
         tick or Fraction(1, 1000),
         _ratio(wide, tall),

@@ -1,17 +1,35 @@
 """Carry a clip's sound, subtitles and tags into the output, in step with its frames."""
 
 import os
+import re
 from fractions import Fraction
+from pathlib import Path
 
 from trestore.media.video.codecs import Container
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import reading, running
-from trestore.media.video.probe import Track
+from trestore.media.video.probe import Track, read_header
 from trestore.media.video.timeline import scan
 
 _PREROLL = 0.1  # seconds of sound before the cut, which a decoder needs to warm up
 _AVI_SLACK = 0.013  # half a packet of sound
 _BITRATE = {"aac": "256k", "libopus": "192k"}
+# Tags that describe the file and not the recording.
+_TECHNICAL = (
+    "major_brand",
+    "minor_version",
+    "compatible_brands",
+    "encoder",
+    "software",
+    "duration",
+)
+# What both MP4 and MOV have a place for. Any other tag needs a list of keys, as phones write.
+_USUAL = re.compile(r"title|artist|album|comment|copyright|date|genre|creation_time|location")
+_SIDE_DATA = {
+    "spherical": "the 360° projection",
+    "stereo ?3d": "the stereo layout",
+    "dovi": "the Dolby Vision metadata",
+}
 
 
 class Tracks:
@@ -21,7 +39,7 @@ class Tracks:
         self._clip, self._container = clip, container
         self._kept: list[tuple[Track, list[str]]] = []
         self.warnings: list[str] = []
-        for track in clip.contents.tracks:
+        for track in clip.contents.header.tracks:
             if track == clip.contents.video or track.kind == "Data":
                 continue
             if way := next((way for way in self._ways(track) if self._works(track, way)), None):
@@ -47,14 +65,36 @@ class Tracks:
         end = None if clip.to_the_end else float(first - origin + length)
         before = ["-itsoffset", f"{float(-origin):.6f}", *self._trimming(origin, end)]
         after = ["-map_metadata", "1", "-map_metadata:s:0", f"1:s:{clip.contents.video.index}"]
-        if end and timeline.exact:  # or FFmpeg would read the rest of a long film
+        if end and timeline.sure:  # or FFmpeg would read the rest of a long film
             before += ["-t", f"{end + 1:.6f}"]
             after += ["-t", f"{end + 2:.6f}"]
+        if self.keyed:
+            after += [word for name in _TECHNICAL for word in ("-metadata", f"{name}=")]
         after += ["-map_chapters", "-1" if numbers.start or end else "1"]
         for place, (track, way) in enumerate(self._kept, start=1):
             after += ["-map", f"1:{track.index}", f"-map_metadata:s:{place}", f"1:s:{track.index}"]
             after += _for_stream(way, place)
         return [*before, *reading(clip.contents.path)], after
+
+    @property
+    def keyed(self) -> bool:
+        """Whether the tags must be written as QuickTime keys."""
+        return self._container.quicktime and not all(map(_USUAL.fullmatch, self._tags()))
+
+    def lost_in(self, written: Path) -> list[str]:
+        """A warning of what the input says about its recording and `written` does not."""
+        header, side_data = read_header(written), self._clip.contents.video.side_data
+        kept = {name.lower() for name in header.tags}
+        lost = [f"the tag {name}" for name in self._tags() if name not in kept]
+        for sign, name in _SIDE_DATA.items():
+            found = re.compile(rf"(?i)\] +{sign}(?!: 2D)").search
+            lost += [name] if found(side_data) and not found(header.tracks[0].side_data) else []
+        return [f"the result lacks {', '.join(lost)}"] if lost else []
+
+    def _tags(self) -> list[str]:
+        names = (name.lower() for name in self._clip.contents.header.tags)
+        # A tag with a language is listed twice.
+        return [n for n in names if n not in _TECHNICAL and not re.search(r"-[a-z]{3}$", n)]
 
     def _trimming(self, origin: Fraction, end: float | None) -> list[str]:
         """Filters on the packets as they are read, with times already shifted."""
@@ -63,7 +103,7 @@ class Tracks:
         leads = {"mp4": -_PREROLL, "mov": -_PREROLL, "avi": -_AVI_SLACK}
         lead = leads.get(muxer, f"min(startpts*tb{float(origin):+.6f}-0.001\\,0)")
         late = f"+gte(pts*tb\\,{end:.6f})" if end else ""
-        if end and self._clip.timeline.exact:  # one packet must get through, to trip -t
+        if end and self._clip.timeline.sure:  # one packet must get through, to trip -t
             late += f"*lt(pts*tb\\,{end + 3:.6f})"
         arguments = ["-bsf:a", f"noise=drop=not(eq(pts\\,nopts))*(lt(pts*tb\\,{lead}){late})"]
         if cut or end:
