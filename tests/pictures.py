@@ -12,6 +12,9 @@ from support import photograph, scene
 
 from trestore.cli.main import trestore
 from trestore.errors import TrestoreError
+from trestore.media.images.reading import read_picture
+from trestore.media.images.table import output_format
+from trestore.media.images.writing import Writer
 from trestore.operators.kernels import gaussian
 
 FAST = ("--sigma", "1.2", "--method", "tikhonov")
@@ -45,6 +48,16 @@ def pass_through(source, target, *options):
     done = call("deblur", source, "--psf", kernel, "--json", *output, *options)
     assert done.status == 0, done.stderr
     return done.reports[0]
+
+
+def read(content):
+    return read_picture(io.BytesIO(content))
+
+
+def rewritten(picture, suffix, pixels=None, floating=False):
+    """The bytes of a file with these or the same pixels, and the warnings."""
+    writer = Writer(picture, output_format(suffix), floating)
+    return writer.encode(pixels or [page.pixels for page in picture.pages]), writer.notes
 
 
 def noise(shape, dtype=np.uint8, seed=0):

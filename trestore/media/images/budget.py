@@ -21,7 +21,11 @@ class Budget:
         if min(width, height, pixel_bytes, pages) < 1:
             raise InputError("it has no pixels; check the program that wrote it")
         check_pixels(width, height, self.max_pixels)
-        self._claimed += _COPIES * width * height * pixel_bytes * pages
+        self.reserve(width * height * pixel_bytes * pages)
+
+    def reserve(self, size: int) -> None:
+        """Count `size` more bytes as read."""
+        self._claimed += _COPIES * size
         if self._claimed > self.memory:
             raise InputError(
                 f"its pixels need at least {self._claimed / 2**20:,.0f} MB of memory and "

@@ -21,6 +21,7 @@ def upright(page: Page, orientation: int | None = None) -> Page:
         page,
         pixels=_turned(page.pixels, turn),
         alpha=None if page.alpha is None else _turned(page.alpha, turn),
+        mask=None if page.mask is None else _turned(page.mask, turn),
         exif=exif,
         xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", page.xmp) if page.xmp else None,
         dpi=page.dpi[::-1] if page.dpi and swaps_axes(turn) else page.dpi,

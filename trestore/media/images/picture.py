@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
+
+from trestore.media.images.capture import Capture
 
 Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 CHANNELS: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3}
@@ -26,6 +29,9 @@ class Page:
     alpha: np.ndarray | None = None  # height × width, of the same type
     premultiplied: bool = False
     maxval: int | None = None  # white, if not the most that the type holds
+    nodata: float | None = None  # the value that stands for a missing sample
+    mask: np.ndarray | None = None  # height × width, true where a separate mask hides the pixel
+    capture: Capture = Capture()
     lut: np.ndarray | None = None  # levels × 3, the false colours of a grey page
     icc: bytes | None = None
     exif: bytes | None = None  # a TIFF structure, without JPEG's prefix
@@ -57,6 +63,26 @@ class Page:
         assert self.alpha is not None
         return self.white or max(float(self.alpha.max()), 1.0)
 
+    @cached_property
+    def missing(self) -> np.ndarray | None:
+        """True for samples that are not the scene, in the shape of `pixels`; None if all are.
+
+        Those are NaN, infinite, the no-data value, masked, or clear in a page that shows anything.
+        """
+        marks = [] if self.mask is None else [self.mask[..., None]]
+        if self.alpha is not None and self.alpha.any():
+            marks.append(self.alpha[..., None] == 0)
+        if self.nodata is not None:
+            marks.append(self.pixels == self.nodata)
+        if self.pixels.dtype.kind == "f":
+            marks.append(~np.isfinite(self.pixels))
+        marks = [mark for mark in marks if mark.any()]
+        return reduce(np.logical_or, marks, np.zeros(self.pixels.shape, bool)) if marks else None
+
+    def valid(self) -> np.ndarray:
+        """The samples that are not missing, in no particular shape."""
+        return self.pixels if self.missing is None else self.pixels[~self.missing]
+
     def samples(self) -> np.ndarray:
         """The channels followed by alpha; two-dimensional if there is only one."""
         joined = self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
@@ -65,13 +91,25 @@ class Page:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The pages of a file. `notes` says what reading changed, for the user."""
+    """The pages of a file. `notes` says what reading changed, for the user.
+
+    `private` names the metadata in the `native` fields, which no other format has room for.
+    """
 
     pages: list[Page]
     format: str = ""
     plays: int = 0  # how often an animation runs; 0 is for ever
     native: Any = None
     notes: list[str] = field(default_factory=list)
+    private: list[str] = field(default_factory=list)
+
+    def stacks(self) -> list[list[int]]:
+        """The indices of the pages, by depth, for each series, channel and time point."""
+        stacks: dict[object, list[int]] = {}
+        for index, page in enumerate(self.pages):
+            place = page.capture.series, page.capture.channel, page.capture.time
+            stacks.setdefault((place, page.pixels.shape, page.pixels.dtype), []).append(index)
+        return [sorted(stack, key=lambda i: self.pages[i].capture.z) for stack in stacks.values()]
 
 
 def true_colour(samples: np.ndarray) -> np.ndarray:

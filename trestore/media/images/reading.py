@@ -1,5 +1,6 @@
 """Any image file to a Picture."""
 
+import importlib
 import logging
 import warnings
 from dataclasses import replace
@@ -18,6 +19,8 @@ def read_picture(file: BinaryIO, budget: Budget | None = None) -> Picture:
     """Decode a seekable file by its content. Errors leave its name to the caller."""
     source = identify(file.read(HEAD_BYTES))
     file.seek(0)
+    if source.packing:
+        file = importlib.import_module(source.packing).open(file)
     try:
         with warnings.catch_warnings(action="ignore"):
             picture = source.codec.decode(file, budget or Budget())

@@ -3,6 +3,7 @@
 import importlib
 import re
 from dataclasses import dataclass
+from pathlib import PurePath
 from types import ModuleType
 
 from trestore.errors import InputError, OptionError
@@ -27,9 +28,13 @@ class Format:
     holds: str = ""
     lossy: bytes | None = None  # matches the start of a file that is compressed with loss
     max_side: int = 2**31 - 1
+    packing: str | None = None  # the standard module that compresses the whole file
 
     def has(self, feature: str) -> bool:
         return feature in self.holds.split()
+
+    def holds_type(self, name: str) -> bool:
+        return not self.types or name in self.types
 
     @property
     def codec(self) -> ModuleType:
@@ -47,7 +52,7 @@ FORMATS = (
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
            holds=f"grey rgb cmyk dpi {_TAGS}", lossy=b"", max_side=65500),
     Format("TIFF", "tiff", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", (),
-           f"grey rgb cmyk lab bands alpha premultiplied lut pages sizes dpi {_TAGS}"),
+           f"grey rgb cmyk lab bands alpha premultiplied lut nodata mask pages sizes dpi {_TAGS}"),
     Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", holds=f"rgb alpha pages duration {_TAGS}",
            lossy=rb"RIFF....WEBP(?!VP8L|.*?VP8L....\x2f)", max_side=16383),
     Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
@@ -60,8 +65,10 @@ FORMATS = (
     Format("PPM", "pnm", (".ppm", ".pnm"), rb"P[36]\s", _DEEP, "rgb maxval pages sizes"),
     Format("PAM", "pnm", (".pam",), rb"P7\n", _DEEP, "grey rgb alpha maxval pages sizes"),
     Format("PFM", "pnm", (".pfm",), rb"P[Ff]\s", ("float32",), "grey rgb"),
-    Format("FITS", "fits", (".fits", ".fit", ".fts"), rb"SIMPLE  =", _FITS,
-           "grey rgb bands pages sizes"),
+    *(Format("FITS", "fits", (f".fits{end}", f".fit{end}", f".fts{end}"), signature, _FITS,
+             "grey rgb bands nodata pages sizes", packing=packing)
+      for end, signature, packing in [("", rb"SIMPLE  =", None), (".gz", rb"\x1f\x8b\x08", "gzip"),
+                                      (".bz2", rb"BZh[1-9]1AY&SY", "bz2")]),
     Format("NumPy", "npy", (".npy",), rb"\x93NUMPY", (), "grey rgb bands alpha pages"),
     Format("HEIC", "heic", (".heic", ".heif", ".hif"),
            rb"....ftyp(?:he[iv][cxms]|m[is]f1(?!.{0,24}avif))", lossy=b""),
@@ -97,9 +104,18 @@ def identify(head: bytes) -> Format:
     )
 
 
-def default_suffix(head: bytes, suffix: str) -> str:
+def split_name(path: PurePath) -> tuple[str, str]:
+    """Stem and suffix, with `.fits.gz` as one suffix."""
+    both = "".join(path.suffixes[-2:])
+    suffix = both if is_image_suffix(both) else path.suffix
+    return path.name.removesuffix(suffix), suffix
+
+
+def default_suffix(head: bytes, suffix: str, floating: bool = False) -> str:
     """The suffix for a file's result: its own if that is right, and PNG's for a lossy file."""
     source = identify(head)
+    if floating and not source.holds_type("float32"):
+        return ".tif"
     if _matches(source.lossy, head):
         return ".png"
     return suffix if suffix.lower() in source.suffixes else source.suffixes[0]
@@ -107,6 +123,14 @@ def default_suffix(head: bytes, suffix: str) -> str:
 
 def is_image_suffix(suffix: str) -> bool:
     return any(suffix.lower() in candidate.suffixes for candidate in FORMATS)
+
+
+def check_floating(target: Format) -> None:
+    if not target.holds_type("float32"):
+        raise OptionError(
+            f"{target.name} cannot hold the floating-point samples of --float; "
+            "end the output's name in .tif, .fits, .npy or .pfm"
+        )
 
 
 def output_format(suffix: str) -> Format:

@@ -1,5 +1,6 @@
 """Fitting a Picture into a format, and saying what does not fit."""
 
+import importlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.media.images import colours
+from trestore.media.images import colours, missing
 from trestore.media.images.levels import Span, natural_span, rescale
 from trestore.media.images.picture import Page, Picture
-from trestore.media.images.table import Format
+from trestore.media.images.table import Format, check_floating
 
 _METADATA = {
     "icc": "the ICC profile",
@@ -24,11 +25,12 @@ _METADATA = {
 class Writer:
     """Encodes new pixels for the pages of `source`.
 
-    Made before the work, so that a format that cannot serve is refused before it.
+    Made before the work, so that a format that cannot serve is refused before it. With
+    `floating`, it writes float32 in the source's units.
     """
 
-    def __init__(self, source: Picture, target: Format) -> None:
-        self._source, self._target = source, target
+    def __init__(self, source: Picture, target: Format, floating: bool = False) -> None:
+        self._source, self._target, self._floating = source, target, floating
         self._notes = list(source.notes)
         self._span: Span | None = None
         self._check()
@@ -39,30 +41,43 @@ class Writer:
         return list(dict.fromkeys(self._notes))
 
     def encode(self, pixels: Sequence[np.ndarray]) -> bytes:
-        """`pixels` has the shapes and types of the source's pages."""
+        """`pixels` has the shapes of the source's pages, and their types unless `floating`."""
         source, target = self._source, self._target
         pairs = zip(source.pages, pixels, strict=True)
-        pages = [self.fit(replace(page, pixels=new)) for page, new in pairs]
+        pages = [self.fit(self._filled(page, new)) for page, new in pairs]
         native = source.native
         if source.format != target.name:
             pages, native = [replace(page, native=None) for page in pages], None
-            if source.format == "FITS":
-                self._note("has no room for the FITS header")
-            elif any(page.native for page in source.pages) and source.format == "PNG":
-                self._note("has no room for the PNG's text, gamma and colour chunks")
+            if source.private:
+                self._note(f"has no room for {', '.join(dict.fromkeys(source.private))}")
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
             self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
         with warnings.catch_warnings(action="ignore"):
-            return target.codec.encode(
-                Picture(pages, target.name, source.plays, native, self._notes)
-            )
+            picture = Picture(pages, target.name, source.plays, native, self._notes)
+            return _packed(target.codec.encode(picture), target.packing)
 
     def fit(self, page: Page) -> Page:
         """The nearest that the format can hold."""
+        page, change = missing.marked_for(page, self._target)
+        if change:
+            self._note(f"cannot mark missing pixels as the input does, so they {change}")
         return self._fit_metadata(self._fit_alpha(self._fit_type(self._fit_colour(page))))
+
+    def _filled(self, page: Page, pixels: np.ndarray) -> Page:
+        if not self._floating:
+            return missing.refilled(page, pixels)
+        if page.lut is not None:
+            self._note("has no room for a lookup table beside floating-point samples")
+        alpha = None if page.alpha is None else rescale(page.alpha, (0, page.opaque), np.float32)
+        page = missing.refilled(page, np.ma.getdata(pixels).astype(np.float32, copy=False))
+        return replace(page, alpha=alpha, maxval=None, lut=None)
 
     def _check(self) -> None:
         pages, target = self._source.pages, self._target
+        if self._floating:
+            check_floating(target)
+            if any(page.colour in ("cmyk", "lab") for page in pages):
+                raise InputError("--float is for grey, RGB and bands, not CMYK or Lab; drop it")
         kinds = {(p.pixels.shape, p.pixels.dtype, p.alpha is None) for p in pages}
         odd = [p for p in pages if p.colour == "bands" and p.pixels.shape[2] != 3]
         if len(pages) > 1 and not target.has("pages"):
@@ -95,7 +110,7 @@ class Writer:
 
     def _fit_type(self, page: Page) -> Page:
         types, dtype = self._target.types, page.pixels.dtype
-        held = not types or dtype.name in types
+        held = self._target.holds_type(dtype.name)
         if held and (page.maxval is None or self._target.has("maxval")):
             return page
         new = dtype.name if held else types[-1]
@@ -125,8 +140,17 @@ class Writer:
 
     def _data_span(self) -> Span:
         """From the source, so that the overshoot of a result does not darken it."""
-        self._span = self._span or natural_span([page.pixels for page in self._source.pages])
+        if self._span is None:
+            valid = [page.valid() for page in self._source.pages]
+            self._span = natural_span([array for array in valid if array.size] or [np.zeros(1)])
         return self._span
 
     def _note(self, text: str) -> None:
         self._notes.append(f"{self._target.name} {text}")
+
+
+def _packed(content: bytes, packing: str | None) -> bytes:
+    if packing is None:
+        return content
+    fast = {"compresslevel": 1, "mtime": 0} if packing == "gzip" else {}
+    return importlib.import_module(packing).compress(content, **fast)

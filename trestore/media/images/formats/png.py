@@ -46,7 +46,8 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     if kind == _PALETTE and not fields["icc"]:
         samples = true_colour(samples)
     notes = [FROM_PALETTE] if kind == _PALETTE else [FROM_FEW_BITS] if bits < 8 else []
-    return Picture([upright(Page.of(samples, **fields))], notes=notes)
+    private = ["the PNG's text, gamma and colour chunks"] if fields["native"] else []
+    return Picture([upright(Page.of(samples, **fields))], notes=notes, private=private)
 
 
 def encode(picture: Picture) -> bytes:

@@ -14,6 +14,8 @@ from trestore.errors import InputError
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats.tiff.exif import read_exif
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.formats.tiff.masks import masks_of, with_missing
+from trestore.media.images.formats.tiff.stacks import placed
 from trestore.media.images.levels import rescale
 from trestore.media.images.orientation import swaps_axes, upright
 from trestore.media.images.picture import (
@@ -28,7 +30,7 @@ from trestore.media.images.picture import (
 _ORIENTATION, _DESCRIPTION, _XMP, _ICC = 274, 270, 700, 34675
 _COPIED = frozenset(
     {269, 285, 286, 287, 297, 301, 305, 306, 316, 318, 319, 33723}  # names, colorimetry, IPTC
-    | {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113}  # GeoTIFF
+    | {33550, 33922, 34264, 34735, 34736, 34737, 42112}  # GeoTIFF
     | {50838, 50839}  # ImageJ
 )
 _LOSSLESS = (COMPRESSION.LZW, COMPRESSION.ZSTD, COMPRESSION.PACKBITS)
@@ -47,9 +49,13 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
             pixel_bytes = planes * samples * math.ceil(np.max(page.bitspersample) / 8)
             budget.admit(width, height, pixel_bytes, depth * (1 + hidden))
         picture = Picture([], native=(tiff.byteorder, tiff.is_bigtiff, tiff.is_imagej))
+        masks = masks_of(stored)
+        used = {mask.index for mask in masks.values()}
         for page in stored:
-            picture.pages.extend(_read(file, page, hidden, budget, picture.notes))
-    return picture
+            if page.index not in used:
+                read = _read(file, page, masks.get(page.index), hidden, budget, picture.notes)
+                picture.pages.extend(read)
+        return replace(picture, pages=placed(tiff, picture.pages, picture.notes))
 
 
 def _check(tiff: Any, stored: list[Any]) -> None:
@@ -79,7 +85,7 @@ def _pages_without_directories(tiff: Any) -> int:
 
 
 def _read(
-    file: BinaryIO, page: Any, hidden: int, budget: Budget, notes: list[str]
+    file: BinaryIO, page: Any, mask: Any, hidden: int, budget: Budget, notes: list[str]
 ) -> Iterator[Page]:
     photometric = page.photometric
     if photometric == PHOTOMETRIC.YCBCR or page.compression == COMPRESSION.OJPEG:
@@ -96,6 +102,7 @@ def _read(
     fields = _metadata(file, page, notes)
     for index, samples in enumerate(planes):
         found = _interpret(samples, page, photometric, notes)
+        found = with_missing(found, samples, page, mask)
         layout = _layout(page, found.native, swaps_axes(orientation))
         if index or found.native.photometric != page.photometric:
             layout = replace(layout, description=None)  # it may state a shape that no longer holds
@@ -169,6 +176,7 @@ def _layout(page: Any, layout: Layout, swapped: bool) -> Layout:
     resolution = _resolution(page)
     return replace(
         layout,
+        dtype=page.dtype,
         planar=page.planarconfig == tifffile.PLANARCONFIG.SEPARATE,
         compression=compression,
         description=None if swapped else _raw(page, _DESCRIPTION),

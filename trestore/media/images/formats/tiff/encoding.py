@@ -1,6 +1,7 @@
 """Writing TIFF."""
 
 import io
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from trestore.media.images.formats.tiff.exif import ExifTags
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.formats.tiff.masks import mask_page, nodata_tags
 from trestore.media.images.picture import CHANNELS, Page, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**27
@@ -31,15 +33,17 @@ def encode(picture: Picture) -> bytes:
     buffer = io.BytesIO()
     with tifffile.TiffWriter(buffer, bigtiff=big, byteorder=order, ome=False) as writer:
         for index, page in enumerate(picture.pages):
-            layout = page.native or _plain_layout(page)
+            layout = _fitted(page.native, page) if page.native else _plain_layout(page)
             writer.write(
                 **_samples(page, layout),
                 **_compression(page, layout),
                 **_tags(page, layout, exif.get(index)),
                 contiguous=block,
             )
+            if page.mask is not None:
+                writer.write(**mask_page(page.mask, layout.subfiletype))
     for index, tags in exif.items():
-        tags.attach(buffer, index)
+        tags.attach(buffer, index + sum(page.mask is not None for page in picture.pages[:index]))
     return buffer.getvalue()
 
 
@@ -49,6 +53,26 @@ def _plain_layout(page: Page) -> Layout:
     if page.dpi:
         layout = replace(layout, resolution=(*page.dpi, tifffile.RESUNIT.INCH))
     return layout
+
+
+def _fitted(layout: Layout, page: Page) -> Layout:
+    """The layout of the source, for samples that may have become float32."""
+    if page.pixels.dtype != np.float32 or layout.dtype == np.float32:
+        return layout
+    description = layout.description and re.sub(
+        rb"<(?:\w+:)?Pixels\b[^>]*>", _float_pixels, layout.description
+    )
+    grey = layout.photometric != PHOTOMETRIC.RGB
+    photometric = PHOTOMETRIC.MINISBLACK if grey else layout.photometric
+    if not grey and description and description.startswith(b"ImageJ="):
+        description = None  # ImageJ has no floating-point RGB
+    return replace(layout, photometric=photometric, description=description)
+
+
+def _float_pixels(element: re.Match[bytes]) -> bytes:
+    """OME states the type of the samples a second time."""
+    retyped = re.sub(rb"""(\s(?:Pixel)?Type=["'])\w+""", rb"\1float", element[0])
+    return re.sub(rb"""(\sSignificantBits=["'])\d+""", rb"\g<1>32", retyped)
 
 
 def _samples(page: Page, layout: Layout) -> dict[str, Any]:
@@ -81,6 +105,7 @@ def _compression(page: Page, layout: Layout) -> dict[str, Any]:
 
 def _tags(page: Page, layout: Layout, exif: ExifTags | None) -> dict[str, Any]:
     extra = [*(exif.extratags(bool(layout.description)) if exif else ()), *layout.tags]
+    extra += nodata_tags(page, layout)
     if page.xmp:
         extra.append((_XMP, _BYTE, len(page.xmp), page.xmp, True))
     return {

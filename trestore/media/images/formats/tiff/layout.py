@@ -24,6 +24,8 @@ class Layout:
 
     photometric: int
     alpha_index: int | None = None  # among the samples; None is last
+    dtype: np.dtype | None = None
+    nodata: str | None = None  # as it was spelt
     planar: bool = False
     compression: int | None = None
     description: bytes | None = None
