@@ -177,7 +177,7 @@ def test_an_interruption_leaves_no_partial_file_and_no_worker(number):
         workers = psutil.Process(process.pid).children()
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode == (-number if number == signal.SIGKILL else 130)
+    assert process.returncode == (130 if number == signal.SIGTERM else -number)
     deadline = time.monotonic() + 30
     while any(map(_running, workers)) and time.monotonic() < deadline:
         time.sleep(0.05)

@@ -35,7 +35,7 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed(cluster, tmp_pat
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("trestore.jobs.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("trestore.jobs.executors.cluster._CONNECT_SECONDS", 0.3)
     blurred_file(tmp_path / "in.png")
     with socket.socket() as reserved:  # ours, and not listening
         reserved.bind(("127.0.0.1", 0))

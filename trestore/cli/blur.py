@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from trestore.cli.help import GroupedCommand
 from trestore.cli.options import BLUR, build_request, with_options
 from trestore.cli.report import show_report
 from trestore.errors import InputError, OptionError
@@ -14,12 +15,12 @@ from trestore.jobs.request import Request
 from trestore.jobs.sources import STREAM, Source
 from trestore.jobs.tasks import names_folder, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable
-from trestore.media.images.table import is_image, is_image_suffix, is_video
+from trestore.media.images.table import is_image, is_image_suffix, is_video, split_name
 
 _ENDING = "_blurred"
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("name", metavar="INPUT")
 @click.option("-o", "--output", metavar="OUT", required=True, help="A file, a folder, or -.")
 @with_options(*BLUR, "boundary", "noise_level", "noise_std", "linear_light", "paper", "seed")
@@ -52,7 +53,7 @@ def _is_clip(name: str, output: str) -> bool:
     if name == STREAM or not os.path.isfile(name):
         return False
     head = Source(name).head()
-    return is_video(head) or not (is_image(head) or is_image_suffix(Path(output).suffix))
+    return is_video(head) or not (is_image(head) or is_image_suffix(split_name(Path(output))[1]))
 
 
 def _blur_image(name: str, output: str, request: Request, psf: Path | None) -> dict[str, Any]:

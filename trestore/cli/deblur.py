@@ -7,16 +7,17 @@ from typing import Any
 
 import click
 
+from trestore.cli.help import GroupedCommand
 from trestore.cli.options import FILES, RESTORE, RUN, build_request, with_options
 from trestore.cli.progress import Progress
-from trestore.cli.report import show_report
+from trestore.cli.report import show_report, show_warning
 from trestore.errors import OptionError
-from trestore.jobs.sources import STREAM
+from trestore.jobs.sources import STREAM, passed_over
 from trestore.jobs.tasks import Task, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable, identity
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option(
     "-o",
@@ -47,9 +48,11 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
     """
     request = build_request(values, views=report is not None)
     given = [values[name] for name in (*FILES, "reference")]
-    tasks = plan_tasks(inputs, output, given, values["skip_existing"])
+    tasks = plan_tasks(inputs, output, given, values["skip_existing"], floating=request.as_float)
     if report:
         _check_report(report, tasks, given)
+    if not values["quiet"]:
+        _count_skipped(inputs)
     piped = any(task.output == STREAM for task in tasks) or output == STREAM
 
     from trestore.jobs.batch import restore_batch
@@ -67,6 +70,14 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
 
         write_page(report, outcomes, ["trestore", *sys.argv[1:]])
     return int(any("error" in outcome.report for outcome in outcomes))
+
+
+def _count_skipped(inputs: tuple[str, ...]) -> None:
+    for name in inputs:
+        if skipped := [Path(path).name for path in passed_over(name)]:
+            count = "1 file" if len(skipped) == 1 else f"{len(skipped)} files"
+            names = ", ".join(skipped[:3]) + ", ..." * (len(skipped) > 3)
+            show_warning(f"skipped {count} without the ending of an image: {names}", name)
 
 
 def _check_report(report: Path, tasks: list[Task], given: list[Path | None]) -> None:

@@ -21,6 +21,10 @@ _COMMANDS = {
 _INTERRUPTED = 130
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP, which clean up as Ctrl-C does."""
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -57,8 +61,8 @@ def main() -> NoReturn:
     _prepare_process()
     try:
         status = trestore.main(prog_name="trestore", standalone_mode=False)
-    except (click.Abort, KeyboardInterrupt):
-        _leave_interrupted()
+    except (click.Abort, KeyboardInterrupt) as stop:
+        _leave_interrupted(ctrl_c=not isinstance(stop.__context__ or stop, _Terminated))
     except click.ClickException as error:
         error.show()
         status = error.exit_code
@@ -76,9 +80,13 @@ def _prepare_process() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays in force
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, _terminate)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
 
 
 def _flush_stdout() -> None:
@@ -90,8 +98,12 @@ def _flush_stdout() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _leave_interrupted() -> NoReturn:
+def _leave_interrupted(ctrl_c: bool) -> NoReturn:
     """Files and workers were cleaned up on the way here; do not wait for solver threads."""
     with contextlib.suppress(OSError):
         click.echo("trestore: interrupted", err=True)
+    if ctrl_c and os.name == "posix":
+        # A shell stops its loop only if the command died of the signal. It reports that as 130.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
     os._exit(_INTERRUPTED)

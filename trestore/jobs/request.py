@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from trestore.jobs.sources import Source
 from trestore.media.images.budget import Budget
 from trestore.media.limits import MAX_PIXELS
+from trestore.restore.machine import free_memory
 from trestore.restore.options import Options
 
 
@@ -21,6 +22,4 @@ class Request:
 
     def memory(self) -> int:
         """The bytes that may be used now."""
-        import psutil
-
-        return min(psutil.virtual_memory().available, self.options.max_memory or 2**63)
+        return min(free_memory(), self.options.max_memory or 2**63)

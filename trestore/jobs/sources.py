@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from trestore.errors import InputError
 from trestore.media.images.budget import Budget
-from trestore.media.images.table import HEAD_BYTES, identify, is_image_suffix
+from trestore.media.images.table import HEAD_BYTES, identify, is_image_suffix, split_name
 
 if TYPE_CHECKING:
     from trestore.media.images.picture import Picture
@@ -36,7 +36,7 @@ class Source:
 
     @property
     def is_result(self) -> bool:
-        return Path(self.name).stem.endswith((RESTORED, COMPARED))
+        return split_name(Path(self.name))[0].endswith((RESTORED, COMPARED))
 
     def head(self) -> bytes:
         with self._open() as file:
@@ -90,14 +90,26 @@ def find_sources(names: Iterable[str]) -> list[Source]:
     return list({_place(name): Source(name) for name in found}.values())
 
 
+def passed_over(name: str) -> list[str]:
+    """The files of a folder that are not images by their endings."""
+    return [path for path in _files_in(name) if not _is_image(path)]
+
+
 def _images_in(name: str) -> list[str]:
+    return [path for path in _files_in(name) if _is_image(path) and not Source(path).is_result]
+
+
+def _is_image(path: str) -> bool:
+    return is_image_suffix(split_name(Path(path))[1])
+
+
+def _files_in(name: str) -> list[str]:
     try:
         entries = [] if name == STREAM else sorted(os.listdir(name))
     except OSError:
         return []
     visible = [os.path.join(name, entry) for entry in entries if not entry.startswith(".")]
-    images = [path for path in visible if is_image_suffix(Path(path).suffix)]
-    return [path for path in images if os.path.isfile(path) and not Source(path).is_result]
+    return list(filter(os.path.isfile, visible))
 
 
 def _place(name: str) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from trestore.errors import OptionError, TrestoreError
 from trestore.jobs.sources import RESTORED, STREAM, Source, find_sources
 from trestore.media.files import check_not_inputs, check_writable, identity, write_atomically
-from trestore.media.images.table import default_suffix, output_format
+from trestore.media.images.table import check_floating, default_suffix, output_format, split_name
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ def plan_tasks(
     protected: Sequence[Path | None] = (),
     skip_existing: bool = False,
     ending: str = RESTORED,
+    floating: bool = False,
 ) -> list[Task]:
     """Raises OptionError if an output is an input, a `protected` file or another's output."""
     sources = find_sources(inputs)
@@ -53,11 +54,11 @@ def plan_tasks(
     if output is None and inputs[0] == STREAM and not several:
         output = STREAM
     folder = output is None or (output != STREAM and (several or names_folder(output)))
-    _check_output(output, folder, sources)
+    _check_output(output, folder, sources, floating)
     tasks = [
         Task(source, skipped="it is an earlier result; give it alone to restore it again")
         if several and source.is_result
-        else _task(source, output, folder, ending)
+        else _task(source, output, folder, ending, floating)
         for source in sources
     ]
     used = [task.source.path for task in tasks if not task.skipped]
@@ -70,7 +71,7 @@ def names_folder(output: str) -> bool:
     return output.endswith(("/", os.sep)) or os.path.isdir(output)
 
 
-def _check_output(output: str | None, folder: bool, sources: list[Source]) -> None:
+def _check_output(output: str | None, folder: bool, sources: list[Source], floating: bool) -> None:
     if output == "":
         raise OptionError("-o is empty; give a file, a folder or -")
     if output == STREAM:
@@ -79,23 +80,26 @@ def _check_output(output: str | None, folder: bool, sources: list[Source]) -> No
         if not sys.stdout or sys.stdout.isatty():
             raise OptionError("the picture would go to the terminal; redirect it, or give -o FILE")
     elif output and not folder:
-        output_format(Path(output).suffix)
+        target = output_format(split_name(Path(output))[1])
+        if floating:
+            check_floating(target)
     elif output and os.path.isfile(output):
         raise OptionError(f"-o must be a folder for several inputs, and {output} is a file")
 
 
-def _task(source: Source, output: str | None, folder: bool, ending: str) -> Task:
+def _task(source: Source, output: str | None, folder: bool, ending: str, floating: bool) -> Task:
     path = source.path or Path("stdin")
+    stem, suffix = split_name(path)
     try:
         source = source.rereadable()
-        suffix = default_suffix(source.head(), path.suffix)
+        suffix = default_suffix(source.head(), suffix, floating)
     except TrestoreError as error:
         return Task(source, error=str(error))
     if output == STREAM:
         return Task(source, None, suffix)
     place = Path(output) if output else path.parent
-    target = place / f"{path.stem}{ending}{suffix}" if folder else place
-    return Task(source, target, target.suffix)
+    target = place / f"{stem}{ending}{suffix}" if folder else place
+    return Task(source, target, split_name(target)[1])
 
 
 def _check_distinct(tasks: list[Task]) -> None:

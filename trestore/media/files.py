@@ -2,6 +2,7 @@
 
 import os
 import stat
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -50,12 +51,17 @@ def check_writable(target: Path) -> None:
             probe.unlink(missing_ok=True)
 
 
-def identity(path: Path) -> tuple[int, int] | str:
+def identity(path: Path) -> tuple[object, ...]:
     """A key that is equal for all names of one file, existing or not."""
     try:
         status = path.stat()
     except OSError:
-        return os.path.normcase(os.path.realpath(path))
+        final = Path(os.path.realpath(path))
+        folder = next(filter(os.path.isdir, final.parents), Path(final.anchor))
+        rest = str(final.relative_to(folder))
+        folded = unicodedata.normalize("NFC", rest).casefold()
+        place = identity(folder) if folder != final and os.path.isdir(folder) else folder
+        return place, folded if folded != rest and _ignores_case(folder) else rest
     return status.st_dev, status.st_ino
 
 
@@ -72,6 +78,19 @@ def check_not_inputs(targets: Iterable[Path], inputs: Iterable[Path | None]) -> 
 
 def temporary_name(folder: Path, suffix: str) -> Path:
     return folder / f".trestore-{os.urandom(6).hex()}{suffix[:16]}"
+
+
+def _ignores_case(folder: Path) -> bool:
+    """Found by trying: it goes with the file system, not with the operating system."""
+    probe = temporary_name(folder, "")
+    try:
+        probe.touch(exist_ok=False)
+        return os.path.exists(probe.with_name(probe.name.upper()))
+    except OSError:
+        return False
+    finally:
+        with suppress(OSError):
+            probe.unlink()
 
 
 @contextmanager

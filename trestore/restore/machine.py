@@ -1,5 +1,6 @@
 """The cores and memory that there are. Work is shared by tile, so BLAS must not share it again."""
 
+import math
 import os
 import threading
 from collections.abc import Iterator
@@ -8,6 +9,8 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from trestore.restore.container import core_quota, memory_left
+
 _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
@@ -15,14 +18,15 @@ _users = 0
 
 def cores() -> int:
     """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(seen or 1, core_quota()))
 
 
 def free_memory() -> int:
     """The bytes that this process may still take."""
     import psutil
 
-    return psutil.virtual_memory().available
+    return int(min(psutil.virtual_memory().available, memory_left()))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Where work runs: here, on threads, in processes or on a cluster, behind one interface."""
+"""The interface of all executors, and the two that stay in this process."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -84,18 +84,3 @@ class ThreadExecutor(Executor):
 
     def _submit(self, call: Callable[[], Any]) -> Callable[[], Any]:
         return self._pool.submit(call).result
-
-
-def open_executor(jobs: int = 1, scheduler: str | None = None, threads: bool = False) -> Executor:
-    """The cluster at `scheduler`, else `jobs` threads or processes; one process is this one."""
-    if scheduler is not None:
-        from trestore.jobs.cluster import ClusterExecutor
-
-        return ClusterExecutor(scheduler)
-    if threads:
-        return ThreadExecutor(jobs)
-    if jobs == 1:
-        return Executor()
-    from trestore.jobs.processes import ProcessExecutor
-
-    return ProcessExecutor(jobs)

@@ -13,7 +13,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from trestore.jobs.executors import ThreadExecutor, WorkerLost
+from trestore.jobs.executors.base import ThreadExecutor, WorkerLost
 
 
 class ProcessExecutor(ThreadExecutor):

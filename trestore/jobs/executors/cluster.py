@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from trestore.errors import TrestoreError
-from trestore.jobs.executors import Executor, WorkerLost
+from trestore.jobs.executors.base import Executor, WorkerLost
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30  # how long a cluster may be without any worker
