@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from tests.fields import dense_matrix
 from trestore.errors import InputError
@@ -57,3 +58,16 @@ def test_checking_scales_and_trims_about_the_centre():
 def test_a_malformed_grid_is_refused(grid, words):
     with pytest.raises(InputError, match=words):
         checked_grid(grid, (20, 20))
+
+
+@pytest.mark.parametrize(("boundary", "mode"), [("reflect", "reflect"), ("zero", "constant")])
+def test_closed_boundaries(boundary, mode):
+    rng = np.random.default_rng(2)
+    kernel = rng.random((5, 7))
+    grid = Grid((12, 9), kernel, np.float64)
+    blur = Varying(
+        grid, Field(np.tile(kernel, (2, 3, 1, 1)), np.r_[0, 11], np.r_[0, 4, 8]), boundary
+    )
+    x, y = rng.normal(size=grid.shape), rng.normal(size=grid.frame)
+    assert np.allclose(blur.forward(x), ndimage.convolve(grid.crop(x), kernel, mode=mode))
+    assert np.vdot(blur.forward(x), y) == pytest.approx(np.vdot(x, blur.adjoint(y)))

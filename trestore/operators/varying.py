@@ -6,6 +6,7 @@ tent. The light of every point is kept, wherever it lies.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -166,31 +167,30 @@ class _Cell:
 class Varying:
     """A field's blur, from a scene on a grid's canvas to its frame: (..., rows, columns) arrays.
 
-    The scene beyond the frame is read from the margin, or from the opposite edge if there is none.
+    Under the open boundary the scene beyond the frame is read from the canvas's margin.
     """
 
-    def __init__(self, grid: Grid, field: Field) -> None:
-        self.grid, self.field = grid, field
+    def __init__(self, grid: Grid, field: Field, boundary: str = "open") -> None:
+        self.grid, self.field, self.boundary = grid, field, boundary
         taps = field.kernels.shape[2:]
-        # A point reaches the frame from this far before it, and from `n // 2` beyond it.
-        self._before = [n - 1 - n // 2 for n in taps]
-        self._places = [
-            np.arange(size + n - 1) - before
-            for size, n, before in zip(grid.frame, taps, self._before, strict=True)
+        self.axes = [
+            Axis(*sizes, boundary) for sizes in zip(grid.frame, grid.shape, taps, strict=True)
         ]
         self._image = tuple(size + 2 * (n - 1) for size, n in zip(grid.frame, taps, strict=True))
         self._frame = tuple(slice(n - 1, n - 1 + s) for s, n in zip(grid.frame, taps, strict=True))
 
     @cached_property
     def _cells(self) -> list[_Cell]:
-        spans = map(_spans, (self.field.down, self.field.across), self._places)
+        spans = map(_spans, (self.field.down, self.field.across), self.axes)
         return [_Cell(self.field.kernels, a, b, self.grid.dtype) for a, b in product(*spans)]
+
+    def kernel_at(self, place: Sequence[float]) -> np.ndarray:
+        return self.field.at(np.array(place[:1]), np.array(place[1:]))[0, 0]
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         if x.ndim > 2:
             return np.stack([self.forward(plane) for plane in x])
-        rows, columns = self._places
-        scene = x.take(rows, 0, mode="wrap").take(columns, 1, mode="wrap")
+        scene = x.take(self.axes[0].sources, 0).take(self.axes[1].sources, 1)
         image = np.zeros(self._image, self.grid.dtype)
         for cell in self._cells:
             image[cell.image] += cell.forward(scene[cell.source])
@@ -201,30 +201,42 @@ class Varying:
             return np.stack([self.adjoint(plane) for plane in y])
         image = np.zeros(self._image, self.grid.dtype)
         image[self._frame] = y
-        scene = np.empty([len(places) for places in self._places], self.grid.dtype)
+        scene = np.zeros([len(axis.places) for axis in self.axes], self.grid.dtype)
         for cell in self._cells:
             scene[cell.source] = cell.adjoint(image[cell.image])
-        (height, width), (top, left) = self.grid.shape, self._before
-        return wrapped(wrapped(scene.T, left, width).T, top, height)
+        return self.axes[0].fold(self.axes[1].fold(scene.T).T)
 
 
-def wrapped(x: np.ndarray, before: int, size: int) -> np.ndarray:
-    """Add up rows on a circle of `size` rows; the first lies `before` ahead of the circle's."""
-    circle = np.zeros_like(x, shape=(size, *x.shape[1:]))
-    done = 0
-    while done < len(x):
-        start = (done - before) % size
-        count = min(size - start, len(x) - done)
-        circle[start : start + count] += x[done : done + count]
-        done += count
-    return circle
+class Axis:
+    """The `places` along one axis whose light reaches the frame, and their `sources` on the canvas.
+
+    Only places that are `lit` hold any.
+    """
+
+    def __init__(self, frame: int, canvas: int, taps: int, boundary: str) -> None:
+        before, after = taps - 1 - taps // 2, taps // 2
+        self.places = np.arange(-before, frame + after)
+        self._canvas, self._inside = canvas, (self.places >= 0) & (self.places < frame)
+        self._frame, self._before = frame, before
+        self.lit = self._inside | (boundary != "zero")
+        self.sources = self.places % canvas
+        if boundary == "reflect":
+            self.sources = np.pad(np.arange(frame), (before, after), "symmetric")
+
+    def fold(self, rows: np.ndarray) -> np.ndarray:
+        """The adjoint of taking the rows `sources`."""
+        x = np.zeros_like(rows, shape=(self._canvas, *rows.shape[1:]))
+        x[: self._frame] = rows[self._before : self._before + self._frame]
+        for outside in np.flatnonzero(~self._inside):
+            x[self.sources[outside]] += rows[outside]
+        return x
 
 
-def _spans(nodes: np.ndarray, places: np.ndarray) -> list[_Span]:
-    shares = tents(nodes, places)
-    interval = np.searchsorted(nodes[1:-1], places)
+def _spans(nodes: np.ndarray, axis: Axis) -> list[_Span]:
+    shares, lit = tents(nodes, axis.places), np.flatnonzero(axis.lit)
+    interval = np.searchsorted(nodes[1:-1], axis.places[lit])
     spans = []
-    for run in np.split(np.arange(len(places)), np.flatnonzero(np.diff(interval)) + 1):
+    for run in np.split(lit, np.flatnonzero(np.diff(interval)) + 1):
         for part in np.array_split(run, -(-len(run) // _LONGEST_CELL)):
             used = np.flatnonzero(shares[part].any(0))
             spans.append(_Span(int(part[0]), used, shares[part][:, used].T))
