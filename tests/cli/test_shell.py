@@ -20,14 +20,17 @@ from trestore.cli.deblur import deblur
 def test_ctrl_c_stops_a_loop(tmp_path):
     os.mkfifo(tmp_path / "in.png")
     loop = 'for f in in.png other.png; do "$0" -m trestore deblur "$f"; echo went on; done'
-    with subprocess.Popen(
-        ["bash", "-c", loop, sys.executable],
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as shell, open(tmp_path / "in.png", "wb"):  # returns once the command is reading
+    with (
+        subprocess.Popen(
+            ["bash", "-c", loop, sys.executable],
+            cwd=tmp_path,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as shell,
+        open(tmp_path / "in.png", "wb"),
+    ):  # returns once the command is reading
         os.killpg(shell.pid, signal.SIGINT)
         stdout, stderr = shell.communicate(timeout=60)
     assert (stdout, shell.returncode) == (b"", -signal.SIGINT)

@@ -45,7 +45,7 @@ def test_every_method_sharpens_with_the_noise_estimated(name):
     result = trestore.deblur(b, sigma=1.5, method=name, reference=truth)
     assert result.psnr > result.input_psnr + 2 and not result.warnings
     assert result.psnr == pytest.approx(psnr(result.image, truth, truth.max()))
-    joint = METHODS[name].inner == "all" or name in ("tv", "patch")
+    joint = name in ("GG-tAT", "GG-tGMRES", "GAT", "G-GMRES", "tv", "patch", "photon")
     assert len(result.steps) == len(result.mu) == (1 if joint else 3)
 
 
@@ -119,8 +119,9 @@ def test_clipped_highlights_do_not_ring(name, jpeg):
         lit[y : y + 4, x : x + 4] = 12
     b, truth = photograph(lit, DISK, 0.003)
     pixels = as_jpeg(b, 92) if jpeg else as_bytes(b)
-    # As floats, the same values are not known to be clipped.
-    aware, blind = (trestore.deblur(x, disk=3, method=name).image for x in (pixels, pixels * 1.0))
+    # With a little dither, the same values do not show that they were clipped.
+    dithered = pixels + np.random.default_rng(0).uniform(-0.1, 0.1, pixels.shape)
+    aware, blind = (trestore.deblur(x, disk=3, method=name).image for x in (pixels, dithered))
     aware, blind = (psnr(x.clip(0, 255), 255 * truth.clip(0, 1), 255) for x in (aware, blind))
     assert aware > blind + 3
 
@@ -243,7 +244,7 @@ def test_the_result_is_frozen_and_bad_input_is_named():
     with pytest.raises(dataclasses.FrozenInstanceError):
         trestore.deblur(SHARP, sigma=1, method="tikhonov").psnr = 1
     for pixels, options, cause in [
-        (SHARP * np.nan, {"sigma": 1}, "NaN"),
+        (SHARP * np.nan, {"sigma": 1}, "no pixel is valid"),
         (SHARP, {"sigma": 50}, "larger than the image"),
         (SHARP[0], {"sigma": 1}, "rows × columns"),
         (SHARP, {"sigma": 1, "reference": SHARP[1:]}, "must match"),

@@ -10,7 +10,7 @@ from trestore import tensor
 from trestore.solvers.methods import METHODS
 
 M, N, P = 14, 5, 2
-KRYLOV = [name for name, method in METHODS.items() if method.krylov]
+KRYLOV = [name for name, method in METHODS.items() if "paper" in method.honours]
 PENALTIES = {
     "I": np.eye(M),
     "L1": np.diff(np.eye(M), 2, axis=0) / 4,
@@ -43,7 +43,7 @@ def dense_solution(K, L, start, b, steps, mu):
 @pytest.mark.parametrize("reg", PENALTIES)
 @pytest.mark.parametrize("name", [name for name in KRYLOV if name != "nested-tAT"])
 def test_each_method_equals_a_dense_solve_on_the_kronecker_matrix(name, reg):
-    method = METHODS[name]
+    method = METHODS[name].solver.variant
     A, B, _, std, (A1, A2) = problem()
     options = {"reg": reg} if method.regularised else {}
     result = trestore.solve(A, B, method=name, noise_std=std, paper=True, **options)

@@ -8,12 +8,12 @@ from support import photograph, scene
 
 import trestore
 from trestore.operators.grid import Grid
-from trestore.solvers.fitting.margin import Margin
+from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.krylov import circulant
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
 from trestore.solvers.priors.groups import denoise, match
-from trestore.solvers.priors.tv import descend
+from trestore.solvers.priors.tv import total_variation
 from trestore.solvers.problem import Problem
 
 LOPSIDED = np.array([[1.0, 2, 0, 0], [0, 3, 1, 0], [0, 0, 2, 4]]) / 13
@@ -35,6 +35,10 @@ def tikhonov(A, D, b, mu):
     return np.linalg.solve(A.T @ A + sum(d.T @ d for d in D) / mu, A.T @ b.ravel())
 
 
+def posed(grid, b, mu, noise=0.01, **more):
+    return Problem(grid, b[None], np.array([noise]), np.array([mu]), np.eye(1), np.zeros(1), **more)
+
+
 def open_blur(grid):
     return matrix(lambda x: grid.crop(ndimage.convolve(x, grid.kernel, mode="wrap")), grid.shape)
 
@@ -44,8 +48,7 @@ def open_blur(grid):
 def test_the_open_boundary_fits_the_frame_alone(kernel, size):
     b, _ = photograph(scene(*size), kernel, 0.01)
     grid = Grid(b.shape, kernel, float)
-    spectra = Margin(grid, 200).complete(b[None])
-    found = grid.invert(grid.back * spectra / (grid.gain + grid.penalty() / 200))[0]
+    found = grid.invert(Completed(posed(grid, b, 200)).solve(grid.penalty() / 200))[0]
     exact = tikhonov(open_blur(grid), gradient(grid.shape), b, 200).reshape(grid.shape)
     assert_allclose(grid.crop(found), grid.crop(exact), atol=4e-3)
 
@@ -86,7 +89,13 @@ def test_diagonal_faces_give_the_iterates_of_the_dense_tensor(name, kernel, size
 def test_blocks_of_faces_change_nothing(name, kernel, monkeypatch):
     grid = Grid((20, 30), kernel, float, margin=False)
     spectra = grid.transform(scene(20, 30, 2).transpose(2, 0, 1))
-    problem = METHODS[name], grid, "grad", spectra, [Goal(None, 9, mu=50, safe_mu=50, steps=4)] * 2
+    problem = (
+        METHODS[name].solver.variant,
+        grid,
+        "grad",
+        spectra,
+        [Goal(None, 9, mu=50, safe_mu=50, steps=4)] * 2,
+    )
     whole, (run, _) = circulant.solve_circulant(*problem)
     monkeypatch.setattr(circulant, "_BLOCK_BYTES", 5000)
     parts, (joined, _) = circulant.solve_circulant(*problem)
@@ -97,8 +106,7 @@ def test_blocks_of_faces_change_nothing(name, kernel, monkeypatch):
 def test_total_variation_reaches_the_minimum():
     b, _ = photograph(scene(12, 12), SYMMETRIC, 0.01)
     grid, noise, mu = Grid(b.shape, SYMMETRIC, float), 0.01, 100.0
-    margin = Margin(grid, mu)
-    problem = Problem(grid, margin.complete(b[None]), *np.array([[noise], [mu]]), np.eye(1), margin)
+    problem = posed(grid, b, mu, noise)
     A, D = open_blur(grid), np.array(gradient(grid.shape))
 
     def functional(x):
@@ -112,7 +120,12 @@ def test_total_variation_reaches_the_minimum():
     best = optimize.minimize(
         functional, start, jac=True, method="L-BFGS-B", options={"maxiter": 1500}
     )
-    assert functional(grid.invert(descend(problem, 100, 1.0)[0]).ravel())[0] < 1.01 * best.fun
+    assert (
+        functional(grid.invert(total_variation(problem, Completed(problem), 100, 1.0)[0]).ravel())[
+            0
+        ]
+        < 1.01 * best.fun
+    )
 
 
 def test_matching_finds_the_nearest_patches():

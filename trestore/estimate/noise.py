@@ -7,7 +7,9 @@ misfit's mean over the band where the blur has just removed the signal: the only
 choice of regularisation matters.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -57,16 +59,37 @@ class Model:
 
 
 def fit_models(
-    windows: np.ndarray, kernel: np.ndarray, clipped: np.ndarray | None = None
+    windows: np.ndarray,
+    kernels: Sequence[np.ndarray],
+    clipped: np.ndarray | None = None,
+    hidden: np.ndarray | None = None,
 ) -> list[Model | None]:
     """A model for each channel of windows × channels × rows × columns.
 
-    `clipped` marks pixels at the sensor's ceiling. They fit no blur, and a mask that hides them
+    There is one kernel, or one for each window. `clipped` marks pixels at the sensor's ceiling,
+    and `hidden` those that hold a smooth stand-in. They fit no blur, and a mask that hides them
     leaks; both faults only add to the noise, so the lower of the two estimates is the better.
     """
-    spectra = [measure_spectrum(windows, kernel)]
-    if clipped is not None and (mask := clear_of(clipped, kernel)) is not None:
-        spectra.append(measure_spectrum(windows, kernel, mask))
+
+    def measure(mask: np.ndarray | None) -> Spectrum:
+        if len(kernels) == 1:
+            return measure_spectrum(windows, kernels[0], mask)
+        shown = (i for i in range(len(kernels)) if mask is None or mask[i].mean() > 0.01)
+        return Spectrum.joined(
+            [
+                measure_spectrum(
+                    windows[i : i + 1], kernels[i], mask if mask is None else mask[i : i + 1]
+                )
+                for i in shown
+            ]
+        )
+
+    spectra = [measure(None)]
+    if hidden is not None:  # a stand-in has neither noise nor detail
+        spectra = [replace(spectra[0], power=spectra[0].power / max(1 - hidden.mean(), 0.01))]
+    marks = [marked for marked in (clipped, hidden) if marked is not None]
+    if marks and (mask := clear_of(reduce(np.logical_or, marks), kernels[0])) is not None:
+        spectra.append(measure(mask))
     fits = ([_fit_model(s, channel) for s in spectra] for channel in range(windows.shape[1]))
     return [min(filter(None, models), key=lambda m: m.noise_std, default=None) for models in fits]
 

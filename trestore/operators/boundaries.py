@@ -10,30 +10,32 @@ from trestore.operators.grid import Grid
 _PADDING: dict[str, Any] = {"open": "symmetric", "reflect": "symmetric", "periodic": "wrap"}
 
 
+def extended(x: np.ndarray, grid: Grid, boundary: str) -> np.ndarray:
+    """The scene on the whole grid, for frames `x` and this assumption about the rest."""
+    scene = x.astype(grid.dtype)
+    for axis in grid.axes:
+        sources = _sources(grid.frame[axis], grid.shape[axis], boundary)
+        scene = np.insert(scene, grid.frame[axis], 0, axis).take(sources, axis)
+    return scene
+
+
 class Convolution:
-    """A x = crop(kernel ⊛ extend(x)) on (..., rows, columns) arrays of the grid's frame."""
+    """A x = crop(kernel ⊛ extend(x)) on arrays of the grid's frame."""
 
     def __init__(self, grid: Grid, boundary: str) -> None:
-        self._grid = grid
-        self._rows, self._columns = (
-            _sources(n, size, boundary) for n, size in zip(grid.frame, grid.shape, strict=True)
-        )
+        self._grid, self._boundary = grid, boundary
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        padded = np.pad(x.astype(self._grid.dtype), [(0, 0)] * (x.ndim - 2) + [(0, 1), (0, 1)])
-        scene = padded.take(self._rows, axis=-2).take(self._columns, axis=-1)
-        return self._grid.crop(self._grid.blur(scene))
+        return self._grid.forward(extended(x, self._grid, self._boundary))
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         grid = self._grid
-        scene = grid.invert(grid.back * grid.transform(grid.embed(y)))
-        rows, columns = grid.frame
-        for row, source in enumerate(self._rows[rows:], rows):
-            if source < rows:
-                scene[..., source, :] += scene[..., row, :]
-        for column, source in enumerate(self._columns[columns:], columns):
-            if source < columns:
-                scene[..., source] += scene[..., column]
+        scene = grid.adjoint(y)
+        for axis in grid.axes:
+            n, lines = grid.frame[axis], scene.swapaxes(0, axis)
+            for place, source in enumerate(_sources(n, len(lines), self._boundary)[n:], n):
+                if source < n:
+                    lines[source] += lines[place]
         return grid.crop(scene)
 
 

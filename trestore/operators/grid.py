@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import fft
@@ -14,90 +15,143 @@ from trestore.operators.regularisers import penalty_symbol
 _SPARE = 6  # pixels of margin, so that opposite edges do not feel each other
 
 
+class Blurring(Protocol):
+    """A: from a scene on `grid` to the frame that a camera records. Channels may come first."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def forward(self, x: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray: ...
+
+    def kernel_at(self, place: Sequence[float]) -> np.ndarray:
+        """The image of a point at this place in the frame."""
+
+
 def transfer_function(
-    kernel: np.ndarray, shape: tuple[int, int], dtype: Any = np.float64
+    kernel: np.ndarray, shape: tuple[int, ...], dtype: Any = np.float64
 ) -> np.ndarray:
     """The half spectrum of a kernel wrapped onto `shape`; real if the kernel is symmetric."""
-    rows, columns = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
-    wrapped = np.zeros((len(rows), shape[1]), dtype)
-    np.add.at(wrapped.T, columns, kernel.T)
-    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.result_type(dtype, np.complex64))
-    np.add.at(spectrum, rows, fft.rfft(wrapped))
-    spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)
+    spectrum = kernel.astype(dtype)
+    for axis in reversed(range(len(shape))):  # one by one, while the others are still short
+        taps, size = spectrum.shape[axis], shape[axis]
+        wrapped = np.zeros(
+            (*spectrum.shape[:axis], size, *spectrum.shape[axis + 1 :]), spectrum.dtype
+        )
+        places = (np.arange(taps) - taps // 2) % size
+        for first in range(0, taps, size):
+            part = slice(first, first + size)
+            wrapped.swapaxes(0, axis)[places[part]] += spectrum.swapaxes(0, axis)[part]
+        transform = fft.rfft if axis == len(shape) - 1 else fft.fft
+        spectrum = transform(wrapped, axis=axis, overwrite_x=True)
     return np.ascontiguousarray(spectrum.real) if asymmetry(kernel) < 1e-12 else spectrum
 
 
 class Grid:
-    """The frame sits at the top left; the margin below and right of it wraps round to both sides.
+    """One kernel's `Blurring`, for a picture or a volume.
 
-    Arrays are (..., rows, columns) and spectra (..., rows, columns // 2 + 1), orthonormal.
+    The frame sits in the first corner, and the margin after it wraps round to both sides. Arrays
+    are (..., *shape), and spectra the same with half of the last axis, orthonormal.
     """
 
     def __init__(
-        self, frame: tuple[int, int], kernel: np.ndarray, dtype: Any, margin: bool = True
+        self, frame: tuple[int, ...], kernel: np.ndarray, dtype: Any, margin: bool = True
     ) -> None:
         self.frame, self.kernel, self.dtype = frame, kernel, np.dtype(dtype)
+        self.axes = tuple(range(-len(frame), 0))
         self.shape = frame
         if margin:
-            rows, columns = frame[0] + _least_margin(kernel), frame[1] + _least_margin(kernel.T)
-            self.shape = fast_size(rows, real=False), fast_size(columns)
-        self.transfer = transfer_function(kernel, self.shape, dtype)
-        self.gain = np.abs(self.transfer) ** 2
+            self.shape = tuple(
+                fast_size(frame[axis] + _least_margin(kernel, axis), real=axis == -1)
+                for axis in self.axes
+            )
         self._penalties: dict[str, np.ndarray] = {}
 
-    def penalty(self, name: str = "grad") -> np.ndarray:
-        if name not in self._penalties:
-            self._penalties[name] = penalty_symbol(name, self.shape).astype(self.dtype)
-        return self._penalties[name]
+    @property
+    def grid(self) -> Grid:
+        return self
+
+    @cached_property
+    def transfer(self) -> np.ndarray:
+        return transfer_function(self.kernel, self.shape, self.dtype)
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        return np.abs(self.transfer) ** 2
 
     @cached_property
     def back(self) -> np.ndarray:
         """The transfer function of the blur's adjoint."""
         return self.transfer.conj()
 
-    def transform(self, x: np.ndarray) -> np.ndarray:
-        return fft.rfft2(x, norm="ortho")
+    def penalty(self, name: str = "grad") -> np.ndarray:
+        if name not in self._penalties:
+            self._penalties[name] = penalty_symbol(name, self.shape, self.dtype)
+        return self._penalties[name]
 
-    def invert(self, spectrum: np.ndarray) -> np.ndarray:
-        # Two passes, because irfft2 would copy the spectrum once more.
-        columns = fft.ifft(spectrum, axis=-2, norm="ortho")
-        return fft.irfft(columns, self.shape[1], norm="ortho")
+    def kernel_at(self, place: Sequence[float]) -> np.ndarray:
+        return self.kernel
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return self.crop(self.blur(x))
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.invert(self.back * self.transform(self.embed(y)), overwrite=True)
+
+    def transform(self, x: np.ndarray) -> np.ndarray:
+        return fft.rfftn(x, axes=self.axes, norm="ortho")
+
+    def invert(self, spectrum: np.ndarray, overwrite: bool = False) -> np.ndarray:
+        # Two passes, because irfftn would copy the spectrum once more.
+        lines = fft.ifftn(spectrum, axes=self.axes[:-1], norm="ortho", overwrite_x=overwrite)
+        return fft.irfft(lines, self.shape[-1], norm="ortho")
 
     def inner(self, x: np.ndarray, y: np.ndarray) -> float:
         """The inner product of the arrays whose half spectra these are."""
-        single = [0] if self.shape[1] % 2 else [0, -1]
+        single = [0] if self.shape[-1] % 2 else [0, -1]
         return float(2 * np.vdot(x, y).real - np.vdot(x[..., single], y[..., single]).real)
 
     def blur(self, x: np.ndarray) -> np.ndarray:
-        return self.invert(self.transfer * self.transform(x))
+        return self.invert(self.transfer * self.transform(x), overwrite=True)
 
     def crop(self, x: np.ndarray) -> np.ndarray:
-        return x[..., : self.frame[0], : self.frame[1]]
+        return _corner(x, self.frame)
 
     def embed(self, frame: np.ndarray) -> np.ndarray:
         """The frame with a margin of zeros."""
-        x = np.zeros(frame.shape[:-2] + self.shape, self.dtype)
+        x = np.zeros(frame.shape[: self.axes[0]] + self.shape, self.dtype)
         self.crop(x)[...] = frame
         return x
 
 
-def bridged(frames: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """`frames` on a larger grid, with ramps from their last row and column round to their first."""
-    x = np.zeros(frames.shape[:-2] + shape, frames.dtype)
-    rows, columns = frames.shape[-2:]
-    x[..., :rows, :columns] = frames
-    for view, n in ((x, rows), (x.mT, columns)):
-        ramp = np.linspace(0, 1, view.shape[-2] - n + 2, dtype=x.dtype)[1:-1, None]
-        view[..., n:, :] = (1 - ramp) * view[..., n - 1 : n, :] + ramp * view[..., :1, :]
+def bridged(frames: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """`frames` on a larger grid, with ramps along each axis from their end round to their start."""
+    frame = frames.shape[-len(shape) :]
+    x = np.zeros(frames.shape[: -len(shape)] + shape, frames.dtype)
+    _corner(x, frame)[...] = frames
+    for axis, n in enumerate(frame, -len(shape)):
+        view = x.swapaxes(axis, -1)
+        ramp = np.linspace(0, 1, view.shape[-1] - n + 2, dtype=x.dtype)[1:-1]
+        view[..., n:] = (1 - ramp) * view[..., n - 1 : n] + ramp * view[..., :1]
     return x
 
 
-def _least_margin(kernel: np.ndarray) -> int:
-    """Rows that hold the whole kernel, and some to spare beyond all but its faintest tails."""
-    profile = np.abs(kernel).sum(axis=1)
-    strong = np.flatnonzero(profile > 0.005 * profile.max())
-    reach = int(np.abs(strong - len(kernel) // 2).max())
-    return max(len(kernel) + 1, 2 * reach + 1 + _SPARE)
+def _corner(x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return x[(slice(None),) * (x.ndim - len(shape)) + tuple(map(slice, shape))]
+
+
+def profile(kernel: np.ndarray, axis: int) -> np.ndarray:
+    """The kernel's weight at each place along one axis."""
+    return np.abs(kernel).swapaxes(0, axis).reshape(kernel.shape[axis], -1).sum(axis=1)
+
+
+def _least_margin(kernel: np.ndarray, axis: int) -> int:
+    """Enough to hold the whole kernel, and some to spare beyond all but its faintest tails."""
+    weights = profile(kernel, axis)
+    strong = np.flatnonzero(weights > 0.005 * weights.max())
+    reach = int(np.abs(strong - len(weights) // 2).max())
+    return max(len(weights) + 1, 2 * reach + 1 + _SPARE)
 
 
 def fast_size(n: int, real: bool = True) -> int:

@@ -41,6 +41,11 @@ class Blur:
         return bool(np.abs(taps).sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
 
     @property
+    def envelope(self) -> np.ndarray:
+        """A kernel that reaches as far as any in the frame."""
+        return self.kernel if self.grid is None else self.grid.mean(axis=(0, 1))
+
+    @property
     def lopsided(self) -> bool:
         """Whether the blur is too far from symmetric for the Arnoldi process."""
         return asymmetry(self.kernel) > 0.1

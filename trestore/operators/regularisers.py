@@ -1,8 +1,10 @@
 """Differences, and the regularisers I, L1, L2 and grad in the form that solvers need: LᵀL."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from trestore.operators.faces import Operator
 
@@ -14,21 +16,25 @@ _DIFFERENCES = {"L1": (2, 1 / 16, 0.0), "L2": (1, 1 / 4, 0.0), "grad": (1, 1.0, 
 _LEAST_ACROSS = 0.01
 
 
-def gradient(x: np.ndarray) -> np.ndarray:
-    """D x: periodic forward differences of the last two axes, down and across, on a new first."""
-    g = np.empty((2, *x.shape), x.dtype)
-    for values, out in ((x, g[0]), (x.mT, g[1].mT)):
-        np.subtract(values[..., 1:, :], values[..., :-1, :], out=out[..., :-1, :])
-        np.subtract(values[..., 0, :], values[..., -1, :], out=out[..., -1, :])
+def gradient(x: np.ndarray, axes: int = 2) -> np.ndarray:
+    """D x: periodic forward differences along each of the last `axes`, on a new first axis."""
+    g = np.empty((axes, *x.shape), x.dtype)
+    for axis in range(-axes, 0):
+        values, out = x.swapaxes(0, axis), g[axis].swapaxes(0, axis)
+        np.subtract(values[1:], values[:-1], out=out[:-1])
+        np.subtract(values[:1], values[-1:], out=out[-1:])
     return g
 
 
 def gradient_adjoint(g: np.ndarray) -> np.ndarray:
     """Dᵀ g."""
-    x = -g[0] - g[1]
-    for values, out in ((g[0], x), (g[1].mT, x.mT)):
-        out[..., 1:, :] += values[..., :-1, :]
-        out[..., 0, :] += values[..., -1, :]
+    x = -g[0]
+    for part in g[1:]:
+        x -= part
+    for axis in range(-len(g), 0):
+        values, out = g[axis].swapaxes(0, axis), x.swapaxes(0, axis)
+        out[1:] += values[:-1]
+        out[:1] += values[-1:]
     return x
 
 
@@ -37,10 +43,16 @@ def difference_symbol(n: int, half: bool = False) -> np.ndarray:
     return 4 * np.sin(np.pi * np.arange(n // 2 + 1 if half else n) / n) ** 2
 
 
-def penalty_symbol(name: str, shape: tuple[int, int]) -> np.ndarray:
+def penalty_symbol(name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
     """The eigenvalues of LᵀL on a periodic grid, laid out as its half spectrum."""
-    down, across = difference_symbol(shape[0])[:, None], difference_symbol(shape[1], half=True)
-    return combine_differences(name, down, across)
+    down, across = difference_symbols(shape)
+    return combine_differences(name, down.astype(dtype), across.astype(dtype))
+
+
+def difference_symbols(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """|D|² down the columns, with that through the planes of a volume, and along the rows."""
+    down = reduce(np.add.outer, map(difference_symbol, shape[:-1]))
+    return down[..., None], difference_symbol(shape[-1], half=True)
 
 
 def combine_differences(name: str, down: np.ndarray, across: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from trestore.errors import InputError, OptionError
 from trestore.operators.faces import DenseFaces
 from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding, in_units
 from trestore.restore.options import Options
 from trestore.restore.paper.tensors import apply_tensor, noise_norms, solve_tensor
 from trestore.restore.plan.make import make_plan
@@ -35,6 +35,10 @@ def deblur(image: ArrayLike, *, reference: ArrayLike | None = None, **options: A
     `motion`, `psf`, `noise_std`, `strength` and so on. What is not given is estimated. Three
     channels are taken as RGB. `reference` is a truth to score against.
 
+    NaNs, the masked values of a masked array, and pixels where `mask` is 0 are left out and come
+    back as they were. With `volume=True`, `optics`, a 3-D `psf` or three sigmas, the first axis
+    is the planes of a volume.
+
     >>> import numpy as np
     >>> sharp = np.kron(np.random.default_rng(0).random((8, 8)), np.ones((8, 8)))
     >>> result = deblur(sharp, method="tAT", simulate=True, sigma=1.5)
@@ -45,15 +49,24 @@ def deblur(image: ArrayLike, *, reference: ArrayLike | None = None, **options: A
     settings = _options(options, {field.name for field in fields(Options)})
     if settings.simulate and reference is not None:
         raise OptionError("simulate scores against the input, so reference would be ignored")
-    pixels, encoding = _picture(image)
-    truth = None if reference is None else _in_units(*_picture(reference), encoding)
+    axes = 3 if settings.three_dimensional else 2
+    pixels, encoding = _picture(image, axes)
+    if settings.mask is not None:
+        settings = replace(settings, mask=_mask(settings.mask, pixels.shape[:-1]))
+    truth = None
+    if reference is not None:
+        truth, its = _picture(reference, axes)
+        truth = in_units(truth, its.full_scale, pixels, encoding.full_scale)
     blur = choose_blur([pixels], settings, encoding)
     if settings.simulate:
         truth, pixels = pixels, degrade(pixels, settings, encoding, blur=blur)
     plan = make_plan([pixels], blur, settings, encoding)
     (restored,), record = restore_frames([pixels], plan, None if truth is None else [truth])
+    restored = restored.reshape(np.shape(image))
+    if isinstance(image, np.ma.MaskedArray):
+        restored = np.ma.MaskedArray(restored, np.ma.getmaskarray(image).copy())
     return Result(
-        restored.reshape(np.shape(image)),
+        restored,
         blur.kernel,
         **record.describe(),
         seconds=time.perf_counter() - start,
@@ -83,7 +96,7 @@ def solve(
     start = time.perf_counter()
     name = "tAT" if str(method).lower() == "auto" else method
     settings, chosen = _options(options, _SOLVE_OPTIONS, method=name), find_method(name)
-    if not chosen.krylov:
+    if "paper" not in chosen.honours:
         raise OptionError(f"{chosen.name} is for pictures; use trestore.deblur, or tAT or tGKT")
     A, B = checked(A), checked(B)
     truth = None if reference is None else checked(reference)
@@ -121,18 +134,25 @@ def _options(keywords: dict[str, Any], known: set[str], **more: Any) -> Options:
     return Options(**keywords, **more)
 
 
-def _picture(array: ArrayLike) -> tuple[np.ndarray, Encoding]:
-    pixels = np.asarray(array)
-    if pixels.ndim not in (2, 3) or pixels.dtype.kind not in "biuf" or not pixels.size:
+def _picture(array: ArrayLike, axes: int) -> tuple[np.ndarray, Encoding]:
+    """With a last axis of channels after so many others."""
+    pixels = array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+    if pixels.ndim - axes not in (0, 1) or pixels.dtype.kind not in "biuf" or not pixels.size:
+        what = "a picture is a real " if axes == 2 else "a volume is a real planes × "
         raise InputError(
-            "a picture is a real rows × columns or rows × columns × channels array, "
+            f"{what}rows × columns array, with or without a last axis of channels, "
             f"not {pixels.dtype} {pixels.shape}"
         )
-    pixels = np.atleast_3d(pixels.astype(np.float32) if pixels.dtype == bool else pixels)
-    return pixels, Encoding.of(pixels.dtype, rgb=pixels.shape[2] == 3)
+    pixels = pixels.astype(np.float32) if pixels.dtype == bool else pixels
+    pixels = pixels.reshape(*pixels.shape[:axes], -1)
+    return pixels, Encoding.of(pixels.dtype, rgb=axes == 2 and pixels.shape[2] == 3)
 
 
-def _in_units(truth: np.ndarray, its: Encoding, wanted: Encoding) -> np.ndarray:
-    if its.full_scale and wanted.full_scale and its.full_scale != wanted.full_scale:
-        return truth * (wanted.full_scale / its.full_scale)
-    return truth
+def _mask(mask: ArrayLike, size: tuple[int, ...]) -> np.ndarray:
+    values = np.asarray(mask)
+    if values.shape not in (size, size[-2:]) or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"the mask is {values.dtype} {values.shape} and the picture {size}; give numbers or "
+            "booleans of its size, with 0 for the pixels to leave out"
+        )
+    return np.nan_to_num(values) != 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -115,6 +115,14 @@ class Options:
     @property
     def automatic(self) -> bool:
         return str(self.method).lower() == "auto"
+
+    @property
+    def three_dimensional(self) -> bool:
+        """Whether an array is to be taken as a volume, by the library."""
+        taps: tuple[int, ...] = getattr(self.psf, "shape", ())
+        widths = self.sigma if isinstance(self.sigma, Sized) else ()
+        deep = len(taps) == 3 and taps[-1] > 4  # not a colour kernel
+        return self.volume or self.given("optics") or len(widths) == 3 or deep
 
     @property
     def finds_curve(self) -> bool:

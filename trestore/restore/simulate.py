@@ -1,20 +1,19 @@
 """Make a blurred, noisy picture from a sharp one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from trestore.operators.boundaries import Convolution
-from trestore.operators.grid import Grid
 from trestore.operators.kernels import Blur
 from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.encoding import Encoding, check_finite
+from trestore.restore.intake.door import admitted, check_any_valid, missing
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.screening import stand_ins
+from trestore.restore.intake.tone import from_linear, to_linear
 from trestore.restore.options import Options
-from trestore.restore.paper.pictures import paper_tensor
-from trestore.restore.paper.tensors import apply_tensor
-from trestore.restore.plan.basis import from_linear, to_linear
 from trestore.restore.plan.make import SIMULATED_LEVEL
-from trestore.tensor import squeeze, twist
+from trestore.restore.setups import setup_for
 
 
 def degrade(
@@ -24,30 +23,29 @@ def degrade(
     index: int = 0,
     blur: Blur | None = None,
 ) -> np.ndarray:
-    """Blur rows × columns × channels `pixels` and add white noise, without rounding or clipping.
+    """Blur `pixels`, channels last, and add white noise, without rounding or clipping.
 
     A noise level is met exactly in each channel, as in the paper. Each `index` has its own noise.
     """
-    check_finite([pixels])
-    blur = blur or choose_blur([pixels], options, encoding)
+    (pixels,) = admitted([pixels], options.mask)
+    check_any_valid([pixels])
+    blur = blur or choose_blur([pixels], replace(options, simulate=True), encoding)
     white = encoding.unit if options.linear_light else None
     random = np.random.default_rng([options.seed or 0, index] if index else options.seed or 0)
-    rows, columns, channels = pixels.shape
-    convolution = None
-    if not options.paper:
-        grid = Grid((rows, columns), blur.kernel, np.float64)
-        convolution = Convolution(grid, options.boundary or "open")
+    stack = pixels.reshape(-1, *pixels.shape[-3:])
+    scene = stand_ins(np.ma.getdata(stack), missing(stack)).reshape(pixels.shape)
     result = np.empty(pixels.shape)
-    for channel in range(channels):
-        sharp = to_linear(pixels[..., channel].astype(np.float64), white)
-        if convolution:
-            blurred = convolution.forward(sharp)
-        else:
-            blurred = squeeze(apply_tensor(paper_tensor(blur, columns), twist(sharp)))
+    for channel in range(pixels.shape[-1]):
+        sharp = to_linear(scene[..., channel].astype(np.float64), white)
+        own = blur.channels[channel % len(blur.channels)] if blur.channels else blur
+        blurred = setup_for(options).blurred(sharp, own, options.boundary or "open")
         noise = random.standard_normal(blurred.shape)
         noise *= _noise_norm(blurred, options, encoding) / np.linalg.norm(noise)
         result[..., channel] = from_linear(blurred + noise, white)
-    return result
+    if (hidden := missing(pixels)) is None:
+        return result
+    result[hidden] = np.ma.getdata(pixels)[hidden]
+    return np.ma.MaskedArray(result, np.ma.getmask(pixels))
 
 
 def _noise_norm(blurred: np.ndarray, options: Options, encoding: Encoding) -> float:

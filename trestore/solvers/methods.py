@@ -1,9 +1,15 @@
 """The table of methods. Plain data, so that the command line can list them without NumPy."""
 
-from dataclasses import dataclass
-from typing import Literal
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from trestore.errors import OptionError
+
+if TYPE_CHECKING:
+    from trestore.solvers.solver import BaseSolver
 
 _LEAST_SQUARES = frozenset({"eta", "max_steps", "paper"})
 _DIRECT = frozenset({"eta", "reg", "rule", "mu"})
@@ -16,54 +22,54 @@ SPECIFIC_OPTIONS = _TIKHONOV | _PRIOR
 
 @dataclass(frozen=True)
 class Method:
-    """A way to restore, and the method-specific options it honours.
-
-    The paper's methods are one idea with three switches: `inner`, what one inner product spans;
-    `regularised`, Tikhonov or least squares on the small problem; `nested`, whether the lateral
-    slices share a subspace.
-    """
+    """A name, the module whose `Solver` does the work, and the specific options that it honours."""
 
     name: str
-    solver: Literal["arnoldi", "golub-kahan", "tikhonov", "tv", "patch"]
+    module: str
     honours: frozenset[str]
-    inner: Literal["face", "slice", "all"] = "face"
-    nested: bool = False
+    switches: dict[str, Any] = field(default_factory=dict, compare=False)
 
     @property
-    def krylov(self) -> bool:
-        return self.solver in ("arnoldi", "golub-kahan")
-
-    @property
-    def regularised(self) -> bool:
-        return "mu" in self.honours
+    def solver(self) -> BaseSolver:
+        return import_module(f"trestore.solvers.{self.module}").Solver(**self.switches)
 
     @property
     def joint(self) -> bool:
-        """Whether frames that are restored together affect each other."""
-        return self.nested or self.inner == "all"
+        return self.solver.joint
+
+
+def _krylov(name: str, regularised: bool = True, **switches: Any) -> Method:
+    honours = _TIKHONOV if regularised else _LEAST_SQUARES
+    return Method(
+        name, "krylov.method", honours, {"name": name, "regularised": regularised, **switches}
+    )
 
 
 METHODS = {
     method.name: method
     for method in (
-        Method("tAT", "arnoldi", _TIKHONOV),
-        Method("nested-tAT", "arnoldi", _TIKHONOV, nested=True),
-        Method("G-tAT", "arnoldi", _TIKHONOV, "slice"),
-        Method("GG-tAT", "arnoldi", _TIKHONOV, "all"),
-        Method("tGMRES", "arnoldi", _LEAST_SQUARES),
-        Method("G-tGMRES", "arnoldi", _LEAST_SQUARES, "slice"),
-        Method("GG-tGMRES", "arnoldi", _LEAST_SQUARES, "all"),
+        _krylov("tAT"),
+        _krylov("nested-tAT", nested=True),
+        _krylov("G-tAT", inner="slice"),
+        _krylov("GG-tAT", inner="all"),
+        _krylov("tGMRES", regularised=False),
+        _krylov("G-tGMRES", regularised=False, inner="slice"),
+        _krylov("GG-tGMRES", regularised=False, inner="all"),
         # On the Kronecker matrix, the flattened baselines are the global methods exactly.
-        Method("AT", "arnoldi", _TIKHONOV, "slice"),
-        Method("GMRES", "arnoldi", _LEAST_SQUARES, "slice"),
-        Method("GAT", "arnoldi", _TIKHONOV, "all"),
-        Method("G-GMRES", "arnoldi", _LEAST_SQUARES, "all"),
-        Method("tGKT", "golub-kahan", _TIKHONOV),
+        _krylov("AT", inner="slice"),
+        _krylov("GMRES", regularised=False, inner="slice"),
+        _krylov("GAT", inner="all"),
+        _krylov("G-GMRES", regularised=False, inner="all"),
+        _krylov("tGKT", process="golub-kahan"),
         Method("tikhonov", "tikhonov", _DIRECT),
-        Method("tv", "tv", _PRIOR),
-        Method("patch", "patch", _PRIOR),
+        Method("tv", "priors.tv", _PRIOR),
+        Method("patch", "priors.patch", _PRIOR),
     )
 }
+
+#: `auto` takes the first of these that honours the options given and suits the samples.
+FOR_PICTURES = ("patch", "tv", "tAT", "tikhonov", "G-tAT")
+FOR_CLIPS = ("tAT", "tGKT", "tikhonov", "tv", "G-tAT")
 
 
 def find_method(name: str) -> Method:

@@ -1,16 +1,13 @@
-"""A deblurring problem on a periodic grid, as the solvers for pictures take it."""
+"""What every method solves: min Σ w (A x − b)² plus a penalty, for a picture or a volume."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.operators.faces import multiplicity
-from trestore.operators.grid import Grid
-from trestore.solvers.fitting.margin import Margin
-from trestore.solvers.rules import Diagonal
-
-_SWEEPS = 3  # enough for a margin that was right one step ago
+from trestore.operators.boundaries import Convolution
+from trestore.operators.grid import Blurring, Grid
 
 
 def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -22,63 +19,85 @@ def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Solved:
+    """On the frame, in the working space: the result, and the result blurred again."""
+
+    image: np.ndarray
+    reblurred: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Channels come first, in a working space: `basis` (orthonormal) times the picture's own.
 
-    `spectra` are the data completed to the whole grid, by `margin` if the boundary is open.
-    `noise` and `mu` are each working channel's effective noise and best μ for a gradient penalty.
-    `black` is the zero of the picture's own channels, if the result must not go below it.
+    `weights` has one for each pixel of the frame, or is None if all count. Where it is 0, `data`
+    holds a smooth stand-in. `noise` and `mu` are each working channel's effective noise and best μ
+    for a gradient penalty.
+
+    The rest concerns the picture's own channels. `clipped` marks samples that are only known to be
+    at least as bright as recorded. A sample of 0 is at `black`, below which a `nonnegative` result
+    must not go, and a working unit is `scale` of the picture's.
     """
 
-    grid: Grid
-    spectra: np.ndarray
+    operator: Blurring
+    data: np.ndarray
     noise: np.ndarray
     mu: np.ndarray
     basis: np.ndarray
-    margin: Margin | None = None
-    black: np.ndarray | None = None
+    black: np.ndarray
+    weights: np.ndarray | None = None
+    clipped: np.ndarray | None = None
+    boundary: str = "open"
+    nonnegative: bool = False
+    scale: float = 1.0
+
+    @property
+    def grid(self) -> Grid:
+        return self.operator.grid
+
+    @property
+    def uniform(self) -> bool:
+        """Whether one kernel serves the frame and pixels count wholly or not at all."""
+        return self.operator is self.grid and (self.weights is None or self.weights.dtype == bool)
 
     @property
     def noise_norm(self) -> float:
         """δ, over all channels."""
-        return float(np.sqrt(np.prod(self.grid.frame) * np.sum(self.noise**2)))
+        return float(np.sqrt(self.count * np.sum(self.noise**2)))
+
+    @property
+    def count(self) -> float:
+        """How many pixels there are, by weight."""
+        return float(self.data[0].size if self.weights is None else self.weights.sum())
 
     @property
     def contrast(self) -> np.ndarray:
         """The size of a typical gradient in each channel."""
         return self.noise * np.sqrt(self.mu)
 
+    @property
+    def leading(self) -> int:
+        """The channel with the most contrast."""
+        return int(np.argmax(self.contrast))
+
     def per_channel(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(values, self.grid.dtype)[:, None, None]
-
-    def diagonal(self, channel: int, reg: str) -> Diagonal:
-        """One channel's whole Tikhonov problem, for the rules that choose μ."""
-        grid, power = self.grid, np.abs(self.spectra[channel]) ** 2
-        return Diagonal.binned(grid.gain, grid.penalty(reg), power, multiplicity(grid.shape[1]))
-
-    def tikhonov(self, mu: Sequence[float], reg: str = "grad") -> np.ndarray:
-        """The spectra that minimise ‖H x − b‖² + ‖L x‖² / μ."""
-        grid = self.grid
-        solution = np.empty_like(self.spectra)
-        for channel, weight in enumerate(self.per_channel(1 / np.array(mu))):
-            response = grid.back / (grid.gain + weight * grid.penalty(reg))
-            np.multiply(response, self.spectra[channel], out=solution[channel])
-        return solution
-
-    def remargined(self, data: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """`data` with the margin that suits a scene which differs smoothly from `guess`."""
-        if self.margin is None:
-            return data
-        explained = self.grid.transfer * guess
-        return np.add(self.margin.improve(data - explained, _SWEEPS), explained, out=explained)
+        return np.asarray(values, self.grid.dtype).reshape(-1, *[1] * len(self.grid.shape))
 
     def feasible(self, x: np.ndarray) -> np.ndarray:
-        """The nearest picture that is nowhere darker than black."""
-        if self.black is None:
+        """The nearest scene that the problem allows."""
+        if not self.nonnegative:
             return x
         return mix(self.basis, np.maximum(mix(self.basis.T, x), self.per_channel(self.black)))
 
-    def residual(self, solution: np.ndarray, spectra: np.ndarray) -> float:
-        """‖H x − b‖ for the data with these `spectra`."""
-        misfit = self.grid.transfer * solution - spectra
-        return float(np.sqrt(max(self.grid.inner(misfit, misfit), 0)))
+    def solved(self, spectra: np.ndarray) -> Solved:
+        """The outcome for a scene with these spectra, which are overwritten."""
+        grid = self.grid
+        scene = self.feasible(grid.invert(spectra))
+        if self.boundary in ("reflect", "zero"):
+            reblurred = Convolution(grid, self.boundary).forward(grid.crop(scene))
+        elif self.nonnegative or self.operator is not grid:
+            reblurred = self.operator.forward(scene)
+        else:
+            spectra *= grid.transfer
+            reblurred = grid.crop(grid.invert(spectra, overwrite=True))
+        return Solved(grid.crop(scene), reblurred)

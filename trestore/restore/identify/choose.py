@@ -9,11 +9,13 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.kernels import Blur
-from trestore.operators.paper import paper_kernel
 from trestore.restore.identify.found import found_blur, with_curve
 from trestore.restore.identify.given import given_blur
+from trestore.restore.intake.door import admitted, check_any_valid
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.screening import screen
 from trestore.restore.options import Options
+from trestore.restore.setups import setup_for
 
 
 def choose_blur(
@@ -23,14 +25,16 @@ def choose_blur(
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
-    size = samples[0].shape[:-1]
+    size, setup = samples[0].shape[:-1], setup_for(options)
     blur = given_blur(options, size)
+    if blur is None or options.finds_curve:
+        samples = admitted(samples, options.mask)
+        check_any_valid(samples)
+        samples = [screen(sample).masked() for sample in samples]
+        encoding = encoding.seen_in(samples)
     if blur is None:
-        blur = found_blur(samples, options, encoding, progress)
-    if options.paper:
-        if blur.kind != "gaussian":
-            raise InputError("no Gaussian blur was found, and --paper needs one; give --sigma")
-        blur = replace(blur, kernel=paper_kernel(blur.parameters["sigma"], blur.parameters["band"]))
+        blur = found_blur(samples, setup.search(options), encoding, progress)
+    blur = setup.adapt(blur)
     _check_fits(blur, size)
     if options.linear_light is not None:
         return replace(blur, linear=options.linear_light)
@@ -40,10 +44,17 @@ def choose_blur(
 
 
 def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
-    extent = np.array(blur.kernel.shape)
+    extent = np.array(blur.envelope.shape)
+    if len(extent) != len(size):
+        raise InputError(
+            "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
+            if len(size) == 3
+            else "a 3-D blur is for a stack of planes; for one picture give a 2-D blur"
+        )
     if blur.kind == "gaussian":  # its tails beyond 3σ hold nothing
         extent = np.minimum(extent, np.ceil(6 * np.asarray(blur.parameters["sigma"])).astype(int))
-    if (extent > size).any():
+    # Light from beyond a stack is part of the model, so a microscope's PSF may well be larger.
+    if len(size) == 2 and (extent > size).any():
         raise InputError(
             f"the kernel ({extent[1]}×{extent[0]}) is larger than the image ({size[1]}×{size[0]}); "
             "give a smaller blur"

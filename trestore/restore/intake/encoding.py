@@ -1,12 +1,12 @@
 """What the numbers in a picture mean."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from trestore.errors import InputError
+from trestore.estimate.faults.ceiling import find_ceiling
 
 _NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
 
@@ -18,11 +18,15 @@ class Encoding:
     `full_scale` is the range of an integer file (255, 1023, 65535): the unit of `noise_std` and
     the peak of PSNR. It is None for float data, which keeps its own units. `ceiling` is the value
     at which highlights clip, if they can. `rgb` says that the three channels are red, green, blue.
+    Ink and colour differences reach the top of their range, but that is not light that `clips`.
+    `camera` is what the file says about its sensor.
     """
 
     full_scale: float | None = None
     ceiling: float | None = None
     rgb: bool = False
+    clips: bool = True
+    camera: Any = None
 
     @classmethod
     def of(
@@ -30,27 +34,53 @@ class Encoding:
     ) -> "Encoding":
         """For samples of `dtype`; an integer type's top is `maxval` if that is given."""
         if dtype.kind == "f":
-            return cls(rgb=rgb)
+            return cls(rgb=rgb, clips=clips)
         limits = np.iinfo(dtype)
         top = maxval or limits.max
-        return cls(float(top - limits.min), float(top) if clips else None, rgb)
+        return cls(float(top - limits.min), float(top) if clips else None, rgb, clips)
 
     @property
     def unit(self) -> float:
         """The sample value that a `noise_std` of 1, or white on the sRGB curve, stands for."""
         return self.full_scale or 1.0
 
+    def seen_in(self, samples: Sequence[np.ndarray]) -> "Encoding":
+        """With the ceiling that the samples show, if that is lower than the type's."""
+        if not self.clips:
+            return self
+        values = (np.ma.compressed(s) if np.ma.isMaskedArray(s) else s for s in samples)
+        found = [level for v in values if v.size and (level := find_ceiling(v))]
+        top = max(float(np.ma.max(s)) for s in samples if np.ma.count(s)) if found else 0.0
+        if not found or max(found) < _NEARLY * top or max(found) <= 0:
+            return self
+        return replace(self, ceiling=min(max(found), self.ceiling or np.inf))
+
     def clipped(self, pixels: np.ndarray) -> np.ndarray | None:
         """Which samples are at the ceiling; None if there are none."""
         if not self.ceiling or pixels.max() < self.ceiling:
             return None
-        return pixels > int(_NEARLY * self.ceiling)
+        # A level that was found may lie on a large offset.
+        black = 0.0 if self.ceiling == self.full_scale else max(float(pixels.min()), 0.0)
+        return pixels > black + _NEARLY * (self.ceiling - black)
+
+
+def in_units(
+    truth: np.ndarray, its_white: float | None, pixels: np.ndarray, white: float | None
+) -> np.ndarray:
+    """A truth on the input's scale, so that an 8-bit original can score a 16-bit or float copy.
+
+    Floats have no white. Beside integers it is 1 if they keep near 0..1, and else they match.
+    """
+    if its_white == white:
+        return truth
+    theirs, ours = its_white or _near_unit(truth), white or _near_unit(pixels)
+    return truth * (ours / theirs) if theirs and ours else truth
+
+
+def _near_unit(values: np.ndarray) -> bool:
+    valid = np.ma.masked_invalid(values).compressed()
+    return bool(valid.size and valid.min() >= -0.5 and 0.01 <= valid.max() <= 1.5)
 
 
 def check_finite(frames: Sequence[np.ndarray]) -> None:
-    for frame in frames:
-        if frame.dtype.kind == "f" and not math.isfinite(float(frame.max()) - float(frame.min())):
-            raise InputError(
-                f"{np.count_nonzero(~np.isfinite(frame))} pixel values are NaN or infinite; "
-                "replace them, for example with their neighbours' median"
-            )
+    """Kept until its last callers are gone."""

@@ -11,6 +11,7 @@ from trestore.operators.regularisers import face_penalty
 from trestore.restore.options import Options
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
+from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run
 
@@ -40,7 +41,8 @@ def solve_tensor(
     operator: Operator, B: np.ndarray, deltas: Sequence[float], method: Method, options: Options
 ) -> tuple[np.ndarray, list[Run]]:
     """X for the m × p × n data B with noise norms `deltas`; without any, μ is GCV's."""
-    if not deltas and (options.eta or options.rule == "discrepancy" or not method.regularised):
+    variant = Variant(**method.switches)
+    if not deltas and (options.eta or options.rule == "discrepancy" or not variant.regularised):
         raise OptionError(
             "the discrepancy principle needs the noise; give noise_level or noise_std"
         )
@@ -64,5 +66,5 @@ def solve_tensor(
         for target in targets or [None] * len(data)
     ]
     penalty = face_penalty(options.reg or "I", B.shape[2])
-    x, runs = solve_krylov(method, operator, penalty, data, goals)
+    x, runs = solve_krylov(variant, operator, penalty, data, goals)
     return scale * from_faces(x, B.shape[2]), [run.scaled(scale) for run in runs]

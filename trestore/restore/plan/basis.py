@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.tone import from_linear, to_linear
 from trestore.solvers.problem import mix
 
 #: Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white.
@@ -42,7 +43,9 @@ class Space:
     def enter(self, pixels: np.ndarray, dtype: np.dtype | type) -> np.ndarray:
         """(..., channels) pixels as (channels, ...) working values."""
         wide = np.result_type(pixels, dtype)  # a large offset must go before digits are dropped
-        values = to_linear(np.moveaxis(pixels, -1, 0).astype(wide, order="C"), self.white)
+        values = np.moveaxis(pixels, -1, 0)
+        values = to_linear(np.ascontiguousarray(values), self.white) if self.white else values
+        values = values.astype(wide, order="C")
         values -= self.offset.astype(wide).reshape(-1, *[1] * (values.ndim - 1))
         return mix(self.basis / self.scale, values).astype(dtype, copy=False)
 
@@ -53,18 +56,3 @@ class Space:
             np.add(values[channel], offset, out=out[..., channel])
         if self.white:
             out[...] = from_linear(out, self.white)
-
-
-def to_linear(values: np.ndarray, white: float | None) -> np.ndarray:
-    """Undo the sRGB curve, in the same units. The straight toe goes on below zero."""
-    if not white:
-        return values
-    curved = white * ((np.maximum(values / white, 0) + 0.055) / 1.055) ** 2.4
-    return np.where(values > 0.04045 * white, curved, values / 12.92)
-
-
-def from_linear(values: np.ndarray, white: float | None) -> np.ndarray:
-    if not white:
-        return values
-    curved = white * (1.055 * np.maximum(values / white, 0) ** (1 / 2.4) - 0.055)
-    return np.where(values > 0.04045 / 12.92 * white, curved, values * 12.92)

@@ -13,6 +13,7 @@ from trestore.restore.options import Options
 from trestore.restore.plan.basis import Space
 from trestore.restore.plan.mu import Tuning
 from trestore.solvers.methods import Method
+from trestore.solvers.solver import Settings
 
 _NEGLIGIBLE = 2e-5  # noise below this share of the picture's range is not worth removing
 _SINGLE_PRECISION = 1e7  # the largest μ at which float32 rounding stays well under the noise
@@ -22,8 +23,9 @@ _SINGLE_PRECISION = 1e7  # the largest μ at which float32 rounding stays well u
 class Plan:
     """`tunings` has an entry for each working channel; `steady` has them fixed by their rule.
 
-    Tiles and the frames of a `clip` use the steady ones, and a clip the same number of `steps`
-    too, so that all get the same filter. `gain` is what the spectral model expects, in dB.
+    Tiles and the frames of a `clip` use the steady ones, and all the same `settings`, so that all
+    get the same filter. `gain` is what the spectral model expects, in dB. If the channels differ
+    in their blur, each has its own plan in `channels`.
     """
 
     method: Method
@@ -35,7 +37,8 @@ class Plan:
     steady: tuple[Tuning, ...]
     gain: float
     clip: bool = False
-    steps: int | None = None
+    settings: Settings = Settings()
+    channels: tuple[Plan, ...] = ()
 
     @property
     def noises(self) -> list[float]:
@@ -59,16 +62,16 @@ class Plan:
     @property
     def nonnegative(self) -> bool:
         """There is no negative light, and the sRGB curve would magnify it thirteenfold."""
-        return self.options.nonnegative or (self.blur.linear and bool(self.encoding.ceiling))
+        return self.options.nonnegative or (self.blur.linear and bool(self.encoding.full_scale))
 
     @property
     def unchanged(self) -> bool:
         """Whether there is nothing to remove. Without blur, noise cannot be told from detail."""
-        if not self.blur.is_identity or self.options.paper or self.options.given("mu"):
+        if not self.blur.is_identity or self.options.given("mu"):
             return False
         return self.noise_estimated or max(self.noises) < _NEGLIGIBLE
 
     @property
     def dtype(self) -> np.dtype:
         delicate = max(max(t.mu, t.smooth_mu) for t in self.tunings) > _SINGLE_PRECISION
-        return np.dtype(np.float64 if delicate or self.options.paper else np.float32)
+        return np.dtype(np.float64 if delicate else np.float32)

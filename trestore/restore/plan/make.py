@@ -5,26 +5,31 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
+from trestore.errors import InputError
 from trestore.estimate.noise import Model, fit_models
-from trestore.estimate.spectrum import sample_windows
+from trestore.estimate.spectrum import sample_boxes
+from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
-from trestore.restore.intake.encoding import Encoding, check_finite
+from trestore.restore.intake.door import admitted, any_channel, check_any_valid
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.screening import Judge, Screened, screen
+from trestore.restore.intake.tone import to_linear
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
 from trestore.restore.paper.tensors import level_to_norm
-from trestore.restore.plan.basis import Space, to_linear
+from trestore.restore.plan.basis import Space
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.mu import Tuning, apply_rule, tune
-from trestore.restore.solve.run import Solver
+from trestore.restore.setups import setup_for
+from trestore.restore.solve.pose import focal_plane, local_kernels
 from trestore.solvers.methods import METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
+from trestore.solvers.solver import Settings, Survey
 
 SIMULATED_LEVEL = 1e-3
-_TRIAL = np.s_[:1280, :512]  # faces are columns, so a narrow trial needs as many steps
 
 
 def make_plan(
@@ -34,47 +39,103 @@ def make_plan(
     encoding: Encoding,
     clip: bool = False,
 ) -> Plan:
-    """Pick the method and measure the noise, on rows × columns × channels samples."""
-    check_finite(samples)
+    """Pick the method and measure the noise, on pictures or volumes with their channels last."""
+    samples = admitted(samples, options.mask)
+    check_any_valid(samples)
     if options.simulate and not options.noise_given:
         options = replace(options, noise_level=SIMULATED_LEVEL)
-    method = _choose_method(options, blur, clip)
-    windows = sample_windows(samples, blur.kernel.shape)
-    opponent = encoding.rgb and windows.shape[-1] == 3 and not method.krylov
-    space = Space.fitted(windows, encoding, blur.linear, options.boundary != "zero", opponent)
+    encoding, setup = encoding.seen_in(samples), setup_for(options)
+    survey = Survey(samples, blur, encoding.ceiling, clip, camera=encoding.camera)
     with one_blas_thread():
-        models = _models(windows, space, blur, encoding)
-        given = _given_noise(samples, space, options, encoding)
-        rounded = windows.dtype.kind in "iu"
-        least = (12**-0.5 / space.scale) if rounded else 1e-7
-        tunings = tune(models, given, least, options, blur.doubt)
-        steady = tuple(
-            _steadied(t, m, method, options) for t, m in zip(tunings, models, strict=True)
-        )
-        gain = _expected_gain(models, tunings)
-        plan = Plan(method, blur, options, encoding, space, tunings, steady, gain, clip)
-        return _with_steps(plan, samples) if clip else plan
+        method = _choose_method(options, setup.methods[clip], survey)
+        if blur.channels:
+            return _plan_channels(
+                samples, blur, replace(options, method=method.name), encoding, clip
+            )
+        plan = _measured(samples, method, blur, options, encoding, clip)
+        if plan.unchanged:
+            return plan
+        if rehearse := setup.rehearse:
+            survey = replace(
+                survey, rehearse=lambda s: rehearse(samples, replace(plan, settings=s))
+            )
+        return replace(plan, settings=method.solver.prepare(survey, plan.settings))
 
 
-def _choose_method(options: Options, blur: Blur, clip: bool) -> Method:
+def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Method:
     if not options.automatic:
         return find_method(options.method)
-    if options.nonnegative:
-        return METHODS["tv" if clip else "patch"]
-    if not options.specific and not clip:
-        return METHODS["patch"]
-    lopsided = clip and not options.paper and blur.lopsided
-    return METHODS["tGKT" if lopsided else "tAT"]
+    able = [METHODS[name] for name in names if METHODS[name].honours.issuperset(options.specific)]
+    return next((method for method in able if method.solver.suits(survey)), able[0])
 
 
-def _models(
-    windows: np.ndarray, space: Space, blur: Blur, encoding: Encoding
-) -> list[Model | None]:
-    precise = windows.dtype.itemsize > 2
-    working = space.enter(windows, np.float64 if precise else np.float32).swapaxes(0, 1)
-    if (clipped := encoding.clipped(windows)) is not None:
-        clipped = reduce(np.logical_or, np.moveaxis(clipped, -1, 0))
-    return fit_models(working, blur.kernel / blur.kernel.sum(), clipped)
+def _plan_channels(
+    samples: Sequence[np.ndarray], blur: Blur, options: Options, encoding: Encoding, clip: bool
+) -> Plan:
+    if len(blur.channels) != samples[0].shape[-1]:
+        raise InputError(
+            f"the kernel has {len(blur.channels)} channels and the picture "
+            f"{samples[0].shape[-1]}; give a grey kernel"
+        )
+    plans = tuple(
+        make_plan(
+            [sample[..., channel : channel + 1] for sample in samples],
+            replace(own, linear=blur.linear),
+            options,
+            replace(encoding, rgb=False),
+            clip,
+        )
+        for channel, own in enumerate(blur.channels)
+    )
+    return replace(plans[0], blur=blur, channels=plans)
+
+
+def _measured(
+    samples: Sequence[np.ndarray],
+    method: Method,
+    blur: Blur,
+    options: Options,
+    encoding: Encoding,
+    clip: bool,
+) -> Plan:
+    solver = method.solver
+    windows, kernels = _windows(samples, blur, encoding)
+    pixels = windows.pixels
+    opponent = encoding.rgb and pixels.shape[-1] == 3 and solver.opponent
+    space = Space.fitted(pixels, encoding, blur.linear, options.boundary != "zero", opponent)
+    working = space.enter(pixels, np.float64 if pixels.dtype.itemsize > 2 else np.float32)
+    clipped = encoding.clipped(pixels)
+    clipped = None if clipped is None else any_channel(clipped)
+    models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+    given = _given_noise(samples, space, options, encoding)
+    least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
+    tunings = tune(models, given, least, options, blur.doubt)
+    steady = tuple(
+        _steadied(t, m, solver.discrepancy, options) for t, m in zip(tunings, models, strict=True)
+    )
+    settings = Settings(options.reg or "grad", options.max_steps, options.strength or 1.0)
+    gain = _expected_gain(models, tunings)
+    return Plan(method, blur, options, encoding, space, tunings, steady, gain, clip, settings)
+
+
+def _windows(
+    samples: Sequence[np.ndarray], blur: Blur, encoding: Encoding
+) -> tuple[Screened, list[np.ndarray]]:
+    """Windows on a first axis, and the kernel of each or of all."""
+    size = samples[0].shape[:-1]
+    if blur.grid is None:
+        side = max(256, 4 * max(blur.kernel.shape)) if len(size) == 2 else 96
+        places = sample_boxes(samples, side)
+        kernels = [blur.kernel / blur.kernel.sum()]
+    else:  # small enough for one kernel each
+        side = max(128, 3 * max(blur.grid.shape[2:]))
+        places = sample_boxes(samples, side, 16 * side**2)
+        kernels = local_kernels(blur, size, [middle(box) for _, box in places])
+    join = np.ma.stack if any(map(np.ma.isMaskedArray, samples)) else np.stack
+    windows = join([samples[index][box] for index, box in places])
+    white = encoding.unit if blur.linear else None
+    judge = Judge(lambda plane, _: focal_plane(kernels[plane % len(kernels)]), encoding, white)
+    return screen(windows, judge), kernels
 
 
 def _given_noise(
@@ -89,20 +150,21 @@ def _given_noise(
     squares = np.zeros(channels)
     for sample in samples:
         for top in range(0, len(sample), 64):
-            light = to_linear(sample[top : top + 64].astype(np.float64), space.white) / space.scale
-            squares += np.einsum("ijc,ijc->c", light, light)
-    rms = np.sqrt(space.basis**2 @ squares / (len(samples) * samples[0][..., 0].size))
+            band = np.ma.filled(sample[top : top + 64], 0).reshape(-1, channels)
+            light = to_linear(band.astype(np.float64), space.white) / space.scale
+            squares += np.einsum("ic,ic->c", light, light)
+    rms = np.sqrt(space.basis**2 @ squares / sum(np.ma.count(s[..., 0]) for s in samples))
     return [level_to_norm(options.noise_level, float(value)) for value in rms]
 
 
-def _steadied(tuning: Tuning, model: Model | None, method: Method, options: Options) -> Tuning:
+def _steadied(tuning: Tuning, model: Model | None, discrepancy: bool, options: Options) -> Tuning:
     """Apply the rule to the samples' mean spectrum."""
     if model is None:
         return replace(tuning, fixed=True)
     spectrum = model.spectrum
     ratio = spectrum.seen / spectrum.penalty(options.reg or "grad")
     diagonal = Diagonal(ratio, model.power * spectrum.count, spectrum.count)
-    return apply_rule(tuning, lambda: diagonal, spectrum.count.sum(), method, options)
+    return apply_rule(tuning, lambda: diagonal, spectrum.count.sum(), discrepancy, options)
 
 
 def _expected_gain(models: Sequence[Model | None], tunings: Sequence[Tuning]) -> float:
@@ -112,13 +174,3 @@ def _expected_gain(models: Sequence[Model | None], tunings: Sequence[Tuning]) ->
             before += model.input_error(tuning.noise)
             after += float(model.error(tuning.smooth_mu, tuning.noise, model.spectrum.gradient))
     return 10 * math.log10(before / after)
-
-
-def _with_steps(plan: Plan, samples: Sequence[np.ndarray]) -> Plan:
-    """Fix ℓ at what the busiest sample needs to settle."""
-    method = plan.method
-    if plan.unchanged or plan.options.paper or not (method.krylov and method.regularised):
-        return plan
-    trial = max((sample[_TRIAL] for sample in samples), key=lambda s: s[::4, ::4].std())
-    _, runs = Solver(plan, steady=True).solve([trial])
-    return replace(plan, steps=max(max(run.steps for run in runs), 2))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 from trestore.estimate.noise import Model
 from trestore.restore.options import Options
-from trestore.solvers.methods import Method
 from trestore.solvers.rules import Diagonal
 
 # Near δ the residual hardly moves with μ, so a δ a few per cent too small, or GCV on coloured
@@ -85,10 +84,13 @@ def apply_rule(
     tuning: Tuning,
     diagonal: Callable[[], Diagonal],
     pixels: float,
-    method: Method,
+    discrepancy: bool,
     options: Options,
 ) -> Tuning:
-    """Fix μ by the rule in force. `diagonal` gives the channel's problem, of so many `pixels`."""
+    """Fix μ by the rule in force. `diagonal` gives the channel's problem, of so many `pixels`.
+
+    With `discrepancy`, a stated noise is taken literally even if no rule was named.
+    """
     if tuning.fixed:
         return tuning
     strength, most = options.strength or 1.0, _TRUST * tuning.mu
@@ -96,7 +98,7 @@ def apply_rule(
         return replace(tuning, mu=strength**2 * diagonal().gcv(most / strength**2), fixed=True)
 
     delta = tuning.noise * strength * math.sqrt(pixels) if tuning.fallback else None
-    literal = not options.strength and (method.krylov or options.rule or options.eta)
+    literal = not options.strength and (discrepancy or options.rule or options.eta)
     mu: float | None = tuning.mu
     if delta and literal:
         mu = diagonal().discrepancy((options.eta or 1.0) * delta)

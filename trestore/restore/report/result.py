@@ -2,14 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from trestore.operators.kernels import Blur
-from trestore.restore.report.scores import Scores
+from trestore.restore.report.scores import Distance, Scores
 from trestore.solvers.outcome import Run, Stop, worst
+
+
+@dataclass(frozen=True)
+class Restored:
+    """What solving gives: frames, the fit of each, and PSNR's `peak` unless it is the truth's."""
+
+    images: list[np.ndarray]
+    fits: list[Distance]
+    runs: list[Run]
+    warnings: Sequence[str] = ()
+    left_out: int = 0
+    peak: float | None = None
+
+    @classmethod
+    def of_channels(cls, parts: Sequence[Restored]) -> Restored:
+        return cls(
+            [
+                np.concatenate(each, axis=-1)
+                for each in zip(*(p.images for p in parts), strict=True)
+            ],
+            [sum(each, Distance()) for each in zip(*(p.fits for p in parts), strict=True)],
+            [run for each in zip(*(p.runs for p in parts), strict=True) for run in each],
+            [text for part in parts for text in part.warnings],
+            max(part.left_out for part in parts),
+            parts[0].peak,
+        )
 
 
 @dataclass(frozen=True)
@@ -17,7 +44,8 @@ class Record:
     """The figures of a restoration, without its pixels. Records of pages or groups add up.
 
     `noise_std` is the effective noise: a fraction of full scale for integer data, else in the
-    data's units. `frame_scores` has an entry for each page or frame.
+    data's units. `frame_scores` has an entry for each page or frame. `left_out` counts the pixels
+    that were missing or not the scene.
     """
 
     method: str
@@ -27,6 +55,7 @@ class Record:
     runs: tuple[Run, ...]
     frame_scores: tuple[Scores, ...]
     warnings: tuple[str, ...] = ()
+    left_out: int = 0
 
     def __add__(self, other: Record) -> Record:
         mine, theirs = len(self.frame_scores), len(other.frame_scores)
@@ -38,6 +67,7 @@ class Record:
             self.runs + other.runs,
             self.frame_scores + other.frame_scores,
             tuple(dict.fromkeys(self.warnings + other.warnings)),
+            self.left_out + other.left_out,
         )
 
     @property
@@ -56,6 +86,7 @@ class Record:
             "linear_light": self.blur.linear,
             "noise_std": self.noise_std,
             "noise_estimated": self.noise_estimated,
+            "left_out": self.left_out,
             "steps": [run.steps for run in self.runs],
             "mu": [run.mu for run in self.runs],
             "stop": self.stop.value,
@@ -90,3 +121,4 @@ class Result:
     warnings: list[str]
     seconds: float
     linear_light: bool = False
+    left_out: int = 0

@@ -3,24 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from trestore.errors import TrestoreError
+from trestore.operators.boxes import Box
+from trestore.operators.grid import profile
 from trestore.restore.machine import cores, free_memory
-from trestore.restore.paper.tensors import PAPER_STEPS
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.solve.run import PICTURE_STEPS
+from trestore.solvers.solver import Settings
 
-_WHOLE = 2_300_000  # pixels up to which a frame is not cut: 1080p
+_WHOLE = 2_300_000  # pixels up to which a plane is not cut: 1080p
 _SIDE = 1280  # larger tiles fall out of the cache; smaller ones spend too much on their overlap
-_OVERHEAD, _NUMBA = 150e6, 130e6  # bytes of the interpreter and its libraries
+_OVERHEAD = 150e6  # bytes of the interpreter and its libraries
+_COPIES = 8  # arrays the size of one channel that any problem holds
 
-# Arrays the size of one channel that a solver holds at its peak, for each channel.
-_COPIES = {"arnoldi": 12, "golub-kahan": 12, "tikhonov": 10, "tv": 24, "patch": 20}
 
-Box = tuple[slice, slice]
+@dataclass(frozen=True)
+class Need:
+    """`frames` are solved together. Closed boundaries speak of a whole frame: not `divisible`."""
+
+    frames: int
+    settings: Settings
+    itemsize: int
+    divisible: bool
 
 
 @dataclass(frozen=True)
@@ -32,52 +41,41 @@ class Tile:
     inner: Box
 
 
-def lay_out(shape: tuple[int, ...], frames: int, held: int, plan: Plan) -> tuple[list[Tile], int]:
-    """The tiles of a rows × columns × channels frame, and how many to work on at once.
+def lay_out(frames: Sequence[np.ndarray], plan: Plan, need: Need) -> tuple[list[Tile], int]:
+    """The tiles of a picture or volume, and how many to work on at once.
 
-    `frames` are solved together, and `held` bytes are taken by input and output. Memory is saved
-    by using fewer threads before smaller tiles, because only the tiles change the result.
+    Memory is saved by using fewer threads before smaller tiles, because only the tiles change the
+    result.
     """
-    rows, columns, channels = shape
-    free = free_memory()
-    fixed = held + _OVERHEAD + _NUMBA * (plan.method.solver == "patch")
-    budget = min(plan.options.max_memory or math.inf, free) - fixed
-    cost = _bytes_per_pixel(plan, channels * frames)
-    overlaps = _overlaps(plan.blur.kernel)
-    # The other boundaries, and the paper's tensor, are statements about the whole frame.
-    divisible = plan.boundary == "open" and not plan.options.paper
-    side = max(_SIDE, 8 * max(overlaps)) if divisible and rows * columns > _WHOLE else math.inf
+    *size, channels = frames[0].shape
+    solver, kernel = plan.method.solver, plan.blur.envelope
+    # The input, the result, and the result again as the caller will store it.
+    result = frames[0].size * max(frames[0].itemsize, need.itemsize)
+    fixed = len(frames) * (2 * frames[0].nbytes + result) + _OVERHEAD + solver.overhead
+    budget = min(plan.options.max_memory or math.inf, free_memory()) - fixed
+    cost = (solver.copies(channels * need.frames, need.settings) + _COPIES) * need.itemsize
+    overlaps = [_overlap(kernel, axis) for axis in range(kernel.ndim)]
+    large = need.divisible and size[-2] * size[-1] > _WHOLE
+    side = max(_SIDE, 8 * max(overlaps)) if large else math.inf
     while True:
-        down, across = _cuts(rows, side, overlaps[0]), _cuts(columns, side, overlaps[1])
-        height, width = down[0][0].stop, across[0][0].stop
-        need = cost * (height + plan.blur.kernel.shape[0]) * (width + plan.blur.kernel.shape[1])
-        if need <= budget:
-            tiles = [Tile(*zip(y, x, strict=True)) for y in down for x in across]
-            return tiles, int(min(plan.options.threads or cores(), budget // need))
-        side = 0.8 * max(height, width)
-        if not divisible or side < 4 * max(overlaps):
-            raise TrestoreError(_refusal(need + fixed, plan, divisible))
+        cuts = [_cuts(n, side, overlap) for n, overlap in zip(size, overlaps, strict=True)]
+        shape = [axis[0][0].stop for axis in cuts]
+        each = cost * math.prod(n + taps for n, taps in zip(shape, kernel.shape, strict=True))
+        if each <= budget:
+            tiles = [Tile(*zip(*spans, strict=True)) for spans in product(*cuts)]
+            return tiles, int(min(plan.options.threads or cores(), budget // each))
+        side = 0.8 * max(shape)
+        if not need.divisible or side < (6 - len(size)) * max(overlaps):
+            raise TrestoreError(_refusal(each + fixed, plan, need.divisible))
 
 
-def _bytes_per_pixel(plan: Plan, slices: int) -> float:
-    method = plan.method
-    copies = _COPIES[method.solver] * slices + 8
-    if method.krylov:
-        limit = PAPER_STEPS if plan.options.paper else PICTURE_STEPS
-        basis = plan.steps or plan.options.max_steps or limit // 2  # few solves take more
-        bases = 2 if method.solver == "golub-kahan" or method.nested else 1
-        copies += basis * bases * (slices if method.inner == "all" else 1)
-    return copies * plan.dtype.itemsize
-
-
-def _overlaps(kernel: np.ndarray) -> list[int]:
-    """How far, along each axis, the unknown scene beyond a tile disturbs the result inside it."""
-    overlaps = []
-    for axis in (1, 0):
-        profile = np.abs(kernel).sum(axis=axis)
-        offsets = np.arange(len(profile)) - len(profile) // 2
-        overlaps.append(16 + math.ceil(15 * math.sqrt(profile @ offsets**2 / profile.sum())))
-    return overlaps
+def _overlap(kernel: np.ndarray, axis: int) -> int:
+    """How far along an axis the unknown scene beyond a tile disturbs the result inside it."""
+    weights = profile(kernel, axis)
+    offsets = np.arange(len(weights)) - len(weights) // 2
+    spread = math.sqrt(weights @ offsets**2 / weights.sum())
+    # A microscope's PSF owes its spread to a faint haze, which is not sharpened.
+    return 16 + math.ceil(15 * spread) if kernel.ndim == 2 else 8 + math.ceil(2 * spread)
 
 
 def _cuts(size: int, side: float, overlap: int) -> list[tuple[slice, slice, slice]]:

@@ -1,71 +1,98 @@
-"""Turn a window of pixels into a periodic problem: margin filled, clipped highlights restored."""
+"""Turn a window of a frame into a problem: its operator, its data and their weights."""
 
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from trestore.operators.grid import Grid
+from trestore.errors import OptionError
+from trestore.operators.boundaries import extended
+from trestore.operators.boxes import Box
+from trestore.operators.grid import Blurring, Grid
+from trestore.operators.kernels import Blur
+from trestore.operators.varying import Field, Varying
+from trestore.restore.intake.screening import Judge, screen
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.plan.mu import Tuning
-from trestore.solvers.fitting.closed import complete_closed
-from trestore.solvers.fitting.highlights import Highlights
-from trestore.solvers.fitting.margin import Margin
-from trestore.solvers.problem import Problem, mix
+from trestore.solvers.problem import Problem
 
-_HOPELESS = 0.08  # under this much noise the result is too smooth to ring round highlights
 _lock = threading.Lock()
 
 
-def pose(
-    pixels: np.ndarray, working: np.ndarray, plan: Plan, tunings: tuple[Tuning, ...]
-) -> Problem:
-    """The problem for `pixels`, whose values in the plan's space are `working`."""
-    # The channel with the most contrast sets one μ for the margins, which depend little on it.
-    leading = max(tunings, key=lambda tuning: tuning.noise**2 * tuning.smooth_mu)
-    mu = leading.smooth_mu
-    kernel, frame = plan.blur.kernel, working.shape[1:]
-    with _lock:
-        grid, margin = _shared(kernel.tobytes(), kernel.shape, frame, plan.dtype, plan.boundary, mu)
-
-    def complete(frames: np.ndarray) -> np.ndarray:
-        if margin:
-            return margin.complete(frames)
-        if plan.boundary == "periodic":
-            return grid.transform(frames)
-        return complete_closed(grid, plan.boundary, frames, mu)
-
-    spectra, space = complete(working), plan.space
-    black = -space.offset / space.scale
-    clipped = plan.encoding.clipped(pixels) if margin and leading.noise < _HOPELESS else None
-    if clipped is not None:
-        highlights = Highlights(grid, leading.noise, mu)
-        # Clipping happens in the picture's own channels.
-        own, misfits = (mix(space.basis.T, x) for x in (working, highlights.unexplained(spectra)))
-        if sum(map(highlights.mend, own, misfits, np.moveaxis(clipped, -1, 0), black.tolist())):
-            spectra = complete(mix(space.basis, own))
-    return Problem(
-        grid,
-        spectra,
-        np.array([tuning.noise for tuning in tunings]),
-        np.array([tuning.smooth_mu for tuning in tunings]),
-        space.basis,
-        margin,
-        black if plan.nonnegative else None,
+def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
+    """The problem for a window of an admitted frame, with the noise that the plan expects."""
+    space, size = plan.space, frame.shape[:-1]
+    if plan.boundary in ("reflect", "zero") and (plan.blur.grid is not None or len(size) > 2):
+        raise OptionError(
+            f"--boundary {plan.boundary} is for pictures with one kernel; leave it out"
+        )
+    operator = blurring(plan.blur, size, window, plan.dtype, plan.boundary)
+    judge = Judge(
+        lambda _, place: focal_plane(operator.kernel_at(place)), plan.encoding, space.white
     )
+    seen = screen(frame[window], judge)
+    clipped = plan.encoding.clipped(seen.pixels) if plan.boundary == "open" else None
+    if clipped is not None:
+        clipped = np.moveaxis(clipped, -1, 0) & (True if seen.hidden is None else ~seen.hidden)
+    return Problem(
+        operator,
+        space.enter(seen.pixels, plan.dtype),
+        np.array([tuning.noise for tuning in plan.tunings]),
+        np.array([tuning.smooth_mu for tuning in plan.tunings]),
+        space.basis,
+        -space.offset / space.scale,
+        None if seen.hidden is None else ~seen.hidden,
+        clipped,
+        plan.boundary,
+        plan.nonnegative,
+        space.scale,
+    )
+
+
+def blurring(
+    blur: Blur, size: tuple[int, ...], window: Box, dtype: np.dtype, boundary: str
+) -> Blurring:
+    """The blur of a frame of this size, on one window of it."""
+    shape, margin = tuple(span.stop - span.start for span in window), boundary != "periodic"
+    kernel = blur.envelope.astype(np.float64)
+    with _lock:
+        grid = _shared(kernel.tobytes(), kernel.shape, shape, dtype, margin)
+    if blur.grid is None:
+        return grid
+    return Varying(grid, Field.over(blur.grid, size).window(window[0].start, window[1].start))
+
+
+def blurred(plane: np.ndarray, blur: Blur, boundary: str) -> np.ndarray:
+    """One whole channel as a camera would record it."""
+    operator = blurring(blur, plane.shape, whole(plane.shape), np.dtype(float), "open")
+    return operator.forward(extended(plane, operator.grid, boundary))
+
+
+def whole(size: tuple[int, ...]) -> Box:
+    return tuple(slice(0, n) for n in size)
+
+
+def local_kernels(
+    blur: Blur, size: tuple[int, ...], places: Sequence[Sequence[float]]
+) -> list[np.ndarray]:
+    assert blur.grid is not None
+    field = Field.over(blur.grid, size)
+    return [field.at(np.array([row]), np.array([column]))[0, 0] for row, column in places]
+
+
+def focal_plane(kernel: np.ndarray) -> np.ndarray:
+    """The crispest image of a point: a volume's kernel in its brightest plane."""
+    if kernel.ndim == 2:
+        return kernel
+    plane = kernel[kernel.max(axis=(1, 2)).argmax()]
+    return plane / plane.sum()
 
 
 @lru_cache(maxsize=3)  # a clip's luma and chroma, and one trial
 def _shared(
-    taps: bytes,
-    shape: tuple[int, int],
-    frame: tuple[int, int],
-    dtype: np.dtype,
-    boundary: str,
-    mu: float,
-) -> tuple[Grid, Margin | None]:
-    """What all tiles or frames of one size have in common."""
-    grid = Grid(frame, np.frombuffer(taps).reshape(shape), dtype, margin=boundary != "periodic")
-    return grid, Margin(grid, mu) if boundary == "open" else None
+    taps: bytes, shape: tuple[int, ...], frame: tuple[int, ...], dtype: np.dtype, margin: bool
+) -> Grid:
+    """All tiles or frames of one size have the same grid."""
+    return Grid(frame, np.frombuffer(taps).reshape(shape), dtype, margin)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from trestore.operators.faces import multiplicity
-from trestore.operators.grid import Grid, bridged
+from trestore.operators.grid import Grid
 
 _MOST_SWEEPS = 40
 _ENOUGH = 1e-4  # a sweep that would lower J by less than this share is not made
@@ -40,10 +40,6 @@ class Margin:
         whole = np.concatenate([w[: height // 2 + 1], negative], axis=1)
         self._rows = _toeplitz_inverses(w.T, height - rows, grid.dtype)
         self._columns = _toeplitz_inverses(whole, width - columns, grid.dtype)
-
-    def complete(self, frames: np.ndarray) -> np.ndarray:
-        """The spectra of channels × rows × columns `frames` with their best margins."""
-        return self.improve(self._grid.transform(bridged(frames, self._grid.shape)))
 
     def improve(self, spectra: np.ndarray, sweeps: int = _MOST_SWEEPS) -> np.ndarray:
         """Move the margins behind `spectra` to their best values, in place."""

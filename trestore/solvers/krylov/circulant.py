@@ -15,7 +15,7 @@ from trestore.operators.faces import DiagonalFaces, multiplicity
 from trestore.operators.grid import Grid
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
-from trestore.solvers.methods import Method
+from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
 
 # Where the signal is this far below the noise, a frequency is left out. Tikhonov's methods drop
@@ -25,38 +25,43 @@ _BLOCK_BYTES = 4 << 20  # of the bases and small problems of one block of faces
 
 
 def solve_circulant(
-    method: Method, grid: Grid, reg: str, spectra: np.ndarray, goals: Sequence[Goal]
+    method: Variant, grid: Grid, reg: str, spectra: np.ndarray, goals: Sequence[Goal]
 ) -> tuple[np.ndarray, list[Run]]:
     """The solution's spectra. Every goal needs a `safe_mu`, which tells signal from noise."""
-    penalty = grid.penalty(reg)
+    # The planes of a volume lie end to end in each face.
+    shape, faces = spectra.shape, spectra.shape[-1]
+    transfer, gain, penalty = (
+        a.reshape(-1, faces) for a in (grid.transfer, grid.gain, grid.penalty(reg))
+    )
+    spectra = spectra.reshape(len(spectra), -1, faces)
     mus = [goal.safe_mu or 1.0 for goal in goals]
-    kept = np.flatnonzero((max(mus) * grid.gain >= _FAINT * penalty).any(axis=0))[-1] + 1
-    transfer, penalty = grid.transfer[:, :kept].T, penalty[:, :kept].T
-    weights = np.sqrt(multiplicity(grid.shape[1])).astype(grid.dtype)
+    kept = np.flatnonzero((max(mus) * gain >= _FAINT * penalty).any(axis=0))[-1] + 1
+    transfer, penalty = transfer[:, :kept].T, penalty[:, :kept].T
+    weights = np.sqrt(multiplicity(grid.shape[-1])).astype(grid.dtype)
     data = (spectra[..., :kept] * weights[:kept]).mT
     goals = [
         replace(goal, outside=_energy(rest[:, kept:] * weights[kept:]))
         for goal, rest in zip(goals, spectra, strict=True)
     ]
     if not method.regularised:
-        gain = grid.gain[:, :kept].T
+        gain = gain[:, :kept].T
         goals = [_mute(*parts, gain, penalty) for parts in zip(data, goals, mus, strict=True)]
 
     stretch: np.ndarray | float = 1.0
-    if method.solver == "golub-kahan":
+    if method.process == "golub-kahan":
         # K(AᴴA, Aᴴb) treats alike all frequencies of one gain, but shake has low gains at low and
         # high frequencies both. Solving for z = x / stretch lets the subspace tell them apart.
         passed = max(mus) * np.abs(transfer) ** 2 >= penalty
         stretch = 1 / np.sqrt(1 + penalty / max(0.15 * float(penalty[passed].mean()), 1e-4))
         transfer, penalty = transfer * stretch, penalty * stretch**2
-    if method.nested or (method.solver == "arnoldi" and np.iscomplexobj(transfer)):
+    if method.nested or (method.process == "arnoldi" and np.iscomplexobj(transfer)):
         x, runs = _in_blocks(method, transfer, penalty, data, goals)
     else:
         response, runs = _solve_for_response(method, transfer, penalty, data, goals)
         x = data * (response * stretch)
     solution = np.zeros_like(spectra)
     np.multiply(x.mT, 1 / weights[:kept], out=solution[..., :kept])
-    return solution, runs
+    return solution.reshape(shape), runs
 
 
 def _mute(b: np.ndarray, goal: Goal, mu: float, gain: np.ndarray, penalty: np.ndarray) -> Goal:
@@ -69,7 +74,7 @@ def _mute(b: np.ndarray, goal: Goal, mu: float, gain: np.ndarray, penalty: np.nd
 
 
 def _solve_for_response(
-    method: Method,
+    method: Variant,
     transfer: np.ndarray,
     penalty: np.ndarray,
     data: np.ndarray,
@@ -87,7 +92,8 @@ def _solve_for_response(
     power = data.real**2 + data.imag**2
     rows = np.arange(transfer.shape[1])
     half = len(rows) // 2 + 1
-    if np.allclose(transfer[:, 1:], transfer[:, :0:-1], 0, 4 * np.finfo(transfer.dtype).eps):
+    tolerance = 4 * np.finfo(transfer.dtype).eps
+    if all(np.allclose(a[:, 1:], a[:, :0:-1], 0, tolerance) for a in (transfer, penalty[:1])):
         power[..., 1 : len(rows) - half + 1] += power[..., : half - 1 : -1]
         power, transfer, penalty = power[..., :half], transfer[:, :half], penalty[:, :half]
         rows = np.minimum(rows, len(rows) - rows)
@@ -98,7 +104,7 @@ def _solve_for_response(
 
 
 def _in_blocks(
-    method: Method,
+    method: Variant,
     transfer: np.ndarray,
     penalty: np.ndarray,
     data: np.ndarray,

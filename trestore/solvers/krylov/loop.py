@@ -9,7 +9,7 @@ from trestore.operators.faces import Flattened, Operator
 from trestore.solvers.krylov.projected import Projector
 from trestore.solvers.krylov.stopping import Goal, Monitor
 from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
-from trestore.solvers.methods import Method
+from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run, Stop
 
 _HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap to ηδ to this share
@@ -17,7 +17,7 @@ _LEEWAY = 3.0  # on the μ of the slice that built it
 
 
 def solve_krylov(
-    method: Method,
+    method: Variant,
     operator: Operator,
     penalty: Operator | None,
     data: np.ndarray,
@@ -46,14 +46,14 @@ def solve_krylov(
 
 
 def _start(
-    method: Method, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
+    method: Variant, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
 ) -> Projector:
-    process = GolubKahan if method.solver == "golub-kahan" else Arnoldi
+    process = GolubKahan if method.process == "golub-kahan" else Arnoldi
     return Projector(process(operator, b, goal.steps or goal.limit), penalty)
 
 
 def _solve_flattened(
-    method: Method, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
+    method: Variant, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
 ) -> tuple[np.ndarray, Run]:
     flat = Flattened(operator, b.shape, b.dtype)
     flat_penalty = penalty and replace(flat, operator=penalty)

@@ -8,13 +8,18 @@ groups that are found in the one with the most contrast.
 import numpy as np
 from scipy import fft
 
+from trestore.errors import OptionError
 from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid, fast_size
+from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
+from trestore.solvers.fitting.choose import Fit
 from trestore.solvers.priors.blocks import SIDE
 from trestore.solvers.priors.groups import DCT, denoise, match
-from trestore.solvers.priors.tv import Residuals, descend
+from trestore.solvers.priors.prior import Prior, Residuals
+from trestore.solvers.priors.tv import total_variation
 from trestore.solvers.problem import Problem
+from trestore.solvers.solver import Settings, Survey
 
 _START_STEPS, _START_WEIGHT = 6, 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently
@@ -26,40 +31,49 @@ _GROUP, _STRIDE, _RADIUS = 8, 4, 8
 _CUTOFF = 0.15  # cycles a pixel: a blur that passes less than this is viewed reduced
 
 
-def solve_patch(problem: Problem) -> tuple[np.ndarray, Residuals]:
-    """The solution's spectra, and the residual by step."""
-    grid = problem.grid
-    start, data, residuals = descend(problem, _START_STEPS, _START_WEIGHT)
-    leading = int(np.argmax(problem.contrast))
-    view = _View(grid, problem.mu[leading])
-    corners = match(view.picture(start[leading][view.band]), _GROUP, _STRIDE, _RADIUS)
-    gain, back = grid.gain[view.band], grid.back[view.band]
-    # The picture errs most at low frequencies, so it is trusted less there.
-    tilt = (2 * penalty_symbol("grad", view.shape) + 0.05).astype(grid.dtype) ** 0.25
-    solution = start.copy()
-    for number, doubt in enumerate(_DOUBTS, 1):
-        for channel, noise in enumerate(problem.noise):
-            # The cleaner the data, the finer the detail that is left to find.
-            mu = problem.mu[channel] * view.zoom**2
-            error = doubt * noise * mu**0.5 * (mu / 100) ** -0.1
-            trust = grid.dtype.type(_TRUST * (noise / error) ** 2) * tilt
-            inverse = 1 / (gain + trust)
-            estimate = solution[channel]
-            x = view.picture(
-                (back * data[channel][view.band] + trust * estimate[view.band]) * inverse
-            )
-            amplified = noise**2 * _patch_variances(gain * inverse**2, view.shape)
-            variance = error * np.sqrt(amplified + 0.05 * error**2)
-            clean = denoise(x, corners, _HARD * variance)
-            if number == len(_DOUBTS):
-                clean = denoise(x, corners, _WIENER * variance, clean)
-            estimate[view.band] = view.spectrum(clean)
-        residuals.append((_START_STEPS + number, problem.residual(solution, data)))
-    solution += _START_SHARE * (start - solution)
-    # Where the data are far surer than any denoiser, they have the last word.
-    trust = problem.per_channel(_LAST_TRUST / problem.mu)
-    solution = (grid.back * data + trust * solution) / (grid.gain + trust)
-    return solution, residuals
+class Solver(Prior):
+    overhead = 130e6
+
+    def copies(self, slices: int, settings: Settings) -> float:
+        return 20 * slices
+
+    def suits(self, survey: Survey) -> bool:
+        return survey.blur.kernel.ndim == 2
+
+    def check(self, blur: Blur) -> list[str]:
+        if blur.kernel.ndim != 2:
+            raise OptionError("patch is for pictures; for a volume use photon, tv, tikhonov or tAT")
+        return []
+
+    def descend(self, problem: Problem, fit: Fit) -> tuple[np.ndarray, Residuals]:
+        start, residuals = total_variation(problem, fit, _START_STEPS, _START_WEIGHT)
+        grid, leading = problem.grid, problem.leading
+        view = _View(grid, problem.mu[leading])
+        corners = match(view.picture(start[leading]), _GROUP, _STRIDE, _RADIUS)
+        gain = view.band(grid.gain)
+        # The picture errs most at low frequencies, so it is trusted less there.
+        tilt = (2 * penalty_symbol("grad", view.shape, grid.dtype) + 0.05) ** 0.25
+        spread = view.widened(tilt, np.full_like(grid.gain, tilt.max()))
+        # The cleaner the data, the finer the detail that is left to find.
+        mu = problem.mu * view.zoom**2
+        solution = start.copy()
+        for number, doubt in enumerate(_DOUBTS, 1):
+            errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
+            trusts = problem.per_channel(_TRUST * (problem.noise / errors) ** 2)
+            fitted = fit.solve(trusts * spread, solution)
+            for channel, (noise, error) in enumerate(zip(problem.noise, errors, strict=True)):
+                x = view.picture(fitted[channel])
+                passed = gain / (gain + trusts[channel] * tilt) ** 2
+                amplified = noise**2 * _patch_variances(passed, view.shape)
+                variance = error * np.sqrt(amplified + 0.05 * error**2)
+                clean = denoise(x, corners, _HARD * variance)
+                if number == len(_DOUBTS):
+                    clean = denoise(x, corners, _WIENER * variance, clean)
+                view.widened(view.spectrum(clean), solution[channel])
+            residuals.append((_START_STEPS + number, fit.residual(solution)))
+        solution += _START_SHARE * (start - solution)
+        # Where the data are far surer than any denoiser, they have the last word.
+        return fit.solve(problem.per_channel(_LAST_TRUST / problem.mu), solution), residuals
 
 
 class _View:
@@ -75,13 +89,23 @@ class _View:
         self.zoom = float(np.clip(_CUTOFF / max(cutoff, 1e-3), 1, max(min(grid.shape) / 64, 1)))
         rows, columns = (min(fast_size(round(n / self.zoom)), n) for n in grid.shape)
         self.shape = rows, columns
-        self.band = np.r_[: (rows + 1) // 2, -(rows // 2) : 0], slice(columns // 2 + 1)
+        self._rows = (
+            slice(None) if rows == grid.shape[0] else np.r_[: (rows + 1) // 2, -(rows // 2) : 0]
+        )
         # Patches do not wrap round, so the frame must not touch the edge.
         sizes = zip(self.shape, grid.shape, grid.frame, strict=True)
         self._shift = np.array([mine * (size - n) // (2 * size) for mine, size, n in sizes])
 
-    def picture(self, band: np.ndarray) -> np.ndarray:
-        x = np.roll(fft.irfft2(band, self.shape, norm="ortho"), self._shift, (0, 1))
+    def band(self, spectrum: np.ndarray) -> np.ndarray:
+        return spectrum[self._rows, : self.shape[1] // 2 + 1]
+
+    def widened(self, band: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        """`spectrum`, with `band` written over its low frequencies."""
+        spectrum[self._rows, : self.shape[1] // 2 + 1] = band
+        return spectrum
+
+    def picture(self, spectrum: np.ndarray) -> np.ndarray:
+        x = np.roll(fft.irfft2(self.band(spectrum), self.shape, norm="ortho"), self._shift, (0, 1))
         return np.pad(x, [(0, max(SIDE - n, 0)) for n in x.shape], "symmetric")
 
     def spectrum(self, picture: np.ndarray) -> np.ndarray:

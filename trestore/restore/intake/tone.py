@@ -1,0 +1,27 @@
+"""The sRGB curve, between a picture's samples and light. `white` is None if there is no curve."""
+
+from functools import lru_cache
+
+import numpy as np
+
+
+def to_linear(values: np.ndarray, white: float | None) -> np.ndarray:
+    """Undo the sRGB curve, in the same units. The straight toe goes on below zero."""
+    if not white:
+        return values
+    if values.dtype.kind == "u" and values.itemsize <= 2:
+        return _table(white, 256**values.itemsize)[values]
+    curved = white * ((np.maximum(values / white, 0) + 0.055) / 1.055) ** 2.4
+    return np.where(values > 0.04045 * white, curved, values / 12.92)
+
+
+def from_linear(values: np.ndarray, white: float | None) -> np.ndarray:
+    if not white:
+        return values
+    curved = white * (1.055 * np.maximum(values / white, 0) ** (1 / 2.4) - 0.055)
+    return np.where(values > 0.04045 / 12.92 * white, curved, values * 12.92)
+
+
+@lru_cache(maxsize=4)
+def _table(white: float, levels: int) -> np.ndarray:
+    return to_linear(np.arange(levels, dtype=np.float64), white).astype(np.float32)

@@ -1,0 +1,46 @@
+"""The one place that chooses between a camera's set-up and the paper's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trestore.operators.kernels import Blur
+from trestore.restore.options import Options
+from trestore.restore.paper import pictures as paper
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.report.result import Restored
+from trestore.restore.solve import pose, share
+from trestore.solvers.methods import FOR_CLIPS, FOR_PICTURES
+from trestore.solvers.outcome import Run
+
+
+@dataclass(frozen=True)
+class Setup:
+    #: The options for finding a blur, and the set-up's own form of a blur.
+    search: Callable[[Options], Options]
+    adapt: Callable[[Blur], Blur]
+    #: Blurs one channel, under a boundary.
+    blurred: Callable[[np.ndarray, Blur, str], np.ndarray]
+    #: What `auto` chooses from, for pictures and for clips.
+    methods: tuple[Sequence[str], Sequence[str]]
+    rehearse: Callable[[Sequence[np.ndarray], Plan], list[Run]] | None
+    restore: Callable[[Sequence[np.ndarray], Plan, Callable[[float], None]], Restored]
+
+
+_CAMERA = Setup(
+    # Only the open boundary has a form for a blur that varies.
+    lambda options: (
+        replace(options, uniform=True) if options.boundary not in (None, "open") else options
+    ),
+    lambda blur: blur,
+    pose.blurred,
+    (FOR_PICTURES, FOR_CLIPS),
+    share.rehearse,
+    share.restore_in_tiles,
+)
+_PAPER = Setup(paper.search, paper.adapt, paper.blurred, (["tAT"], ["tAT"]), None, paper.restore)
+
+
+def setup_for(options: Options) -> Setup:
+    return _PAPER if options.paper else _CAMERA

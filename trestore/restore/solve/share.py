@@ -1,0 +1,102 @@
+"""Share the tiles of frames among threads, and put their results together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import fft
+
+from trestore.restore.plan.decisions import Plan
+from trestore.restore.report.result import Restored
+from trestore.restore.report.scores import Distance, largest
+from trestore.restore.solve.cut import Need, Tile, lay_out
+from trestore.restore.solve.run import run_window
+from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.problem import Problem, Solved, mix
+
+_REHEARSED = 1280, 512  # faces are columns, so a narrow trial needs as many steps
+
+
+def restore_in_tiles(
+    frames: Sequence[np.ndarray], plan: Plan, progress: Callable[[float], None]
+) -> Restored:
+    solver, dtype = plan.method.solver, np.result_type(frames[0], np.float32)
+    warnings, peak = solver.check(plan.blur), plan.encoding.full_scale
+    together = len(frames) if solver.joint else 1
+    need = Need(together, plan.settings, plan.dtype.itemsize, plan.boundary == "open")
+    tiles, threads = lay_out(frames, plan, need)
+    if plan.unchanged:
+        runs = [Run(0, None, Stop.UNCHANGED)] * solver.runs(len(frames), frames[0].shape[-1])
+        fits = [Distance(0.0, 1.0, frame.size, 1.0) for frame in frames]
+        return Restored([np.ma.getdata(f).astype(dtype) for f in frames], fits, runs, peak=peak)
+
+    images = [np.empty(frame.shape, dtype) for frame in frames]
+    tasks = [(first, tile) for first in range(0, len(frames), together) for tile in tiles]
+
+    def work(task: tuple[int, Tile]) -> tuple[list[tuple[Distance, int]], list[Run]]:
+        group, tile = slice(task[0], task[0] + together), task[1]
+        with fft.set_workers(max(threads // len(tasks), 1)):
+            steady = plan.clip or len(tiles) > 1
+            problems, solved, runs = run_window(frames[group], tile.window, plan, steady)
+        parts = zip(frames[group], images[group], problems, solved, strict=True)
+        return [_put(tile, plan, *part) for part in parts], runs
+
+    fits, left_out = [Distance()] * len(frames), 0
+    groups: dict[int, list[Run]] = {}
+    for done, (parts, runs) in enumerate(_in_threads(work, tasks, threads)):
+        first = tasks[done][0]
+        for i, (fit, count) in enumerate(parts, first):
+            fits[i], left_out = fits[i] + fit, left_out + count
+        groups[first] = list(map(Run.beside, groups[first], runs)) if first in groups else runs
+        progress((done + 1) / len(tasks))
+    runs = [run for group in groups.values() for run in group]
+    return Restored(images, fits, runs, warnings, left_out, peak)
+
+
+def rehearse(samples: Sequence[np.ndarray], plan: Plan) -> list[Run]:
+    """The runs on a part of the busiest sample."""
+    size = samples[0].shape[:-1]
+    window = tuple(
+        slice(0, min(n, most)) for n, most in zip(size, (*_REHEARSED, 512), strict=False)
+    )
+    busiest = max(samples, key=lambda s: np.ma.filled(s[window][::4, ::4], 0).std())
+    return run_window([busiest], window, plan, steady=True)[2]
+
+
+def _put(
+    tile: Tile, plan: Plan, frame: np.ndarray, image: np.ndarray, problem: Problem, solved: Solved
+) -> tuple[Distance, int]:
+    """Write the tile's core into `image`. Returns its fit, and how many pixels were left out."""
+    space, inner, core = plan.space, np.s_[:, *tile.inner], image[tile.core]
+    space.leave(solved.image[inner], core)
+    data, pixels = problem.data[inner], np.ma.getdata(frame[tile.core])
+    misfit = data - solved.reblurred[inner]
+    light = data - problem.per_channel(mix(problem.basis, problem.black))
+    left_out = 0
+    if problem.weights is not None:
+        hidden = problem.weights[tile.inner] == 0
+        core[hidden], misfit[:, hidden], light[:, hidden] = pixels[hidden], 0, 0
+        pixels, left_out = pixels[~hidden], int(np.count_nonzero(hidden))
+    if not pixels.size:
+        return Distance(), left_out
+    error, energy = (_squares(values) * space.scale**2 for values in (misfit, light))
+    return Distance(
+        error, energy, pixels.size, plan.encoding.full_scale or largest(pixels)
+    ), left_out
+
+
+def _squares(values: np.ndarray) -> float:
+    return float(np.vecdot(values, values).sum(dtype=np.float64))
+
+
+def _in_threads(work: Callable, tasks: Sequence, threads: int) -> Iterator:
+    if threads == 1 or len(tasks) == 1:
+        yield from map(work, tasks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)

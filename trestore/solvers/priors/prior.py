@@ -1,0 +1,30 @@
+"""What the priors share: they take the channels together, for a planned number of steps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.solvers.fitting.choose import Fit
+from trestore.solvers.outcome import Run, Stop
+from trestore.solvers.problem import Problem, Solved
+from trestore.solvers.solver import BaseSolver, Settings, Task
+
+Residuals = list[tuple[int, float]]
+
+_CAUTION = np.array([1.0, 1.3, 1.3])  # on the noise: false colour shows more than grain
+
+
+class Prior(BaseSolver):
+    def descend(self, problem: Problem, fit: Fit) -> tuple[np.ndarray, Residuals]:
+        """The solution's spectra, and the residual by step."""
+        raise NotImplementedError
+
+    def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
+        (task,) = tasks
+        problem = task.problem
+        if np.count_nonzero(problem.basis) > len(problem.basis):  # brightness and colour
+            problem = replace(problem, noise=problem.noise * _CAUTION, mu=problem.mu / _CAUTION**2)
+        solution, residuals = self.descend(problem, task.fit)
+        run = Run(len(residuals), None, Stop.SCHEDULE, tuple(residuals), task.problem.noise_norm)
+        return [problem.solved(solution)], [run]
