@@ -1,57 +1,89 @@
 """Hot pixels, bad rows and overlays: a few places far crisper than anything else in the picture.
 
-Crispness is the fourth difference, which any blur all but removes. Where it is large, and large
-for the contrast around it, the pixel is a suspect. A sharp scene, or a sharp subject before a soft
-background, has such pixels of every strength. Faults stand apart from the rest.
+Crispness is the fourth difference, which any blur all but removes. A fault has far more of it than
+most of the picture, and it is abrupt: crisp for its contrast. Photographed things, even lamps and
+a subject in focus, have passed through a lens and are not.
 """
 
 import numpy as np
 
+from trestore.operators.boxes import grown
+
 _NOISE = 9.0  # times the median crispness: 13 deviations of white noise
 _FAINT = 0.02  # of the picture's range
-_ABRUPT = 0.3  # of the contrast in 3 × 3 pixels: a step has 0.5, and a spike 1 along both axes
-_SPIKE = 0.7
-_CLEAR = 2.0  # times the least crispness that is looked at
-_APART = 3.0  # times the crispest of the rest
-_REST = 0.98  # the quantile of blocks that counts as their crispest
+# Crispness over the contrast in 3 × 3 pixels. Photographs stay below 0.25, smoothed lettering has
+# 0.3 to 0.5, a line 0.67, and a spike 1 along both axes.
+_ABRUPT, _LINE, _SPIKE = 0.27, 0.6, 0.7
 _BLOCK = 12
-_MOST = 0.25  # of the blocks
+_EDGE, _PEAK = 4.0, 12.0  # a fault's outline and peak, in upper quartiles of the blocks' crispness
 
 
 def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     """The suspects in float32 planes × rows × columns; None if there are none."""
     if min(planes.shape[1:]) < 8:
         return None
-    some = planes[:, :: planes.size // 150_000 + 1]
-    low, high = np.quantile(some[..., ::3], [0.002, 0.998])
+    some = np.s_[:, 2 :: planes.size // 100_000 + 1, 2::3]
+    low, high = np.quantile(planes[some], [0.002, 0.998])
     down, across = (_fourth(planes, axis) for axis in (1, 2))
     crispness = np.maximum(down, across)
-    typical = np.median(crispness[:, 2 :: planes.size // 150_000 + 1, 2::3])
-    least = max(_NOISE * float(typical), _FAINT * float(high - low), 1e-5 * abs(float(high)))
-    places = np.flatnonzero(crispness > least)
-    if not 0 < len(places) < _MOST * planes.size / 2:
+    least = max(_NOISE * float(np.median(crispness[some])), _FAINT * (high - low), 1e-5 * high)
+    if crispness.max() <= least:
         return None
 
-    width, values = planes.shape[2], planes.ravel()
-    offsets = (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(-1, 1)
-    contrast = np.ptp(values.take(places + offsets, mode="clip"), axis=0)
-    spikes = np.minimum(down.flat[places], across.flat[places]) > _SPIKE * contrast
-    abrupt = crispness.flat[places] > _ABRUPT * contrast
-    # A sensor has hot pixels of every strength, but a scene has no spikes without edges.
-    edges = abrupt & ~np.isin(places, places[spikes] + offsets)
-    strengths = crispness.flat[places]
-    guilty = np.zeros_like(edges)
-    if edges.any():
-        guilty[edges] = _apart(places[edges], strengths[edges], planes.shape, least)
-    scene = strengths[edges & ~guilty]
-    if len(scene) > (1 - _REST) * planes.size / _BLOCK**2:
-        spikes &= strengths > _APART * np.quantile(scene, 0.9)
-    places = places[guilty | spikes]
-    if not len(places):
-        return None
+    # A sensor may have so many hot pixels that they would set the standard, so they go first.
+    both = np.minimum(down, across, out=down)
+    spikes = np.flatnonzero(both > least)
+    spikes = spikes[both.flat[spikes] > _SPIKE * _contrast(planes, spikes)]
+    strengths = crispness.flat[spikes]
+    cross = np.outer([-2, -1, 0, 1, 2], [1, planes.shape[2]]).reshape(-1, 1)
+    crispness.put(spikes + cross, 0, mode="clip")
+
+    blocks = crispness
+    for axis in (1, 2):
+        blocks = np.maximum.reduceat(blocks, np.arange(0, planes.shape[axis], _BLOCK), axis)
+    suspects = _things(
+        planes, crispness, blocks, max(float(np.quantile(blocks, 0.75)), 0.3 * least)
+    )
+    rest = blocks.copy()
+    rest[_blocks_of(np.flatnonzero(suspects), planes.shape)] = 0
+    suspects.flat[spikes[strengths > 3 * np.quantile(rest, 0.98)]] = True
+    return suspects if suspects.any() else None
+
+
+def _things(
+    planes: np.ndarray, crispness: np.ndarray, blocks: np.ndarray, usual: float
+) -> np.ndarray:
+    """The crisp pixels of connected things, such as a caption or a row, that are faults."""
     suspects = np.zeros(planes.shape, bool)
-    suspects.flat[places] = True
+    if blocks.max() <= _PEAK * usual:
+        return suspects
+    from scipy import ndimage
+
+    within_planes = np.pad(np.ones((1, 3, 3)), [(1, 1), (0, 0), (0, 0)])
+    things, count = ndimage.label(blocks > _EDGE * usual, within_planes)
+    numbers, places = np.arange(count + 1), np.flatnonzero(crispness > usual * _EDGE / 2)
+    owners, contrast = things[_blocks_of(places, planes.shape)], _contrast(planes, places)
+    ratios = np.minimum(crispness.flat[places] / np.maximum(contrast, 1e-30), 1)
+    weights = np.square(contrast, dtype=float)
+    total = np.bincount(owners, weights, count + 1)
+    abruptness = np.bincount(owners, ratios * weights, count + 1) / np.maximum(total, 1e-300)
+    strong = (np.array(ndimage.maximum(blocks, things, numbers)) > _PEAK * usual) & (numbers > 0)
+    guilty = strong & (abruptness > _ABRUPT)
+    if np.count_nonzero(guilty[things]) < np.count_nonzero((strong & ~guilty)[things]):
+        guilty &= abruptness > _LINE  # the scene has crisp things of its own, and so are these
+    near = grown(guilty[things], 1)[_blocks_of(places, planes.shape)]
+    suspects.flat[places[near & (ratios > _ABRUPT)]] = True
     return suspects
+
+
+def _blocks_of(places: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    plane, row, column = np.unravel_index(places, shape)
+    return plane, row // _BLOCK, column // _BLOCK
+
+
+def _contrast(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    around = (np.arange(-1, 2)[:, None] * planes.shape[2] + np.arange(-1, 2)).reshape(-1, 1)
+    return np.ptp(planes.take(places + around, mode="clip"), axis=0)
 
 
 def _fourth(planes: np.ndarray, axis: int) -> np.ndarray:
@@ -66,24 +98,3 @@ def _fourth(planes: np.ndarray, axis: int) -> np.ndarray:
     inner *= 1 / 6
     inner += lines[2:-2]
     return np.abs(result, out=result)
-
-
-def _apart(
-    places: np.ndarray, strengths: np.ndarray, shape: tuple[int, ...], least: float
-) -> np.ndarray:
-    """Which of these crisp pixels belong to things that stand apart from the rest."""
-    from scipy import ndimage
-
-    plane, row, column = np.unravel_index(places, shape)
-    where = plane, row // _BLOCK, column // _BLOCK
-    blocks = np.zeros((shape[0], shape[1] // _BLOCK + 1, shape[2] // _BLOCK + 1), np.float32)
-    np.maximum.at(blocks, where, strengths)
-    # Crisp blocks that touch are one thing: a caption with its fainter letters, or a whole row.
-    things, count = ndimage.label(blocks, np.pad(np.ones((1, 3, 3)), [(1, 1), (0, 0), (0, 0)]))
-    peaks = np.zeros(count + 1, np.float32)
-    np.maximum.at(peaks, things[where], strengths)
-    peak, threshold, bar = peaks[things], 0.0, _CLEAR * least
-    while bar > threshold and (peak <= bar).any():
-        threshold, bar = bar, _APART * float(np.quantile(blocks[peak <= bar], _REST))
-    guilty = peak > threshold
-    return guilty[where] & (guilty.mean() < _MOST)

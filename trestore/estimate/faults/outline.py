@@ -6,6 +6,7 @@ from trestore.operators.boxes import grown
 
 _REACH = 3  # pixels round a suspect that are in doubt
 _ISLAND = 0.02  # of the picture: a smaller area that suspects enclose belongs to them
+_BACKING = 0.1  # of the picture, at most
 _ROUNDS = 8
 
 
@@ -17,7 +18,9 @@ def outlined(plane: np.ndarray, suspects: np.ndarray, certain: np.ndarray | None
     """
     from scipy import ndimage
 
-    doubtful = grown(suspects, _REACH)
+    if certain is None:
+        certain = _backing(plane, suspects)
+    doubtful = grown(suspects | certain, _REACH)
     labels, _ = ndimage.label(~doubtful)
     sizes = np.bincount(labels.ravel())
     doubtful |= (sizes < _ISLAND * plane.size)[labels]
@@ -28,7 +31,7 @@ def outlined(plane: np.ndarray, suspects: np.ndarray, certain: np.ndarray | None
     tolerance = 1.2 * float(np.quantile(bends, 0.998))
 
     values, known = (np.pad(a, 3).ravel() for a in (plane, trusted))
-    places = np.flatnonzero(np.pad(doubtful if certain is None else doubtful & ~certain, 3))
+    places = np.flatnonzero(np.pad(doubtful & ~certain, 3))
     width = plane.shape[1] + 6
     for _ in range(_ROUNDS):
         agreed, denied = np.zeros((2, len(places)), bool)
@@ -41,3 +44,19 @@ def outlined(plane: np.ndarray, suspects: np.ndarray, certain: np.ndarray | None
         known[places[agreed & ~denied]] = True
         places = places[~(agreed | denied)]
     return ~known.reshape(-1, width)[3:-3, 3:-3]
+
+
+def _backing(plane: np.ndarray, suspects: np.ndarray) -> np.ndarray:
+    """Perfectly flat areas that suspects enclose or lie on: thick strokes, and a caption's box."""
+    from scipy import ndimage
+
+    flat = np.zeros_like(suspects)
+    flat[1:-1, 1:-1] = plane[1:-1, 1:-1] == plane[:-2, 1:-1]
+    for other in (plane[2:, 1:-1], plane[1:-1, 2:], plane[1:-1, :-2]):
+        flat[1:-1, 1:-1] &= plane[1:-1, 1:-1] == other
+    labels, count = ndimage.label(flat)
+    sizes = np.bincount(labels.ravel())
+    touches = np.bincount(labels[grown(suspects, 1)], minlength=count + 1)
+    backing = (touches > 3 * np.sqrt(sizes)) & (sizes < _BACKING * plane.size)
+    backing[0] = False
+    return grown(backing[labels], 1)
