@@ -46,6 +46,7 @@ FAULTS = {
     "one NaN": ((Y == 100) & (X == 120), np.nan),
     "hot pixels": (hot(), 1.5),
     "bad row": (Y == 140, 1.0),
+    "dim row": (Y == 60, BLURRED - 0.04),
     "dead column": (X == 200, 0.0),
     "slanted zeros": ((X + 5 * Y < 200) | (5 * X - Y > 1100), 0.0),
     "round cut-out": (np.hypot(Y - 128, X - 128) > 120, 0.0),
@@ -122,6 +123,14 @@ def test_lamps_may_clip_at_any_level(ceiling, dtype, way):
         lit[y : y + 3, x : x + 3] = 15
     b, truth = photograph(lit, GAUSSIAN, 0.003)
     assert gain(ceiling, dtype) > gain(65535, "u2") - 1 > psnr(b.clip(0, 1), truth.clip(0, 1))
+
+
+def test_the_bad_row_of_a_real_frame_is_left_out(shared_data):
+    from astropy.io import fits
+
+    frame = fits.getdata(shared_data / "science" / "M51.fits")
+    kept = trestore.deblur(frame, sigma=1.2, method="tikhonov").image == frame
+    assert kept.all(axis=1).sum() == 1 and kept.mean() < 0.01
 
 
 def test_one_bright_pixel_on_black_stays():

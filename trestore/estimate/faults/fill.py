@@ -11,6 +11,7 @@ _ALONG = 0.05  # of the frame's rim
 _FLAT = 0.006  # of the range: what compression does to a flat area
 _LEAST_LEFT = 0.15  # of the frame; less is an object on a plain ground
 _LONGEST = 2.0  # outline, in rims of the frame; print on white paper has far more
+_FAINT = 0.015  # of the range: a smaller step may be one level of an 8-bit picture
 _STEP, _MOSTLY = 2.5, 0.6
 
 
@@ -44,7 +45,7 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
         (p + a).clip(0, n - 1) for p, a, n in zip(places, around, plane.shape, strict=True)
     )
     rise = away[inside].max(axis=0) - away[places]
-    return fill if np.mean(away[places] > _STEP * rise + 2 * tolerance) > _MOSTLY else None
+    return fill if np.mean(away[places] > _STEP * rise + _FAINT * (high - low)) > _MOSTLY else None
 
 
 def _rim(plane: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from trestore.estimate.faults.crisp import find_crisp
 from trestore.estimate.faults.fill import find_fill
+from trestore.estimate.faults.lines import find_lines
 from trestore.estimate.faults.outline import outlined
 from trestore.estimate.faults.trial import convicted
 from trestore.operators.inpainting import inpainted
@@ -93,8 +94,9 @@ def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -
         return bool(found.any())
 
     for index, plane in enumerate(planes):
-        if (fill := find_fill(plane)) is not None and add(index, fill, fill):
-            planes[index] = inpainted(plane[None], faults[index])[0]
+        for find in (find_fill, find_lines):
+            if (found := find(plane)) is not None and add(index, found, found):
+                plane[...] = inpainted(plane[None], faults[index])[0]
     suspects = find_crisp(planes)
     if suspects is not None:
         suspects &= ~faults if hidden is None else ~(faults | hidden)
