@@ -1,6 +1,7 @@
 """Blur that varies, written out from its definition."""
 
 import numpy as np
+from scipy import signal
 
 
 def kernel_at(kernels, frame, row, column):
@@ -24,3 +25,24 @@ def dense_matrix(kernels, frame, canvas):
                 if 0 <= y < frame[0] and 0 <= x < frame[1]:
                     A[y, x, row % canvas[0], column % canvas[1]] += tap
     return A.reshape(np.prod(frame), -1)
+
+
+def blurred(scene, kernels):
+    """One convolution for each node, of the mirrored scene under that node's tent."""
+    reach = max(kernels.shape[2:])
+    wide, total = np.pad(scene, reach, "symmetric"), 0
+    down, across = (
+        [np.interp(np.arange(-reach, n + reach), np.linspace(0, n - 1, k), e) for e in np.eye(k)]
+        for n, k in zip(scene.shape, kernels.shape, strict=False)
+    )
+    for i, j in np.ndindex(kernels.shape[:2]):
+        total += signal.fftconvolve(wide * np.outer(down[i], across[j]), kernels[i, j], "same")
+    return total[reach:-reach, reach:-reach]
+
+
+def slanted(radii=(3.5, 2.5, 1.5)):
+    """Disks that change from the first row to the last."""
+    reach = int(max(radii)) + 1
+    distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
+    disks = (np.reshape(radii, (-1, 1, 1, 1)) + 0.5 - distance).clip(0, 1)
+    return disks / disks.sum((2, 3), keepdims=True)

@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 from tests.fields import dense_matrix
-from trestore.errors import InputError
 from trestore.operators.grid import Grid
-from trestore.operators.varying import Field, Varying, centre_kernel, checked_grid
+from trestore.operators.support import trimmed
+from trestore.operators.varying import Field, Varying
 
 
 @pytest.mark.parametrize("margin", [True, False])
@@ -17,7 +17,7 @@ def test_operator_and_adjoint_are_the_dense_matrix(shape, margin):
     kernels, frame = rng.random(shape), (11, 14)
     kernels[0, 0, :1] = 0  # cells are trimmed one by one
     field = Field.over(kernels, frame)
-    grid = Grid(frame, field.mean, np.float64, margin)
+    grid = Grid(frame, field.kernels[0, 0], np.float64, margin)
     A, blur = dense_matrix(kernels, frame, grid.shape), Varying(grid, field)
     x, y = rng.normal(size=(2, *grid.shape)), rng.normal(size=(2, *frame))
     assert np.allclose(blur.forward(x).reshape(2, -1), x.reshape(2, -1) @ A.T)
@@ -27,37 +27,19 @@ def test_operator_and_adjoint_are_the_dense_matrix(shape, margin):
 def test_a_tile_is_blurred_as_its_part_of_the_frame():
     rng = np.random.default_rng(1)
     field = Field.over(rng.random((3, 2, 5, 7)), (60, 700))
-    whole, tile = (Grid(frame, field.mean, np.float64) for frame in ((60, 700), (20, 30)))
+    whole, tile = (Grid(frame, field.kernels[0, 0], np.float64) for frame in ((60, 700), (20, 30)))
     x = rng.random(whole.shape)
     part = np.roll(x[21:, 395:][: tile.shape[0], : tile.shape[1]], (-4, -5), (0, 1))
     seen = Varying(tile, field.window(25, 400)).forward(part)
     assert np.allclose(seen, Varying(whole, field).forward(x)[25:45, 400:430])
 
 
-def test_checking_scales_and_trims_about_the_centre():
-    grid = np.zeros((2, 1, 10, 9), np.uint8)
-    grid[0, 0, 5, 4], grid[1, 0, 4, 6] = 7, 200
-    kernels = checked_grid(grid)
+def test_trimming_keeps_the_centre():
+    grid = np.zeros((2, 1, 10, 9))
+    grid[0, 0, 5, 4] = grid[1, 0, 4, 6] = 1
+    kernels = trimmed(grid)
     assert kernels.shape == (2, 1, 3, 5)
     assert kernels[0, 0, 1, 2] == kernels[1, 0, 0, 4] == 1
-    assert np.allclose(centre_kernel(kernels), kernels.mean((0, 1)))
-
-
-@pytest.mark.parametrize(
-    ("grid", "words"),
-    [
-        (np.ones((5, 5)), "--psf"),
-        (np.ones((2, 5, 5)), "rows × columns × height × width"),
-        (np.ones((0, 2, 5, 5)), "rows × columns × height × width"),
-        (np.ones((2, 2, 3, 3), complex), "real numbers"),
-        (np.ones((2, 30, 3, 3)), "more nodes"),
-        (np.array([1, np.nan]).reshape(1, 2, 1, 1), "row 0, column 1 .* NaN"),
-        (np.array([1, 0]).reshape(2, 1, 1, 1), "row 1, column 0 .* sums to 0"),
-    ],
-)
-def test_a_malformed_grid_is_refused(grid, words):
-    with pytest.raises(InputError, match=words):
-        checked_grid(grid, (20, 20))
 
 
 @pytest.mark.parametrize(("boundary", "mode"), [("reflect", "reflect"), ("zero", "constant")])

@@ -14,63 +14,10 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from trestore.errors import InputError
 from trestore.operators.grid import Grid
+from trestore.operators.support import support, trimmed
 
-_FAINT = 1e-5  # the share of a kernel's light that trimming may drop from each side
 _LONGEST_CELL = 320  # pixels; transforms of this size stay in the cache
-
-
-def checked_grid(array: np.ndarray, frame: tuple[int, ...] | None = None) -> np.ndarray:
-    """A --psf-grid array with each kernel scaled to sum 1, in the least odd window for all."""
-    values = np.asarray(array)
-    if values.dtype.kind not in "biuf" or values.ndim != 4 or not values.size:
-        remedy = "give one kernel with --psf" if values.ndim == 2 else "save it in that shape"
-        raise InputError(
-            "the kernel grid must be an array of real numbers, rows × columns × height × width, "
-            f"not {values.dtype} {values.shape}; {remedy}"
-        )
-    if frame and np.greater(values.shape[:2], frame[:2]).any():
-        raise InputError(
-            f"the kernel grid has more nodes ({values.shape[1]}×{values.shape[0]}) than the image "
-            f"has pixels ({frame[1]}×{frame[0]}); its axes are rows × columns × height × width"
-        )
-    kernels = values.astype(np.float64)
-    _refuse(~np.isfinite(kernels).all((2, 3)), "holds NaN or infinity; replace those taps")
-    sums = kernels.sum((2, 3))
-    _refuse(
-        np.abs(sums) <= 1e-6 * np.abs(kernels).sum((2, 3)),
-        "sums to 0, so it is no blur; give the image of a bright point at every node",
-    )
-    odd = [(0, 0), (0, 0), *((0, 1 - n % 2) for n in kernels.shape[2:])]
-    kernels = trimmed(np.pad(kernels / sums[..., None, None], odd))
-    return kernels / kernels.sum((2, 3), keepdims=True)
-
-
-def _refuse(faulty: np.ndarray | np.bool, fault: str) -> None:
-    if faulty.any():
-        row, column = np.argwhere(faulty)[0]
-        raise InputError(f"the kernel at row {row}, column {column} of the grid {fault}")
-
-
-def trimmed(kernels: np.ndarray) -> np.ndarray:
-    """The least window about the same middle that holds the light of all these odd kernels."""
-    (top, bottom), (left, right) = _support(kernels, _FAINT)
-    height, width = kernels.shape[-2:]
-    top, left = min(top, height - bottom), min(left, width - right)
-    return kernels[..., top : height - top, left : width - left]
-
-
-def _support(kernels: np.ndarray, faint: float) -> list[tuple[int, int]]:
-    """The rows and the columns, from and to, outside which no kernel has more than faint light."""
-    light = np.abs(kernels).reshape(-1, *kernels.shape[-2:])
-    bounds = []
-    for profile in (light.sum(2), light.sum(1)):
-        first, last = (
-            int((p.cumsum(1).max(0) > faint).argmax()) for p in (profile, profile[:, ::-1])
-        )
-        bounds.append((first, profile.shape[1] - last))
-    return bounds
 
 
 def tents(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -95,7 +42,7 @@ class Field:
         if np.allclose(kernels, kernels[:, :1], 0, 1e-9):
             kernels = kernels[:, :1]
         down, across = (np.linspace(0, max(frame[a] - 1, 1), kernels.shape[a]) for a in (0, 1))
-        return cls(kernels, down, across)
+        return cls(trimmed(kernels), down, across)
 
     def window(self, top: int, left: int) -> Field:
         """The same field for a tile whose first pixel is (top, left) of the frame."""
@@ -109,15 +56,17 @@ class Field:
         by_row = np.tensordot(tents(self.down, rows), self.kernels, 1)
         return np.einsum("cj,rjhw->rchw", tents(self.across, columns), by_row, optimize=True)
 
-    @property
-    def mean(self) -> np.ndarray:
-        """A kernel that reaches as far as any: a `Grid` made for it has margin enough."""
-        return self.kernels.mean((0, 1))
 
+def tapered_gains(kernels: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """|H|² as a block under this taper shows it: half spectra, a little smoothed.
 
-def centre_kernel(kernels: np.ndarray) -> np.ndarray:
-    """The kernel in the middle of the frame."""
-    return Field.over(kernels, (3, 3)).at(np.ones(1), np.ones(1))[0, 0]
+    The block is at least twice as wide as the kernels.
+    """
+    side = len(taper)
+    lags = fft.irfft2(np.abs(fft.rfft2(kernels.astype(taper.dtype), (side, side))) ** 2)
+    overlap = np.correlate(taper, taper, "full")[side - 1 :] / (taper @ taper)
+    overlap = overlap[np.minimum(np.arange(side), side - np.arange(side))]
+    return fft.rfft2(lags * np.outer(overlap, overlap)).real.clip(0)
 
 
 @dataclass(frozen=True)
@@ -138,7 +87,7 @@ class _Cell:
 
     def __init__(self, kernels: np.ndarray, down: _Span, across: _Span, dtype: np.dtype) -> None:
         kernels = kernels[np.ix_(down.nodes, across.nodes)]
-        (top, bottom), (left, right) = _support(kernels, _FAINT / 100)
+        (top, bottom), (left, right) = support(kernels)
         self._down = down.shares.astype(dtype)[:, None, :, None]
         self._across = across.shares.astype(dtype)[:, None, :]
         self._size = rows, columns = down.shares.shape[1], across.shares.shape[1]
@@ -171,17 +120,17 @@ class Varying:
     """
 
     def __init__(self, grid: Grid, field: Field, boundary: str = "open") -> None:
-        self.grid, self.field, self.boundary = grid, field, boundary
+        self.grid, self.field = grid, field
         taps = field.kernels.shape[2:]
-        self.axes = [
-            Axis(*sizes, boundary) for sizes in zip(grid.frame, grid.shape, taps, strict=True)
+        self._axes = [
+            _Axis(*sizes, boundary) for sizes in zip(grid.frame, grid.shape, taps, strict=True)
         ]
         self._image = tuple(size + 2 * (n - 1) for size, n in zip(grid.frame, taps, strict=True))
         self._frame = tuple(slice(n - 1, n - 1 + s) for s, n in zip(grid.frame, taps, strict=True))
 
     @cached_property
     def _cells(self) -> list[_Cell]:
-        spans = map(_spans, (self.field.down, self.field.across), self.axes)
+        spans = map(_spans, (self.field.down, self.field.across), self._axes)
         return [_Cell(self.field.kernels, a, b, self.grid.dtype) for a, b in product(*spans)]
 
     def kernel_at(self, place: Sequence[float]) -> np.ndarray:
@@ -190,7 +139,7 @@ class Varying:
     def forward(self, x: np.ndarray) -> np.ndarray:
         if x.ndim > 2:
             return np.stack([self.forward(plane) for plane in x])
-        scene = x.take(self.axes[0].sources, 0).take(self.axes[1].sources, 1)
+        scene = x.take(self._axes[0].sources, 0).take(self._axes[1].sources, 1)
         image = np.zeros(self._image, self.grid.dtype)
         for cell in self._cells:
             image[cell.image] += cell.forward(scene[cell.source])
@@ -201,13 +150,13 @@ class Varying:
             return np.stack([self.adjoint(plane) for plane in y])
         image = np.zeros(self._image, self.grid.dtype)
         image[self._frame] = y
-        scene = np.zeros([len(axis.places) for axis in self.axes], self.grid.dtype)
+        scene = np.zeros([len(axis.places) for axis in self._axes], self.grid.dtype)
         for cell in self._cells:
             scene[cell.source] = cell.adjoint(image[cell.image])
-        return self.axes[0].fold(self.axes[1].fold(scene.T).T)
+        return self._axes[0].fold(self._axes[1].fold(scene.T).T)
 
 
-class Axis:
+class _Axis:
     """The `places` along one axis whose light reaches the frame, and their `sources` on the canvas.
 
     Only places that are `lit` hold any.
@@ -232,7 +181,7 @@ class Axis:
         return x
 
 
-def _spans(nodes: np.ndarray, axis: Axis) -> list[_Span]:
+def _spans(nodes: np.ndarray, axis: _Axis) -> list[_Span]:
     shares, lit = tents(nodes, axis.places), np.flatnonzero(axis.lit)
     interval = np.searchsorted(nodes[1:-1], axis.places[lit])
     spans = []

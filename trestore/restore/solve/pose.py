@@ -24,10 +24,8 @@ _lock = threading.Lock()
 def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
     """The problem for a window of an admitted frame, with the noise that the plan expects."""
     space, size = plan.space, frame.shape[:-1]
-    if plan.boundary in ("reflect", "zero") and (plan.blur.grid is not None or len(size) > 2):
-        raise OptionError(
-            f"--boundary {plan.boundary} is for pictures with one kernel; leave it out"
-        )
+    if plan.boundary in ("reflect", "zero") and len(size) > 2:
+        raise OptionError(f"--boundary {plan.boundary} is for pictures, not volumes; leave it out")
     operator = blurring(plan.blur, size, window, plan.dtype, plan.boundary)
     judge = Judge(
         lambda _, place: focal_plane(operator.kernel_at(place)), plan.encoding, space.white
@@ -61,7 +59,8 @@ def blurring(
         grid = _shared(kernel.tobytes(), kernel.shape, shape, dtype, margin)
     if blur.grid is None:
         return grid
-    return Varying(grid, Field.over(blur.grid, size).window(window[0].start, window[1].start))
+    field = Field.over(blur.grid, size).window(window[0].start, window[1].start)
+    return Varying(grid, field, boundary)
 
 
 def blurred(plane: np.ndarray, blur: Blur, boundary: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from trestore.solvers.fitting.completed import Completed
+from trestore.solvers.fitting.iterative import Iterative
 from trestore.solvers.problem import Problem
 
 
@@ -25,4 +26,4 @@ class Fit(Protocol):
 
 
 def fit_for(problem: Problem) -> Fit:
-    return Completed(problem)
+    return Completed(problem) if problem.uniform else Iterative(problem)

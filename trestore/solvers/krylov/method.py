@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from trestore.errors import OptionError
 from trestore.operators.kernels import Blur
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.krylov.circulant import solve_circulant
+from trestore.solvers.krylov.general import has_faces, solve_varying
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
@@ -32,8 +34,13 @@ class Solver(BaseSolver):
     def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
         fits = [task.fit for task in tasks if isinstance(task.fit, Completed)]
         goals = [goal for task in tasks for goal in self._goals(task, settings)]
-        spectra = np.concatenate([fit.spectra for fit in fits]) if fits[1:] else fits[0].spectra
-        solution, runs = solve_circulant(self.variant, fits[0].grid, settings.reg, spectra, goals)
+        if fits:
+            spectra = np.concatenate([fit.spectra for fit in fits]) if fits[1:] else fits[0].spectra
+            solution, runs = solve_circulant(
+                self.variant, fits[0].grid, settings.reg, spectra, goals
+            )
+        else:
+            solution, runs = solve_varying(self.variant, tasks, settings.reg, goals)
         parts = zip(tasks, np.split(solution, len(tasks)), strict=True)
         return [task.problem.solved(part) for task, part in parts], runs
 
@@ -60,15 +67,28 @@ class Solver(BaseSolver):
         return 1 if self.variant.inner == "all" else frames * channels
 
     def suits(self, survey: Survey) -> bool:
-        return not (survey.clip and self._strains(survey.blur))
+        blur = survey.blur
+        return self._splits(blur) and not (
+            self._strains(blur) and (survey.clip or blur.grid is not None)
+        )
 
     def check(self, blur: Blur) -> list[str]:
+        if not self._splits(blur):
+            raise OptionError(
+                f"{self.variant.name} solves face by face, which needs a blur that varies by row "
+                "alone or by column alone; for this one use --method patch, tv, tikhonov, or a "
+                "global method: G-tAT, GG-tAT, G-tGMRES or GG-tGMRES"
+            )
         if not self._strains(blur):
             return []
+        remedy = "tGKT" if has_faces(blur) else "tikhonov"
         return [
             f"this kernel is strongly asymmetric, which suits {self.variant.name} and the other "
-            "Arnoldi methods badly; use --method tGKT"
+            f"Arnoldi methods badly; use --method {remedy}"
         ]
+
+    def _splits(self, blur: Blur) -> bool:
+        return self.variant.inner != "face" or has_faces(blur)
 
     def _strains(self, blur: Blur) -> bool:
         return self.variant.process == "arnoldi" and blur.lopsided

@@ -1,0 +1,87 @@
+"""Solvers under a blur that varies, against dense least squares and the t-product."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import trestore
+from tests.fields import blurred, dense_matrix, slanted
+from tests.solvers.test_pictures import gradient
+from trestore import OptionError, tensor
+from trestore.operators.grid import Grid
+from trestore.operators.varying import Field, Varying
+from trestore.solvers.fitting import iterative
+from trestore.solvers.krylov.banded import BandedFaces
+from trestore.solvers.problem import Problem
+
+
+def test_banded_faces_are_a_t_product():
+    rng = np.random.default_rng(0)
+    (m, n), kernels = (9, 8), rng.random((9, 5, 3))
+    A = np.zeros((m, m, n))
+    for (source, i, j), tap in np.ndenumerate(kernels):
+        row = source + i - 2
+        A[min(max(row, -1 - row), 2 * m - 1 - row), source, (j - 1) % n] += tap
+    X = rng.normal(size=(m, 2, n))
+    faces = BandedFaces.of(kernels, n, np.dtype(float))
+    assert np.allclose(faces.blurred(X.swapaxes(0, 1)).swapaxes(0, 1), tensor.product(A, X))
+    x, y = rng.normal(size=(2, n // 2 + 1, m)) + 1j * rng.normal(size=(2, n // 2 + 1, m))
+    assert np.vdot(y, faces.forward(x)) == pytest.approx(np.vdot(faces.adjoint(y), x))
+
+
+def test_the_data_step_is_weighted_least_squares(monkeypatch):
+    monkeypatch.setattr(iterative, "_ENOUGH_FOR_NOW", 1e-12)
+    rng = np.random.default_rng(1)
+    frame, kernels = (12, 10), rng.random((2, 3, 3, 5)) / 7
+    grid = Grid(frame, kernels[0, 0], np.float64)
+    b, w, guess = rng.random((1, *frame)), rng.random(frame) > 0.2, rng.random((1, *grid.shape))
+    blur, one = Varying(grid, Field.over(kernels, frame)), np.ones(1)
+    fit = iterative.Iterative(Problem(blur, b, 0.01 * one, 20 * one, np.eye(1), 0 * one, w))
+    fit.solve(grid.penalty())  # the second call starts from the first
+    spectra = fit.solve(grid.penalty() / 20, grid.transform(guess))
+    A, D = dense_matrix(kernels, frame, grid.shape)[w.ravel()], np.vstack(gradient(grid.shape))
+    stiff = D.T @ D / 20
+    x = np.linalg.solve(A.T @ A + stiff, A.T @ b[0][w] + stiff @ guess.ravel())
+    assert np.allclose(grid.invert(spectra).ravel(), x, atol=1e-4)
+    assert fit.residual(spectra) == pytest.approx(np.linalg.norm(A @ x - b[0][w]), 1e-3)
+
+
+@pytest.fixture(scope="module")
+def scene():
+    noise = np.random.default_rng(2).normal(size=(72, 88))
+    return 0.2 + 0.6 * (ndimage.gaussian_filter(noise, 2.5) > 0)
+
+
+def restored(scene, kernels, **options):
+    """The result, and its gain in dB."""
+    seen = blurred(scene, kernels) + np.random.default_rng(3).normal(0, 0.002, scene.shape)
+    image = trestore.deblur(seen, psf_grid=kernels, threads=1, **options).image
+    return image, 10 * np.log10(np.mean((seen - scene) ** 2) / np.mean((image - scene) ** 2))
+
+
+@pytest.mark.parametrize("method", ["tAT", "nested-tAT", "tGKT", "G-tAT"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_krylov_methods_reach_tikhonov_by_row_or_column(scene, method, turned):
+    kernels = slanted().transpose(1, 0, 3, 2) if turned else slanted()
+    mask = np.ones(scene.shape)
+    mask[30:36, 40:50] = 0
+    direct, gain = restored(scene, kernels, method="tikhonov", mu=300, mask=mask)
+    image, _ = restored(scene, kernels, method=method, mu=300, mask=mask)
+    assert gain > 2
+    assert np.std(image - direct) < 0.2 * np.std(direct - scene)
+
+
+@pytest.mark.parametrize("method", ["patch", "tv", "tikhonov", "GG-tAT", "G-tGMRES"])
+def test_any_field_is_removed(scene, method):
+    kernels = np.concatenate([slanted(), slanted()[::-1]], axis=1)
+    assert restored(scene, kernels, method=method)[1] > (6 if method in ("patch", "tv") else 2)
+
+
+def test_least_squares_by_face(scene):
+    assert restored(scene, slanted(), method="tGMRES")[1] > 1
+
+
+def test_a_method_without_faces_names_those_that_serve(scene):
+    kernels = np.concatenate([slanted(), slanted()[::-1]], axis=1)
+    with pytest.raises(OptionError, match="G-tAT"):
+        restored(scene, kernels, method="tAT")
