@@ -33,6 +33,13 @@ def to_grey(page: Page) -> Page:
     return replace(page, pixels=luma[..., None], colour="grey", icc=None)
 
 
+def with_curve(linear: np.ndarray) -> np.ndarray:
+    """16-bit samples in linear light, as sRGB."""
+    light = np.linspace(0, 1, 65536)
+    curve = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    return quantise(curve, np.uint16, gain=65535)[quantise(linear, np.uint16)]
+
+
 def straightened(page: Page) -> Page:
     """Premultiplied colours divided by their alpha."""
     opacity = _opacity(page)

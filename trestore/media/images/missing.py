@@ -22,7 +22,7 @@ def marked_for(page: Page, target: Format) -> tuple[Page, str | None]:
     """`page` with its missing pixels marked as `target` can, and what changed, in words."""
     pixels, bare = page.pixels, replace(page, nodata=None, mask=None)
     exact = target.has(page.colour) and target.holds_type(pixels.dtype.name)
-    floating = pixels.dtype.kind == "f" and target.holds_type("float32")
+    floating = pixels.dtype.kind == "f" and target.has("units")
     if target.has("mask") or exact and target.has("nodata") and page.mask is None and not floating:
         return page, None
     marked = replace(page, alpha=None).missing

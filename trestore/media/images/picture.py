@@ -34,8 +34,11 @@ class Page:
     capture: Capture = Capture()
     lut: np.ndarray | None = None  # levels × 3, the false colours of a grey page
     icc: bytes | None = None
+    cicp: tuple[int, int] | None = None  # H.273's primaries and transfer curve, if not sRGB's
     exif: bytes | None = None  # a TIFF structure, without JPEG's prefix
     xmp: bytes | None = None
+    iptc: bytes | None = None
+    comment: bytes | None = None
     dpi: tuple[float, float] | None = None  # across, down
     duration: float | None = None  # milliseconds, in an animation
     native: Any = None
@@ -102,6 +105,7 @@ class Picture:
     native: Any = None
     notes: list[str] = field(default_factory=list)
     private: list[str] = field(default_factory=list)
+    needs_curve: bool = False  # linear light, to be given the sRGB curve for display
 
     def stacks(self) -> list[list[int]]:
         """The indices of the pages, by depth, for each series, channel and time point."""
@@ -110,6 +114,12 @@ class Picture:
             place = page.capture.series, page.capture.channel, page.capture.time
             stacks.setdefault((place, page.pixels.shape, page.pixels.dtype), []).append(index)
         return [sorted(stack, key=lambda i: self.pages[i].capture.z) for stack in stacks.values()]
+
+
+def colour_tags(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """The `cicp` of a page. 2 is "not stated", and viewers take the curves 1 and 6 for sRGB."""
+    tags = (1 if primaries == 2 else primaries), (13 if transfer == 2 else transfer)
+    return None if tags in ((1, 1), (1, 6), (1, 13)) or max(tags) > 255 else tags
 
 
 def true_colour(samples: np.ndarray) -> np.ndarray:

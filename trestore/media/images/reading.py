@@ -29,11 +29,13 @@ def read_picture(file: BinaryIO, budget: Budget | None = None) -> Picture:
     except Exception as error:  # decoders raise all kinds of errors on damaged data
         raise InputError(
             f"this {source.name} file is truncated, damaged or of an unsupported kind "
-            f"({str(error).strip() or type(error).__name__}); copy or export it again"
+            f"({' '.join(str(error).split()) or type(error).__name__}); copy or export it again"
         ) from error
     if not picture.pages:
         raise InputError(f"this {source.name} file holds no image, or is truncated")
     for page in picture.pages:
         if page.pixels.dtype.kind not in "iuf":
             raise InputError(f"its samples are {page.pixels.dtype}; only real numbers can be used")
-    return replace(picture, format=source.name, notes=list(dict.fromkeys(picture.notes)))
+    return replace(
+        picture, format=picture.format or source.name, notes=list(dict.fromkeys(picture.notes))
+    )

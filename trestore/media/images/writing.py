@@ -15,8 +15,11 @@ from trestore.media.images.table import Format, check_floating
 
 _METADATA = {
     "icc": "the ICC profile",
+    "cicp": "the HDR or wide-gamut tags",
     "exif": "EXIF",
     "xmp": "XMP",
+    "iptc": "IPTC",
+    "comment": "the comment",
     "dpi": "the resolution",
     "duration": "the frame timing",
 }
@@ -50,6 +53,8 @@ class Writer:
             pages, native = [replace(page, native=None) for page in pages], None
             if source.private:
                 self._note(f"has no room for {', '.join(dict.fromkeys(source.private))}")
+        if not target.has("sizes") and any(_tags(page) != _tags(pages[0]) for page in pages[1:]):
+            self._note("has room for the metadata of the first page only")
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
             self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
         with warnings.catch_warnings(action="ignore"):
@@ -65,6 +70,9 @@ class Writer:
 
     def _filled(self, page: Page, pixels: np.ndarray) -> Page:
         if not self._floating:
+            pixels = (
+                colours.with_curve(np.ma.getdata(pixels)) if self._source.needs_curve else pixels
+            )
             return missing.refilled(page, pixels)
         if page.lut is not None:
             self._note("has no room for a lookup table beside floating-point samples")
@@ -96,8 +104,10 @@ class Writer:
         target = self._target
         if page.premultiplied and not target.has("premultiplied"):
             page = colours.straightened(page)
-        if page.lut is not None and not target.has("lut") and not target.has("bands"):
-            page = colours.to_rgb(page)
+        if page.lut is not None and not target.has("lut"):
+            if target.has("bands"):
+                self._note("has no room for the lookup table")
+            page = replace(page, lut=None) if target.has("bands") else colours.to_rgb(page)
         if target.has(page.colour):
             return page
         fitted = colours.to_rgb(page) if target.has("rgb") else colours.to_grey(page)
@@ -114,6 +124,7 @@ class Writer:
         if held and (page.maxval is None or self._target.has("maxval")):
             return page
         new = dtype.name if held else types[-1]
+        new = "float32" if not held and dtype.kind == "f" and "float32" in types else new
         if dtype.kind == np.dtype(new).kind == "f":
             span: Span = (0, 1)
             self._note(f"cannot hold {dtype} samples, so they are written as {new}")
@@ -147,6 +158,10 @@ class Writer:
 
     def _note(self, text: str) -> None:
         self._notes.append(f"{self._target.name} {text}")
+
+
+def _tags(page: Page) -> list[object]:
+    return [getattr(page, name) for name in _METADATA if name != "duration"]
 
 
 def _packed(content: bytes, packing: str | None) -> bytes:

@@ -4,6 +4,8 @@ Frames are put together here, because Pillow's own animation writer merges equal
 requantises pictures that a GIF can hold exactly.
 """
 
+import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import BinaryIO
 
@@ -18,13 +20,19 @@ from trestore.media.images.picture import Page, Picture, durations
 _KEEP, _CLEAR = 1, 2  # what becomes of a frame before the next is drawn
 _UNDRAWN = 255  # the index that is transparent, when one has to be
 _LONGEST = 655350  # milliseconds
+_APPLICATION = re.compile(rb"\x21\xff\x0b(?!NETSCAPE|ANIMEXTS)([ -~]{8})")
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
     with pillow.opened(file, "GIF", budget) as image:
         repeats = image.info.get("loop")
         plays = 1 if repeats is None else repeats and repeats + 1
-        return Picture(pillow.read_frames(image, budget), plays=plays)
+        comment = image.info.get("comment") or None
+        pages = [replace(page, comment=comment) for page in pillow.read_frames(image, budget)]
+    file.seek(0)
+    names = {name.decode().strip() for name in _APPLICATION.findall(file.read())}
+    notes = [f"the GIF's extension {name!r} is left out" for name in sorted(names)]
+    return Picture(pages, plays=plays, notes=notes)
 
 
 def encode(picture: Picture) -> bytes:
@@ -55,7 +63,9 @@ def _header(frame: Image.Image, picture: Picture) -> list[bytes]:
     frame.info["version"] = b"89a"
     repeats = len(picture.pages) > 1 and picture.plays != 1
     loop = min(max(picture.plays - 1, 0), 65535) if repeats else None
-    return GifImagePlugin.getheader(frame, info={"loop": loop})[0]
+    return GifImagePlugin.getheader(
+        frame, info={"loop": loop, "comment": picture.pages[0].comment}
+    )[0]
 
 
 def _visible(page: Page, notes: list[str]) -> np.ndarray:

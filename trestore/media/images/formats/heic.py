@@ -7,7 +7,7 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.media.images.budget import Budget
 from trestore.media.images.orientation import upright
-from trestore.media.images.picture import Page, Picture
+from trestore.media.images.picture import Page, Picture, colour_tags
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
@@ -20,17 +20,24 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     container = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
     image = container[container.primary_index]
     budget.admit(*image.size, 8 if "16" in image.mode else 4)
+    tags = image.info.get("nclx_profile") or {}
+    cicp = colour_tags(tags.get("color_primaries", 2), tags.get("transfer_characteristics", 2))
     page = Page.of(
         np.array(image),
         premultiplied=image.premultiplied_alpha,
         icc=image.info.get("icc_profile") or None,
+        cicp=None if image.info.get("icc_profile") else cicp,
         exif=image.info.get("exif"),
         xmp=image.info.get("xmp"),
     )
     notes = [f"only the main picture of {len(container)} is restored"] if len(container) > 1 else []
-    tags = image.info.get("nclx_profile") or {}
-    wide = tags.get("color_primaries", 1) not in (1, 2)
-    if not page.icc and (wide or tags.get("transfer_characteristics") in (16, 18)):
-        notes.append("its wide-gamut or HDR tags are not kept, so the colours may look duller")
+    attached = {
+        "depth_images": "depth map",
+        "aux": "gain map or matte",
+        "metadata": "other metadata",
+    }
+    notes += [f"the {name} is left out" for key, name in attached.items() if image.info.get(key)]
+    if any(key in image.info for key in ("content_light_level", "mastering_display_colour_volume")):
+        notes.append("the HDR light levels are left out")
     # The decoder has applied the container's rotation, which the EXIF only repeats.
     return Picture([upright(page, 1)], notes=notes)

@@ -21,12 +21,19 @@ _limit_lock = threading.Lock()
 
 @contextmanager
 def opened(file: BinaryIO, name: str, budget: Budget) -> Iterator[Any]:
-    """The image, only as the format `name`, with our pixel limit for Pillow's process-wide one."""
+    """The image, only as the format `name`."""
     file.seek(0)
+    with limited(budget):
+        yield Image.open(file, formats=[name])
+
+
+@contextmanager
+def limited(budget: Budget) -> Iterator[None]:
+    """Put our pixel limit in place of Pillow's process-wide one."""
     with _limit_lock:
         usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, budget.max_pixels
         try:
-            yield Image.open(file, formats=[name])
+            yield
         except Image.DecompressionBombError:
             raise InputError(
                 f"it claims more pixels than the limit of {budget.max_pixels:,}; "
@@ -41,7 +48,7 @@ def opened(file: BinaryIO, name: str, budget: Budget) -> Iterator[Any]:
 def read_still(image: Image.Image, budget: Budget) -> Picture:
     budget.admit(*image.size, len(image.getbands()))
     image.load()
-    fields, notes = _metadata(image.info), []
+    fields, notes = metadata(image.info), []
     if image.mode == "CMYK":
         page = Page(np.asarray(image), "cmyk", **fields)
     elif image.mode in ("1", "P"):
@@ -61,7 +68,7 @@ def read_frames(image: Image.Image, budget: Budget) -> list[Page]:
         durations.append(frame.info.get("duration"))
     if getattr(image, "default_image", False):  # an APNG's stand-in, which is not in the animation
         del frames[0], durations[0]
-    fields = _metadata(image.info)
+    fields = metadata(image.info)
     if all(frame[..., 3].min() == 255 for frame in frames):
         frames = [frame[..., :3] for frame in frames]
     if image.format != "WEBP" and not _has_colour(frames, fields["icc"]):
@@ -73,15 +80,17 @@ def read_frames(image: Image.Image, budget: Budget) -> list[Page]:
 
 
 def to_image(page: Page) -> Image.Image:
-    return Image.fromarray(page.samples(), "CMYK" if page.colour == "cmyk" else None)
+    if page.colour == "cmyk":
+        return Image.frombytes("CMYK", page.pixels.shape[1::-1], page.pixels.tobytes())
+    return Image.fromarray(page.samples())
 
 
 def save(image: Image.Image, name: str, page: Page, **settings: Any) -> bytes:
     """Encode with the metadata of `page`."""
     exif = page.exif and b"Exif\0\0" + page.exif
-    metadata = {"icc_profile": page.icc, "exif": exif, "xmp": page.xmp, "dpi": page.dpi}
+    tags = {"icc_profile": page.icc, "exif": exif, "xmp": page.xmp, "dpi": page.dpi}
     buffer = io.BytesIO()
-    image.save(buffer, name, **{key: value for key, value in metadata.items() if value}, **settings)
+    image.save(buffer, name, **{key: value for key, value in tags.items() if value}, **settings)
     return buffer.getvalue()
 
 
@@ -91,7 +100,7 @@ def _has_colour(frames: list[np.ndarray], icc: bytes | None) -> bool:
     return any(true_colour(frame) is frame for frame in frames)
 
 
-def _metadata(info: dict[Any, Any]) -> dict[str, Any]:
+def metadata(info: dict[Any, Any]) -> dict[str, Any]:
     dpi = tuple(float(value) for value in info.get("dpi", ()))
     stated = dpi and all(math.isfinite(value) and value > 0 for value in dpi)
     return {

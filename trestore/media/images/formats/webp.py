@@ -1,5 +1,6 @@
 """WebP, through Pillow. It is always written without loss."""
 
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from trestore.media.images.budget import Budget
@@ -7,11 +8,15 @@ from trestore.media.images.formats import pillow
 from trestore.media.images.picture import Picture, durations
 
 _FAST_LOSSLESS = {"lossless": True, "exact": True, "quality": 25, "method": 1}
+_KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP ")
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
     with pillow.opened(file, "WEBP", budget) as image:
-        return Picture(pillow.read_frames(image, budget), plays=image.info.get("loop", 0))
+        pages = pillow.read_frames(image, budget)
+    others = [name.decode("latin-1") for name in _chunk_names(file) if name not in _KNOWN]
+    notes = [f"the WebP's {name!r} chunk is left out" for name in others]
+    return Picture(pages, plays=image.info.get("loop", 0), notes=notes)
 
 
 def encode(picture: Picture) -> bytes:
@@ -19,3 +24,11 @@ def encode(picture: Picture) -> bytes:
     timing = {"duration": [round(d) for d in durations(picture)], "loop": picture.plays}
     animation = {"save_all": True, "append_images": rest, **timing} if rest else {}
     return pillow.save(first, "WEBP", picture.pages[0], **_FAST_LOSSLESS, **animation)
+
+
+def _chunk_names(file: BinaryIO) -> Iterator[bytes]:
+    file.seek(4)
+    end, start = 8 + int.from_bytes(file.read(4), "little"), 12
+    while file.seek(start) < end and len(head := file.read(8)) == 8:
+        yield head[:4]
+        start += 8 + (int.from_bytes(head[4:], "little") + 1 & ~1)

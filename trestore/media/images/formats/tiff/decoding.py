@@ -10,12 +10,21 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from trestore.errors import InputError
 from trestore.media.images.budget import Budget
+from trestore.media.images.formats import raw
 from trestore.media.images.formats.tiff.exif import read_exif
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
 from trestore.media.images.formats.tiff.masks import masks_of, with_missing
 from trestore.media.images.formats.tiff.stacks import placed
+from trestore.media.images.formats.tiff.tags import (
+    DESCRIPTION,
+    ICC,
+    IPTC,
+    ORIENTATION,
+    XMP,
+    copied_tags,
+    raw_value,
+)
 from trestore.media.images.levels import rescale
 from trestore.media.images.orientation import swaps_axes, upright
 from trestore.media.images.picture import (
@@ -27,18 +36,16 @@ from trestore.media.images.picture import (
     true_colour,
 )
 
-_ORIENTATION, _DESCRIPTION, _XMP, _ICC = 274, 270, 700, 34675
-_COPIED = frozenset(
-    {269, 285, 286, 287, 297, 301, 305, 306, 316, 318, 319, 33723}  # names, colorimetry, IPTC
-    | {33550, 33922, 34264, 34735, 34736, 34737, 42112}  # GeoTIFF
-    | {50838, 50839}  # ImageJ
-)
+_SENSOR = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+_MAKERS = (262, 32767, 32769, 32770, 32772, 32867, 34713, 65000, 65535)  # cameras' compressions
 _LOSSLESS = (COMPRESSION.LZW, COMPRESSION.ZSTD, COMPRESSION.PACKBITS)
 _INCHES = {2: 1.0, 3: 2.54}  # by resolution unit
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
     with tifffile.TiffFile(file) as tiff:
+        if len(tiff.pages) and _is_raw(tiff):
+            return _developed(file, tiff.pages.first, budget)
         stored = [page.aspage() for page in tiff.pages]
         if not stored:
             return Picture([])
@@ -53,15 +60,12 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
         used = {mask.index for mask in masks.values()}
         for page in stored:
             if page.index not in used:
-                read = _read(file, page, masks.get(page.index), hidden, budget, picture.notes)
+                read = _read(file, page, masks.get(page.index), hidden, budget, picture)
                 picture.pages.extend(read)
         return replace(picture, pages=placed(tiff, picture.pages, picture.notes))
 
 
 def _check(tiff: Any, stored: list[Any]) -> None:
-    tiff.filehandle.seek(0)
-    if tiff.is_dng or tiff.filehandle.read(10)[8:] == b"CR" or _is_raw(stored[0]):
-        raise InputError("it is a camera raw file; develop it to a 16-bit TIFF first")
     # tifffile ends a broken chain of pages quietly, which would drop the rest.
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
@@ -73,8 +77,19 @@ def _check(tiff: Any, stored: list[Any]) -> None:
             raise ValueError("it ends in the middle of its pixels")
 
 
-def _is_raw(page: Any) -> bool:
-    return any(p.photometric == PHOTOMETRIC.CFA for p in page.pages or ())
+def _is_raw(tiff: Any) -> bool:
+    """Most cameras' files are TIFF, with a preview as the first page."""
+    first = tiff.pages.first
+    pages = [first, *(first.pages or ()), *tiff.pages[1:3]]
+    sensed = (p.keyframe.photometric in _SENSOR or p.keyframe.compression in _MAKERS for p in pages)
+    return tiff.is_dng or any(sensed)
+
+
+def _developed(file: BinaryIO, first: Any, budget: Budget) -> Picture:
+    exif, xmp = read_exif(file, first, []), raw_value(first, XMP)
+    picture = raw.decode(file, budget)
+    (page,) = picture.pages
+    return replace(picture, pages=[upright(replace(page, exif=exif or page.exif, xmp=xmp), 1)])
 
 
 def _pages_without_directories(tiff: Any) -> int:
@@ -85,8 +100,9 @@ def _pages_without_directories(tiff: Any) -> int:
 
 
 def _read(
-    file: BinaryIO, page: Any, mask: Any, hidden: int, budget: Budget, notes: list[str]
+    file: BinaryIO, page: Any, mask: Any, hidden: int, budget: Budget, picture: Picture
 ) -> Iterator[Page]:
+    notes = picture.notes
     photometric = page.photometric
     if photometric == PHOTOMETRIC.YCBCR or page.compression == COMPRESSION.OJPEG:
         photometric = PHOTOMETRIC.RGB
@@ -98,14 +114,19 @@ def _read(
         planes = planes.reshape(-1, page.imagelength, page.imagewidth, page.samplesperpixel)
     if page.subifds:
         notes.append("the smaller copies of a pyramid are left out")
-    orientation = int(page.tags.valueof(_ORIENTATION, 1))
+    orientation = int(page.tags.valueof(ORIENTATION, 1))
     fields = _metadata(file, page, notes)
+    tags = copied_tags(page, notes, picture.private)
     for index, samples in enumerate(planes):
         found = _interpret(samples, page, photometric, notes)
         found = with_missing(found, samples, page, mask)
         layout = _layout(page, found.native, swaps_axes(orientation))
-        if index or found.native.photometric != page.photometric:
-            layout = replace(layout, description=None)  # it may state a shape that no longer holds
+        layout = replace(layout, tags=() if index else tags)
+        reshaped = swaps_axes(orientation) or found.native.photometric != page.photometric
+        if reshaped and (page.is_shaped or page.is_imagej or page.is_ome):
+            notes += [] if page.is_shaped else ["the description would be stale and is left out"]
+        elif not index:
+            layout = replace(layout, description=raw_value(page, DESCRIPTION))
         yield upright(replace(found, native=layout, **fields), orientation)
 
 
@@ -113,7 +134,7 @@ def _through_pillow(file: BinaryIO, page: Any, budget: Budget) -> np.ndarray:
     """For YCbCr outside JPEG, which tifffile leaves unconverted."""
     from trestore.media.images.formats import pillow
 
-    if page.tags.valueof(_ORIENTATION, 1) != 1:
+    if page.tags.valueof(ORIENTATION, 1) != 1:
         raise ValueError("rotated YCbCr")
     with pillow.opened(file, "TIFF", budget) as image:
         image.seek(page.index)
@@ -161,7 +182,7 @@ def _from_palette(samples: np.ndarray, page: Any, notes: list[str]) -> Page:
     if page.parent.is_imagej and smooth:  # measurements, shown in false colour
         return Page(samples, "grey", lut=table, native=Layout(PHOTOMETRIC.PALETTE))
     notes.append(FROM_PALETTE)
-    if _ICC not in page.tags:
+    if ICC not in page.tags:
         table = true_colour(table)
     pixels = np.take(table, samples[..., 0], axis=0)
     alpha = samples[..., 1] if samples.shape[2] > 1 and samples.dtype == np.uint8 else None
@@ -179,12 +200,10 @@ def _layout(page: Any, layout: Layout, swapped: bool) -> Layout:
         dtype=page.dtype,
         planar=page.planarconfig == tifffile.PLANARCONFIG.SEPARATE,
         compression=compression,
-        description=None if swapped else _raw(page, _DESCRIPTION),
         subfiletype=int(page.subfiletype) & 3,  # reduced copy, page
         resolution=(resolution[1], resolution[0], resolution[2])
         if resolution and swapped
         else resolution,
-        tags=tuple(tag.astuple() for tag in page.tags if tag.code in _COPIED),
     )
 
 
@@ -201,8 +220,8 @@ def _metadata(file: BinaryIO, page: Any, notes: list[str]) -> dict[str, Any]:
     if resolution and resolution[2] in _INCHES:
         dpi = tuple(top / bottom * _INCHES[resolution[2]] for top, bottom in resolution[:2])
     exif = read_exif(file, page, notes)
-    return {"icc": _raw(page, _ICC), "xmp": _raw(page, _XMP), "exif": exif, "dpi": dpi}
-
-
-def _raw(page: Any, code: int) -> bytes | None:
-    return page.tags[code].astuple()[3] if code in page.tags else None
+    blocks = {"icc": ICC, "xmp": XMP, "iptc": IPTC}
+    return {name: raw_value(page, code) for name, code in blocks.items()} | {
+        "exif": exif,
+        "dpi": dpi,
+    }

@@ -12,10 +12,12 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from trestore.media.images.formats.tiff.exif import ExifTags
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
 from trestore.media.images.formats.tiff.masks import mask_page, nodata_tags
+from trestore.media.images.formats.tiff.tags import IPTC, XMP
 from trestore.media.images.picture import CHANNELS, Page, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**27
-_XMP, _BYTE = 700, 1
+_BYTE, _UNDEFINED = 1, 7
+_FRACTIONS = {5: "u4", 10: "i4"}
 
 
 def encode(picture: Picture) -> bytes:
@@ -23,7 +25,7 @@ def encode(picture: Picture) -> bytes:
     order, big, imagej = source
     big = big or 4 / 3 * sum(page.pixels.nbytes for page in picture.pages) > _CLASSIC_BYTES
     exif = {
-        index: ExifTags(io.BytesIO(page.exif), picture.notes)
+        index: ExifTags(page.exif, picture.notes)
         for index, page in enumerate(picture.pages)
         if page.exif and not (imagej and index)
     }
@@ -37,7 +39,7 @@ def encode(picture: Picture) -> bytes:
             writer.write(
                 **_samples(page, layout),
                 **_compression(page, layout),
-                **_tags(page, layout, exif.get(index)),
+                **_tags(page, layout, exif.get(index), order),
                 contiguous=block,
             )
             if page.mask is not None:
@@ -103,18 +105,28 @@ def _compression(page: Page, layout: Layout) -> dict[str, Any]:
     return {"compression": layout.compression, "compressionargs": fast, "predictor": predictor}
 
 
-def _tags(page: Page, layout: Layout, exif: ExifTags | None) -> dict[str, Any]:
-    extra = [*(exif.extratags(bool(layout.description)) if exif else ()), *layout.tags]
+def _spelt_out(tag: tuple[Any, ...], order: str) -> tuple[Any, ...]:
+    """tifffile miscounts fractions that it is given as bytes."""
+    code, kind, count, value, once = tag
+    if kind in _FRACTIONS and isinstance(value, bytes):
+        value = np.frombuffer(value, order + _FRACTIONS[kind], 2 * count).tolist()
+    return code, kind, count, value, once
+
+
+def _tags(page: Page, layout: Layout, exif: ExifTags | None, order: str) -> dict[str, Any]:
+    extra = [*(exif.extratags(bool(layout.description), order) if exif else ()), *layout.tags]
     extra += nodata_tags(page, layout)
     if page.xmp:
-        extra.append((_XMP, _BYTE, len(page.xmp), page.xmp, True))
+        extra.append((XMP, _BYTE, len(page.xmp), page.xmp, True))
+    if page.iptc:
+        extra.append((IPTC, _UNDEFINED, len(page.iptc), page.iptc, True))
     return {
         "description": layout.description,
         "subfiletype": layout.subfiletype or None,
         "resolution": layout.resolution and layout.resolution[:2],
         "resolutionunit": layout.resolution and layout.resolution[2],
         "iccprofile": page.icc,
-        "extratags": list({tag[0]: tag for tag in extra}.values()),
+        "extratags": list({tag[0]: _spelt_out(tag, order) for tag in extra}.values()),
         "software": False,
         "metadata": None,
     }

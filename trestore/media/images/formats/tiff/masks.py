@@ -8,9 +8,9 @@ import numpy as np
 from tifffile import FILETYPE, PHOTOMETRIC
 
 from trestore.media.images.formats.tiff.layout import Layout
+from trestore.media.images.formats.tiff.tags import NODATA
 from trestore.media.images.picture import Page
 
-NODATA = 42113
 _ASCII = 2
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 from trestore.media.images.capture import Capture, nanometres, positions, positive
 from trestore.media.images.formats.tiff.ome import Ome
+from trestore.media.images.formats.tiff.tags import DESCRIPTION, raw_value
 from trestore.media.images.picture import Page
 
-_DESCRIPTION, _RESOLUTION = 270, 282
+_RESOLUTION = 282
 _UNITS = {3: "cm", 4: "mm", 5: "µm"}  # inches are a printer's, not a microscope's
 
 #: How Bio-Formats and others list the optics in an ImageJ file's "Info".
@@ -53,7 +54,7 @@ def _in_order(pages: list[Page]) -> dict[int, Capture]:
 def _described(
     tiff: Any, pages: list[Page], captures: dict[int, Capture], notes: list[str]
 ) -> list[Page]:
-    xml = tiff.pages.first.tags[_DESCRIPTION].astuple()[3]
+    xml = raw_value(tiff.pages.first, DESCRIPTION) or b""
     ome = Ome(xml, len(pages), os.path.basename(tiff.filehandle.name))
     found, description = ome.captures(), ome.description()
     others = 1 + max(capture.series for capture in found.values())
