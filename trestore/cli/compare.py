@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from trestore.cli.options import RESTORE, build_request, with_options
+from trestore.cli.help import GroupedCommand
+from trestore.cli.options import FILES, RESTORE, build_request, with_options
 from trestore.cli.progress import Progress
 from trestore.cli.report import json_line, show_error, show_report, show_warning
 from trestore.cli.tables import csv_table, text_table
@@ -19,16 +20,19 @@ from trestore.media.images.table import output_format
 from trestore.restore.options import Options, flag
 from trestore.solvers.methods import find_method
 
-_USUAL = "tAT,G-tAT,tGKT,tikhonov,tv,patch"
+_USUAL = "tAT,G-tAT,tGKT,tikhonov,tv,patch,photon"
 _PAPERS = "tAT,nested-tAT,G-tAT,GG-tAT,tGMRES,G-tGMRES"
+_SEARCH = 0.1  # the share of the progress that goes to finding the blur
 _SHARED = [name for name in RESTORE if name != "method"]
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("name", metavar="INPUT")
 @click.option("-o", "--output", metavar="OUT", help="The picture [NAME_compared.png].")
 @click.option(
-    "--methods", metavar="A,B,...", help=f"The methods [{_USUAL}; with --paper, the paper's]."
+    "--methods",
+    metavar="A,B,...",
+    help=f"The methods [those of {_USUAL} that suit; with --paper, the paper's].",
 )
 @with_options(*_SHARED, "reference", "max_pixels")
 @click.option("--json", is_flag=True, help="Print one line of JSON for each method.")
@@ -56,11 +60,14 @@ def compare(name: str, output: str | None, methods: str | None, **values: Any) -
     target = _target(source, output, values)
 
     from trestore.jobs.comparison import Comparison
+    from trestore.jobs.problems import span
 
     try:
         comparison = Comparison(source, request)
         with Progress("compare", values["quiet"]) as progress:
-            reports = comparison.run(trials, progress)
+            if methods is None:
+                trials = comparison.fitting(trials, span(progress, 0, _SEARCH))
+            reports = comparison.run(trials, span(progress, _SEARCH, 1 - _SEARCH))
     except InputError as error:
         show_report({"input": name, "error": str(error)}, values["json"])
         return 1
@@ -97,7 +104,7 @@ def _target(source: Source, output: str | None, values: dict[str, Any]) -> Path 
     if not output or names_folder(output):
         target /= f"{path.stem}{COMPARED}.png"
     output_format(target.suffix)
-    check_not_inputs([target], [source.path, values["psf"], values["reference"]])
+    check_not_inputs([target], [source.path, values["reference"], *map(values.get, FILES)])
     try:
         check_writable(target)
     except TrestoreError as error:

@@ -17,6 +17,7 @@ from trestore.cli.chart import residual_chart
 from trestore.cli.report import printable, report_rows
 from trestore.jobs.image import Outcome
 from trestore.media.files import write_atomically
+from trestore.media.images.views import projections
 
 _LEAST_SIDE = 640  # smaller pictures are shown enlarged, by a whole factor
 
@@ -61,10 +62,16 @@ def _slider(caption: str, before: Image.Image, after: Image.Image) -> str:
 
 
 def _kernel(kernel: np.ndarray) -> str:
-    image = Image.fromarray(np.rint(255 * (kernel / kernel.max()).clip(0)).astype(np.uint8))
+    size = " × ".join(map(str, kernel.shape[::-1]))
+    caption = f"The kernel, {size} pixels."
+    shown = (kernel / kernel.max()).clip(0)
+    if kernel.ndim == 3:  # the cone of haze is a thousand times fainter than the focus
+        shown = projections(shown, 1) ** (1 / 3)
+        caption = f"The kernel, {size} voxels, from above and from the side (cube root)."
+    image = Image.fromarray(np.rint(255 * shown).astype(np.uint8))
     return (
         f'<figure><img class="kernel" alt="kernel" src="{_data_uri(image)}">'
-        f"<figcaption>The kernel, {image.width} × {image.height} pixels.</figcaption></figure>"
+        f"<figcaption>{caption}</figcaption></figure>"
     )
 
 

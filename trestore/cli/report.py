@@ -58,8 +58,20 @@ def text_report(report: Mapping[str, Any]) -> str:
 def report_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     """(label, text) for each entry that the report has."""
     rows = [(key, str(report[key])) for key in ("method", "frames", "pages") if key in report]
-    if "blur" in report:
+    if "channel_blurs" in report:
+        blurs = enumerate(report["channel_blurs"], 1)
+        rows += [(f"blur, channel {number}", _blur_text(blur)) for number, blur in blurs]
+    elif "blur" in report:
         rows.append(("blur", _blur_text(report["blur"])))
+    if report.get("linear_light"):
+        rows.append(("light", "linear (the sRGB curve was undone first)"))
+    if report.get("camera", {}).get("gain"):
+        gain, offset = (summarise(report["camera"][key]) for key in ("gain", "offset"))
+        rows.append(("photon counts", f"gain {gain}, offset {offset} (estimated)"))
+    if "fwhm" in report:
+        rows.append(("FWHM", f"{report['fwhm']:.2f} pixels (input {report['input_fwhm']:.2f})"))
+    if report.get("left_out"):
+        rows.append(("left out", f"{report['left_out']} pixels, kept as they were"))
     if "noise_std" in report:
         rows.append(("noise", f"std {report['noise_std']:.3g}{_mark(report, 'noise_estimated')}"))
     if "steps" in report:

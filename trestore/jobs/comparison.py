@@ -1,7 +1,7 @@
 """Several methods on one problem."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from statistics import fmean
@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 from PIL.Image import Image
 
-from trestore.errors import TrestoreError
+from trestore.errors import OptionError, TrestoreError
 from trestore.jobs.failures import explain
-from trestore.jobs.problems import Problem, Solved
+from trestore.jobs.looks import look
+from trestore.jobs.measures import measures
+from trestore.jobs.problems import Problem, Progress, Solved, span
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
 from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
-from trestore.media.images.views import sheet, view
+from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
 from trestore.restore.options import Options
 from trestore.restore.report.scores import ssim
+from trestore.solvers.methods import find_method
+from trestore.solvers.solver import Survey
 
 _PANEL_SIDE = 1000
 
@@ -34,17 +38,29 @@ class Comparison:
         self._givens: list[tuple[str, Image]] = []
         self._results: list[tuple[str, Image]] = []
 
-    def run(self, trials: Sequence[Options], progress: Callable[[float], None]) -> list[dict]:
+    def fitting(self, trials: Sequence[Options], progress: Progress) -> list[Options]:
+        """The trials whose method can remove this blur, and suits this kind of picture."""
+        problem = self._problem
+        problem.find_blurs(progress)
+        survey = Survey(problem.samples, problem.lead.on_frame(problem.blur), None, False)
+
+        def fits(name: str) -> bool:
+            solver = find_method(name).solver
+            try:
+                solver.check(survey.blur)
+            except OptionError:
+                return False
+            return solver.suits(survey)
+
+        return [options for options in trials if fits(options.method)]
+
+    def run(self, trials: Sequence[Options], progress: Progress) -> list[dict]:
         """A report for each of `trials`: that of `deblur` with `ssim`, or a failure."""
-        _ = self._problem.blur  # found now, so that no method's time includes the search
+        self._problem.find_blurs()  # now, so that no method's time includes the search
         reports = []
         for index, options in enumerate(trials):
-
-            def advance(fraction: float, done: int = index) -> None:
-                progress((done + fraction) / len(trials))
-
             try:
-                entries = self._trial(options, advance)
+                entries = self._trial(options, span(progress, index / len(trials), 1 / len(trials)))
             except (TrestoreError, MemoryError) as error:
                 entries = {"method": options.method, "error": explain(error)}
             reports.append({"input": self._name, **entries})
@@ -55,7 +71,7 @@ class Comparison:
         page = sheet(self._givens + self._results)
         return Writer(Picture([page]), output_format(suffix)).encode([page.pixels])
 
-    def _trial(self, options: Options, progress: Callable[[float], None]) -> dict[str, Any]:
+    def _trial(self, options: Options, progress: Progress) -> dict[str, Any]:
         records, similarities, seconds = [], [], 0.0
         start = time.perf_counter()
         for solved in self._problem.solve(options, progress):
@@ -63,20 +79,33 @@ class Comparison:
             records.append(solved.record)
             if solved.truth is not None:
                 peak = solved.record.scores.result.peak or 1.0
-                similarities.append(ssim(solved.restored, solved.truth, peak))
-            if solved.page is self._problem.main:
+                similarities += _similarities(
+                    solved.part.split(solved.restored), solved.part.split(solved.truth), peak
+                )
+            if solved.part is self._problem.lead:
                 shown = solved
             start = time.perf_counter()
-        report = reduce(add, records).describe()
+        report = reduce(add, records).describe() | measures(self._problem, shown)
         self._add_panels(shown, report)
         return {**report, "ssim": fmean(similarities) if similarities else None, "seconds": seconds}
 
     def _add_panels(self, solved: Solved, report: dict[str, Any]) -> None:
         def panel(name: str, psnr: float | None, values: np.ndarray) -> tuple[str, Image]:
             label = name if psnr is None else f"{name}\nPSNR {psnr:.2f} dB"
-            return label, view(solved.page, values, _PANEL_SIDE, crop=True)
+            return label, look(solved, values, _PANEL_SIDE, crop=True)
 
         if not self._givens:
             self._givens = [] if solved.truth is None else [panel("truth", None, solved.truth)]
             self._givens.append(panel("input", report["input_psnr"], solved.observed))
         self._results.append(panel(report["method"], report["psnr"], solved.restored))
+
+
+def _similarities(
+    pages: Sequence[np.ndarray], truths: Sequence[np.ndarray], peak: float
+) -> list[float]:
+    """SSIM of each page; where a sample is missing from either, both count as 0."""
+    figures = []
+    for page, truth in zip(pages, truths, strict=True):
+        valid = np.isfinite(page) & np.ma.filled(np.isfinite(truth), False)
+        figures.append(ssim(np.where(valid, page, 0), np.where(valid, truth, 0), peak))
+    return figures

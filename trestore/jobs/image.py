@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
 
-from trestore.jobs.problems import Problem, Solved, encoding_of, stored
+import numpy as np
+
+from trestore.jobs.measures import measures, overflow
+from trestore.jobs.parts import Part
+from trestore.jobs.problems import Problem, Solved
 from trestore.jobs.request import Request
 from trestore.jobs.tasks import Task
+from trestore.media.images.levels import quantise
 from trestore.media.images.table import output_format
 from trestore.media.images.writing import Writer
 from trestore.restore.report.result import Record
-from trestore.restore.simulate import degrade
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -24,6 +28,9 @@ if TYPE_CHECKING:
 
 _VIEW_SIDE = 1600
 _DETAIL_SIDE = 900
+_OVERFLOW = (
+    "{} samples outgrew the file's range and are clipped, so light is lost there; --float keeps it"
+)
 
 
 @dataclass(frozen=True)
@@ -41,30 +48,48 @@ def restore_image(
 ) -> Outcome:
     start = time.perf_counter()
     problem = Problem(task.source, request)
-    writer = Writer(problem.picture, output_format(task.suffix))
-    pixels, records = [], []
+    writer = Writer(problem.picture, output_format(task.suffix), request.as_float)
+    pixels: dict[int, np.ndarray] = {}
+    records, entries, lost = [], {}, 0
     views: Views = ()
     for solved in problem.solve(request.options, progress):
-        pixels.append(stored(solved.restored, solved.page))
+        pixels |= _stored(solved.part, solved.restored, request)
         records.append(solved.record)
-        if request.views and solved.page is problem.main:
-            views = _views(solved)
+        lost += 0 if request.as_float else overflow(solved)
+        if solved.part is problem.lead:
+            entries = measures(problem, solved)
+            views = _views(solved) if request.views else ()
         del solved  # the float result is the largest array of all
     record = reduce(add, records)
-    content = writer.encode(pixels)
-    return Outcome(_report(task, record.describe(), writer, start), content, record, views)
+    if lost:
+        record = replace(record, warnings=(*record.warnings, _OVERFLOW.format(lost)))
+    content = writer.encode([pixels[index] for index in sorted(pixels)])
+    report = _report(task, record.describe() | entries, writer, start)
+    return Outcome(report, content, record, views)
 
 
 def blur_image(task: Task, request: Request) -> Outcome:
     start = time.perf_counter()
     problem = Problem(task.source, request)
-    writer = Writer(problem.picture, output_format(task.suffix))
-    pixels = [
-        stored(degrade(page.pixels, request.options, encoding_of(page), index), page)
-        for index, page in enumerate(problem.picture.pages)
-    ]
-    content = writer.encode(pixels)
-    return Outcome(_report(task, {"blur": problem.blur.describe()}, writer, start), content)
+    writer = Writer(problem.picture, output_format(task.suffix), request.as_float)
+    pixels: dict[int, np.ndarray] = {}
+    for part in problem.parts:
+        pixels |= _stored(part, problem.degraded(part), request)
+    content = writer.encode([pixels[index] for index in sorted(pixels)])
+    entries = {
+        "blur": problem.blur.describe(),
+        "warnings": list(filter(None, [problem.blur.advice])),
+    }
+    return Outcome(_report(task, entries, writer, start), content)
+
+
+def _stored(part: Part, values: np.ndarray, request: Request) -> dict[int, np.ndarray]:
+    """Computed values as the samples of each of the part's pages."""
+    planes = part.split(np.ma.getdata(values))
+    return {
+        index: plane if request.as_float else quantise(plane, page.pixels.dtype, page.maxval)
+        for index, page, plane in zip(part.indices, part.pages, planes, strict=True)
+    }
 
 
 def _report(task: Task, entries: dict[str, Any], writer: Writer, start: float) -> dict[str, Any]:
@@ -78,10 +103,12 @@ def _report(task: Task, entries: dict[str, Any], writer: Writer, start: float) -
 
 
 def _views(solved: Solved) -> Views:
-    from trestore.media.images.views import view
+    from trestore.jobs.looks import look
 
     kinds = [("", _VIEW_SIDE, False)]
-    if max(solved.observed.shape[:2]) > _VIEW_SIDE:
+    if solved.observed.ndim == 4:
+        kinds = [("The brightest voxels from above, and from the side", _VIEW_SIDE, False)]
+    elif max(solved.observed.shape[:2]) > _VIEW_SIDE:
         kinds = [("The whole, reduced", _VIEW_SIDE, False), ("The centre", _DETAIL_SIDE, True)]
-    before, after = (partial(view, solved.page, v) for v in (solved.observed, solved.restored))
+    before, after = (partial(look, solved, v) for v in (solved.observed, solved.restored))
     return tuple((text, before(side, crop), after(side, crop)) for text, side, crop in kinds)

@@ -9,6 +9,7 @@ from trestore.jobs.sources import Source
 from trestore.media.files import write_atomically
 from trestore.media.images.budget import Budget
 from trestore.media.images.colours import to_rgb
+from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.levels import rescale
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import output_format
@@ -19,19 +20,34 @@ _MOST_BYTES = 2**31
 
 
 def load_kernel(path: Path) -> np.ndarray:
-    """The brightness of an image as displayed; what is transparent counts as black."""
+    """The light in an image or a stack, as displayed; what is transparent counts as black.
+
+    Colours that differ are kept as a last axis. A stack has one in any case, so that a narrow stack
+    is not taken for a colour picture.
+    """
     try:
-        page, *others = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES)).pages
-        if others:
-            raise InputError(f"it has {len(others) + 1} pages; a kernel is one 2-D picture")
-        if page.colour in ("cmyk", "lab"):
-            page = to_rgb(page)
-        kernel = page.pixels.mean(axis=2, dtype=np.float64)
-        if page.alpha is not None and not page.premultiplied:
-            kernel *= page.alpha
-        return from_psf(kernel).kernel
+        picture = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES))
+        if picture.pages[0].colour == "bands":
+            picture = as_planes(picture)
+        stacks = picture.stacks()
+        if len(stacks) > 1:
+            raise InputError("its pages differ in size, channel or time; give one picture or stack")
+        light = np.array([_light(picture.pages[index]) for index in stacks[0]])
+        grey = from_psf(light.mean(axis=3)).kernel
     except InputError as error:
         raise InputError(f"--psf {path}: {error}") from None
+    if (light == light[..., :1]).all():
+        return grey[..., None] if len(grey) > 1 else grey[0]
+    return light if len(light) > 1 else light[0]
+
+
+def _light(page: Page) -> np.ndarray:
+    if page.colour in ("cmyk", "lab"):
+        page = to_rgb(page)
+    light = page.pixels.astype(np.float64)
+    if page.alpha is not None and not page.premultiplied:
+        light *= page.alpha[..., None] / page.opaque
+    return light
 
 
 def load_grid(path: Path) -> np.ndarray:
@@ -64,5 +80,5 @@ def save_kernel(kernel: np.ndarray, target: Path) -> None:
     form = output_format(target.suffix)
     if form.types[-1:] == ("uint16",):
         kernel = rescale(kernel, (0, float(kernel.max())), np.uint16)
-    page = Page.of(kernel)
-    write_atomically(target, Writer(Picture([page]), form).encode([page.pixels]))
+    pages = [Page.of(plane) for plane in kernel.reshape(-1, *kernel.shape[-2:])]
+    write_atomically(target, Writer(Picture(pages), form).encode([page.pixels for page in pages]))

@@ -5,129 +5,198 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from trestore.errors import InputError
+from trestore.jobs.parts import Part, encoding_of, masked, parts_of
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
-from trestore.media.images.levels import natural_span, quantise
+from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur, no_blur
 from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.identify.given import asks_for_volume, is_given
+from trestore.restore.intake.encoding import in_units
 from trestore.restore.options import Options
+from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
 from trestore.restore.report.result import Record
 from trestore.restore.simulate import degrade
 from trestore.restore.solve.assemble import restore_frames
 
+Progress = Callable[[float], None]
+
 _SAMPLED_PAGES = 3
+_SEARCH = 0.4  # the share of the progress that goes to finding a blur
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """One page before and after, in its own units."""
+    """One part before and after, in its own units. `prepared` is what its method found out."""
 
-    page: Page
+    part: Part
     observed: np.ndarray
     truth: np.ndarray | None
     restored: np.ndarray
     record: Record
+    prepared: Any
 
 
 class Problem:
-    """A picture, its truth if there is one, and one blur for all its pages."""
+    """A picture, its truth if there is one, and one blur for all the pages of each channel."""
 
     def __init__(self, source: Source, request: Request) -> None:
-        self.options = request.options
-        self.picture = source.read(request.budget())
-        if self.options.linear_light and self.main.colour in ("cmyk", "lab"):
+        self.options = options = request.options
+        self._volume = asks_for_volume(options)
+        self.picture = self._read(source, request)
+        self.parts = parts_of(self.picture, self._volume)
+        self._blurs: dict[int, Blur] = {}
+        if options.linear_light and self.main.colour in ("cmyk", "lab"):
             raise InputError("--linear-light is for grey and RGB, not CMYK or Lab; drop it")
-        self._references = request.reference and _references(request, self.picture)
+        if options.mask is not None and options.mask.shape != self.main.pixels.shape[:2]:
+            have, want = (f"{s[1]} x {s[0]}" for s in (options.mask.shape, self.main.pixels.shape))
+            raise InputError(f"the mask is {have} and the input {want}; give one of the same size")
+        self._references = request.reference and self._read_references(request)
 
     @cached_property
+    def lead(self) -> Part:
+        """The first of the largest parts; the others may be thumbnails."""
+        return max(self.parts, key=lambda part: part.size)
+
+    @property
     def main(self) -> Page:
-        """The first of the largest pages; the others may be thumbnails."""
-        return max(self.picture.pages, key=lambda page: page.pixels[..., 0].size)
+        return self.lead.page
 
-    @cached_property
+    @property
     def samples(self) -> list[np.ndarray]:
-        """A few pages like the main one, away from the ends, where a focus stack is vaguest."""
-        like = [page.pixels for page in self.picture.pages if _kind(page) == _kind(self.main)]
-        count = min(len(like), _SAMPLED_PAGES)
-        return [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
+        return self._samples(self.lead)
+
+    @property
+    def blur(self) -> Blur:
+        """That of the leading part, in the file's pixels."""
+        return self.find_blurs()[self.main.capture.channel]
+
+    def find_blurs(self, progress: Progress = lambda fraction: None) -> dict[int, Blur]:
+        """For each channel of a hyperstack; other files have one."""
+        for index, (channel, part) in enumerate(self._leads.items()):
+            if channel not in self._blurs:
+                advance = span(progress, index / len(self._leads), 1 / len(self._leads))
+                self._blurs[channel] = self._choose_blur(part, advance)
+        return self._blurs
+
+    def plan(self, options: Options, lead: Part | None = None) -> Plan:
+        """For the samples of a leading part, by default the first."""
+        part = lead or self.lead
+        blur = part.on_frame(self.find_blurs()[part.page.capture.channel])
+        return make_plan(self._samples(part), blur, options, encoding_of(part.page))
+
+    def degraded(self, part: Part) -> np.ndarray:
+        """The part, blurred and with noise, as the options say."""
+        blur = part.on_frame(self._blur_of(part))
+        frame, encoding = part.frame(part.pixels(), self.options), encoding_of(part.page)
+        return part.unframed(degrade(frame, self.options, encoding, part.indices[0], blur))
+
+    def solve(self, options: Options, progress: Progress | None = None) -> Iterator[Solved]:
+        """Restore part by part. `options` may differ from the problem's in the method."""
+        progress = progress or (lambda fraction: None)
+        searched = _SEARCH * (not self._blurs and not is_given(options))
+        self.find_blurs(span(progress, 0, searched))
+        methods = {
+            # Pages of one channel are to be compared, so they must not differ in method.
+            channel: self.plan(options, lead).method.name
+            for channel, lead in self._leads.items()
+            if options.automatic and len(self._like(lead)) > 1 and not self._volume
+        }
+        share = (1 - searched) / len(self.parts)
+        for index, part in enumerate(self.parts):
+            own = replace(options, method=methods.get(part.page.capture.channel, options.method))
+            yield self._solve(part, own, span(progress, searched + index * share, share))
+
+    def _solve(self, part: Part, options: Options, progress: Progress) -> Solved:
+        observed, truth = part.pixels(), None
+        if options.simulate:
+            observed, truth = self.degraded(part), observed
+        elif self._references:
+            truth = part.joined([self._references[index] for index in part.indices])
+        frame, blur = part.frame(observed, options), part.on_frame(self._blur_of(part))
+        if not np.ma.count(frame) and len(self.parts) > 1:  # one blank page among others
+            frame, blur = np.zeros(frame.shape, frame.dtype), no_blur()
+        plan = make_plan([frame], blur, options, encoding_of(part.page))
+        truths = None if truth is None else [part.frame(truth, options)]
+        (restored,), record = restore_frames([frame], plan, truths, progress)
+        record = replace(record, blur=self.blur)
+        return Solved(
+            part, observed, truth, part.unframed(restored), record, plan.settings.prepared
+        )
 
     @cached_property
-    def blur(self) -> Blur:
-        return choose_blur(self.samples, self.options, encoding_of(self.main))
+    def _leads(self) -> dict[int, Part]:
+        by_size = sorted(self.parts, key=lambda part: -part.size)
+        leads = {part.page.capture.channel: part for part in reversed(by_size)}
+        return dict(sorted(leads.items()))
 
-    def solve(
-        self, options: Options, progress: Callable[[float], None] | None = None
-    ) -> Iterator[Solved]:
-        """Restore page by page. `options` may differ from the problem's in the method."""
-        count = len(self.picture.pages)
-        for index in range(count):
+    def _like(self, lead: Part) -> list[Part]:
+        return [part for part in self.parts if _kind(part) == _kind(lead)]
 
-            def advance(fraction: float, done: int = index) -> None:
-                if progress:
-                    progress((done + fraction) / count)
+    def _samples(self, lead: Part) -> list[np.ndarray]:
+        """A few frames like this part's, away from the ends, where a focus stack is vaguest."""
+        like = self._like(lead)
+        count = min(len(like), _SAMPLED_PAGES) if len(lead.pages) == 1 else 1
+        chosen = [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
+        return [part.frame(part.pixels(), self.options) for part in chosen]
 
-            yield self._solve_page(index, options, advance)
+    def _choose_blur(self, part: Part, progress: Progress) -> Blur:
+        options, encoding = part.options(self.options), encoding_of(part.page)
+        if is_given(options):
+            return choose_blur([part.pixels()], options, encoding, progress)
+        return part.on_pages(choose_blur(self._samples(part), options, encoding, progress))
 
-    def _solve_page(
-        self, index: int, options: Options, progress: Callable[[float], None]
-    ) -> Solved:
-        page, blur = self.picture.pages[index], self.blur
-        encoding = encoding_of(page)
-        thumbnail = page.pixels[..., 0].size < self.main.pixels[..., 0].size
-        if thumbnail and np.greater(blur.kernel.shape, page.pixels.shape[:2]).any():
-            blur = replace(no_blur(), advice="pages smaller than the kernel are not deblurred")
-        observed, truth = page.pixels, self._references[index] if self._references else None
-        if options.simulate:
-            observed, truth = degrade(observed, options, encoding, index), observed
-        plan = make_plan([observed], blur, options, encoding)
-        truths = None if truth is None else [truth]
-        (restored,), record = restore_frames([observed], plan, truths, progress)
-        return Solved(page, observed, truth, restored, replace(record, blur=self.blur))
+    def _blur_of(self, part: Part) -> Blur:
+        lead, page = self._leads[part.page.capture.channel], part.page
+        blur = self.find_blurs()[page.capture.channel]
+        thumbnail = page.pixels[..., 0].size < lead.page.pixels[..., 0].size
+        if thumbnail and np.greater(blur.kernel.shape[-2:], page.pixels.shape[:2]).any():
+            return replace(no_blur(), advice="pages smaller than the kernel are not deblurred")
+        other = len(part.pages) != len(lead.pages) or part.options(self.options).optics
+        if other and part is not lead:  # another depth or other optics: the blur is given
+            return self._choose_blur(part, lambda fraction: None)
+        return blur if len(blur.channels) == page.pixels.shape[2] else replace(blur, channels=())
 
+    def _read(self, source: Source, request: Request) -> Picture:
+        picture = source.read(request.budget())
+        colour = picture.pages[0].pixels.shape[2] <= 4
+        return as_planes(picture) if self._volume and not colour else picture
 
-def encoding_of(page: Page) -> Encoding:
-    # Ink and Lab's a and b reach the top of their range without being clipped light.
-    clips = page.colour not in ("cmyk", "lab")
-    return Encoding.of(page.pixels.dtype, page.colour == "rgb", page.maxval, clips)
-
-
-def stored(values: np.ndarray, page: Page) -> np.ndarray:
-    """Computed values as samples of `page`."""
-    return quantise(values, page.pixels.dtype, page.maxval)
-
-
-def _kind(page: Page) -> tuple[object, ...]:
-    return page.pixels.shape, page.pixels.dtype, page.maxval
-
-
-def _references(request: Request, picture: Picture) -> list[np.ndarray]:
-    assert request.reference
-    try:
-        truths = request.reference.read(request.budget()).pages
-        if len(truths) != len(picture.pages):
-            raise InputError(f"it has {len(truths)} pages, the input {len(picture.pages)}")
-        return list(map(_in_units, truths, picture.pages))
-    except InputError as error:
-        raise InputError(f"the reference {request.reference.name}: {error}") from None
+    def _read_references(self, request: Request) -> list[np.ndarray]:
+        assert request.reference
+        try:
+            truths, pages = self._read(request.reference, request).pages, self.picture.pages
+            if len(truths) != len(pages):
+                raise InputError(f"it has {len(truths)} pages, the input {len(pages)}")
+            return list(map(_reference, truths, pages))
+        except InputError as error:
+            raise InputError(f"the reference {request.reference.name}: {error}") from None
 
 
-def _in_units(truth: Page, page: Page) -> np.ndarray:
-    """The truth on the page's scale, so that an 8-bit original can score a 16-bit or float copy."""
-    pixels, shape = truth.pixels, page.pixels.shape
+def span(progress: Progress, start: float, share: float) -> Progress:
+    """The progress of one stage of a job."""
+    return lambda fraction: progress(start + share * fraction)
+
+
+def _kind(part: Part) -> tuple[object, ...]:
+    page = part.page
+    return len(part.pages), page.pixels.shape, page.pixels.dtype, page.maxval, page.capture.channel
+
+
+def _reference(truth: Page, page: Page) -> np.ndarray:
+    """The truth in the page's shape and on its scale."""
+    pixels, shape = masked(truth), page.pixels.shape
     if pixels.shape[2] == 3 and shape[2] == 1 and (pixels == pixels[..., :1]).all():
         pixels = pixels[..., :1]
     if pixels.shape[:2] != shape[:2] or pixels.shape[2] not in (1, shape[2]):
         have, want = (f"{w} x {h} x {c}" for h, w, c in (pixels.shape, shape))
         raise InputError(f"it is {have} and the input {want}; give the input's sharp original")
-    if truth.white != page.white:
-        theirs, ours = (p.white or natural_span([p.pixels]) == (0, 1) for p in (truth, page))
-        if theirs and ours:
-            pixels = quantise(pixels, np.float32, gain=ours / theirs)
-    return np.broadcast_to(pixels, shape)
+    pixels = in_units(pixels, truth.white, masked(page), page.white)
+    return pixels if pixels.shape == shape else pixels.repeat(shape[2], axis=2)

@@ -64,11 +64,12 @@ METHODS = {
         Method("tikhonov", "tikhonov", _DIRECT),
         Method("tv", "priors.tv", _PRIOR),
         Method("patch", "priors.patch", _PRIOR),
+        Method("photon", "photon.method", _PRIOR | {"max_steps"}),
     )
 }
 
 #: `auto` takes the first of these that honours the options given and suits the samples.
-FOR_PICTURES = ("patch", "tv", "tAT", "tikhonov", "G-tAT")
+FOR_PICTURES = ("photon", "patch", "tv", "tAT", "tikhonov", "G-tAT")
 FOR_CLIPS = ("tAT", "tGKT", "tikhonov", "tv", "G-tAT")
 
 

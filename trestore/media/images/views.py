@@ -8,25 +8,31 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from trestore.media.images import colours
-from trestore.media.images.levels import Span, natural_span, rescale
+from trestore.media.images.levels import natural_span, rescale
 from trestore.media.images.picture import Page
 
 _SMALLEST_PANEL = 240
 _GAP = 8
+_SKY = 0.2  # the least grey that a stretch gives the median
+_MOST_STRETCH = 1e4
 
 
-def view(page: Page, values: np.ndarray, side: int, crop: bool = False) -> Image.Image:
+def view(
+    page: Page, values: np.ndarray, side: int, crop: bool = False, headroom: float = 1.0
+) -> Image.Image:
     """`values` shown as `page` would be, within `side` pixels: reduced, or cropped to the centre.
 
-    All views of one page have the same black and white, so that they can be compared.
+    All views of one page have the same tones, so that they can be compared. Where those are
+    stretched, `headroom` leaves room for values so many times brighter than the page's.
     """
     window = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in values.shape[:2])
     window = window if crop else ()
+    toned = _toned(page, values[window], headroom)
     if page.colour == "bands":
-        values = values[..., : 3 if values.shape[2] > 2 else 1]
-        page = replace(page, colour="rgb" if values.shape[2] == 3 else "grey")
+        toned = toned[..., : 3 if toned.shape[2] > 2 else 1]
+        page = replace(page, colour="rgb" if toned.shape[2] == 3 else "grey")
     shown = Page(
-        rescale(values[window], _span(page), np.uint8),
+        toned,
         page.colour,
         None if page.alpha is None else rescale(page.alpha[window], (0, page.opaque), np.uint8),
         lut=page.lut,
@@ -58,12 +64,32 @@ def sheet(panels: Sequence[tuple[str, Image.Image]]) -> Page:
     return Page.of(np.asarray(canvas))
 
 
-def _span(page: Page) -> Span:
-    """Measurements, and 12-bit data in 16 bits, are stretched; they would look black."""
-    dim = page.pixels.itemsize > 1 and page.white and page.pixels.max() < page.white / 8
-    if page.white and not dim:
-        return 0, page.white
-    whole = natural_span([page.pixels])
-    step = max(math.isqrt(page.pixels.size // 10**6), 1)
-    least, most = np.percentile(page.pixels[::step, ::step].astype(float), [0.1, 99.9])
-    return whole if whole == (0, 1) or least == most else (float(least), float(most))
+def projections(volume: np.ndarray, aspect: float) -> np.ndarray:
+    """The brightest voxels from above, and below that from the side, with planes `aspect` apart."""
+    valid = np.ma.masked_invalid(volume, copy=False) if volume.dtype.kind == "f" else volume
+    above, beside = (np.ma.filled(valid.max(axis), valid.min()) for axis in (0, 1))
+    rows = max(round(len(beside) * min(aspect, 10)), 1)
+    beside = beside[np.arange(rows) * len(beside) // rows]
+    return np.concatenate([above, np.full_like(above[:1], above.min()).repeat(3, 0), beside])
+
+
+def _toned(page: Page, values: np.ndarray, headroom: float) -> np.ndarray:
+    """In 8 bits. Measurements would look black, so they get a curve that lifts the faint parts."""
+    values = np.nan_to_num(values) if values.dtype.kind == "f" else values
+    if page.capture.linear and page.colour == "rgb" and page.white == 65535:  # a raw photograph
+        return rescale(colours.with_curve(values), (0, page.white), np.uint8)
+    if page.white and page.pixels.itemsize == 1 or not (valid := page.valid()).size:
+        return rescale(values, (0, page.white or 1), np.uint8)
+    some = valid.ravel()[:: valid.size // 10**6 | 1].astype(float)
+    least, usual, most = np.percentile(some, [0.1, 50, 99.9]).tolist()
+    black, white = (0, page.white) if page.white else natural_span([valid])
+    # A photograph fills its range; stars, or 12-bit data in 16 bits, keep to the bottom of theirs.
+    scaled = page.white or (black, white) == (0, 1)
+    if least == most or (scaled and usual > white / 16):
+        return rescale(values, (black, white), np.uint8)
+    span = headroom * (most - least)
+    stretches = np.geomspace(0.1, _MOST_STRETCH, 100)
+    greys = np.arcsinh(stretches * (usual - least) / span) / np.arcsinh(stretches)
+    stretch = float(np.interp(_SKY, greys, stretches)) if usual > least else 10.0
+    curved = np.arcsinh((values - least) * (stretch / span))
+    return rescale(curved, (0, math.asinh(stretch)), np.uint8)

@@ -16,6 +16,9 @@ from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.screening import screen
 from trestore.restore.options import Options
 from trestore.restore.setups import setup_for
+from trestore.solvers.photon.signs import counts_photons
+
+_NEEDS_DEPTH = "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
 
 
 def choose_blur(
@@ -26,28 +29,41 @@ def choose_blur(
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
-    blur = given_blur(options, size)
-    if blur is None or options.finds_curve:
+    blur = given_blur(options, size, samples[0].shape[-1])
+    curved = options.finds_curve and len(size) == 2  # microscopes count light
+    if blur is None and len(size) == 3:
+        raise InputError(_NEEDS_DEPTH)
+    if blur is None or curved:
         samples = admitted(samples, options.mask)
         check_any_valid(samples)
         samples = [screen(sample).masked() for sample in samples]
         encoding = encoding.seen_in(samples)
     if blur is None:
-        blur = found_blur(samples, setup.search(options), encoding, progress)
+        search = setup.search(options)
+        blur = _stars(samples, search, encoding) or found_blur(samples, search, encoding, progress)
     blur = setup.adapt(blur)
     _check_fits(blur, size)
     if options.linear_light is not None:
         return replace(blur, linear=options.linear_light)
-    if options.finds_curve and not blur.estimated:
+    if curved and not blur.estimated and not counts_photons(samples, blur.kernel):
         return with_curve(blur, samples, options, encoding)
     return blur
+
+
+def _stars(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur | None:
+    """Stars show the kernel itself, so nothing that is inferred from a scene can do better."""
+    if options.estimate not in (None, "auto", "stars") or options.paper:
+        return None
+    from trestore.estimate.stars import star_blur
+
+    return star_blur(samples, encoding.ceiling, options.estimate == "stars", options.uniform)
 
 
 def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
     extent = np.array(blur.envelope.shape)
     if len(extent) != len(size):
         raise InputError(
-            "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
+            _NEEDS_DEPTH
             if len(size) == 3
             else "a 3-D blur is for a stack of planes; for one picture give a 2-D blur"
         )

@@ -1,0 +1,47 @@
+"""What the report adds for those who measure from a result."""
+
+from typing import Any
+
+import numpy as np
+
+from trestore.jobs.parts import encoding_of
+from trestore.jobs.problems import Problem, Solved
+
+_OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
+
+
+def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
+    """Each channel's blur if they differ; for counts, the camera and the width of the stars."""
+    entries: dict[str, Any] = {}
+    blurs = [blur.describe() for blur in problem.blur.channels or problem.find_blurs().values()]
+    if problem.blur.channels or any(blur != blurs[0] for blur in blurs):
+        entries["channel_blurs"] = blurs
+    if solved.record.method == "photon" and solved.prepared:
+        entries["camera"] = solved.prepared.describe()
+    if solved.record.method == "photon" or problem.blur.kind == "stars":
+        entries |= _widths(problem, solved)
+    return entries
+
+
+def overflow(solved: Solved) -> int:
+    """How many samples of a measurement have outgrown the file's type."""
+    page = solved.part.page
+    photograph = page.pixels.itemsize == 1 or page.colour not in ("grey", "bands")
+    if page.pixels.dtype.kind == "f" or (photograph and solved.record.method != "photon"):
+        return 0
+    top = page.maxval or np.iinfo(page.pixels.dtype).max
+    return int(np.count_nonzero(solved.restored > _OVER * top))
+
+
+def _widths(problem: Problem, solved: Solved) -> dict[str, float]:
+    from trestore.estimate.stars import star_widths
+
+    part = solved.part
+    pictures = [part.frame(x, problem.options) for x in (solved.observed, solved.restored)]
+    if pictures[0].ndim == 4:  # beads, from above
+        pictures = [volume.max(axis=0) for volume in pictures]
+    widths = star_widths(pictures[0], pictures[1], encoding_of(part.page).ceiling)
+    if widths is None:
+        return {}
+    pixels = round(part.page.pixels.shape[1] / pictures[0].shape[1])  # a mosaic's sites are two
+    return {"input_fwhm": pixels * widths[0], "fwhm": pixels * widths[1]}

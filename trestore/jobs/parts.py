@@ -1,0 +1,144 @@
+"""The parts of a file that are restored in one piece: a page, a stack of pages, a colour mosaic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trestore.media.images.picture import Page, Picture
+from trestore.operators.kernels import Blur
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.options import Options
+
+_LENGTHS = ("sigma", "band", "radius", "length", "long", "short", "fwhm")
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One page. Its arrays have the shape of the pages; `frame` is what the restore layer takes."""
+
+    indices: Sequence[int]
+    pages: Sequence[Page]
+
+    @property
+    def page(self) -> Page:
+        return self.pages[len(self.pages) // 2]
+
+    @property
+    def size(self) -> int:
+        return len(self.pages) * self.page.pixels[..., 0].size
+
+    def pixels(self) -> np.ndarray:
+        return self.joined([masked(page) for page in self.pages])
+
+    def joined(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        """One array from one for each page."""
+        return arrays[0]
+
+    def split(self, array: np.ndarray) -> Sequence[np.ndarray]:
+        return [array]
+
+    def frame(self, array: np.ndarray, options: Options) -> np.ndarray:
+        return array
+
+    def unframed(self, frame: np.ndarray) -> np.ndarray:
+        return frame
+
+    def on_frame(self, blur: Blur) -> Blur:
+        """A blur of the pages, as it acts on the frame."""
+        return blur
+
+    def on_pages(self, blur: Blur) -> Blur:
+        return blur
+
+    def options(self, options: Options) -> Options:
+        """With the file's own values for what the options leave out."""
+        capture = self.page.capture
+        if capture.linear or capture.bayer:
+            options = replace(options, linear_light=options.linear_light or False)
+        if not options.optics:
+            return options
+        step = capture.z_step if len(self.pages) > 1 else capture.pixel_size
+        voxel = (step, capture.pixel_size) if step and capture.pixel_size else None
+        stated = {name: getattr(capture, name) for name in ("na", "wavelength", "immersion")}
+        stated = {
+            name: v for name, v in {**stated, "voxel": voxel}.items() if not options.given(name)
+        }
+        return replace(options, **stated)
+
+
+class Stack(Part):
+    """Pages that are the planes of a volume."""
+
+    def joined(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        return np.ma.stack(arrays) if any(map(np.ma.isMaskedArray, arrays)) else np.stack(arrays)
+
+    def split(self, array: np.ndarray) -> Sequence[np.ndarray]:
+        return list(array)
+
+
+class Mosaic(Part):
+    """A page behind a Bayer filter. Each of its four sites is a channel of half the size."""
+
+    def frame(self, array: np.ndarray, options: Options) -> np.ndarray:
+        if options.mask is not None:
+            array = np.ma.masked_where(options.mask[..., None] == 0, array)
+        # An odd side is filled up from the last site of the same colour.
+        rows, columns = (np.r_[:n, n - 2 : n - 2 + n % 2] for n in array.shape[:2])
+        sites = array[rows][:, columns].reshape(len(rows) // 2, 2, -1, 2).swapaxes(1, 2)
+        return sites.reshape(len(rows) // 2, -1, 4)
+
+    def unframed(self, frame: np.ndarray) -> np.ndarray:
+        rows, columns = self.page.pixels.shape[:2]
+        sites = frame.reshape(*frame.shape[:2], 2, 2).swapaxes(1, 2)
+        return sites.reshape(2 * len(frame), -1, 1)[:rows, :columns]
+
+    def on_frame(self, blur: Blur) -> Blur:
+        def halved(taps: np.ndarray) -> np.ndarray:
+            down, across = (n // 2 % 2 for n in taps.shape[-2:])
+            taps = taps[..., down::2, across::2]
+            return taps / taps.sum(axis=(-2, -1), keepdims=True)
+
+        grid = None if blur.grid is None else halved(blur.grid)
+        return replace(blur, kernel=halved(blur.kernel), grid=grid)
+
+    def on_pages(self, blur: Blur) -> Blur:
+        from scipy import ndimage
+
+        def doubled(taps: np.ndarray) -> np.ndarray:
+            zoom = [1] * (taps.ndim - 2) + [2 - 1 / n for n in taps.shape[-2:]]
+            taps = ndimage.zoom(taps, zoom, mode="mirror").clip(0)
+            return taps / taps.sum(axis=(-2, -1), keepdims=True)
+
+        lengths = {
+            k: np.multiply(v, 2).tolist() for k, v in blur.parameters.items() if k in _LENGTHS
+        }
+        grid = None if blur.grid is None else doubled(blur.grid)
+        parameters = {**blur.parameters, **lengths}
+        return replace(blur, kernel=doubled(blur.kernel), grid=grid, parameters=parameters)
+
+
+def parts_of(picture: Picture, volume: bool) -> list[Part]:
+    """With `volume`, each channel and time point of a stack is one part."""
+    groups = picture.stacks() if volume else [[index] for index in range(len(picture.pages))]
+    parts = []
+    for indices in groups:
+        pages = [picture.pages[index] for index in indices]
+        *size, channels = pages[0].pixels.shape
+        mosaic = pages[0].capture.bayer and channels == 1 and min(size) > 1
+        parts.append((Stack if pages[1:] else Mosaic if mosaic else Part)(indices, pages))
+    return parts
+
+
+def masked(page: Page) -> np.ndarray:
+    return page.pixels if page.missing is None else np.ma.MaskedArray(page.pixels, page.missing)
+
+
+def encoding_of(page: Page) -> Encoding:
+    # Ink and Lab's a and b reach the top of their range without being clipped light.
+    clips, capture = page.colour not in ("cmyk", "lab"), page.capture
+    encoding = Encoding.of(page.pixels.dtype, page.colour == "rgb", page.maxval, clips)
+    ceiling = min(filter(None, (encoding.ceiling, capture.saturation)), default=None)
+    return replace(encoding, ceiling=ceiling, camera=capture.gain and 1 / capture.gain)
