@@ -34,6 +34,31 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed(cluster, tmp_pat
         assert (tmp_path / "there" / result.name).read_bytes() == result.read_bytes()
 
 
+def test_a_failure_names_the_versions_that_differ(tmp_path, monkeypatch):
+    from distributed import versions
+
+    def fail(*_, **__):
+        raise RuntimeError("Error during deserialization of the task graph")
+
+    def older(self, packages=None):
+        found = versions.get_versions()
+        found["packages"] |= {"distributed": "2021.1.0", "python": "3.9.1.final.0"}
+        return found
+
+    blurred_file(tmp_path / "in.png")
+    monkeypatch.setattr(distributed.Worker, "versions", older)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **local
+    ) as cluster:
+        arguments = ["deblur", tmp_path / "in.png", *FAST, "--scheduler", cluster.scheduler_address]
+        assert call(*arguments).status == 0
+        monkeypatch.setattr(distributed.Future, "result", fail)
+        done = call(*arguments)
+    assert done.status == 1 and "a worker has Dask 2021.1.0" in done.stderr
+    assert "a worker has Python 3.9, this machine 3.1" in done.stderr
+
+
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     monkeypatch.setattr("trestore.jobs.executors.cluster._CONNECT_SECONDS", 0.3)
     blurred_file(tmp_path / "in.png")

@@ -51,7 +51,7 @@ def test_avif_hdr_tags_reach_png_and_come_back():
     content, notes = rewritten(read(between), ".avif")
     with av.open(io.BytesIO(content)) as container:
         frame = next(container.decode(video=0))
-    assert (frame.color_primaries, frame.color_trc, frame.format.name) == (9, 16, "gbrp12le")
+    assert b"nclx\0\x09\0\x10" in content and frame.format.name == "gbrp12le"
     assert np.abs(imagecodecs.avif_decode(content) / 4095 - samples / 1023).max() < 1 / 4095
     assert "12 bits" in notes[0] and "HDR" in rewritten(read(source), ".tif")[1][-1]
 
@@ -176,7 +176,7 @@ def _dicom(frames, **fields):
 
 RGB = noise((20, 30, 3))
 OTHERS = {
-    **{name: _saved(RGB, name) for name in ("JPEG2000", "TGA", "PCX", "SGI", "QOI", "DDS")},
+    **{name: _saved(RGB, name) for name in ("JPEG2000", "TGA", "PCX", "SGI", "QOI")},
     "PSD": _psd(RGB),
     "Sun": struct.pack(">8I", 0x59A66A95, 30, 20, 24, 1800, 3, 0, 0) + RGB.tobytes(),
 }

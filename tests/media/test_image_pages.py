@@ -121,6 +121,7 @@ def test_fits_keeps_headers_scaling_tables_and_masks(tmp_path):
     for name in ("SCI", "PACKED"):
         assert np.array_equal(*(fits.getdata(tmp_path / f, name) for f in ("in.fits", "same.fits")))
     assert call("deblur", tmp_path / "in.fits", *FAST, "--noise-std", 1).status == 0
+    cube = 120 + 0.01 * np.float64(fits.getdata(tmp_path / "in.fits", do_not_scale_image_data=True))
     wanted = [trestore.deblur(p[::-1], sigma=1.2, method="tikhonov", noise_std=1) for p in cube]
     with fits.open(tmp_path / "in_restored.fits") as result:
         assert result[0].header["OBJECT"] == "M 13" and result["SCI"].header["BITPIX"] == 16

@@ -94,7 +94,6 @@ FORMATS = (
            rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51"),
     Format("PSD", "general", (".psd",), rb"8BPS\0\x01", result=".tif"),
     Format("QOI", "general", (".qoi",), rb"qoif"),
-    Format("DDS", "general", (".dds",), rb"DDS \x7c\0\0\0"),
     Format("SGI", "general", (".sgi",), rb"\x01\xda[\0\x01]\x01"),
     Format("Sun raster", "general", (".ras",), rb"\x59\xa6\x6a\x95"),
     Format("PCX", "general", (".pcx",), rb"\x0a[\0\x02\x03\x05]\x01[\x01\x02\x04\x08]"),
