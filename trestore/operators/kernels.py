@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from trestore.errors import InputError
+from trestore.operators.support import trimmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +165,7 @@ def from_grid(grid: np.ndarray, kind: str = "psf-grid") -> Blur:
             nodes[place] = from_psf(values[place]).kernel
         except InputError as error:
             raise InputError(f"at node {place} of the grid, {error}") from None
+    nodes = trimmed(nodes)
     middle = tuple(slice((n - 1) // 2, n // 2 + 1) for n in nodes.shape[:2])
     parameters = {"nodes": list(nodes.shape[:2]), "shape": list(nodes.shape[2:])}
     return Blur(kind, nodes[middle].mean(axis=(0, 1)), parameters, grid=nodes)

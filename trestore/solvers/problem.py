@@ -93,7 +93,7 @@ class Problem:
         """The outcome for a scene with these spectra, which are overwritten."""
         grid = self.grid
         scene = self.feasible(grid.invert(spectra))
-        if self.boundary in ("reflect", "zero"):
+        if self.operator is grid and self.boundary in ("reflect", "zero"):
             reblurred = Convolution(grid, self.boundary).forward(grid.crop(scene))
         elif self.nonnegative or self.operator is not grid:
             reblurred = self.operator.forward(scene)

@@ -64,7 +64,9 @@ class BandedFaces:
 
 
 def _apply(matrix: sparse.dia_array, x: np.ndarray) -> np.ndarray:
-    return np.array([matrix @ b for b in x.reshape(-1, matrix.shape[1])]).reshape(x.shape)
+    if x.ndim > 2:
+        return np.stack([_apply(matrix, faces) for faces in x])
+    return (matrix @ x.ravel()).reshape(x.shape)
 
 
 def roughness(reg: str, shape: tuple[int, ...], dtype: np.dtype) -> BandedFaces:
@@ -79,8 +81,10 @@ def solve_banded(
 ) -> tuple[np.ndarray, list[Run]]:
     """The scenes behind `data`, slices × rows × columns. Every goal needs a `safe_mu`."""
     n, faces = data.shape[2], _to_faces(data)
-    # No face passes more than its largest column sum, nor is charged less than this.
-    passed = np.abs(blur.bands).sum(0).max(1) ** 2 * max(goal.safe_mu or 1.0 for goal in goals)
+    # About the most that a face passes, and the least that it is charged.
+    passed = np.abs(blur.bands[..., ::8]).sum(0).max(1) ** 2 * max(
+        goal.safe_mu or 1.0 for goal in goals
+    )
     charged = penalty_symbol(reg, (1, n))[0] * (_FAINT if variant.regularised else 1)
     kept = np.flatnonzero(passed >= charged)[-1] + 1
     goals = [
