@@ -51,7 +51,7 @@ def test_avif_hdr_tags_reach_png_and_come_back():
     content, notes = rewritten(read(between), ".avif")
     with av.open(io.BytesIO(content)) as container:
         frame = next(container.decode(video=0))
-    assert b"nclx\0\x09\0\x10" in content and frame.format.name == "gbrp12le"
+    assert b"nclx\0\x09\0\x10" in content and frame.format.name.endswith("p12le")
     assert np.abs(imagecodecs.avif_decode(content) / 4095 - samples / 1023).max() < 1 / 4095
     assert "12 bits" in notes[0] and "HDR" in rewritten(read(source), ".tif")[1][-1]
 

@@ -1,6 +1,7 @@
 """The `trestore` command: finds the subcommand, and turns errors into exit codes."""
 
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -73,10 +74,13 @@ def main() -> NoReturn:
         show_error(explain(error))
         status = getattr(error, "exit_code", 1)
     _flush_stdout()
+    gc.freeze()  # or Python spends a fifth of a short run collecting modules on the way out
     sys.exit(status)
 
 
 def _prepare_process() -> None:
+    # Work is shared out by tile, and BLAS's idle threads would spin while the modules load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays in force
