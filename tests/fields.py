@@ -46,3 +46,15 @@ def slanted(radii=(3.5, 2.5, 1.5)):
     distance = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
     disks = (np.reshape(radii, (-1, 1, 1, 1)) + 0.5 - distance).clip(0, 1)
     return disks / disks.sum((2, 3), keepdims=True)
+
+
+def leaves(height, width, seed=0):
+    """Overlapping disks of all sizes, each drawn in its own box so that large scenes are quick."""
+    rng = np.random.default_rng(seed)
+    picture = np.full((height + 240, width + 240), 0.5)
+    for radius in np.sort(2.5 / np.sqrt(rng.uniform(0.002, 1, height * width // 60)))[::-1]:
+        top, left = rng.integers(60, (height + 120, width + 120))
+        y, x = np.ogrid[-radius:radius, -radius:radius]
+        box = picture[top : top + y.size, left : left + x.size]
+        box[np.hypot(y, x) < radius] = rng.uniform(0.1, 0.9)
+    return picture[120:-120, 120:-120]

@@ -1,0 +1,136 @@
+"""Find a slanted plane of focus, or a lens's soft corners.
+
+Every block of a `Survey` says what each blur would cost it. Its *excess* under a field is how much
+more that costs than its own best blur. A field is proposed when it removes much of the excess that
+the best single kernel leaves, and when no block holds detail that the field would have wiped out.
+A subject in front of a soft background fails both: its blur is a step, and no smooth field.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from trestore.estimate.field import shapes
+from trestore.estimate.field.survey import SIDE, Survey, gains
+from trestore.estimate.parametric.regions import reduced
+from trestore.operators.kernels import Blur
+
+_SCENE = 0.45  # the softness of a sharp photograph, in pixels: it is seen, and is not removed
+_RADII = np.arange(0, 12.1, 0.5)
+_WIDTH_STEP, _WIDTHS, _DIRECTIONS = 1.3, 10, 12  # of the Gaussians, from _SCENE up
+_LONGEST = 3  # steps from one width of an ellipse to the other
+_REACH = SIDE // 4 - 1
+_DISSENT = 20.0  # an excess at which a block counts half
+_LEAD, _EXPLAINED = 3.0, 0.3  # the excess removed: for each block, and as a share
+_SMALLEST, _WORKING_SIDE = 3 * SIDE, 700
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The mean excess under the field and under the best single kernel, and each block's blur."""
+
+    values: np.ndarray
+    excess: float
+    even: float
+    log_gains: np.ndarray
+
+    @property
+    def lead(self) -> float:
+        return self.even - self.excess
+
+
+def optical_field(plane: np.ndarray) -> Blur | None:
+    """The field that a luminance plane in about 0..1 shows, if any."""
+    best, lead, factor = None, _LEAD, 1
+    while min(plane.shape) >= factor * _SMALLEST:
+        survey = Survey(reduced(plane, factor) if factor > 1 else plane)
+        fits = {shapes.slant: _fit_slant(survey)}
+        if fits[shapes.slant].even > _LEAD:  # or else one kernel leaves nothing to explain
+            fits[shapes.lens] = _fit_lens(survey)
+        for shape, fit in fits.items():
+            if fit.lead > max(lead, _EXPLAINED * fit.even) and not survey.refutes(fit.log_gains):
+                best, lead = shape(factor * fit.values, plane.shape), fit.lead
+        factor *= 2  # a blur too wide for the blocks shows in a reduced picture
+        if max(plane.shape) < factor * _WORKING_SIDE:
+            break
+    return best
+
+
+def _fit_slant(survey: Survey) -> _Fit:
+    def index(values: np.ndarray) -> np.ndarray:
+        return shapes.slant_radius(values, *survey.places.T)[None] / _RADII[1]
+
+    table, slopes = survey.costs(_disk_gains()[:, None]), np.arange(-14, 15, 2.0)
+    values, excess, even = _search(table, table, index, np.arange(0, 10, 0.7), slopes, slopes)
+    # A slope that no block can feel is dropped: then the blur has faces, and is quicker to remove.
+    values[1:] *= np.abs(values[1:]) * np.abs(survey.places).max(0) > _RADII[1] / 4
+    nearest = np.rint(index(values)[0]).astype(int).clip(0, len(_RADII) - 1)
+    return _Fit(values, excess, even, _disk_gains()[nearest])
+
+
+def _fit_lens(survey: Survey) -> _Fit:
+    v, u = survey.places.T
+
+    def index(values: np.ndarray) -> np.ndarray:
+        return np.log1p((shapes.lens_widths(values, v, u) / _SCENE) ** 2) / np.log(_WIDTH_STEP**2)
+
+    direction = np.rint(np.arctan2(v, u) / np.pi * _DIRECTIONS).astype(int) % _DIRECTIONS
+    entry, log_gains = _ellipse_gains()
+    table, corner = survey.costs(log_gains[:, direction])[entry], np.arange(0.2, 5, 0.4)
+    round_ones = table.diagonal().T
+    values, excess, even = _search(table, round_ones, index, np.arange(0.2, 3, 0.3), corner, corner)
+    along, across = np.rint(index(values)).astype(int).clip(0, _WIDTHS - 1)
+    return _Fit(values, excess, even, log_gains[entry[along, across], direction])
+
+
+def _search(
+    table: np.ndarray,
+    even: np.ndarray,
+    index: Callable[[np.ndarray], np.ndarray],
+    *ranges: np.ndarray,
+) -> tuple[np.ndarray, float, float]:
+    """The values whose `index` into the blocks' `table` of costs leaves the least excess.
+
+    Also that excess, and the least that a row of `even` leaves.
+    """
+    flat = table.reshape(-1, table.shape[-1])
+    least = flat.min(0)
+    telling = max(np.sum(1 - np.exp(-np.ptp(flat, axis=0) / _DISSENT)), len(least) / 4)
+
+    def mean_excess(costs: np.ndarray) -> np.ndarray:
+        return _DISSENT * np.log1p((costs - least) / _DISSENT).sum(-1) / telling
+
+    def best(trials: np.ndarray) -> tuple[np.ndarray, float]:
+        where = index(trials)
+        blocks = np.broadcast_to(np.arange(len(least)), where.shape[1:])
+        costs = ndimage.map_coordinates(table, [*where, blocks], order=1, mode="nearest")
+        excess = mean_excess(costs)
+        return trials[excess.argmin()], float(excess.min())
+
+    values, excess = best(np.array(list(product(*ranges))))
+    moves = np.array(list(product((0, -1, 1), repeat=3))) * [r[1] - r[0] for r in ranges]
+    for length in np.geomspace(0.5, 0.02, 12):
+        values, excess = best(values + length * moves)
+    return values, excess, float(mean_excess(even).min())
+
+
+@cache
+def _disk_gains() -> np.ndarray:
+    return gains(ndimage.gaussian_filter(shapes.disks(_RADII, _REACH), _SCENE, axes=(1, 2)))
+
+
+@cache
+def _ellipse_gains() -> tuple[np.ndarray, np.ndarray]:
+    """The entry for each pair of widths, and entries × directions × cells."""
+    along, across = np.indices((_WIDTHS, _WIDTHS)).reshape(2, -1)
+    pairs = np.array([along, across.clip(along - _LONGEST, along + _LONGEST)])
+    pairs, entry = np.unique(pairs, axis=1, return_inverse=True)
+    long, short = _SCENE * _WIDTH_STEP ** pairs[..., None]
+    kernels = shapes.ellipses(long, short, np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS, _REACH)
+    return entry.reshape(_WIDTHS, _WIDTHS), gains(kernels)
