@@ -20,6 +20,12 @@ def block_means(x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
     return x
 
 
+def block_maxima(x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
+    for axis, side in enumerate(sides):
+        x = np.maximum.reduceat(x, np.arange(0, x.shape[axis], side), axis)
+    return x
+
+
 def interpolated(means: np.ndarray, sides: Sequence[int], shape: Sequence[int]) -> np.ndarray:
     """An array of `shape` that runs linearly between the middles of its blocks."""
     x = means.astype(np.float32)

@@ -15,13 +15,15 @@ from trestore.operators.widths import fwhm
 from trestore.solvers.photon import loops
 from trestore.solvers.photon.blocks import block_means
 from trestore.solvers.photon.camera import Camera
-from trestore.solvers.photon.floor import floor_under
+from trestore.solvers.photon.floor import Floor
 from trestore.solvers.photon.penalty import Penalty
 
 _UNSEEN = 1e-3  # parts of the margin that send the frame less of their light than this move slowly
 _STRIDE = 0.9  # of the longest that is stable
 _DIM = 0.8  # faint light cannot have steep gradients, whatever is near it
+_START = 0.1  # the least light to begin with, since it grows by factors
 _RETUNE = 4  # steps
+_REFINE = 4  # the step at which stars are sharp enough to see the floor beside them
 
 
 class Descent:
@@ -43,21 +45,22 @@ class Descent:
     ) -> None:
         self._operator, self._weights, self._clipped = operator, weights, clipped
         grid = operator.grid
-        self._floor = floor_under(data, grid.kernel, camera).clip(least)
+        self._floor = Floor(data, grid.kernel, camera, least)
+        floor = self._floor.values()
         self._cell = max(round(0.75 * float(fwhm(grid.kernel)[-2:].mean())), 3)
-        noise = camera.noise(block_means(_solid(self._floor), (1, self._cell, 1)))
+        noise = camera.noise(block_means(_solid(floor), (1, self._cell, 1)))
         self.unit = float(noise.mean())
         self._gain = np.float32(camera.gain / self.unit)
-        self._data = ((data - self._floor) / self.unit).astype(np.float32, copy=False)
+        self._data = ((data - floor) / self.unit).astype(np.float32, copy=False)
+        del floor
         planes, rows, columns = (1, *grid.shape)[-3:]
         self._noise = _continued(noise / self.unit, (planes, -(-rows // self._cell), columns))
         self._penalty = Penalty(grid.kernel, caution)
         self._dim = np.float32(_DIM * caution)
         self._reach = self._back(np.ones_like(self._data))
         self._reach = 1 / (self._reach.clip(0) + np.float32(_UNSEEN))
-        self._light = self._back(self._data.copy()) + _UNSEEN * self._data.mean()
-        self._light *= self._reach
-        self._light.clip(0.1, out=self._light)
+        self._light = _continued(_solid(ndimage.uniform_filter(self._data, 3)), self._reach.shape)
+        self._light.clip(_START, out=self._light)
         self._speed = np.zeros_like(self._light)
         self.steps = 0
 
@@ -66,6 +69,8 @@ class Descent:
 
         Momentum leaves the flux of each star swinging, and the `last` step, a plain one, ends that.
         """
+        if self.steps == _REFINE and self._floor.follows_stars:
+            self._refine_floor()
         light, shape = self._light, self._operator.grid.shape
         misfit = np.ascontiguousarray(self._operator.forward(light.reshape(shape)), np.float32)
         ratio = np.empty_like(misfit)
@@ -102,7 +107,17 @@ class Descent:
         grid = self._operator.grid
         light = self._light.reshape(grid.shape)
         scene, reblurred = grid.crop(light), self._operator.forward(light)
-        return scene * self.unit + self._floor, reblurred * self.unit + self._floor
+        floor = self._floor.values()
+        return scene * self.unit + floor, reblurred * self.unit + floor
+
+    def _refine_floor(self) -> None:
+        grid = self._operator.grid
+        light = self._light.reshape(grid.shape)
+        scene = grid.crop(light)
+        rise = self._floor.refine((scene - self._operator.forward(light)) * self.unit)
+        rise /= self.unit
+        self._data -= rise
+        np.maximum(scene - rise, np.minimum(scene, _START), out=scene)
 
     def _back(self, frame: np.ndarray) -> np.ndarray:
         """Aᵀ W, overwriting `frame`."""

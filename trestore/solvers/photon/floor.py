@@ -8,33 +8,60 @@ import numpy as np
 from scipy import ndimage
 
 from trestore.operators.widths import moments
-from trestore.solvers.photon.blocks import block_means, interpolated
+from trestore.solvers.photon.blocks import block_maxima, block_means, interpolated
 from trestore.solvers.photon.camera import Camera
 
 _BLOCK = 1.4  # in deviations of the kernel
-_AROUND = 7  # blocks: wider than a star
-_GAP = 0.5  # in deviations of the noise
-_RINGING = 1 / 6  # the depth of a ring, as a share of the peak in its middle
+_AROUND = 7  # blocks: wider than a blurred star
+_BESIDE = 5  # wider than a sharpened one
+_GAP = 0.3  # in deviations of the noise
+_RINGING = (0.12, 0.005)  # the depth of a ring one and two blocks out, as a share of its peak
 
 
-def floor_under(data: np.ndarray, kernel: np.ndarray, camera: Camera) -> np.ndarray:
-    """Well below the troughs of a texture; close to the surroundings of a much brighter peak."""
-    sides = np.maximum(np.rint(_BLOCK * moments(kernel)[1]), 2).astype(int).tolist()
-    means = block_means(data, sides)
-    around = [3 if data.ndim == 3 and sides[0] < 4 else _AROUND, _AROUND, _AROUND][-data.ndim :]
-    troughs, usual = ndimage.minimum_filter(means, around), _median(means, around)
-    texture = ndimage.uniform_filter(usual - troughs, 3)
-    far = ndimage.uniform_filter(troughs - texture, 3)
-    near = np.minimum(usual, means)
-    near -= _GAP * camera.noise(near)
-    rings = (_RINGING * ndimage.maximum_filter(means - usual, 5)) ** 2
-    floor = far + (near - far) * rings / (rings + texture**2 + 1e-20)
-    floor = np.maximum(ndimage.gaussian_filter(floor, 0.7), np.minimum(camera.zero, troughs))
-    return interpolated(floor, sides, data.shape)
+class Floor:
+    """Well below the troughs of a texture; close to the surroundings of a much brighter peak.
+
+    Only a picture's floor `follows_stars`. In a volume, what surrounds a peak is its own haze.
+    """
+
+    def __init__(self, data: np.ndarray, kernel: np.ndarray, camera: Camera, least: float) -> None:
+        self._camera, self._least, self._shape = camera, least, data.shape
+        self._sides = np.maximum(np.rint(_BLOCK * moments(kernel)[1]), 2).astype(int).tolist()
+        self.follows_stars = data.ndim == 2
+        self._means = block_means(data, self._sides)
+        self._troughs = ndimage.minimum_filter(self._means, _AROUND)
+        usual = _median(self._means, _AROUND)
+        self._texture = ndimage.uniform_filter(usual - self._troughs, 3)
+        self._levels = self._laid(usual, self._means - usual)
+
+    def values(self) -> np.ndarray:
+        return interpolated(self._levels, self._sides, self._shape)
+
+    def refine(self, moved: np.ndarray) -> np.ndarray:
+        """Lay it again, given the light that sharpening has `moved`; returns how far it rose.
+
+        The wings of a bright star pass for background until they have been gathered into its core.
+        """
+        before, sharp = self._levels, self._means + block_means(moved, self._sides)
+        usual = _median(sharp, _BESIDE)
+        self._levels = self._laid(usual, sharp - usual + block_maxima(moved, self._sides))
+        return interpolated(self._levels - before, self._sides, self._shape)
+
+    def _laid(self, usual: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+        levels = ndimage.uniform_filter(self._troughs - self._texture, 3)
+        if self.follows_stars:
+            near = np.minimum(usual, self._means).clip(self._troughs)
+            near -= _GAP * self._camera.noise(near)
+            inner = ndimage.maximum_filter(peaks, 3)
+            rings = np.maximum(_RINGING[0] * inner, _RINGING[1] * ndimage.maximum_filter(inner, 3))
+            danger = (rings / (self._texture + 1e-20)).clip(0, 100) ** 3
+            levels += (near - levels) * danger / (1 + danger)
+        darkest = np.minimum(self._camera.zero, self._troughs).clip(self._least)
+        return np.maximum(ndimage.gaussian_filter(levels, 0.7), darkest)
 
 
-def _median(x: np.ndarray, sizes: list[int]) -> np.ndarray:
+def _median(x: np.ndarray, size: int) -> np.ndarray:
     """A median filter; in a volume, one across the planes of one within them, which is quicker."""
     if x.ndim == 2:
-        return ndimage.median_filter(x, sizes)
-    return ndimage.median_filter(ndimage.median_filter(x, (1, *sizes[1:])), (sizes[0], 1, 1))
+        return ndimage.median_filter(x, size)
+    return ndimage.median_filter(ndimage.median_filter(x, (1, size, size)), (size, 1, 1))

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from trestore.solvers.photon.descent import Descent
 
 # By the number of axes. A microscope passes detail ten times more weakly than the atmosphere does.
-_STEPS = {2: 16, 3: 40}
+_STEPS = {2: 24, 3: 40}
 _WATCHED = {2: (256, 256), 3: (24, 96, 96)}
 _SMALL = 8  # times the watched part
 _SPAN = 4  # steps
