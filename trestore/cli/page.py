@@ -4,16 +4,18 @@ import base64
 import io
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from trestore.cli.chart import residual_chart
+from trestore.cli.kernels_view import kernels_over
 from trestore.cli.report import printable, report_rows
 from trestore.jobs.image import Outcome
 from trestore.media.files import write_atomically
@@ -23,32 +25,57 @@ _LEAST_SIDE = 640  # smaller pictures are shown enlarged, by a whole factor
 
 
 def write_page(target: Path, outcomes: Sequence[Outcome], command: Sequence[str]) -> None:
+    write_sections(target, list(map(_image_section, outcomes)), command)
+
+
+def write_sections(target: Path, sections: Sequence[str], command: Sequence[str]) -> None:
     template = resources.files("trestore.cli").joinpath("page.html").read_text("utf-8")
     page = Template(template).substitute(
-        sections="\n".join(map(_section, outcomes)),
+        sections="\n".join(sections),
         command=escape(" ".join(map(_shell_word, command))),
     )
     write_atomically(target, page.encode())
 
 
-def _section(outcome: Outcome) -> str:
-    report, record = outcome.report, outcome.record
-    heading = f"<h2>{_text(report['input'])}</h2>"
-    if record is None:
-        reason = report.get("error") or f"Skipped: {report['skipped']}"
-        return f'<section>{heading}<p class="warning">{_text(reason)}</p></section>'
-    rows = [("output", report["output"]), *report_rows(report)]
+def section(
+    report: Mapping[str, Any], rows: Sequence[tuple[str, str]], sliders: str, figures: str
+) -> str:
+    """`sliders` and `figures` are HTML; the report and the rows of its table are text."""
     table = "".join(f"<tr><th>{label}</th><td>{_text(text)}</td></tr>" for label, text in rows)
-    warnings = "".join(f'<p class="warning">{_text(text)}</p>' for text in report["warnings"])
-    sliders = "".join(_slider(*view) for view in outcome.views)
+    warnings = "".join(map(_warning, report["warnings"]))
     return (
-        f"<section>{heading}{sliders}<table>{table}</table>{warnings}"
-        f'<div class="figures">{_kernel(record.blur.kernel)}{residual_chart(record.runs)}</div>'
-        "</section>"
+        f"<section>{_heading(report)}{sliders}<table>{table}</table>{warnings}"
+        f'<div class="figures">{figures}</div></section>'
     )
 
 
-def _slider(caption: str, before: Image.Image, after: Image.Image) -> str:
+def _image_section(outcome: Outcome) -> str:
+    report, record = outcome.report, outcome.record
+    if record is None:
+        reason = report.get("error") or f"Skipped: {report['skipped']}"
+        return f"<section>{_heading(report)}{_warning(reason)}</section>"
+    blur = record.blur
+    figures = [_kernel(own.kernel) for own in blur.channels or [blur]]
+    if blur.grid is not None and outcome.views:
+        image = kernels_over(outcome.views[0][1], blur.grid)
+        figures.append(
+            f'<figure><img class="field" alt="kernels" src="{_data_uri(image)}">'
+            "<figcaption>The kernels over the frame, enlarged.</figcaption></figure>"
+        )
+    rows = [("output", report["output"]), *report_rows(report)]
+    sliders = "".join(slider(*view) for view in outcome.views)
+    return section(report, rows, sliders, "".join(figures) + residual_chart(record.runs))
+
+
+def _heading(report: Mapping[str, Any]) -> str:
+    return f"<h2>{_text(report['input'])}</h2>"
+
+
+def _warning(text: str) -> str:
+    return f'<p class="warning">{_text(text)}</p>'
+
+
+def slider(caption: str, before: Image.Image, after: Image.Image) -> str:
     zoom = max(_LEAST_SIDE // max(before.size), 1)
     style = f"width:{zoom * before.width}px" + (";image-rendering:pixelated" if zoom > 1 else "")
     return (

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from trestore.jobs.kernels import save_kernel
+from trestore.jobs.measures import channel_blurs
 from trestore.jobs.problems import Problem, Progress
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
@@ -50,6 +51,7 @@ def estimate_image(
         "input": source.name,
         "output": str(psf or grid) if psf or grid else None,
         "blur": blur.describe(),
+        **channel_blurs(problem),
         "linear_light": blur.linear,
         "noise_std": plan.noise_std,
         "noise_estimated": plan.noise_estimated,

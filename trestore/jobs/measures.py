@@ -12,15 +12,19 @@ _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a wh
 
 def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
     """Each channel's blur if they differ; for counts, the camera and the width of the stars."""
-    entries: dict[str, Any] = {}
-    blurs = [blur.describe() for blur in problem.blur.channels or problem.find_blurs().values()]
-    if problem.blur.channels or any(blur != blurs[0] for blur in blurs):
-        entries["channel_blurs"] = blurs
+    entries = channel_blurs(problem)
     if solved.record.method == "photon" and solved.prepared:
         entries["camera"] = solved.prepared.describe()
     if solved.record.method == "photon" or problem.blur.kind == "stars":
         entries |= _widths(problem, solved)
     return entries
+
+
+def channel_blurs(problem: Problem) -> dict[str, Any]:
+    """The report's entry for channels that differ in their blur."""
+    blurs = [blur.describe() for blur in problem.blur.channels or problem.find_blurs().values()]
+    differ = problem.blur.channels or any(blur != blurs[0] for blur in blurs)
+    return {"channel_blurs": blurs} if differ else {}
 
 
 def overflow(solved: Solved) -> int:
