@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from pictures import noise, read, rewritten
+from pictures import FAST, blurred_file, call, noise, read, rewritten
 from PIL import Image
+from support import psnr
 
 from trestore.errors import OptionError
 
@@ -99,6 +100,25 @@ def test_a_format_that_cannot_mark_them_says_so():
     content, notes = rewritten(picture, ".pgm")
     assert any("missing pixels" in note for note in notes)
     assert np.array_equal(np.asarray(Image.open(io.BytesIO(content)))[::-1] == 0, WEDGE)
+
+
+def test_an_animation_may_have_holes_in_some_frames_only():
+    cube = np.stack([np.full((9, 12), 0.5), np.where(WEDGE, np.nan, 0.5)])
+    whole, holed = read(rewritten(read(_fits(cube)), ".png")[0]).pages
+    assert whole.missing is None and np.array_equal(holed.missing[::-1, :, 0], WEDGE)
+
+
+@pytest.mark.parametrize("options", [(), ("--float",)])
+def test_the_command_restores_round_a_border_of_no_data(tmp_path, options):
+    truth = blurred_file(tmp_path / "whole.tif").astype(float)
+    values = tifffile.imread(tmp_path / "whole.tif").astype("int16")
+    values[:, :8] = -9999
+    (tmp_path / "in.tif").write_bytes(_geotiff(values, "-9999"))
+    assert call("deblur", tmp_path / "in.tif", *FAST, *options).status == 0
+    result = tifffile.imread(tmp_path / "in_restored.tif")
+    assert np.array_equal(result == -9999, values == -9999)
+    assert result.dtype == ("float32" if options else "int16")
+    assert psnr(result[:, 8:], truth[:, 8:], 255) > psnr(values[:, 8:], truth[:, 8:], 255) + 1
 
 
 def test_clear_pixels_are_missing_unless_all_are():

@@ -86,11 +86,18 @@ def test_animations_keep_their_frames():
 )
 def test_jpeg_xl_keeps_its_depth_exactly(dtype, channels):
     samples = noise((9, 14, channels), dtype)
+    samples = 1 + abs(samples) if samples.dtype.kind == "f" else samples
     source = imagecodecs.jpegxl_encode(samples, lossless=True)
     content, notes = rewritten(read(source), ".jxl")
     result = np.atleast_3d(imagecodecs.jpegxl_decode(content))
     assert result.dtype == dtype and np.array_equal(result, samples) and not notes
     assert default_suffix(content, ".jxl") == ".jxl"
+
+
+def test_negative_floats_in_jpeg_xl_are_kept_or_named():
+    samples = noise((9, 14, 3), np.float32)
+    content, notes = rewritten(Picture([Page.of(samples)]), ".jxl")
+    assert np.array_equal(imagecodecs.jpegxl_decode(content), samples.clip(0) if notes else samples)
 
 
 def test_lossy_jpeg_xl_gives_a_png_and_ten_bits_fill_the_scale():

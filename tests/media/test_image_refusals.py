@@ -115,7 +115,7 @@ def test_pages_that_cannot_fit_in_memory_are_refused_from_the_header(tmp_path):
         (np.ones((31, 31)), "larger"),
         (np.array([[1.0, -1.0]]), "sums to 0"),
         (np.array([[1.0, np.inf]]), "not finite"),
-        (np.ones((2, 7, 7)), "2-D"),
+        (np.ones((2, 2, 7, 7)), "kernel.npy"),
     ],
 )
 def test_unusable_kernels(tmp_path, kernel, cause):

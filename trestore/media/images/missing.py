@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trestore.media.images.colours import with_alpha
 from trestore.media.images.picture import Page
 from trestore.media.images.table import Format
 
@@ -35,8 +36,8 @@ def marked_for(page: Page, target: Format) -> tuple[Page, str | None]:
     blackened = replace(bare, pixels=np.where(marked, pixels.dtype.type(0), pixels))
     if not target.has("alpha"):
         return blackened, "are zero"
-    alpha = np.full(pixels.shape[:2], page.white or 1) if page.alpha is None else page.alpha
-    return replace(blackened, alpha=(alpha * ~marked.all(2)).astype(pixels.dtype)), "are clear"
+    alpha = (with_alpha(page).alpha * ~marked.all(2)).astype(pixels.dtype)
+    return replace(blackened, alpha=alpha), "are clear"
 
 
 def _clear_of(nodata: float, pixels: np.ndarray, source: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.errors import InputError
+from trestore.errors import InputError, TrestoreError
 from trestore.media.images import colours, missing
 from trestore.media.images.levels import Span, natural_span, rescale
 from trestore.media.images.picture import Page, Picture
@@ -57,9 +57,20 @@ class Writer:
             self._note("has room for the metadata of the first page only")
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
             self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
-        with warnings.catch_warnings(action="ignore"):
-            picture = Picture(pages, target.name, source.plays, native, self._notes)
-            return _packed(target.codec.encode(picture), target.packing)
+        if not target.has("sizes") and any(page.alpha is not None for page in pages):
+            pages = list(
+                map(colours.with_alpha, pages)
+            )  # marking missing pixels may add it to some
+        picture = Picture(pages, target.name, source.plays, native, self._notes)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return _packed(target.codec.encode(picture), target.packing)
+        except (TrestoreError, MemoryError, OSError):
+            raise
+        except Exception as error:  # encoders raise all kinds of errors on what they cannot hold
+            raise InputError(
+                f"it could not be written as {target.name} ({error}); choose another format with -o"
+            ) from error
 
     def fit(self, page: Page) -> Page:
         """The nearest that the format can hold."""

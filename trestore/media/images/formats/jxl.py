@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 
 from trestore.errors import TrestoreError
 from trestore.media.images.budget import Budget
@@ -55,7 +56,7 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
 def encode(picture: Picture) -> bytes:
     (page,) = picture.pages
     if page.pixels.dtype.kind == "f":
-        data = bytes(imagecodecs.jpegxl_encode(page.samples(), lossless=True, effort=2))
+        data = _floats(page.samples(), picture.notes)
         if page.icc or page.cicp not in (None, _LINEAR_SRGB):
             picture.notes.append(
                 "JPEG XL floats are written as linear sRGB, without the ICC profile or HDR tags"
@@ -73,6 +74,16 @@ def encode(picture: Picture) -> bytes:
     # The header goes before the metadata, to be found in the first bytes of the file.
     parts = [*level, *(part for part in stream if part not in level), *tags]
     return _START + b"".join(box(name, body) for name, body in parts if body)
+
+
+def _floats(samples: np.ndarray, notes: list[str]) -> bytes:
+    try:
+        return bytes(imagecodecs.jpegxl_encode(samples, lossless=True, effort=2))
+    except imagecodecs.JpegxlError:  # newer libjxl refuses float32 neighbours of opposite signs
+        if not (samples < 0).any():
+            raise
+    notes.append("JPEG XL cannot hold these negative values, so they are zero; TIFF holds them")
+    return _floats(np.maximum(samples, 0), notes)
 
 
 def _decoded(data: bytes, header: Header, budget: Budget) -> Picture:
