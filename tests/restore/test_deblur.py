@@ -45,7 +45,7 @@ def test_every_method_sharpens_with_the_noise_estimated(name):
     result = trestore.deblur(b, sigma=1.5, method=name, reference=truth)
     assert result.psnr > result.input_psnr + 2 and not result.warnings
     assert result.psnr == pytest.approx(psnr(result.image, truth, truth.max()))
-    joint = name in ("GG-tAT", "GG-tGMRES", "GAT", "G-GMRES", "tv", "patch", "photon")
+    joint = name in ("GG-tAT", "GG-tGMRES", "GAT", "G-GMRES", "tv", "patch")
     assert len(result.steps) == len(result.mu) == (1 if joint else 3)
 
 
@@ -174,6 +174,18 @@ def test_tiles_leave_no_seams(name, kernel, monkeypatch):
     tiled = trestore.deblur(b, psf=kernel, method=name, threads=2)
     assert 0 < abs(psnr(tiled.image, truth) - psnr(whole.image, truth)) < 0.1
     assert np.array_equal(tiled.image, trestore.deblur(b, psf=kernel, method=name, threads=1).image)
+
+
+@pytest.mark.parametrize("name", ["tikhonov", "tAT", "tGKT", "GG-tAT", "tGMRES", "tv"])
+def test_a_volume_is_restored_through_its_planes(name):
+    rng = np.random.default_rng(0)
+    sharp = 1.0 * (ndimage.gaussian_filter(rng.normal(size=(36, 60, 64)), 2) > 0.03)
+    inner = np.s_[8:-8, 6:-6, 6:-6]
+    b = ndimage.gaussian_filter(sharp, (2, 1.2, 1.2))[inner]
+    b += rng.normal(0, 0.005, b.shape)
+    planes = np.array([trestore.deblur(x, sigma=1.2, method="tikhonov").image for x in b[::4]])
+    result = trestore.deblur(b, sigma=(2, 1.2, 1.2), method=name).image
+    assert psnr(result[::4], sharp[inner][::4]) > psnr(planes, sharp[inner][::4]) + 1
 
 
 def test_too_little_memory_is_refused_with_advice():

@@ -1,4 +1,4 @@
-"""Pixels that are not the scene: the rest is restored as if they were, and they stay as they are."""
+"""Pixels that are not the scene: they stay as they are, and the rest is restored as ever."""
 
 import io
 from functools import cache

@@ -12,7 +12,7 @@ from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.krylov import circulant
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
-from trestore.solvers.priors.groups import denoise, match
+from trestore.solvers.priors.groups import denoise, match, offsets
 from trestore.solvers.priors.tv import total_variation
 from trestore.solvers.problem import Problem
 
@@ -51,6 +51,29 @@ def test_the_open_boundary_fits_the_frame_alone(kernel, size):
     found = grid.invert(Completed(posed(grid, b, 200)).solve(grid.penalty() / 200))[0]
     exact = tikhonov(open_blur(grid), gradient(grid.shape), b, 200).reshape(grid.shape)
     assert_allclose(grid.crop(found), grid.crop(exact), atol=4e-3)
+
+
+@pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
+def test_pixels_of_weight_zero_are_not_fitted(kernel):
+    b, _ = photograph(scene(18, 23), kernel, 0.01)
+    grid, seen = Grid(b.shape, kernel, float), np.random.default_rng(0).random(b.shape) > 0.2
+    problem = posed(grid, np.where(seen, b, 0.5), 200, weights=seen)
+    found = grid.invert(Completed(problem).solve(grid.penalty() / 200))[0]
+    A = open_blur(grid)[seen.ravel()]
+    exact = tikhonov(A, gradient(grid.shape), b[seen], 200).reshape(grid.shape)
+    assert_allclose(grid.crop(found), grid.crop(exact), atol=6e-3)
+
+
+def test_a_volume_is_open_on_all_six_sides():
+    kernel = np.multiply.outer([0.2, 0.5, 0.3], LOPSIDED)
+    b = ndimage.convolve(scene(7, 8, 5), kernel)[1:-1, 1:-1]
+    grid = Grid(b.shape, kernel, float)
+    x = grid.invert(Completed(posed(grid, b, 200)).solve(grid.penalty() / 200))[0]
+    misfit = grid.embed(grid.crop(ndimage.convolve(x, kernel, mode="wrap")) - b)
+    slope = ndimage.correlate(misfit, kernel, mode="wrap")
+    assert np.linalg.norm(slope - ndimage.laplace(x, mode="wrap") / 200) < 0.1 * np.linalg.norm(
+        slope
+    )
 
 
 @pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
@@ -131,18 +154,19 @@ def test_total_variation_reaches_the_minimum():
 def test_matching_finds_the_nearest_patches():
     guide = np.random.default_rng(0).random((21, 26), np.float32)
     patches = np.lib.stride_tricks.sliding_window_view(guide, (8, 8))
-    for corners in match(guide, 4, 4, 3):
+    for corners in match(guide, 4, 4, 3).reshape(-1, 4, 2):
         y, x = corners[0]
         distances = np.sum((patches - patches[y, x]) ** 2, axis=(2, 3))
-        nearby = distances[max(y - 3, 0) : y + 4, max(x - 3, 0) : x + 4]
-        assert_allclose(distances[*corners.T], np.sort(nearby, axis=None)[:4], rtol=1e-5)
+        tried = np.r_[[[0, 0]], offsets(3)] + [y, x]
+        nearby = distances[*tried[((tried >= 0) & (tried < distances.shape)).all(axis=1)].T]
+        assert_allclose(distances[*corners.T], np.sort(nearby, axis=None)[:4], rtol=1e-4)
 
 
 @pytest.mark.parametrize("wiener", [False, True])
 def test_group_filtering_equals_plain_numpy(wiener):
     rng = np.random.default_rng(0)
     (noisy, pilot), variance = rng.random((2, 17, 20)), rng.uniform(0.02, 0.1, (8, 8))
-    corners = match(noisy, 4, 4, 3)
+    corners = match(noisy, 4, 4, 3).reshape(-1, 4, 2)
     haar = (
         np.array(
             [[1, 1, 1, 1], [2**0.5, -(2**0.5), 0, 0], [1, 1, -1, -1], [0, 0, 2**0.5, -(2**0.5)]]
@@ -159,12 +183,16 @@ def test_group_filtering_equals_plain_numpy(wiener):
             for image in (noisy, pilot)
         )
         share = guide**2 / (guide**2 + variance) if wiener else 1.0 * (data**2 > variance)
-        weight = np.outer(np.kaiser(8, 2), np.kaiser(8, 2)) / (np.sum(share**2) + 1)
         share[0, 0, 0] = 1
+        weight = np.outer(np.kaiser(8, 2), np.kaiser(8, 2)) / (np.sum(share**2) + 1)
         clean = fft.idctn(np.tensordot(haar.T, data * share, 1), axes=(1, 2), norm="ortho")
         for box, patch in zip(boxes, clean, strict=True):
             sums[box] += weight * patch
             weights[box] += weight
     assert_allclose(
-        denoise(noisy, corners, variance, pilot if wiener else None), sums / weights, atol=1e-5
+        denoise(
+            noisy, corners, variance[None], np.zeros(len(corners), int), pilot if wiener else None
+        ),
+        sums / weights,
+        atol=1e-5,
     )

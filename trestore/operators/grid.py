@@ -77,6 +77,10 @@ class Grid:
         return transfer_function(self.kernel, self.shape, self.dtype)
 
     @cached_property
+    def complex_transfer(self) -> np.ndarray:
+        return np.ascontiguousarray(self.transfer, np.result_type(self.dtype, np.complex64))
+
+    @cached_property
     def gain(self) -> np.ndarray:
         return np.abs(self.transfer) ** 2
 
@@ -93,11 +97,22 @@ class Grid:
     def kernel_at(self, place: Sequence[float]) -> np.ndarray:
         return self.kernel
 
+    # These two leave out the lines that are cropped, or are zero, before the next axis's turn.
+
     def forward(self, x: np.ndarray) -> np.ndarray:
-        return self.crop(self.blur(x))
+        lines = fft.rfftn(x, axes=self.axes)
+        lines *= self.transfer
+        for axis in self.axes[:-1]:
+            lines = fft.ifft(lines, axis=axis, overwrite_x=True)
+            lines = lines.swapaxes(0, axis)[: self.frame[axis]].swapaxes(0, axis)
+        return fft.irfft(lines, self.shape[-1])[..., : self.frame[-1]]
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self.invert(self.back * self.transform(self.embed(y)), overwrite=True)
+        lines = fft.rfft(y.astype(self.dtype, copy=False), self.shape[-1])
+        for axis in self.axes[-2::-1]:
+            lines = fft.fft(lines, self.shape[axis], axis, overwrite_x=True)
+        lines *= self.back
+        return fft.irfft(fft.ifftn(lines, axes=self.axes[:-1], overwrite_x=True), self.shape[-1])
 
     def transform(self, x: np.ndarray) -> np.ndarray:
         return fft.rfftn(x, axes=self.axes, norm="ortho")

@@ -11,7 +11,7 @@ from trestore.restore.paper import pictures as paper
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Restored
 from trestore.restore.solve import pose, share
-from trestore.solvers.methods import FOR_CLIPS, FOR_PICTURES
+from trestore.solvers.methods import FOR_CLIPS, FOR_PICTURES, find_method
 from trestore.solvers.outcome import Run
 
 
@@ -28,11 +28,15 @@ class Setup:
     restore: Callable[[Sequence[np.ndarray], Plan, Callable[[float], None]], Restored]
 
 
+def _search(options: Options) -> Options:
+    """No field is sought for a method that could not remove it."""
+    if options.automatic or find_method(options.method).solver.any_field:
+        return options
+    return replace(options, uniform=True)
+
+
 _CAMERA = Setup(
-    # Only the open boundary has a form for a blur that varies.
-    lambda options: (
-        replace(options, uniform=True) if options.boundary not in (None, "open") else options
-    ),
+    _search,
     lambda blur: blur,
     pose.blurred,
     (FOR_PICTURES, FOR_CLIPS),

@@ -39,6 +39,7 @@ class Task:
 
     problem: Problem
     aims: Sequence[Aim] = ()
+    progress: Callable[[float], None] = lambda fraction: None
 
     @cached_property
     def fit(self) -> Fit:
@@ -58,6 +59,7 @@ class Survey:
     clip: bool
     rehearse: Callable[[Settings], list[Run]] | None = None
     camera: Any = None
+    noise: float | None = None  # if it was stated, in the samples' units
 
 
 class BaseSolver:
@@ -67,6 +69,8 @@ class BaseSolver:
     opponent = True
     #: Whether a stated noise sets the residual, by the discrepancy principle, unasked.
     discrepancy = False
+    #: Whether it can remove a blur that varies in any way over the frame.
+    any_field = True
     #: Bytes that its libraries take.
     overhead = 0.0
 

@@ -55,6 +55,8 @@ def make_plan(
         plan = _measured(samples, method, blur, options, encoding, clip)
         if plan.unchanged:
             return plan
+        if options.noise_given:
+            survey = replace(survey, noise=plan.noise_std * encoding.unit * plan.settings.strength)
         if rehearse := setup.rehearse:
             survey = replace(
                 survey, rehearse=lambda s: rehearse(samples, replace(plan, settings=s))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,12 +20,17 @@ from trestore.solvers.solver import Aim, Task
 
 
 def run_window(
-    frames: Sequence[np.ndarray], window: Box, plan: Plan, steady: bool
+    frames: Sequence[np.ndarray],
+    window: Box,
+    plan: Plan,
+    steady: bool,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> tuple[list[Problem], list[Solved], list[Run]]:
     """With `steady`, μ comes from the plan and not from the window itself."""
     problems = [pose(frame, window, plan) for frame in frames]
     steady = steady or not all(problem.uniform for problem in problems)
     ruled = [_ruled(p, plan.steady if steady else plan.tunings, plan) for p in problems]
+    ruled[0][0].progress = progress
     solved, runs = plan.method.solver.solve([task for task, _ in ruled], plan.settings)
     unmet = [tuning.unmet for _, tunings in ruled for tuning in tunings]
     runs = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -35,22 +36,31 @@ def restore_in_tiles(
     images = [np.empty(frame.shape, dtype) for frame in frames]
     tasks = [(first, tile) for first in range(0, len(frames), together) for tile in tiles]
 
-    def work(task: tuple[int, Tile]) -> tuple[list[tuple[Distance, int]], list[Run]]:
-        group, tile = slice(task[0], task[0] + together), task[1]
+    shares = dict.fromkeys(range(len(tasks)), 0.0)
+
+    def advance(number: int, fraction: float) -> None:
+        shares[number] = fraction
+        progress(sum(shares.values()) / len(tasks))
+
+    def work(number: int) -> tuple[list[tuple[Distance, int]], list[Run]]:
+        first, tile = tasks[number]
+        group = slice(first, first + together)
         with fft.set_workers(max(threads // len(tasks), 1)):
             steady = plan.clip or len(tiles) > 1
-            problems, solved, runs = run_window(frames[group], tile.window, plan, steady)
+            problems, solved, runs = run_window(
+                frames[group], tile.window, plan, steady, partial(advance, number)
+            )
         parts = zip(frames[group], images[group], problems, solved, strict=True)
         return [_put(tile, plan, *part) for part in parts], runs
 
     fits, left_out = [Distance()] * len(frames), 0
     groups: dict[int, list[Run]] = {}
-    for done, (parts, runs) in enumerate(_in_threads(work, tasks, threads)):
+    for done, (parts, runs) in enumerate(_in_threads(work, range(len(tasks)), threads)):
         first = tasks[done][0]
         for i, (fit, count) in enumerate(parts, first):
             fits[i], left_out = fits[i] + fit, left_out + count
         groups[first] = list(map(Run.beside, groups[first], runs)) if first in groups else runs
-        progress((done + 1) / len(tasks))
+        advance(done, 1.0)
     runs = [run for group in groups.values() for run in group]
     return Restored(images, fits, runs, warnings, left_out, peak)
 

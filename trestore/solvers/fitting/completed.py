@@ -19,7 +19,8 @@ from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.problem import Problem
 from trestore.solvers.rules import Diagonal
 
-_SWEEPS = 3  # enough for unseen pixels that were right one step ago
+# With less than this share of the grid unseen, it matters little, and does not follow every step.
+_UNSEEN = 0.08
 _lock = threading.Lock()
 
 
@@ -43,29 +44,30 @@ class Completed:
         self.spectra = self._complete(problem.data)
         if (data := mended(problem, self.spectra)) is not problem.data:
             self.spectra = self._complete(data)
+        self._residual, self._due = np.nan, 0.0
         self._diagonals: dict[tuple[int, str], Diagonal] = {}
 
     def solve(
         self, coupling: np.ndarray, guess: np.ndarray | None = None, settle: bool = False
     ) -> np.ndarray:
         grid = self.grid
-        inverse = np.reciprocal(grid.gain + coupling)
         if guess is None:
-            return self.spectra * (inverse * grid.back)
-        explained = grid.transfer * guess
-        rest = self.spectra - explained
-        if settle and self._unseen:
+            solution = self.spectra * np.reciprocal(grid.gain + coupling)
+            return np.multiply(solution, grid.back, out=solution)
+        from trestore.solvers.fitting import sweeps  # brings in Numba, which Tikhonov does without
+
+        self._due += settle * (1 - self._problem.count / np.prod(grid.shape)) / _UNSEEN
+        if self._due >= 1 and self._unseen:
+            self._due = 0.0
+            self.spectra = self.spectra - (explained := grid.transfer * guess)
             for unseen in self._unseen:
-                unseen.improve(rest, _SWEEPS)
-            self.spectra = np.add(rest, explained, out=explained)
-        rest *= inverse
-        rest *= grid.back
-        return np.add(rest, guess, out=rest)
+                unseen.improve(self.spectra, warm=True)
+            self.spectra += explained
+        solution, self._residual = sweeps.step(self.spectra, grid, coupling, guess)
+        return solution
 
     def residual(self, solution: np.ndarray) -> float:
-        misfit = self.grid.transfer * solution
-        misfit -= self.spectra
-        return float(np.sqrt(max(self.grid.inner(misfit, misfit), 0)))
+        return self._residual
 
     def diagonal(self, channel: int, reg: str) -> Diagonal:
         """One channel's whole Tikhonov problem, for the rules that choose μ."""

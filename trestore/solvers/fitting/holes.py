@@ -9,7 +9,7 @@ import numpy as np
 from trestore.operators.grid import Grid
 from trestore.solvers.fitting.margin import misfit_weights
 
-_MOST_STEPS = 80
+_MOST_STEPS, _WARM_STEPS = 80, 3
 _ENOUGH = 1e-4  # a step that lowers J by less than this share is the last
 
 
@@ -20,10 +20,10 @@ class Holes:
         self._grid, self._unknown = grid, unknown.astype(grid.dtype)
         self._weights = misfit_weights(grid, mu)
 
-    def improve(self, spectra: np.ndarray, steps: int = _MOST_STEPS) -> np.ndarray:
+    def improve(self, spectra: np.ndarray, warm: bool = False) -> np.ndarray:
         """Move the unknown pixels behind `spectra` towards their best values, in place."""
         for spectrum in spectra:
-            self._relax(spectrum, steps)
+            self._relax(spectrum, _WARM_STEPS if warm else _MOST_STEPS)
         return spectra
 
     def _relax(self, spectrum: np.ndarray, steps: int) -> None:

@@ -41,18 +41,22 @@ class Margin:
         self._rows = _toeplitz_inverses(w.T, height - rows, grid.dtype)
         self._columns = _toeplitz_inverses(whole, width - columns, grid.dtype)
 
-    def improve(self, spectra: np.ndarray, sweeps: int = _MOST_SWEEPS) -> np.ndarray:
-        """Move the margins behind `spectra` to their best values, in place."""
+    def improve(self, spectra: np.ndarray, warm: bool = False) -> np.ndarray:
+        """Move the margins of `spectra` to their best values, in place; `warm` ones are near."""
         for spectrum in spectra:
-            self._relax(spectrum, sweeps)
+            self._relax(spectrum, warm)
         return spectra
 
-    def _relax(self, spectrum: np.ndarray, sweeps: int) -> None:
+    def _relax(self, spectrum: np.ndarray, warm: bool) -> None:
         """Conjugate gradients on the vertical strip, with the horizontal one kept at its best."""
         scratch = np.empty_like(spectrum)
         self._settle_rows(spectrum, scratch)
+        if warm:  # one step of many: the corners will settle over those that follow
+            change, _ = self._column_change(np.multiply(self._weights, spectrum, out=scratch))
+            spectrum -= np.matmul(change, self._across.T, out=scratch)
+            return
         direction, before, enough = None, 0.0, None
-        for _ in range(sweeps):
+        for _ in range(_MOST_SWEEPS):
             gradient = np.multiply(self._weights, spectrum, out=scratch)
             enough = enough or _ENOUGH * self._grid.inner(spectrum, gradient)
             change, gain = self._column_change(gradient)
@@ -90,14 +94,26 @@ def _waves(size: int, frequencies: int, first: int) -> np.ndarray:
 
 
 def _toeplitz_inverses(symbols: np.ndarray, size: int, dtype: np.dtype) -> np.ndarray:
-    """For each row of `symbols`, the inverse of a size × size block of its circulant matrix."""
-    first = fft.ifft(symbols)
-    first = np.concatenate([first[:, :size], first[:, symbols.shape[1] - size + 1 :]], axis=1)
-    first[:, 0] = first[:, 0].real * (1 + 10 * np.finfo(dtype).eps) + 1e-30
-    if np.abs(first.imag).max() < np.finfo(dtype).eps:
-        first = first.real
-    index = np.arange(size)
-    return np.linalg.inv(first[:, index[:, None] - index]).astype(np.result_type(dtype, 1j))
+    """For each row of `symbols`, the inverse of a size × size block of its circulant matrix.
+
+    Levinson's recursion gives its first column, and Trench's the rest, in size² steps, not size³.
+    """
+    t = np.ascontiguousarray(fft.ifft(symbols)[:, :size].T)
+    t[0] = t[0].real * (1 + 10 * np.finfo(dtype).eps) + 1e-30
+    x = np.zeros_like(t)
+    x[0] = 1 / t[0]
+    for k in range(1, size):
+        error = np.einsum("in,in->n", t[k:0:-1], x[:k])
+        x[: k + 1] -= error * x[k::-1].conj()
+        x[: k + 1] /= 1 - np.abs(error) ** 2
+    x = np.ascontiguousarray(x.T / np.sqrt(x[0].real)[:, None])
+    inverses = np.empty((len(x), size, size), np.result_type(dtype, 1j))
+    row, mirrored = np.zeros_like(x), np.pad(x[:, :0:-1], [(0, 0), (1, 0)])
+    for i in range(size):
+        row[:, 1:], row[:, 0] = row[:, :-1], 0
+        row += x[:, i, None] * x.conj() - mirrored[:, i, None].conj() * mirrored
+        inverses[:, i] = row
+    return inverses
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ class Solver(BaseSolver):
 
     opponent = False
     discrepancy = True
+    any_field = False
 
     def __init__(self, **switches: Any) -> None:
         self.variant = Variant(**switches)

@@ -8,63 +8,97 @@ import numba
 import numpy as np
 
 from trestore.compiled import compiled
-from trestore.solvers.priors.blocks import SIDE, above, accumulate, full, get, put, read, total
+from trestore.solvers.priors.blocks import (
+    SIDE,
+    above,
+    accumulate,
+    dct,
+    full,
+    get,
+    idct,
+    put,
+    read,
+    total,
+)
 
-_INDEX = np.arange(SIDE)
-DCT = np.cos(np.pi / SIDE * np.outer(_INDEX, _INDEX + 0.5))
-DCT /= np.linalg.norm(DCT, axis=1, keepdims=True)
-_WINDOW = np.outer(np.kaiser(SIDE, 2), np.kaiser(SIDE, 2))
-_CONSTANTS = np.array([DCT, DCT.T, _WINDOW], np.float32)
+_WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
+_NEAR = 2  # beyond this many pixels, every other position is tried
 
 
 def match(guide: np.ndarray, size: int, stride: int, radius: int) -> np.ndarray:
-    """groups × size × 2 corners: a patch every `stride` pixels and the nearest to it in `guide`."""
+    """rows × columns × size × 2 corners: a patch every `stride` pixels, and the nearest to it."""
     rows, columns = (np.r_[0 : n - SIDE : stride, n - SIDE] for n in guide.shape)
-    corners = np.empty((len(rows) * len(columns), size, 2), np.int32)
-    _match(np.ascontiguousarray(guide, np.float32), rows, columns, radius, corners)
+    corners = np.empty((len(rows), len(columns), size, 2), np.int32)
+    _match(np.ascontiguousarray(guide, np.float32), rows, columns, offsets(radius), corners)
     return corners
 
 
-def denoise(
-    noisy: np.ndarray, corners: np.ndarray, variance: np.ndarray, pilot: np.ndarray | None = None
-) -> np.ndarray:
-    """Shrink each group against `variance`, which has an entry for each DCT coefficient.
+def offsets(radius: int) -> np.ndarray:
+    """Where matches are sought, nearest first. `_match` can number 256 of them."""
+    steps = np.mgrid[-radius : radius + 1, -radius : radius + 1].reshape(2, -1).T
+    steps = steps[np.argsort(np.hypot(*steps.T), kind="stable")[1:]]
+    distance = np.hypot(*steps.T)
+    tried = (
+        (np.abs(steps).max(axis=1) <= _NEAR)
+        | (steps.sum(axis=1) % 2 == 0)
+        | (steps.prod(axis=1) == 0)
+    )
+    return steps[tried & (distance <= radius + 0.5)][:256]
 
-    Coefficients below its root are dropped; with a `pilot` estimate, all are Wiener-filtered.
+
+def denoise(
+    noisy: np.ndarray,
+    corners: np.ndarray,
+    variances: np.ndarray,
+    kinds: np.ndarray,
+    pilot: np.ndarray | None = None,
+) -> np.ndarray:
+    """Shrink each of groups × size × 2 `corners` against a variance for each DCT coefficient.
+
+    A group's is `variances[kind]`. Coefficients below its root are dropped; with a `pilot`
+    estimate, all are Wiener-filtered. Pixels that no patch covers stay as they are.
     """
     image = np.ascontiguousarray(noisy, np.float32)
     guide = image if pilot is None else np.ascontiguousarray(pilot, np.float32)
-    constants = np.concatenate([_CONSTANTS, [np.maximum(variance, 1e-30)]], dtype=np.float32)
+    variances = np.ascontiguousarray(np.maximum(variances, 1e-30).mT, np.float32)
     sums, weights = np.zeros_like(image), np.zeros_like(image)
-    _filter(image, guide, pilot is not None, corners, constants, sums, weights)
-    return np.divide(sums, weights, out=sums)
+    window = np.outer(_WINDOW, _WINDOW)[None]
+    _filter(image, guide, pilot is not None, corners, variances, kinds, window, sums, weights)
+    _average(sums, weights, _WINDOW, image)
+    return sums
 
 
 @compiled
 def _match(
-    guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, radius: int, corners: np.ndarray
+    guide: np.ndarray, rows: np.ndarray, columns: np.ndarray, steps: np.ndarray, corners: np.ndarray
 ) -> None:
-    size = corners.shape[1]
-    distances = np.empty(size, np.float32)
-    for group in range(len(corners)):
-        top, left = rows[group // len(columns)], columns[group % len(columns)]
-        patch = read(guide, top, left)
-        for k in range(size):
-            distances[k], corners[group, k, 0], corners[group, k, 1] = np.inf, top, left
-        distances[0] = -1
-        for y in range(max(top - radius, 0), min(top + radius, guide.shape[0] - SIDE) + 1):
-            for x in range(max(left - radius, 0), min(left + radius, guide.shape[1] - SIDE) + 1):
-                difference = read(guide, y, x) - patch
-                distance = total(difference * difference)
-                if distance >= distances[size - 1] or (y == top and x == left):
-                    continue
-                k = size - 1
-                while distances[k - 1] > distance:
-                    distances[k] = distances[k - 1]
-                    corners[group, k, 0] = corners[group, k - 1, 0]
-                    corners[group, k, 1] = corners[group, k - 1, 1]
-                    k -= 1
-                distances[k], corners[group, k, 0], corners[group, k, 1] = distance, y, x
+    size = corners.shape[2]
+    bottom, right = guide.shape[0] - SIDE, guide.shape[1] - SIDE
+    # A distance's bits, with its step's number in the lowest, sort as the distance does.
+    distances = np.empty(len(steps), np.float32)
+    keys, far = distances.view(np.int32), np.float32(1e30)
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            top, left = rows[i], columns[j]
+            patch = read(guide, top, left)
+            for n in range(len(steps)):
+                y, x = top + steps[n, 0], left + steps[n, 1]
+                distances[n] = far
+                if 0 <= y <= bottom and 0 <= x <= right:
+                    difference = read(guide, y, x) - patch
+                    distances[n] = total(difference * difference)
+            for n in range(len(keys)):
+                keys[n] = np.int32((keys[n] & -256) | n)
+            corners[i, j, 0, 0], corners[i, j, 0, 1] = top, left
+            for k in range(1, size):
+                least = np.int32(2**31 - 1)
+                for n in range(len(keys)):
+                    least = min(least, keys[n])
+                n = int(least & 255)
+                inside = distances[n] < far / 2
+                corners[i, j, k, 0] = top + inside * steps[n, 0]
+                corners[i, j, k, 1] = left + inside * steps[n, 1]
+                keys[n] = 2**31 - 1
 
 
 @numba.njit(inline="always")
@@ -78,13 +112,10 @@ def _butterflies(stack: np.ndarray, size: int, gap: int) -> None:
 
 
 @numba.njit(inline="always")
-def _analyse(
-    image: np.ndarray, corners: np.ndarray, group: int, constants: np.ndarray, stack: np.ndarray
-) -> None:
+def _gather(image: np.ndarray, corners: np.ndarray, group: int, stack: np.ndarray) -> None:
     size = len(stack)
     for k in range(size):
-        patch = read(image, corners[group, k, 0], corners[group, k, 1])
-        put(stack, k, get(constants, 0) @ patch @ get(constants, 1))
+        put(stack, k, read(image, corners[group, k, 0], corners[group, k, 1]))
     gap = 1
     while gap < size:
         _butterflies(stack, size, gap)
@@ -97,31 +128,71 @@ def _filter(
     pilot: np.ndarray,
     wiener: bool,
     corners: np.ndarray,
-    constants: np.ndarray,
+    variances: np.ndarray,
+    kinds: np.ndarray,
+    window: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    size = corners.shape[1]
-    stack = np.empty((size, SIDE, SIDE), np.float32)
-    guide = np.empty_like(stack) if wiener else stack
+    """Adds the windowed patches to `sums`, and their weights to `weights` at their corners."""
+    size, zero = corners.shape[1], np.float32(0)
+    stack, guide = (
+        np.empty((size, SIDE, SIDE), np.float32),
+        np.empty((size, SIDE, SIDE), np.float32),
+    )
+    spare = np.zeros((2, SIDE, SIDE), np.float32)
+    spare[1] = 1
+    spare[1, 0, 0] = 0  # the mean of the whole group is never shrunk
     for group in range(len(corners)):
-        _analyse(image, corners, group, constants, stack)
+        _gather(image, corners, group, stack)
         if wiener:
-            _analyse(pilot, corners, group, constants, guide)
-        mean, variance, kept = stack[0, 0, 0], get(constants, 3), full(np.float32(0))
+            _gather(pilot, corners, group, guide)
+        put(spare, 0, get(variances, kinds[group]))
+        kept = zero
         for k in range(size):
-            power = get(guide, k) * get(guide, k)
-            share = power / (power + variance) if wiener else above(power, variance)
-            put(stack, k, get(stack, k) * share)
-            kept = kept + share * share
-        stack[0, 0, 0] = mean
+            variance = get(spare, 0) if k else get(spare, 0) * get(spare, 1)
+            coefficients = dct(get(stack, k))
+            if wiener:
+                power = dct(get(guide, k))
+                power = power * power + full(np.float32(1e-35))
+                share = power / (power + variance)
+            else:
+                share = above(coefficients * coefficients, variance)
+            count = total(share * share)
+            kept += count
+            # Most differences within a group are all noise, and need no inverse.
+            put(stack, k, idct(coefficients * share) if count > 1e-3 else full(zero))
         gap = size // 2
         while gap:
             _butterflies(stack, size, gap)
             gap //= 2
         # A group that needed few coefficients kept little noise, so it counts for more.
-        weight = get(constants, 2) * full(np.float32(1) / (total(kept) + np.float32(1)))
+        weight = np.float32(1) / (kept + np.float32(1))
         for k in range(size):
             y, x = corners[group, k, 0], corners[group, k, 1]
-            accumulate(sums, y, x, get(constants, 1) @ get(stack, k) @ get(constants, 0) * weight)
-            accumulate(weights, y, x, weight)
+            accumulate(sums, y, x, get(stack, k) * (get(window, 0) * full(weight)))
+            weights[y, x] += weight
+
+
+@compiled
+def _average(
+    sums: np.ndarray, weights: np.ndarray, window: np.ndarray, fallback: np.ndarray
+) -> None:
+    """Divide `sums` by the weights, each spread over its patch by the separable window."""
+    height, width = sums.shape
+    line, spread = np.zeros(width + SIDE, np.float32), np.empty(width, np.float32)
+    inside = line[SIDE:]
+    for y in range(height):
+        inside[:] = 0
+        for k in range(min(SIDE, y + 1)):
+            row, tap = weights[y - k], window[k]
+            for x in range(width):
+                inside[x] += tap * row[x]
+        spread[:] = 0
+        for k in range(SIDE):
+            row, tap = line[SIDE - k :], window[k]
+            for x in range(width):
+                spread[x] += tap * row[x]
+        out, other = sums[y], fallback[y]
+        for x in range(width):
+            out[x] = out[x] / spread[x] if spread[x] > 0 else other[x]

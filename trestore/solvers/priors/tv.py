@@ -7,14 +7,13 @@ Tikhonov problem for μ_c, whose margin can be solved for exactly.
 
 import numpy as np
 
-from trestore.operators.regularisers import gradient, gradient_adjoint
 from trestore.solvers.fitting.choose import Fit
+from trestore.solvers.priors.edges import RELAXATION, Edges
 from trestore.solvers.priors.prior import Prior, Residuals
 from trestore.solvers.problem import Problem
 from trestore.solvers.solver import Settings
 
 _STEPS, _WEIGHT = 15, 0.9
-_RELAXATION = 1.7
 _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
 
@@ -29,7 +28,7 @@ class Solver(Prior):
 def total_variation(
     problem: Problem, fit: Fit, steps: int, weight: float
 ) -> tuple[np.ndarray, Residuals]:
-    grid, axes = problem.grid, len(problem.grid.shape)
+    grid = problem.grid
     # A norm over more channels is larger, so each would get less smoothing from the same weight.
     thresholds = problem.per_channel(weight * problem.contrast * len(problem.mu) ** (1 / 3))
     anchor = _ANCHOR * problem.nonnegative
@@ -39,13 +38,10 @@ def total_variation(
 
     solution = fit.solve(coupling)
     x = grid.invert(solution)
-    edges, copy = gradient(x, axes), x  # Douglas-Rachford states: split variable plus multiplier
+    edges, copy = Edges(x), x
     residuals = []
     for step in range(1, steps + 1):
-        scaled = edges / thresholds
-        size = np.sqrt(np.einsum("dc...,dc...->...", scaled, scaled))
-        kept = 1 - 1 / np.maximum(size, 1)
-        pull = gradient_adjoint(np.multiply(edges, 2 * kept - 1, out=scaled))
+        pull = edges.pull(x, thresholds)
         if anchor:
             feasible = problem.feasible(copy)
             pull += anchor * (2 * feasible - copy)
@@ -53,11 +49,8 @@ def total_variation(
         guess *= integrate
         solution = fit.solve(coupling, guess, settle=True)
         residuals.append((step, fit.residual(solution)))
-        if step == steps:
-            break
-        x = grid.invert(solution)
-        edges *= 1 - _RELAXATION * kept
-        edges += gradient(_RELAXATION * x, axes)
-        if anchor:
-            copy = copy + _RELAXATION * (x - feasible)
+        if step < steps:
+            x = grid.invert(solution)
+            if anchor:
+                copy = copy + RELAXATION * (x - feasible)
     return solution, residuals
