@@ -40,11 +40,11 @@ def with_curve(linear: np.ndarray) -> np.ndarray:
     return quantise(curve, np.uint16, gain=65535)[quantise(linear, np.uint16)]
 
 
-def with_alpha(page: Page) -> Page:
+def alpha_of(page: Page) -> np.ndarray:
     """Opaque, if it has none."""
     if page.alpha is not None:
-        return page
-    return replace(page, alpha=np.full(page.pixels.shape[:2], page.white or 1, page.pixels.dtype))
+        return page.alpha
+    return np.full(page.pixels.shape[:2], page.white or 1, page.pixels.dtype)
 
 
 def straightened(page: Page) -> Page:

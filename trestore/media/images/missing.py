@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.media.images.colours import with_alpha
+from trestore.media.images.colours import alpha_of
 from trestore.media.images.picture import Page
 from trestore.media.images.table import Format
 
@@ -36,7 +36,7 @@ def marked_for(page: Page, target: Format) -> tuple[Page, str | None]:
     blackened = replace(bare, pixels=np.where(marked, pixels.dtype.type(0), pixels))
     if not target.has("alpha"):
         return blackened, "are zero"
-    alpha = (with_alpha(page).alpha * ~marked.all(2)).astype(pixels.dtype)
+    alpha = (alpha_of(page) * ~marked.all(2)).astype(pixels.dtype)
     return replace(blackened, alpha=alpha), "are clear"
 
 

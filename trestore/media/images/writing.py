@@ -58,9 +58,8 @@ class Writer:
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:
             self._note("holds pages as the frames of an animation; TIFF holds them as a stack")
         if not target.has("sizes") and any(page.alpha is not None for page in pages):
-            pages = list(
-                map(colours.with_alpha, pages)
-            )  # marking missing pixels may add it to some
+            # Marking missing pixels may have given it to some frames only.
+            pages = [replace(page, alpha=colours.alpha_of(page)) for page in pages]
         picture = Picture(pages, target.name, source.plays, native, self._notes)
         try:
             with warnings.catch_warnings(action="ignore"):
