@@ -16,6 +16,8 @@ from trestore.errors import InputError
 from trestore.operators.kernels import disk
 
 _DEPTHS = {"widefield": 4.5, "confocal": 3.0}  # the reach along the axis, in depths of focus
+_HAZY = 20, 56  # how far lasting haze is followed, in planes and pixels; more would cost dearly
+_FADED = 0.27
 _RINGS = 4  # the reach beyond the cone of light, in Airy radii
 _STEEPEST = 1.6  # tan θ of the rays that are followed; steeper ones spread too thinly to matter
 _STOKES = 0.93  # the exciting wavelength over the emitted one, for common dyes
@@ -62,11 +64,15 @@ class Objective:
 
 
 def microscope(
-    kind: str, objective: Objective, voxel: tuple[float, float], size: tuple[int, ...]
+    kind: str,
+    objective: Objective,
+    voxel: tuple[float, float],
+    size: tuple[int, ...],
+    hazy: bool = False,
 ) -> np.ndarray:
     """The kernel for a volume of this size, or for one plane; `voxel` is (along the axis, across).
 
-    A confocal's pinhole is one Airy disc. Haze from beyond the reach is smooth, like a background.
+    A confocal's pinhole is one Airy disc. A widefield kernel reaches further in a `hazy` stack.
     """
     if objective.na >= objective.immersion:
         raise InputError(
@@ -74,9 +80,11 @@ def microscope(
             f"({objective.immersion:g}); check --na and --immersion"
         )
     (step, pixel), planes = voxel, size[0] if len(size) == 3 else 1
-    deep = min(round(_DEPTHS[kind] * objective.depth / step), planes - 1)
-    cone = deep * step * objective.slope * (kind == "widefield")
-    wide = math.ceil(max(cone, _RINGS * objective.airy) / pixel)
+    deep, wide = round(_DEPTHS[kind] * objective.depth / step), _RINGS * objective.airy / pixel
+    if kind == "widefield":
+        deep = min(max(deep, hazy * min(planes // 2, _HAZY[0])), planes - 1)
+        wide = max(wide, min(deep * step * objective.slope / pixel, _HAZY[1]))
+    deep, wide = min(deep, planes - 1), math.ceil(wide)
     # Voxels that are coarser than the finest detail collect light over their extent.
     finer = math.ceil(step / (objective.depth / 2)) if planes > 1 else 1
     closer = math.ceil(pixel / (objective.wavelength / objective.na / 4))
@@ -98,6 +106,22 @@ def microscope(
     kernel = light.reshape(-1, finer, side, closer, side, closer).sum(axis=(1, 3, 5))
     kernel /= kernel.sum()
     return kernel if len(size) == 3 else kernel[0]
+
+
+def is_hazy(volume: np.ndarray) -> bool:
+    """Whether the first and last planes hold nearly as much light as the brightest.
+
+    An ideal widefield microscope spreads light without losing any. Where it fades with defocus, a
+    far-reaching kernel would remove haze that is not there, which is far worse than leaving some.
+    """
+    planes = np.ma.compressed(volume.mean(axis=(1, 2, 3), dtype=np.float64))
+    some = np.ma.compressed(volume[:, ::4].mean(axis=3, dtype=np.float32))
+    if not some.size:
+        return False
+    # Short runs along the rows are averaged, so that the darkest is not mere noise.
+    rows = some[: some.size // 16 * 16].reshape(-1, 16).mean(axis=1) if some.size > 16 else some
+    light = planes - np.quantile(rows, 0.002)
+    return bool(light[0] + light[-1] >= 2 * (1 - _FADED) * light.max())
 
 
 def _samples(reach: int, each: int) -> np.ndarray:

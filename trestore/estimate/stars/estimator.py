@@ -1,7 +1,7 @@
 """Decide whether a frame is a field of stars, and if so make a blur of them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -19,6 +19,7 @@ _PLENTY = 15  # so many are not alike by chance; fewer must be a fair share of t
 _SHARE = 0.3
 _BLUNT = 0.23  # a Gaussian's area above 80 % of its peak is 0.14 of that above 20 %
 _SCATTER = 0.2  # the most that they may differ from the kernel
+_DOUBT = 1.3  # even where the stars agree, their faint wings are lost in the sky
 _NEARLY = 0.95  # a sensor is no longer linear this close to its ceiling
 
 
@@ -49,10 +50,15 @@ def star_blur(
     alike = scatter < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
     if not insist and (not alike or _blunt(blur.kernel)):
         return None
-    parameters = {"fwhm": round(float(fwhm(blur.kernel).mean()), 2), "stars": len(stars)}
-    if len(kernels) == 1:
-        return Blur("stars", blur.kernel, parameters, estimated=True)
-    return replace(blur, parameters={**parameters, "nodes": [len(kernels)] * 2}, estimated=True)
+    parameters: dict[str, Any] = {
+        "fwhm": round(float(fwhm(blur.kernel).mean()), 2),
+        "stars": len(stars),
+    }
+    if len(kernels) > 1:
+        parameters["nodes"] = [len(kernels)] * 2
+    grid = blur.grid if len(kernels) > 1 else None
+    doubt = min(_DOUBT + 5 * scatter, 2.5)
+    return Blur("stars", blur.kernel, parameters, estimated=True, doubt=doubt, grid=grid)
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:

@@ -17,7 +17,8 @@ def stack(stars: Stars, frame: tuple[int, ...], uniform: bool) -> tuple[np.ndarr
     places = stars.places / np.subtract(frame, 1)
     (mean,), (error,), scatter = _fit(stars, polynomial(places, 0))
     kernel = _smooth_wings(mean, error)
-    degree = 0 if uniform else degree_for(len(stars))
+    effective = stars.weights.sum() ** 2 / np.sum(stars.weights**2)  # faint stars tell little
+    degree = 0 if uniform else degree_for(round(effective))
     if degree:
         terms = polynomial(places, degree)
         taps, errors, rest = _fit(stars, terms)

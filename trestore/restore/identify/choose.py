@@ -29,7 +29,7 @@ def choose_blur(
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
-    blur = given_blur(options, size, samples[0].shape[-1])
+    blur = given_blur(options, samples[0])
     curved = options.finds_curve and len(size) == 2  # microscopes count light
     if blur is None and len(size) == 3:
         raise InputError(_NEEDS_DEPTH)

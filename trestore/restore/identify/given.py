@@ -8,6 +8,7 @@ from trestore.errors import InputError
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 from trestore.operators.measured import measured_blur
+from trestore.restore.intake.door import admitted
 from trestore.restore.options import Options, flag
 
 SIMULATED_SIGMA = 3.0
@@ -15,14 +16,15 @@ _GIVING = ("psf_grid", "psf", "optics", "disk", "motion", "sigma")
 _MOST_COLOURS = 4  # a last axis this short holds a kernel's channels
 
 
-def given_blur(options: Options, size: tuple[int, ...], channels: int = 1) -> Blur | None:
-    """For a picture or volume of this size; None if the blur is left to be found."""
+def given_blur(options: Options, sample: np.ndarray) -> Blur | None:
+    """For a picture or volume, channels last; None if the blur is left to be found."""
+    size, channels = sample.shape[:-1], sample.shape[-1]
     if options.psf_grid is not None:
         return kernels.from_grid(options.psf_grid)
     if options.psf is not None:
         return _measured(np.asarray(options.psf), size, channels, options.centre_psf)
     if options.optics:
-        return _microscope(options, size)
+        return _microscope(options, sample)
     blur = _shape(options, len(size))
     if blur is None or options.paper:
         return blur
@@ -64,8 +66,8 @@ def _same(one: np.ndarray, other: np.ndarray) -> bool:
     return one.shape == other.shape and bool(np.abs(one - other).sum() < 0.02)
 
 
-def _microscope(options: Options, size: tuple[int, ...]) -> Blur:
-    from trestore.operators.optics import Objective, microscope
+def _microscope(options: Options, sample: np.ndarray) -> Blur:
+    from trestore.operators.optics import Objective, is_hazy, microscope
 
     na, wavelength, immersion = options.na, options.wavelength, options.immersion
     if not (na and wavelength and immersion and options.voxel and options.optics):
@@ -73,9 +75,13 @@ def _microscope(options: Options, size: tuple[int, ...]) -> Blur:
         lacking = ", ".join(flag(name) for name in names if not options.given(name))
         raise InputError(f"--optics needs values that no metadata states; give {lacking}")
     step, pixel = map(float, options.voxel)
-    kernel = microscope(options.optics, Objective(na, wavelength, immersion), (step, pixel), size)
+    hazy = sample.ndim == 4 and (options.simulate or is_hazy(*admitted([sample], options.mask)))
+    objective = Objective(na, wavelength, immersion)
+    kernel = microscope(options.optics, objective, (step, pixel), sample.shape[:-1], hazy)
     parameters = {"na": na, "wavelength": wavelength, "immersion": immersion}
-    return Blur(options.optics, kernel, {**parameters, "voxel": [step, pixel]})
+    return Blur(
+        options.optics, kernel, {**parameters, "voxel": [step, pixel], "shape": list(kernel.shape)}
+    )
 
 
 def _shape(options: Options, axes: int) -> Blur | None:

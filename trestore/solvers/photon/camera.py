@@ -7,7 +7,7 @@ they cannot be told apart, and need not be.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,11 +27,13 @@ _GAINS = np.r_[0, np.geomspace(1e-2, 1e4, 73)]  # growth of the variance from da
 class Camera:
     """`variance` is that at the level `dark`; `gain` is in units of the samples for each photon.
 
+    `dark` and `usual` are the darkest and the median level that it was calibrated on.
     `evidence` is the log of the odds of this line against noise that is the same at all levels.
     """
 
     gain: float
     dark: float
+    usual: float
     variance: float
     evidence: float = 0.0
 
@@ -48,12 +50,12 @@ class Camera:
 
     def in_units(self, origin: float, unit: float) -> Camera:
         """The same camera for (values − origin) / unit."""
-        dark = (self.dark - origin) / unit
-        return Camera(self.gain / unit, dark, self.variance / unit**2, self.evidence)
+        dark, usual = (self.dark - origin) / unit, (self.usual - origin) / unit
+        return Camera(self.gain / unit, dark, usual, self.variance / unit**2, self.evidence)
 
     def amplified(self, factor: float) -> Camera:
         """With `factor` times the noise at every level."""
-        return Camera(self.gain * factor**2, self.dark, self.variance * factor**2, self.evidence)
+        return replace(self, gain=self.gain * factor**2, variance=self.variance * factor**2)
 
 
 def calibrate(
@@ -70,7 +72,9 @@ def calibrate(
     least += (frames[0].dtype.kind in "iu") / 12
     if len(patches) < 4:
         rough = np.median(np.abs(np.diff(seen, 2))) / 1.65 if len(seen) > 2 else 0
-        return Camera(hint or 0.0, float(seen.min()), float(max(rough**2, least)))
+        return Camera(
+            hint or 0.0, float(seen.min()), float(np.median(seen)), float(max(rough**2, least))
+        )
     levels, fine, edge = _powers(patches, focal_plane(kernel))
     camera = _line(levels, np.maximum(fine, least), hint)
     # Resampling, demosaicing and grain leave less noise at the finest scale than where it matters.
@@ -114,7 +118,7 @@ def _powers(patches: np.ndarray, kernel: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _line(levels: np.ndarray, variances: np.ndarray, hint: float | None) -> Camera:
     """The best of a range of slopes, under a loss that forgives patches with sharp detail."""
-    dark, bright = np.quantile(levels, [0.02, 0.998])
+    dark, usual, bright = np.quantile(levels, [0.02, 0.5, 0.998])
     span = float(bright - dark) or 1.0
     shapes = 1 + _GAINS[:, None] * ((levels - dark) / span).clip(0)
     misfits = np.log(variances / shapes)
@@ -126,4 +130,4 @@ def _line(levels: np.ndarray, variances: np.ndarray, hint: float | None) -> Came
     doubts = 2 * np.log1p((np.log(gains / hint + 1e-9) / 0.2) ** 2) if hint else 0
     best = int(np.argmin(losses + doubts))
     evidence = float(losses[0] - losses[best])
-    return Camera(float(gains[best]), float(dark), float(darks[best]), evidence)
+    return Camera(float(gains[best]), float(dark), float(usual), float(darks[best]), evidence)

@@ -15,7 +15,7 @@ from trestore.operators.widths import fwhm
 from trestore.solvers.photon import loops
 from trestore.solvers.photon.blocks import block_means
 from trestore.solvers.photon.camera import Camera
-from trestore.solvers.photon.floor import Floor
+from trestore.solvers.photon.floor import Floor, Sky
 from trestore.solvers.photon.penalty import Penalty
 
 _UNSEEN = 1e-3  # parts of the margin that send the frame less of their light than this move slowly
@@ -45,7 +45,7 @@ class Descent:
     ) -> None:
         self._operator, self._weights, self._clipped = operator, weights, clipped
         grid = operator.grid
-        self._floor = Floor(data, grid.kernel, camera, least)
+        self._floor = (Sky if data.ndim == 2 else Floor)(data, grid.kernel, camera, least)
         floor = self._floor.values()
         self._cell = max(round(0.75 * float(fwhm(grid.kernel)[-2:].mean())), 3)
         noise = camera.noise(block_means(_solid(floor), (1, self._cell, 1)))
@@ -69,8 +69,8 @@ class Descent:
 
         Momentum leaves the flux of each star swinging, and the `last` step, a plain one, ends that.
         """
-        if self.steps == _REFINE and self._floor.follows_stars:
-            self._refine_floor()
+        if self.steps == _REFINE and isinstance(self._floor, Sky):
+            self._refine(self._floor)
         light, shape = self._light, self._operator.grid.shape
         misfit = np.ascontiguousarray(self._operator.forward(light.reshape(shape)), np.float32)
         ratio = np.empty_like(misfit)
@@ -110,11 +110,11 @@ class Descent:
         floor = self._floor.values()
         return scene * self.unit + floor, reblurred * self.unit + floor
 
-    def _refine_floor(self) -> None:
+    def _refine(self, sky: Sky) -> None:
         grid = self._operator.grid
         light = self._light.reshape(grid.shape)
         scene = grid.crop(light)
-        rise = self._floor.refine((scene - self._operator.forward(light)) * self.unit)
+        rise = sky.refine((scene - self._operator.forward(light)) * self.unit)
         rise /= self.unit
         self._data -= rise
         np.maximum(scene - rise, np.minimum(scene, _START), out=scene)

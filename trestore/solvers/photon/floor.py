@@ -14,28 +14,35 @@ from trestore.solvers.photon.camera import Camera
 _BLOCK = 1.4  # in deviations of the kernel
 _AROUND = 7  # blocks: wider than a blurred star
 _BESIDE = 5  # wider than a sharpened one
+_HAZE = 0.25  # the darkest parts of a volume have some too: this share of what the others add
 _GAP = 0.3  # in deviations of the noise
 _RINGING = (0.12, 0.005)  # the depth of a ring one and two blocks out, as a share of its peak
 
 
 class Floor:
-    """Well below the troughs of a texture; close to the surroundings of a much brighter peak.
-
-    Only a picture's floor `follows_stars`. In a volume, what surrounds a peak is its own haze.
-    """
+    """In a volume, what surrounds a peak is its own haze: only the darkest parts show the floor."""
 
     def __init__(self, data: np.ndarray, kernel: np.ndarray, camera: Camera, least: float) -> None:
-        self._camera, self._least, self._shape = camera, least, data.shape
+        self._camera, self._shape = camera, data.shape
         self._sides = np.maximum(np.rint(_BLOCK * moments(kernel)[1]), 2).astype(int).tolist()
-        self.follows_stars = data.ndim == 2
         self._means = block_means(data, self._sides)
         self._troughs = ndimage.minimum_filter(self._means, _AROUND)
-        usual = _median(self._means, _AROUND)
-        self._texture = ndimage.uniform_filter(usual - self._troughs, 3)
-        self._levels = self._laid(usual, self._means - usual)
+        self._least = np.minimum(camera.zero, self._troughs).clip(least)
+        self._levels = self._first()
 
     def values(self) -> np.ndarray:
         return interpolated(self._levels, self._sides, self._shape)
+
+    def _first(self) -> np.ndarray:
+        dark = np.minimum(self._troughs, self._camera.dark)
+        return self._finished(dark - _HAZE * (self._camera.usual - dark))
+
+    def _finished(self, levels: np.ndarray) -> np.ndarray:
+        return np.maximum(ndimage.gaussian_filter(levels, 0.7), self._least)
+
+
+class Sky(Floor):
+    """A picture's floor: well below a texture's troughs, but close to the foot of a bright peak."""
 
     def refine(self, moved: np.ndarray) -> np.ndarray:
         """Lay it again, given the light that sharpening has `moved`; returns how far it rose.
@@ -43,25 +50,20 @@ class Floor:
         The wings of a bright star pass for background until they have been gathered into its core.
         """
         before, sharp = self._levels, self._means + block_means(moved, self._sides)
-        usual = _median(sharp, _BESIDE)
+        usual = ndimage.median_filter(sharp, _BESIDE)
         self._levels = self._laid(usual, sharp - usual + block_maxima(moved, self._sides))
         return interpolated(self._levels - before, self._sides, self._shape)
 
+    def _first(self) -> np.ndarray:
+        usual = ndimage.median_filter(self._means, _AROUND)
+        self._texture = ndimage.uniform_filter(usual - self._troughs, 3)
+        return self._laid(usual, self._means - usual)
+
     def _laid(self, usual: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-        levels = ndimage.uniform_filter(self._troughs - self._texture, 3)
-        if self.follows_stars:
-            near = np.minimum(usual, self._means).clip(self._troughs)
-            near -= _GAP * self._camera.noise(near)
-            inner = ndimage.maximum_filter(peaks, 3)
-            rings = np.maximum(_RINGING[0] * inner, _RINGING[1] * ndimage.maximum_filter(inner, 3))
-            danger = (rings / (self._texture + 1e-20)).clip(0, 100) ** 3
-            levels += (near - levels) * danger / (1 + danger)
-        darkest = np.minimum(self._camera.zero, self._troughs).clip(self._least)
-        return np.maximum(ndimage.gaussian_filter(levels, 0.7), darkest)
-
-
-def _median(x: np.ndarray, size: int) -> np.ndarray:
-    """A median filter; in a volume, one across the planes of one within them, which is quicker."""
-    if x.ndim == 2:
-        return ndimage.median_filter(x, size)
-    return ndimage.median_filter(ndimage.median_filter(x, (1, size, size)), (size, 1, 1))
+        far = ndimage.uniform_filter(self._troughs - self._texture, 3)
+        near = np.minimum(usual, self._means).clip(self._troughs)
+        near -= _GAP * self._camera.noise(near)
+        inner = ndimage.maximum_filter(peaks, 3)
+        rings = np.maximum(_RINGING[0] * inner, _RINGING[1] * ndimage.maximum_filter(inner, 3))
+        danger = (rings / (np.abs(self._texture) + 1e-20)).clip(0, 100) ** 3
+        return self._finished(far + (near - far) * danger / (1 + danger))

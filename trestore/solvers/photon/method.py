@@ -82,7 +82,7 @@ class Solver(BaseSolver):
             descent = Descent(
                 operator, data, camera, schedule.caution, problem.weights, clipped, least
             )
-            runs.append(schedule.run(descent, data, _share(lambda fraction: None, index, count)))
+            runs.append(schedule.run(descent, data, _share(task.progress, index, count)))
             parts.append(descent.finish())
         images, reblurred = (
             x[0][None] if count == 1 else np.stack(x) for x in zip(*parts, strict=True)
@@ -95,7 +95,10 @@ def _is_light(blur: Blur) -> bool:
 
 
 def _camera(frames: Sequence[np.ndarray], survey: Survey) -> Camera:
-    return calibrate(frames, survey.blur.kernel, survey.camera)
+    camera = calibrate(frames, survey.blur.kernel, survey.camera)
+    if not survey.noise:
+        return camera
+    return camera.amplified(survey.noise / float(camera.noise(np.array(camera.usual))))
 
 
 def _rehearse(frame: np.ndarray, kernel: np.ndarray, camera: Camera, schedule: Schedule) -> Run:

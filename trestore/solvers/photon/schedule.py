@@ -46,7 +46,7 @@ class Schedule:
 
     @classmethod
     def of(cls, kernel: np.ndarray, strength: float, most: int | None, doubt: float) -> Schedule:
-        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10)), 2)
+        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / doubt), 2)
         rule = Stop.STEP_LIMIT if most and most < planned else Stop.SCHEDULE
         return cls(most or planned, rule, doubt**2 / strength)
 
