@@ -58,6 +58,7 @@ def test_a_failed_input_is_reported(tmp_path):
         ("--crf 18 -o frames/", 2, "folder"),
         ("--fps 30", 2, "folder of frames"),
         ("-o a.xyz", 2, ".mp4"),
+        ("--report a.txt", 2, ".html"),
         ("-o link.mp4", 2, "never replaced"),
     ],
 )
@@ -74,7 +75,7 @@ def test_usage_is_settled_without_numpy(tmp_path, arguments, status, words):
 @pytest.mark.parametrize(
     ("victim", "number", "output", "status"),
     [
-        ("trestore", "SIGINT", "out.mp4", 130),
+        ("trestore", "SIGINT", "out.mp4", -2),
         ("trestore", "SIGTERM", "frames/", 130),
         ("pipe:0", "SIGKILL", "out.mp4", 1),
         ("pipe:1", "SIGKILL", "out.mp4", 1),
@@ -117,3 +118,18 @@ def test_progress_on_a_terminal_has_the_speed_and_the_time_left(clip):
     shown = os.read(ours, 1 << 16).decode()
     os.close(ours), os.close(theirs)
     assert "6/12 frames" in shown and " fps" in shown and "<00:" in shown
+
+
+def test_the_page_has_frames_before_and_after_and_the_blur_over_time(clip):
+    page = clip.with_name("clip <1>.html")
+    done = run("video", clip, "--sigma", 2, "--frames", 4, "--report", page)
+    assert done.returncode == 0 and "frames 0 to 3: gaussian" in done.stdout
+    text = page.read_text("utf-8")
+    assert text.count('class="slider"') == 3 and 'aria-label="blur by frame"' in text
+    assert "shot 1" in text and "<1>" not in text
+
+
+def test_fps_sets_the_rate_of_a_bare_stream_whatever_its_name(tmp_path):
+    source = pattern(tmp_path / "in.mp4", "-pix_fmt yuv420p -c:v libx264 -f h264", frames=3)
+    assert run("video", source, "--fps", 10, "--sigma", 1, "--method", "tikhonov").returncode == 0
+    assert list(read(tmp_path / "in_restored.mp4").times) == pytest.approx([0, 0.1, 0.2])

@@ -4,47 +4,19 @@ import numpy as np
 import png
 import pytest
 from clips import EXACT, assert_same_clip, ffmpeg, from_planes, pattern, read
+from footage import GIVEN, filmed, gains, luma_clip, panning, restore
 from PIL import Image
 from scipy import ndimage
-from support import psnr, scene
+from support import psnr
 
 from trestore import deblur
 from trestore.errors import InputError
 from trestore.jobs.video import blur_clip
 from trestore.jobs.video.request import Request
 from trestore.jobs.video.restoring import restore_clip
-from trestore.media.video.codecs import Quality
 from trestore.restore.options import Options
 
-GIVEN = {"sigma": 1.5, "method": "tikhonov"}
 UNCHANGED = {"psf": np.ones((1, 1))}
-
-
-def restore(source, options=GIVEN, name="out.mkv", watch=lambda *_: None, **request):
-    """The report, and the result as PyAV reads it."""
-    target, as_folder = source.parent / name, name.endswith("/")
-    quality = Quality(lossless=name.endswith(".mkv"))
-    job = Request(source, target, Options(**options), as_folder, quality=quality, **request)
-    return restore_clip(job, watch), None if as_folder else read(target)
-
-
-def panning(count, height=64, width=96, seed=0):
-    wide = 255 * scene(height, width + count, seed=seed)
-    return np.rint([wide[:, shift : shift + width] for shift in range(count)])
-
-
-def filmed(frames, sigma=1.5, noise=1.0):
-    blurred = ndimage.gaussian_filter(frames, (0, sigma, sigma))
-    return blurred + noise * np.random.default_rng(1).standard_normal(blurred.shape)
-
-
-def luma_clip(path, frames):
-    return from_planes(path, [[frame] for frame in frames])
-
-
-def gains(result, source, truth):
-    triples = zip(result, source, truth, strict=True)
-    return np.array([psnr(new, true, 255) - psnr(old, true, 255) for new, old, true in triples])
 
 
 @pytest.fixture
@@ -59,7 +31,7 @@ def test_the_report_agrees_with_the_files(pair):
     report, result = restore(source, {"sigma": 1.5}, reference=reference, start=3, count=8)
     before, truth = read(source).luma[3:11], read(reference).luma[3:11]
     assert gains(result.luma, before, truth).min() > 2
-    assert (report["method"], report["frames"], report["planes"]) == ("tAT", 8, "luma")
+    assert (report["method"], report["frames"], report["planes"]) == ("multiframe", 8, "luma")
     assert len(report["steps"]) == len(report["mu"]) == 8 and len(set(report["mu"])) == 1
     assert report["psnr"] == pytest.approx(psnr(result.luma, truth, 255), abs=0.05)
     assert [entry["frame"] for entry in report["frame_scores"]] == list(range(3, 11))

@@ -1,5 +1,6 @@
 """`trestore video`."""
 
+import sys
 import time
 from collections.abc import Mapping
 from fractions import Fraction
@@ -8,13 +9,14 @@ from typing import Any
 
 import click
 
-from trestore.cli.options import RESTORE, RUN, build_options, with_options
+from trestore.cli.help import GroupedCommand
+from trestore.cli.options import FILES, RESTORE, RUN, build_options, with_options
 from trestore.cli.progress import Progress
-from trestore.cli.report import show_report
+from trestore.cli.report import report_rows, show_report
 from trestore.errors import OptionError
 from trestore.jobs.failures import explain
 from trestore.jobs.video.request import Request, choose_target
-from trestore.media.files import check_not_inputs
+from trestore.media.files import check_not_inputs, check_writable, identity
 from trestore.media.video.codecs import CODECS, Quality
 
 _LISTED = 12  # longer clips have only their worst and best frames in the text report
@@ -34,7 +36,7 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
     return rate
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("source", metavar="INPUT", type=click.Path(readable=False, path_type=Path))
 @click.option(
     "-o",
@@ -64,11 +66,18 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
 @click.option("--luma-only", is_flag=True, help="Leave the chroma as it is; faster.")
 @click.option("--grey", "--gray", is_flag=True, help="Drop the colour.")
 @with_options(*RESTORE, *RUN)
-def video(source: Path, output: str | None, **values: Any) -> int:
+@click.option(
+    "--report",
+    "page",
+    metavar="FILE.html",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also write a page with a few frames before and after, and the blur over time.",
+)
+def video(source: Path, output: str | None, page: Path | None, **values: Any) -> int:
     """Restore a clip, or a folder of numbered frames.
 
     The result keeps the timing, sound, subtitles and colours of INPUT. Blur and noise that you
-    do not give are estimated once, from several frames.
+    do not give are estimated for each shot, and in hand-held footage for each frame.
 
     \b
     Examples:
@@ -78,17 +87,26 @@ def video(source: Path, output: str | None, **values: Any) -> int:
       trestore video frames/ --fps 30 --sigma 2 --lossless -o out.mkv
       trestore video sharp.mp4 --simulate --paper --frames 6 --method GG-tAT
     """
-    report = _run(_request(source, output, values), values["skip_existing"], values["quiet"])
+    request = _request(source, output, values)
+    views: list[Any] = []
+    if page:
+        _check_page(page, request, values)
+    report = _run(request, values["skip_existing"], values["quiet"], views if page else None)
     show_report(report, values["json"], values["quiet"])
     if "frame_scores" in report and not (values["json"] or values["quiet"]):
-        click.echo("\n".join(f"  {label:<15} {text}" for label, text in _frame_rows(report)))
+        click.echo("\n".join(f"  {label:<15} {text}" for label, text in _clip_rows(report)))
+    if page and "frame_scores" in report:
+        from trestore.cli.clip_page import write_clip_page
+
+        rows = [("output", report["output"]), *report_rows(report), *_clip_rows(report)]
+        write_clip_page(page, report, rows, views, ["trestore", *sys.argv[1:]])
     return int("error" in report)
 
 
 def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Request:
     quality = Quality(values["codec"], values["crf"], values["lossless"])
     target, as_folder = choose_target(source, output, quality)
-    check_not_inputs([target], [values["psf"]])
+    check_not_inputs([target], [values[name] for name in FILES])
     same_name = ("start", "luma_only", "grey", "reference", "max_pixels", "jobs", "scheduler")
     return Request(
         source,
@@ -102,7 +120,14 @@ def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Req
     )
 
 
-def _run(request: Request, skip_existing: bool, quiet: bool) -> dict[str, Any]:
+def _check_page(page: Path, request: Request, values: Mapping[str, Any]) -> None:
+    check_not_inputs([page], [request.source, *(values[name] for name in (*FILES, "reference"))])
+    if page.suffix.lower() not in (".html", ".htm") or identity(page) == identity(request.target):
+        raise OptionError(f"--report takes a name of its own that ends in .html, not {page}")
+    check_writable(page)
+
+
+def _run(request: Request, skip_existing: bool, quiet: bool, views: list | None) -> dict[str, Any]:
     name = {"input": str(request.source)}
     if skip_existing and request.finished:
         return name | {"output": str(request.target), "skipped": "its output exists"}
@@ -110,7 +135,7 @@ def _run(request: Request, skip_existing: bool, quiet: bool) -> dict[str, Any]:
 
     try:
         with _FrameProgress("estimating", quiet) as progress:
-            return restore_clip(request, progress.frames)
+            return restore_clip(request, progress.frames, views)
     except OptionError:
         raise
     except Exception as error:
@@ -129,6 +154,22 @@ class _FrameProgress(Progress):
         self(done / total)
 
 
+def _clip_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
+    planes = report["planes"] + ", field by field" * report["fields"]
+    return [("planes", planes), *_shot_rows(report["shots"]), *_frame_rows(report)]
+
+
+def _shot_rows(shots: list[Mapping[str, Any]]) -> list[tuple[str, str]]:
+    rows = []
+    for number, shot in enumerate(shots[:_LISTED], start=1):
+        frames = f"frames {shot['start']} to {shot['start'] + shot['frames'] - 1}"
+        blur = "hand-held, typically " * shot["hand_held"] + dict(report_rows(shot))["blur"]
+        rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}"))
+    if len(shots) > _LISTED:
+        rows.append(("more shots", f"{len(shots) - _LISTED}, which --json lists"))
+    return rows
+
+
 def _frame_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     frames, fit = report["frame_scores"], report["psnr"] is None
     prefix = "fit_" * fit
@@ -145,4 +186,4 @@ def _frame_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
         psnr, error = frame[f"{prefix}psnr"], frame[f"{prefix}relative_error"]
         return f"{psnr:.2f} dB, error {error:.4g} ({beside})"
 
-    return [("planes", report["planes"]), *((label, text(frame)) for label, frame in rows)]
+    return [(label, text(frame)) for label, frame in rows]

@@ -6,10 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from trestore.jobs.video import planes
-from trestore.jobs.video.bars import Window, whole
 from trestore.jobs.video.planning import ClipPlan
+from trestore.jobs.video.tally import Done
+from trestore.jobs.video.window import Window, whole
 from trestore.media.video.frames import Frame
-from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.solve.assemble import restore_frames
 
@@ -17,7 +17,7 @@ from trestore.restore.solve.assemble import restore_frames
 Pair = tuple[Frame, np.ndarray | None]
 
 
-def restore_group(plan: ClipPlan, group: list[Pair]) -> list[tuple[list[Frame], Record]]:
+def restore_group(plan: ClipPlan, group: list[Pair]) -> list[Done]:
     """The restored frames with their records, in parts that share a window."""
     windows = [_window(plan, frame) for frame, _ in group]
     if plan.main.method.joint and len(set(windows)) > 1:
@@ -31,7 +31,7 @@ def _window(plan: ClipPlan, frame: Frame) -> Window:
     return plan.window if boxed else whole(plan.format)
 
 
-def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> tuple[list[Frame], Record]:
+def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> Done:
     camera, layout = plan.camera, plan.format.layout
     frames = [frame for frame, _ in group]
     seen = [camera.main(frame) for frame in frames]
@@ -48,7 +48,7 @@ def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> tuple[list[Fr
         record = replace(record, frame_scores=tuple(scores))
     pairs = zip(frames, results, strict=True)
     frames = [planes.with_main(frame, layout, result, window) for frame, result in pairs]
-    return _restore_chroma(plan, frames, window), record
+    return Done(_restore_chroma(plan, frames, window), record, plan.chroma is not None)
 
 
 def _restore_chroma(plan: ClipPlan, frames: list[Frame], window: Window) -> list[Frame]:
@@ -65,7 +65,7 @@ def _restore_chroma(plan: ClipPlan, frames: list[Frame], window: Window) -> list
 
 def _with_bars(scores: Scores, seen: np.ndarray, truth: np.ndarray, window: Window) -> Scores:
     """Scores against a truth cover the whole frame, and the bars are left as they were."""
-    for bar, true_bar in zip(window.around(seen), window.around(truth), strict=True):
+    for bar, true_bar in zip(window.around(np.ma.getdata(seen)), window.around(truth), strict=True):
         bars = Distance.between(bar, true_bar, scores.result.peak)
         scores += Scores(result=bars, input=bars)
     return scores

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.jobs.video.bars import Window
+from trestore.jobs.video.window import Window
 from trestore.media.images.levels import quantise
 from trestore.media.video.frames import Format, Frame, Layout
+from trestore.operators.kernels import Blur
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 
@@ -45,7 +46,11 @@ def main_encoding(layout: Layout) -> Encoding:
 
 
 def chroma_encoding(layout: Layout) -> Encoding:
-    return Encoding(layout.peak)
+    return Encoding(layout.peak, clips=False)
+
+
+def chroma_blur(blur: Blur, layout: Layout) -> Blur:
+    return replace(blur.subsampled(*layout.chroma_step), linear=False)
 
 
 def chroma_options(options: Options, layout: Layout) -> Options:
@@ -77,12 +82,28 @@ def luma(frame: Frame, format: Format, like: Format) -> np.ndarray:
     return main_picture(frame, format.layout) @ np.array([red, 1 - red - blue, blue], np.float32)
 
 
+def colours(frame: Frame, format: Format) -> np.ndarray:
+    """Red, green and blue in about 0..1, for looking at."""
+    layout, (black, white) = format.layout, format.levels
+    main = (main_picture(frame, layout) - np.float32(black)) / (white - black)
+    if layout.family != "yuv" or format.rare_matrix:
+        return np.broadcast_to(main, (format.height, format.width, 3))
+    down, across = layout.chroma_step
+    chroma = chroma_picture(frame, layout).repeat(down, axis=0).repeat(across, axis=1)
+    span = layout.peak if format.full_range else 224 << (layout.depth - 8)
+    red, blue = _WEIGHTS.get(format.tags.get("colorspace", ""), _BT601)
+    to_red, to_blue = np.array([0, 2 - 2 * red]), np.array([2 - 2 * blue, 0])
+    to_green = -(red * to_red + blue * to_blue) / (1 - red - blue)
+    matrix = np.array([to_red, to_green, to_blue], np.float32).T / span
+    return main + chroma[: format.height, : format.width] @ matrix
+
+
 def _with_planes(
     frame: Frame, first: int, values: np.ndarray, layout: Layout, zero: int, window: Window | None
 ) -> Frame:
     """`frame` with the channels of `values` as its planes from `first` on, inside `window`."""
     planes = list(frame.planes)
-    for index, channel in enumerate(np.moveaxis(values, 2, 0), start=first):
+    for index, channel in enumerate(np.moveaxis(np.ma.getdata(values), 2, 0), start=first):
         plane = quantise(channel + np.float32(zero) if zero else channel, layout.dtype, layout.peak)
         if window and plane.shape != planes[index].shape:
             inside, plane = plane, planes[index].copy()

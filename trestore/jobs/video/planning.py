@@ -1,18 +1,61 @@
-"""One plan for a whole clip, so that every frame gets the same filter and nothing flickers."""
+"""One plan for a whole clip, as a named method has it: every frame gets the same filter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from trestore.errors import InputError
 from trestore.jobs.video import planes
-from trestore.jobs.video.bars import Window, find_window, whole
-from trestore.jobs.video.simulation import Camera
+from trestore.jobs.video.camera import Camera
+from trestore.jobs.video.window import Window, find_window, whole
 from trestore.media.video.frames import Format, Frame
-from trestore.restore.identify.choose import choose_blur
-from trestore.restore.options import Options
+from trestore.restore.clips.blurs import clip_blur
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
 
+_FEW = 1e-3  # of the pixels
 _WORTH_IT = 0.5  # dB that chroma must be expected to gain
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is to be restored: frames of this `format`, or `fields`, as the `camera` gives them."""
+
+    format: Format
+    camera: Camera
+    fields: bool
+    luma_only: bool
+
+    def encoding(self, samples: Sequence[Frame]) -> Encoding:
+        """Limited-range video clips at its white, unless the camera went on into the headroom."""
+        layout, white = self.format.layout, self.format.levels[1]
+        beyond = (white + layout.peak) / 2  # compression's ringing seldom gets this far
+        headroom = any((frame.planes[0][::4, ::4] > beyond).mean() > _FEW for frame in samples)
+        return replace(planes.main_encoding(layout), ceiling=layout.peak if headroom else white)
+
+    def window(self, samples: Sequence[Frame]) -> Window:
+        options = self.camera.options
+        # These options put the blur on the whole frame, bars and all.
+        framed = any(map(options.given, ("simulate", "paper", "psf_grid")))
+        if framed or options.boundary in ("zero", "periodic"):
+            return whole(self.format)
+        return find_window([frame.planes[0] for frame in samples], self.format)
+
+    def chroma_plan(
+        self, samples: Sequence[Frame], window: Window, main: Plan, method: str
+    ) -> Plan | None:
+        """None where the chroma is best left as it is."""
+        camera, layout = self.camera, self.format.layout
+        if self.luma_only or not camera.has_chroma or main.unchanged:
+            return None
+        window, blur = window.subsampled(*layout.chroma_step), planes.chroma_blur(main.blur, layout)
+        seen = [window.of(camera.chroma(frame)) for frame in samples]
+        too_small = any(k > n for k, n in zip(blur.kernel.shape, seen[0].shape, strict=False))
+        if too_small or not any(picture.any() for picture in seen):
+            return None
+        options = replace(planes.chroma_options(camera.options, layout), method=method)
+        chroma = make_plan(seen, blur, options, planes.chroma_encoding(layout), clip=True)
+        return chroma if chroma.gain >= _WORTH_IT else None
 
 
 @dataclass(frozen=True)
@@ -26,34 +69,14 @@ class ClipPlan:
     chroma: Plan | None
 
 
-def plan_clip(samples: list[Frame], format: Format, options: Options, luma_only: bool) -> ClipPlan:
-    layout = format.layout
-    encoding = planes.main_encoding(layout)
-    pictures = [planes.main_picture(frame, layout) for frame in samples]
-    # These options put the blur on the whole frame, bars and all.
-    framed = options.simulate or options.paper or options.boundary in ("zero", "periodic")
-    window = whole(format) if framed else find_window(pictures, format)
+def plan_clip(samples: list[Frame], setting: Setting) -> ClipPlan:
+    format, camera, window = setting.format, setting.camera, setting.window(samples)
+    options, encoding = camera.options, setting.encoding(samples)
+    pictures = [camera.main(frame) for frame in samples]
     try:
-        blur = choose_blur([window.of(picture) for picture in pictures], options, encoding)
+        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.fields)
     except InputError:  # a kernel that is larger than the window may still fit the frame
-        window, blur = whole(format), choose_blur(pictures, options, encoding)
-    camera = Camera(layout, options, blur)
-    seen = [window.of(camera.main(frame)) for frame in samples]
-    main = make_plan(seen, blur, options, encoding, clip=True)
-    plan = ClipPlan(format, window, camera, main, None)
-    if luma_only or not camera.has_chroma:
-        return plan
-    return replace(plan, chroma=_plan_chroma(samples, plan))
-
-
-def _plan_chroma(samples: list[Frame], plan: ClipPlan) -> Plan | None:
-    camera, layout = plan.camera, plan.format.layout
-    window, blur = plan.window.subsampled(*layout.chroma_step), camera.chroma_blur
-    seen = [window.of(camera.chroma(frame)) for frame in samples]
-    too_small = any(k > n for k, n in zip(blur.kernel.shape, seen[0].shape, strict=False))
-    if too_small or not any(picture.any() for picture in seen):
-        return None
-    options = planes.chroma_options(camera.options, layout)
-    options = replace(options, method=plan.main.method.name)
-    chroma = make_plan(seen, blur, options, planes.chroma_encoding(layout), clip=True)
-    return chroma if chroma.gain >= _WORTH_IT else None
+        window, blur = whole(format), clip_blur(pictures, options, encoding, setting.fields)
+    main = make_plan([window.of(p) for p in pictures], blur, options, encoding, clip=True)
+    chroma = setting.chroma_plan(samples, window, main, main.method.name)
+    return ClipPlan(format, window, camera, main, chroma)

@@ -3,91 +3,136 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
-from trestore.errors import OptionError
-from trestore.jobs.executors import open_executor
+import numpy as np
+
+from trestore.errors import InputError, OptionError
+from trestore.jobs.executors import Executor, open_executor
 from trestore.jobs.video import planes
-from trestore.jobs.video.groups import restore_group
-from trestore.jobs.video.planning import ClipPlan, plan_clip
+from trestore.jobs.video.camera import Camera
+from trestore.jobs.video.fields import Fields
+from trestore.jobs.video.groups import Pair, restore_group
+from trestore.jobs.video.planning import Setting, plan_clip
 from trestore.jobs.video.reference import Reference
 from trestore.jobs.video.request import Request
 from trestore.jobs.video.sampling import informative_frames
 from trestore.jobs.video.stream import in_groups, open_sink, open_source, pump, share_machine
-from trestore.jobs.video.tally import Tally
+from trestore.jobs.video.tally import Done, Tally
+from trestore.jobs.video.views import View, Viewer
 from trestore.media.video.frames import Frame, Source
 from trestore.solvers.methods import find_method
 
 #: Called with the number of frames that are done, and of all.
 Watcher = Callable[[int, int], None]
 
+_FEWEST_LINES = 8  # of a frame that is worth splitting into fields
 
-def restore_clip(request: Request, watch: Watcher = lambda done, total: None) -> dict[str, Any]:
-    """Write the restored clip, and return its report."""
+
+def restore_clip(
+    request: Request, watch: Watcher = lambda done, total: None, views: list[View] | None = None
+) -> dict[str, Any]:
+    """Write the restored clip, and return its report. A list of `views` gets a few frames'."""
     began = time.perf_counter()
     source = open_source(request.source, request)
-    job = _Job(request, source, watch)
+    job = _Job(request, source, watch, views)
     sink = open_sink(request, job.format, source)
     with job.cleanup:
         pump(source, job.restored, sink)
-    report = job.tally.describe()
+    report, family = job.tally.describe(), job.format.layout.family
     return {
         "input": str(request.source),
         "output": str(request.target),
         **report,
-        "planes": job.planes,
+        "planes": family if family != "yuv" else "luma+chroma" if job.tally.chroma else "luma",
+        "fields": job.fields is not None,
         "warnings": report["warnings"] + source.warnings + sink.warnings,
         "seconds": time.perf_counter() - began,
     }
 
 
 class _Job:
-    def __init__(self, request: Request, source: Source, watch: Watcher) -> None:
+    def __init__(
+        self, request: Request, source: Source, watch: Watcher, views: list[View] | None
+    ) -> None:
         self._request, self._source, self._watch = request, source, watch
         self.format = planes.grey_format(source.format) if request.grey else source.format
+        options = request.options
         if request.luma_only and self.format.layout.family == "rgb":
             raise OptionError("RGB frames have no luma plane; drop --luma-only, or use --grey")
-        if source.format.field_order:
-            source.warnings.append(
-                "the clip is interlaced and is restored as whole frames, which strengthens the "
-                "combing of whatever moves; deinterlace it first"
-            )
+        # A simulated blur is put on whole frames.
+        apart = self.format.field_order and not (options.simulate or options.paper)
+        self.fields = Fields(self.format) if apart and self.format.height >= _FEWEST_LINES else None
+        self._mask = None if options.mask is None else self._checked(options.mask)
         self._reference = request.reference and Reference(
             request.reference, request, self.format, source.numbers
         )
-        self.cleanup, self.tally, self.planes = ExitStack(), Tally(), ""
+        self._viewer = None if views is None else Viewer(self.format, source.numbers, views)
+        self.cleanup, self.tally = ExitStack(), Tally()
 
     def restored(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        request, total = self._request, len(self._source.numbers)
-        joint = not request.options.automatic and find_method(request.options.method).joint
-        jobs, options = share_machine(request, total, self.format, joint)
+        request, options, total = self._request, self._request.options, len(self._source.numbers)
+        format = self.fields.format if self.fields else self.format
+        by_shot = options.automatic and not (options.specific or options.paper)
+        joint = not options.automatic and find_method(options.method).joint
+        jobs, options = share_machine(request, total, format, joint, by_shot)
         executor = self.cleanup.enter_context(open_executor(jobs, request.scheduler, threads=True))
+        frames = map(self._prepared, frames)
+        first = next(frames)
+        camera = Camera(format.layout, replace(options, mask=None), self._mask).aimed_at(first)
+        setting = Setting(format, camera, self.fields is not None, request.luma_only)
+        frames = chain([first], frames)
+        del first
+        pairs = self._pairs(self._viewer.going_in(frames, camera) if self._viewer else frames)
+        if by_shot:
+            from trestore.jobs.video.shots import restore_shots  # brings in OpenCV
+
+            results = restore_shots(pairs, setting, executor)
+        else:
+            results = self._by_one_plan(pairs, setting, executor, joint)
+        frames = self._counted(results, total)
+        frames = self.fields.woven(frames) if self.fields else frames
+        return self._viewer.coming_out(frames) if self._viewer else frames
+
+    def _by_one_plan(
+        self, pairs: Iterator[Pair], setting: Setting, executor: Executor, joint: bool
+    ) -> Iterator[Done]:
         samples = list(map(self._prepared, informative_frames(self._source)))
-        plan = plan_clip(samples, self.format, options, request.luma_only)
-        del samples
-        self.planes = _planes_of(plan)
-        groups = in_groups(
-            zip(map(self._prepared, frames), self._truths(), strict=False), self.format, joint
-        )
+        if self.fields:
+            samples = [self.fields.split(frame)[0] for frame in samples]
+        work = partial(restore_group, plan_clip(samples, setting))
+        return chain.from_iterable(executor.map(work, in_groups(pairs, setting.format, joint)))
+
+    def _counted(self, results: Iterator[Done], total: int) -> Iterator[Frame]:
         self._watch(0, total)
-        for parts in executor.map(partial(restore_group, plan), groups):
-            for done, record in parts:
-                self.tally.add(done, record)
-                yield from done
+        for done in results:
+            self.tally.add(done)
+            yield from done.frames
             self._watch(len(self.tally), total)
 
     def _prepared(self, frame: Frame) -> Frame:
         return planes.greyed(frame, self._source.format) if self._request.grey else frame
 
-    def _truths(self) -> Iterator[Any]:
-        if not self._reference:
-            return repeat(None)
-        return self.cleanup.enter_context(closing(self._reference.pictures()))
+    def _pairs(self, frames: Iterator[Frame]) -> Iterator[Pair]:
+        truths: Iterator[Any] = repeat(None)
+        if self._reference:
+            truths = self.cleanup.enter_context(closing(self._reference.pictures()))
+        for frame, truth in zip(frames, truths, strict=False):
+            if self.fields:
+                halves: Any = [None, None] if truth is None else self.fields.lines(truth)
+                yield from zip(self.fields.split(frame), halves, strict=True)
+            else:
+                yield frame, truth
 
-
-def _planes_of(plan: ClipPlan) -> str:
-    """What is restored, for the report."""
-    family = plan.format.layout.family
-    return family if family != "yuv" else "luma+chroma" if plan.chroma else "luma"
+    def _checked(self, mask: np.ndarray) -> np.ndarray:
+        """The mask of what is restored. A field's has the holes of both."""
+        (rows, columns), format = mask.shape, self.format
+        if (rows, columns) != (format.height, format.width):
+            raise InputError(
+                f"the mask is {columns}x{rows} and the frames are {format.width}x{format.height}; "
+                "give a mask of their size"
+            )
+        return np.logical_and(*self.fields.lines(mask)) if self.fields else mask.astype(bool)

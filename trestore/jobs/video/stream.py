@@ -79,15 +79,18 @@ def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Ite
 
 
 def share_machine(
-    request: Request, frames: int, format: Format, joint: bool = False
+    request: Request, frames: int, format: Format, joint: bool, singly: bool
 ) -> tuple[int, Options]:
-    """How many groups to work on at once, and options with each one's share of the machine."""
+    """How many groups to work on at once, and options with each one's share of the machine.
+
+    Frames that go `singly` are groups of one.
+    """
     options = request.options
     if request.scheduler is not None:
         return 1, replace(options, threads=1)
     # With a limit on memory, one group at a time can use all of it.
     wanted = request.jobs or (1 if options.max_memory else min(cores(), _MOST_JOBS))
-    jobs = max(min(wanted, frames // _group_size(format, joint)), 1)
+    jobs = max(min(wanted, frames // (1 if singly else _group_size(format, joint))), 1)
     memory = options.max_memory and max(options.max_memory // jobs, 1)
     return jobs, replace(options, threads=max(cores() // jobs, 1), max_memory=memory)
 

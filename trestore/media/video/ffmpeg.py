@@ -107,17 +107,18 @@ def _as_broken_pipe() -> Iterator[None]:
 def _interrupts_held() -> Iterator[None]:
     """Put off Ctrl-C: raised inside Popen, it would leave a process that nobody knows of."""
     main = threading.current_thread() is threading.main_thread()
-    held = [n for n in signal.Signals if main and signal.getsignal(n) is signal.default_int_handler]
+    stopping = (n for n in signal.Signals if main and n.name in ("SIGINT", "SIGTERM", "SIGHUP"))
+    held = {n: handler for n in stopping if callable(handler := signal.getsignal(n))}
     arrived: list[int] = []
     for number in held:
         signal.signal(number, lambda number, _: arrived.append(number))
     try:
         yield
     finally:
-        for number in held:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in held.items():
+            signal.signal(number, handler)
         if arrived:
-            raise KeyboardInterrupt
+            held[signal.Signals(arrived[0])](arrived[0], None)
 
 
 def _executable() -> str:

@@ -1,4 +1,7 @@
-"""Letterbox and pillarbox bars: their edge is sharp, so deblurring it would make it ring."""
+"""The picture inside letterbox and pillarbox bars.
+
+The restore layer would leave the bars out itself, but cutting them off is far quicker.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trestore.estimate.faults.fill import find_fill
 from trestore.media.video.frames import Format
 
-# How far above black a bar's line may be, on average and at its brightest, as a share of white.
-_MEAN, _MOST = 0.015, 0.08
+_DARK = 0.03  # of white: how far above black a bar may be on average
+_MOSTLY = 0.9  # of a bar's line is fill, and compression disturbs the rest
 _PARTIAL = 0.85  # a first line this much darker than the second is part bar, from rescaling
-_SMALLEST = 0.25  # of each side; less is an object on black, not a boxed picture
 
 
 @dataclass(frozen=True)
@@ -45,31 +48,36 @@ class Window:
     def holds(self, pixels: np.ndarray, format: Format) -> bool:
         """Whether the bars of this frame are dark too; a film may change its shape."""
         black, white = format.levels
-        return all(bar.mean() <= black + 2 * _MEAN * white for bar in self.around(pixels))
+        return all(bar.mean() <= black + _DARK * white for bar in self.around(pixels))
 
 
 def whole(format: Format) -> Window:
     return Window(0, format.height, 0, format.width)
 
 
-def find_window(pictures: Sequence[np.ndarray], format: Format) -> Window:
-    """What lies inside the lines that are black in every one of `pictures`."""
+def find_window(planes: Sequence[np.ndarray], format: Format) -> Window:
+    """What lies inside the bars that the planes show, as far as they are bars in all of them."""
     down, across = format.layout.chroma_step
-    top, bottom = _lit([p[:, :: max(format.width // 256, 1)] for p in pictures], format, down)
-    columns = [p[top : bottom : max(format.height // 256, 1)].swapaxes(0, 1) for p in pictures]
-    return Window(top, bottom, *_lit(columns, format, across))
+    for plane in planes:
+        if (fill := find_fill(plane.astype(np.float32))) is None:
+            continue
+        top, bottom = _lit(fill.mean(axis=1), plane.mean(axis=1) - format.levels[0], down)
+        inside = np.s_[top:bottom]
+        sides = _lit(
+            fill[inside].mean(axis=0), plane[inside].mean(axis=0) - format.levels[0], across
+        )
+        window = Window(top, bottom, *sides)
+        if all(window.holds(other, format) for other in planes):
+            return window
+    return whole(format)
 
 
-def _lit(pictures: Sequence[np.ndarray], format: Format, step: int) -> tuple[int, int]:
-    """The first row of the picture and the one past its last, on the grid of the chroma."""
-    black, white = format.levels
-    lines = np.concatenate(pictures, axis=1)
-    means = np.max([picture.mean(axis=(1, 2)) for picture in pictures], axis=0) - black
-    lit = np.flatnonzero((means > _MEAN * white) | (lines.max(axis=(1, 2)) > black + _MOST * white))
-    size = len(lines)
-    if len(lit) < max(_SMALLEST * size, 8):
+def _lit(filled: np.ndarray, light: np.ndarray, step: int) -> tuple[int, int]:
+    """The first line of the picture and the one past its last, on the grid of the chroma."""
+    lit, size = np.flatnonzero(filled < _MOSTLY), len(filled)
+    if len(lit) < 4 * step:
         return 0, size
     first, last = int(lit[0]), int(lit[-1])
-    first += first > 0 and bool(means[first] < _PARTIAL * means[first + 1])
-    last -= last < size - 1 and bool(means[last] < _PARTIAL * means[last - 1])
+    first += first > 0 and bool(light[first] < _PARTIAL * light[first + 1])
+    last -= last < size - 1 and bool(light[last] < _PARTIAL * light[last - 1])
     return -(-first // step) * step, size if last == size - 1 else (last + 1) // step * step

@@ -1,0 +1,61 @@
+"""Optical flow, by OpenCV's dense inverse search (Kroeger, Timofte, Dai and Van Gool 2016)."""
+
+import cv2
+import numpy as np
+
+# Work is shared by frame, and results must not depend on the number of cores.
+cv2.setNumThreads(1)
+
+_SMOOTHING = 1.5  # of the flow, which would otherwise follow the noise
+_SMALLEST = 64  # it can crash on less
+
+
+def find_flow(plane: np.ndarray, other: np.ndarray, step: int = 2) -> np.ndarray:
+    """rows × columns × (across, down): how far each pixel of `plane` has moved in `other`.
+
+    It is found on planes reduced by `step`, and interpolated.
+    """
+    rows, columns = plane.shape
+    small = [reduced(each, step) for each in (plane, other)]
+    (height, width), low, high = small[0].shape, float(small[0].min()), float(small[0].max())
+    gain = 255 / (high - low or 1.0)
+    more = [(0, max(_SMALLEST - n, 0)) for n in (height, width)]
+    guides = [np.pad(((s - low) * gain).clip(0, 255).astype(np.uint8), more, "edge") for s in small]
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    search.setFinestScale(0)
+    search.setVariationalRefinementIterations(0)
+    flow = search.calc(guides[0], guides[1], None)[:height, :width]  # type: ignore[call-overload]
+    return cv2.resize(
+        smoothed(flow, _SMOOTHING) * np.array([columns / width, rows / height], np.float32),
+        (columns, rows),
+    )
+
+
+def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """The float32 `picture` moved back along the flow; NaN where that leads out of the frame."""
+    mode = cv2.INTER_CUBIC | cv2.WARP_RELATIVE_MAP
+    outside = (np.nan,) * 4
+    moved = cv2.remap(picture, flow, None, mode, None, cv2.BORDER_CONSTANT, outside)  # type: ignore[call-overload]
+    return moved.reshape(picture.shape)
+
+
+def reduced(plane: np.ndarray, step: float) -> np.ndarray:
+    """Means over `step` × `step` pixels, in float32."""
+    plane = plane.astype(np.float32, copy=False)
+    height, width = (max(round(n / step), 1) for n in plane.shape)
+    return plane if step <= 1 else cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA)
+
+
+def smoothed(values: np.ndarray, sigma: float) -> np.ndarray:
+    return cv2.GaussianBlur(values, (0, 0), sigma)
+
+
+def brightness(picture: np.ndarray) -> np.ndarray:
+    """The mean of the channels. Masked pixels get one value, so that nothing depends on theirs."""
+    values = np.ma.getdata(picture)
+    plane = sum(values[..., c].astype(np.float32) for c in range(values.shape[2])) / values.shape[2]
+    assert isinstance(plane, np.ndarray)
+    if np.ma.is_masked(picture):
+        hidden = np.ma.getmaskarray(picture)[..., 0]
+        plane[hidden] = 0 if hidden.all() else plane[~hidden].mean()
+    return plane

@@ -1,0 +1,51 @@
+"""A few frames before and after, for the HTML report."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trestore.jobs.video import planes
+from trestore.jobs.video.camera import Camera
+from trestore.media.video.frames import Format, Frame, evenly
+
+if TYPE_CHECKING:
+    from PIL import Image
+
+_COUNT, _SIDE = 3, 960
+
+#: A caption, and a frame before and after.
+View = tuple[str, "Image.Image", "Image.Image"]
+
+
+class Viewer:
+    """Watches frames go in and come out, and leaves views of some in `views`."""
+
+    def __init__(self, format: Format, numbers: range, views: list[View]) -> None:
+        self._format, self._views = format, views
+        self._wanted = evenly(numbers, _COUNT)
+        self._before: dict[int, Image.Image] = {}
+
+    def going_in(self, frames: Iterator[Frame], camera: Camera) -> Iterator[Frame]:
+        for frame in frames:
+            if frame.number in self._wanted:
+                self._before[frame.number] = self._shown(camera.filmed(frame))
+            yield frame
+
+    def coming_out(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        cropped = max(self._format.height, self._format.width) > _SIDE
+        for frame in frames:
+            if before := self._before.pop(frame.number, None):
+                caption = f"Frame {frame.number}" + ", the middle at full size" * cropped
+                self._views.append((caption, before, self._shown(frame)))
+            yield frame
+
+    def _shown(self, frame: Frame) -> "Image.Image":
+        """Cropped, since reducing it would hide the blur."""
+        from PIL import Image
+
+        middle = tuple(
+            slice(max(n - _SIDE, 0) // 2, (n + _SIDE) // 2) for n in frame.planes[0].shape
+        )
+        colours = planes.colours(frame, self._format)[middle]
+        return Image.fromarray(np.rint(255 * colours.clip(0, 1)).astype(np.uint8))

@@ -1,0 +1,128 @@
+"""Restored neighbours, aligned and averaged in, frequency by frequency and where they agree.
+
+A frame that was blurred by H and restored knows the scene with a precision of |H|² + λ|D|², where
+the second term is the prior's. So a neighbour counts most at the frequencies that this frame lost
+and it kept (Delbracio and Sapiro 2015); under one blur for all, the mean is against noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from trestore.estimate.clips.flow import brightness, find_flow, smoothed, warped
+from trestore.restore.clips.recipe import Recipe, regions
+
+_PRIOR = 0.005  # λ
+_MISALIGNED = 3.5  # the variance that alignment adds to a neighbour, over that of the noise
+_AGREEMENT = 25.0  # a neighbour counts half where it differs by this many expected variances
+_MOST, _MARGIN = 0.7, 16
+
+
+@dataclass(frozen=True)
+class Single:
+    """A frame as restored on its own. Pixels that were `left_out` neither give nor take."""
+
+    image: np.ndarray
+    recipe: Recipe
+    left_out: np.ndarray | None = None
+
+
+def merge(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
+    """The frame with its neighbours' help. The flow is found on frames reduced by `step`."""
+    image, plan = frame.image, frame.recipe.plan
+    if not neighbours or frame.recipe.unchanged:
+        return image
+    guide = brightness(image)
+    differences = [_difference(frame, guide, other, step) for other in neighbours]
+    layout = max(each.recipe.regions for each in (frame, *neighbours))
+    noise, result = plan.noise_std * plan.encoding.unit, image.copy()
+    for region in regions(image.shape, layout):
+        own, *others = (each.recipe.blur_at(region.place).kernel for each in (frame, *neighbours))
+        parts = [difference[region.box] for difference in differences]
+        result[region.box] += region.weights * _correction(parts, own, others, noise)
+    return result if frame.left_out is None else np.where(frame.left_out[..., None], image, result)
+
+
+def _difference(frame: Single, guide: np.ndarray, other: Single, step: int) -> np.ndarray:
+    """The aligned neighbour less the frame; NaN where either has nothing to say."""
+    image = other.image
+    flow = find_flow(guide, brightness(image), step)
+    if other.left_out is not None:
+        image = np.where(other.left_out[..., None], np.float32(np.nan), image)
+    difference = warped(image, flow)
+    difference -= frame.image
+    if frame.left_out is not None:
+        difference[frame.left_out] = np.nan
+    return difference
+
+
+def _correction(
+    differences: Sequence[np.ndarray], own: np.ndarray, kernels: Sequence[np.ndarray], noise: float
+) -> np.ndarray:
+    """Σ precision · agreement · difference, over the sum of the precisions."""
+    rows, columns = differences[0].shape[:2]
+    shape = tuple(2 * fft.next_fast_len(n // 2 + _MARGIN, real=True) for n in (rows, columns))
+    sums: dict[bytes, tuple[np.ndarray, np.ndarray, float]] = {}  # one transform for each kernel
+    for difference, kernel in zip(differences, kernels, strict=True):
+        difference = np.ascontiguousarray(difference) + np.float32(0)
+        cv2.patchNaNs(difference, 0)
+        weights = _agreement(difference, own, kernel, noise, shape)
+        difference *= weights[..., None]
+        _, total, share = sums.get(kernel.tobytes(), (kernel, None, 0.0))
+        difference = difference if total is None else np.add(total, difference, out=total)
+        sums[kernel.tobytes()] = kernel, difference, share + float(weights[::4, ::4].mean())
+    above, below = 0, _precision(own, shape)
+    for kernel, total, share in sums.values():
+        precision = 1 / (1 / _precision(kernel, shape) + _MISALIGNED)
+        above = above + precision * fft.rfft2(np.moveaxis(total, 2, 0), shape)
+        below = below + share * precision
+    return np.moveaxis(fft.irfft2(above / below, shape)[:, :rows, :columns], 0, 2)
+
+
+def _agreement(
+    difference: np.ndarray,
+    own: np.ndarray,
+    kernel: np.ndarray,
+    noise: float,
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """A weight for each pixel, from the frequencies that both frames saw, at half the size."""
+    half = shape[0] // 2, shape[1] // 2
+    small = np.moveaxis(np.atleast_3d(cv2.pyrDown(difference)), 2, 0)
+    both = np.sqrt(_gain(own, half, 2) * _gain(kernel, half, 2))
+    seen = fft.irfft2(fft.rfft2(small, half) * both, half)[:, : small.shape[1], : small.shape[2]]
+    variance = 1 / _precision(own, half, 2) + 1 / _precision(kernel, half, 2) + _MISALIGNED
+    # Reducing passes a quarter of the frequencies, and damps them as a Gaussian of σ = 1 would.
+    expected = noise**2 * float(np.mean(both**2 * variance * np.exp(-_gradient(half, 2)))) / 4
+    excess = smoothed((seen * seen).mean(axis=0), 1.5) / np.float32(_AGREEMENT * expected + 1e-12)
+    return cv2.resize(_MOST / (1 + excess * excess), difference.shape[1::-1])
+
+
+def _precision(kernel: np.ndarray, shape: tuple[int, ...], step: int = 1) -> np.ndarray:
+    return _gain(kernel, shape, step) + _PRIOR * _gradient(shape, step)
+
+
+def _gain(kernel: np.ndarray, shape: tuple[int, ...], step: int) -> np.ndarray:
+    """|H|² on a grid with a sample for every `step` pixels. Kernels are small, so no FFT."""
+    down, across = (
+        np.exp(-2j * np.pi * np.outer(f, np.arange(n))).astype(np.complex64)
+        for f, n in zip(_frequencies(shape, step), kernel.shape, strict=True)
+    )
+    transfer = down @ kernel.astype(np.float32) @ across.T
+    return transfer.real**2 + transfer.imag**2
+
+
+@lru_cache(maxsize=8)
+def _gradient(shape: tuple[int, ...], step: int) -> np.ndarray:
+    down, across = (4 * np.sin(np.pi * f) ** 2 for f in _frequencies(shape, step))
+    return np.add.outer(down, across + 1e-4).astype(np.float32)
+
+
+def _frequencies(shape: tuple[int, ...], step: int) -> tuple[np.ndarray, np.ndarray]:
+    return fft.fftfreq(shape[0], step), fft.rfftfreq(shape[1], step)
