@@ -1,6 +1,6 @@
 """Time and memory, as ratios to a peer in the same run. Run it on an otherwise idle machine.
 
-    python benchmarks/speed.py [image] [video] [paper] [start] [large]
+    python benchmarks/speed.py [image] [blind] [large] [start] [paper]
 
 Times are those of whole processes, the best of a few runs. `paper` times the solves alone, and
 reads `paper/telescope.png` in the folder that TRESTORE_TEST_DATA names.
@@ -20,8 +20,8 @@ from typing import NamedTuple
 import imageio_ffmpeg
 import numpy as np
 import tifffile
-from PIL import Image
-from scipy import linalg, ndimage
+from PIL import Image, ImageDraw
+from scipy import linalg, signal, special
 from scipy.sparse.linalg import LinearOperator, gmres, lsqr
 
 SIGMA = 2
@@ -30,12 +30,13 @@ FFMPEG = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y"]
 PEER = """
 import sys, numpy as np, tifffile
 from skimage import restoration
-line = np.exp(-np.arange(-8, 9) ** 2 / 8)
-psf = (np.outer(line, line) / line.sum() ** 2).astype("f4")
-image = tifffile.imread(sys.argv[1]).astype("f4") / 255
+files = tifffile if sys.argv[1].endswith(".tif") else __import__("imageio.v3").v3
+psf, image = np.load(sys.argv[3]).astype("f4"), files.imread(sys.argv[1]).astype("f4") / 255
 result = np.dstack([restoration.%s for channel in np.moveaxis(image, 2, 0)])
-tifffile.imwrite(sys.argv[2], (result.clip(0, 1) * 255 + 0.5).astype("u1"))
+files.imwrite(sys.argv[2], (result.clip(0, 1) * 255 + 0.5).astype("u1"))
 """
+WIENER = "scikit-image `wiener`", "wiener(channel, psf, 0.01)", 3
+LUCY = "its `richardson_lucy`, 30 steps", "richardson_lucy(channel, psf, 30)", 1
 
 
 class Cost(NamedTuple):
@@ -57,80 +58,126 @@ def measure(*words: object, runs: int = 3) -> Cost:
     return min(costs)
 
 
-def row(work: str, ours: Cost, peer: str, theirs: Cost, target: float) -> str:
+def row(work: str, ours: Cost, peer: str, theirs: Cost, target: float | None) -> str:
     memory = f"{ours.gigabytes:.2f} GB" if ours.gigabytes else "–"
     ratio = ours.seconds / theirs.seconds
     times = f"{ours.seconds:.3g} s | {peer} | {theirs.seconds:.3g} s"
-    return f"| {work} | {times} | {ratio:.2f} | ≤ {target:g} | {memory} |"
+    aim = f"≤ {target:g}" if target else "–"
+    return f"| {work} | {times} | {ratio:.2f} | {aim} | {memory} |"
 
 
-def blurred_mosaic(rows: int, columns: int) -> np.ndarray:
-    """Photographs side by side, blurred, with noise of 1 % of full scale."""
+def gaussian(sigma: float = SIGMA) -> np.ndarray:
+    line = np.exp(-(np.arange(-8, 9) ** 2) / (2 * sigma**2))
+    return np.outer(line, line) / line.sum() ** 2
+
+
+def trail() -> np.ndarray:
+    """A curved shake, about 25 pixels long."""
+    t, taps = np.linspace(-1, 1, 200), np.arange(-15, 16)[:, None]
+    down, across = (np.exp(-((taps - p) ** 2)) for p in (10 * t**2 - 3 + 2 * t, 11 * t - 3 * t**3))
+    kernel = down @ across.T
+    return kernel / kernel.sum()
+
+
+def blurred_mosaic(
+    rows: int, columns: int, kernel: np.ndarray | None = None, blown: bool = False
+) -> np.ndarray:
+    """Photographs side by side, blurred, with noise of 1 % of full scale.
+
+    Above a hilly skyline, a `blown` one is three times as bright as white.
+    """
     from skimage import data
 
     strip = np.hstack([x[:400] for x in (data.astronaut(), data.coffee(), data.rocket())])
     period = np.pad(strip, [(0, len(strip)), (0, strip.shape[1]), (0, 0)], "symmetric")
-    period = ndimage.gaussian_filter(period.astype("f4"), SIGMA, mode="wrap", axes=(0, 1))
+    taps = (gaussian() if kernel is None else kernel)[..., None].astype("f4")
+    reach = len(taps) // 2
+    period = np.pad(period.astype("f4"), [(reach, reach), (reach, reach), (0, 0)], "wrap")
+    period = signal.fftconvolve(period, taps, "valid", axes=(0, 1))
     band = np.tile(period, (1, columns // period.shape[1] + 1, 1))[:, :columns]
     random, picture = np.random.default_rng(0), np.empty((rows, columns, 3), "u1")
+    skyline = rows * (0.3 + 0.05 * np.sin(np.arange(columns) / 150))
     for top in range(0, rows, len(band)):
-        noisy = band + 2.55 * random.standard_normal(band.shape, "f4")
+        light = band
+        if blown:
+            sky = special.ndtr((skyline - np.arange(top, top + len(band))[:, None]) / SIGMA)
+            light = band + sky[..., None] * (3 * 255 - band)
+        noisy = light + 2.55 * random.standard_normal(band.shape, "f4")
         picture[top : top + len(band)] = noisy.round().clip(0, 255)[: rows - top]
     return picture
 
 
-def _write_mosaic(path: Path, rows: int, columns: int) -> None:
-    tifffile.imwrite(path, blurred_mosaic(rows, columns))
+def _write_mosaic(path: Path, *recipe: object) -> None:
+    picture = blurred_mosaic(*recipe)
+    if path.suffix == ".tif":
+        tifffile.imwrite(path, picture)
+    else:
+        Image.fromarray(picture).save(path, quality=90)
 
 
-def mosaic_file(folder: Path, rows: int, columns: int) -> Path:
+def mosaic_file(
+    folder: Path, rows: int, columns: int, *recipe: object, suffix: str = ".tif"
+) -> Path:
     """Made in another process, because children inherit this one's peak memory."""
-    path = folder / f"{rows}.tif"
+    path = folder / f"{rows}{suffix}"
     with get_context("spawn").Pool(1) as pool:
-        pool.apply(_write_mosaic, (path, rows, columns))
+        pool.apply(_write_mosaic, (path, rows, columns, *recipe))
     return path
 
 
-def deblur(source: Path, method: str, runs: int = 3) -> Cost:
-    options = ["-o", source.with_name("out.tif"), "--sigma", SIGMA, "--method", method]
-    return measure(TRESTORE, "deblur", source, *options, runs=runs)
+def deblur(source: Path, *options: object, runs: int = 3) -> Cost:
+    output = source.with_name("out.tif" if source.suffix == ".tif" else "out.png")
+    return measure(TRESTORE, "deblur", source, "-o", output, "--quiet", *options, runs=runs)
+
+
+def peer(which: tuple[str, str, int], source: Path, kernel: np.ndarray) -> tuple[str, Cost]:
+    name, call, runs = which
+    np.save(psf := source.with_name("psf.npy"), kernel)
+    words = sys.executable, "-c", PEER % call, source, source.with_stem("peer"), psf
+    return name, measure(*words, runs=runs)
 
 
 def image(folder: Path) -> Iterator[str]:
-    source = mosaic_file(folder, 3000, 4000)
+    source, given = mosaic_file(folder, 3000, 4000), ("--sigma", SIGMA)
+    wiener, lucy = (peer(which, source, gaussian()) for which in (WIENER, LUCY))
+    yield row(
+        "12 MP TIFF, `tikhonov`", deblur(source, *given, "--method", "tikhonov"), *wiener, 0.5
+    )
+    yield row("12 MP TIFF, `tAT`", deblur(source, *given, "--method", "tAT"), *wiener, 0.75)
+    yield row("12 MP TIFF, `--sigma 2`", deblur(source, *given), *lucy, 0.17)
+    source = mosaic_file(folder, 3000, 4000, None, True)
+    yield row("the same with a blown sky", deblur(source, *given, runs=2), *lucy, None)
 
-    def peer(call: str, runs: int) -> Cost:
-        return measure(sys.executable, "-c", PEER % call, source, folder / "peer.tif", runs=runs)
 
-    wiener = "scikit-image `wiener`", peer("wiener(channel, psf, 0.01)", 3)
-    yield row("12 MP RGB, `tikhonov`", deblur(source, "tikhonov"), *wiener, 1)
-    yield row("12 MP RGB, `tAT`", deblur(source, "tAT"), *wiener, 2)
-    lucy = "its `richardson_lucy`, 30 steps", peer("richardson_lucy(channel, psf, 30)", 1)
-    yield row("12 MP RGB, `patch`", deblur(source, "patch", 2), *lucy, 0.5)
+def blind(folder: Path) -> Iterator[str]:
+    for name, kernel, which, target in [
+        ("sharp JPEG", np.ones((1, 1)), WIENER, 1.5),
+        ("JPEG with shake", trail(), LUCY, 0.4),
+    ]:
+        source = mosaic_file(folder, 3000, 4000, kernel, suffix=".jpg")
+        ours = deblur(source, runs=2)
+        yield row(f"12 MP {name}, no options", ours, *peer(which, source, kernel), target)
 
 
 def large(folder: Path) -> Iterator[str]:
-    small, big = mosaic_file(folder, 3000, 4000), mosaic_file(folder, 10000, 12000)
-    for method in ("tikhonov", "tAT", "patch"):
-        costs = deblur(big, method, 1), deblur(small, method, 2)
-        yield row(f"120 MP RGB, `{method}`", costs[0], "the same at 12 MP", costs[1], 12)
-
-
-def video(folder: Path) -> Iterator[str]:
-    source, psf, output = folder / "in.mp4", folder / "psf.png", folder / "out.mp4"
-    pan = "crop=1920:1080:5*n:2*n,noise=alls=4:allf=t,format=yuv420p"
-    still = ["-loop", 1, "-i", mosaic_file(folder, 1200, 2200)]
-    measure(*FFMPEG, *still, "-vf", pan, "-frames:v", 48, "-crf", 18, source, runs=1)
-    y, x = np.ogrid[-540:540, -960:960]
-    Image.fromarray(np.uint8(255.4 * np.exp(-(x**2 + y**2) / (2 * SIGMA**2)))).save(psf)
-    graph = "[1:v]format=yuv420p[psf];[0:v][psf]deconvolve=planes=1:impulse=first:noise=0.01"
-    encoder = ["-c:v", "libx264", "-crf", 16, "-preset", "fast"]
-    peer = measure(*FFMPEG, "-i", source, "-i", psf, "-filter_complex", graph, *encoder, output)
-    for method, target in (("tikhonov", 1), ("tAT", 2)):
-        ours = measure(
-            TRESTORE, "video", source, "-o", output, "--sigma", SIGMA, "--method", method
-        )
-        yield row(f"48 frames of 1080p, `{method}`", ours, "FFmpeg `deconvolve`", peer, target)
+    sizes = (10000, 12000), (3000, 4000)
+    sources = [mosaic_file(folder, *size) for size in sizes]
+    masks = [source.with_suffix(".png") for source in sources]
+    for path, (rows, columns) in zip(masks, sizes, strict=True):
+        mask = Image.new("L", (columns, rows))
+        ImageDraw.Draw(mask).ellipse((0, 0, columns, rows), 255)
+        mask.save(path, compress_level=1)
+    grid = [[gaussian(1.4 + 0.3 * (i + j)) for j in range(3)] for i in range(3)]
+    np.save(field := folder / "grid.npy", grid)
+    given, direct = ["--sigma", SIGMA], ["--method", "tikhonov"]
+    for name, options in {
+        "`tikhonov`": [given + direct] * 2,
+        "`--sigma 2`": [given] * 2,
+        "`tikhonov` with `--mask`": [[*given, *direct, "--mask", mask] for mask in masks],
+        "`tikhonov` with `--psf-grid`": [[*direct, "--psf-grid", field]] * 2,
+    }.items():
+        big, small = (deblur(s, *o, runs=1) for s, o in zip(sources, options, strict=True))
+        yield row(f"120 MP TIFF, {name}", big, "the same at 12 MP", small, 12)
 
 
 def paper(folder: Path) -> Iterator[str]:
@@ -177,7 +224,7 @@ def start(folder: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (image, large, video, start, paper)}
+    parts = {part.__name__: part for part in (image, blind, large, start, paper)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     print("| Work | Time | Peer | Its time | Ratio | Target | Peak memory |")

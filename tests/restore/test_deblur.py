@@ -188,6 +188,13 @@ def test_a_volume_is_restored_through_its_planes(name):
     assert psnr(result[::4], sharp[inner][::4]) > psnr(planes, sharp[inner][::4]) + 1
 
 
+@pytest.mark.parametrize("name", ["tikhonov", "patch"])
+def test_a_blur_that_is_too_wide_does_not_explode(name):
+    bars = np.kron(np.random.default_rng(0).integers(0, 2, (6, 8)), np.ones((20, 20)))
+    b = as_bytes(0.1 + 0.8 * ndimage.gaussian_filter(bars, 1.0))
+    assert np.ptp(trestore.deblur(b, sigma=2.5, method=name).image) < 4 * 255
+
+
 def test_too_little_memory_is_refused_with_advice():
     with pytest.raises(trestore.TrestoreError, match="raise --max-memory"):
         trestore.deblur(SHARP, sigma=2, max_memory=1000)

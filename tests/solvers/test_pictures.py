@@ -7,8 +7,11 @@ from scipy import fft, ndimage, optimize
 from support import photograph, scene
 
 import trestore
-from trestore.operators.grid import Grid
+from trestore.operators import kernels
+from trestore.operators.grid import Grid, bridged
 from trestore.solvers.fitting.completed import Completed
+from trestore.solvers.fitting.margin import Margin
+from trestore.solvers.fitting.strips import by_strips
 from trestore.solvers.krylov import circulant
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
@@ -62,6 +65,19 @@ def test_pixels_of_weight_zero_are_not_fitted(kernel):
     A = open_blur(grid)[seen.ravel()]
     exact = tikhonov(A, gradient(grid.shape), b[seen], 200).reshape(grid.shape)
     assert_allclose(grid.crop(found), grid.crop(exact), atol=6e-3)
+
+
+def test_strips_give_the_margin_of_the_whole_frame():
+    kernel = kernels.gaussian(1.2).kernel
+    b, _ = photograph(np.tile(scene(100, 90), (6, 7)), kernel, 0.003)
+    grid = Grid(b.shape, kernel, float)
+    whole = grid.invert(Margin(grid, 300).improve(grid.transform(bridged(b[None], grid.shape))))
+    quick = by_strips(grid, 300).completed(b[None])
+    filtered = grid.invert(
+        grid.back / (grid.gain + grid.penalty() / 300) * grid.transform(quick - whole)
+    )
+    assert np.abs(grid.crop(filtered)).max() < 0.01
+    assert by_strips(Grid(b.shape, kernels.motion(15, 45).kernel, float), 3000) is None
 
 
 def test_a_volume_is_open_on_all_six_sides():

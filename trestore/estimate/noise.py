@@ -18,6 +18,9 @@ from trestore.estimate.spectrum import Spectrum, clear_of, measure_spectrum
 _KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
 _FEWEST_BINS = 8
 _EDGES, _EDGE_SAY = 1.1, 0.6  # the |D|² that carries edges, and the exponent of its noise
+# std √μ is the scene's typical gradient. Under a kernel that is too wide, the fit asks for one of
+# many times the picture's range, and the result would be stripes.
+_STEEPEST = 1.0
 _PIVOT = 0.1  # the |D|² about which the scene's slope turns
 
 # Scene parameters after the level: slope, bend, cos 2θ, sin 2θ, cos 4θ. Typical values of
@@ -55,7 +58,8 @@ class Model:
         coarse = np.geomspace(1e-3, 1e14, 35)
         best = coarse[np.argmin(self.error(coarse, std, penalty))]
         fine = best * np.geomspace(1 / 3, 3, 41)
-        return float(fine[np.argmin(self.error(fine, std, penalty))])
+        most = (_STEEPEST / std) ** 2
+        return min(float(fine[np.argmin(self.error(fine, std, penalty))]), most)
 
 
 def fit_models(

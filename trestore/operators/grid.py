@@ -52,16 +52,23 @@ class Grid:
     """One kernel's `Blurring`, for a picture or a volume.
 
     The frame sits in the first corner, and the margin after it wraps round to both sides. Arrays
-    are (..., *shape), and spectra the same with half of the last axis, orthonormal.
+    are (..., *shape), and spectra the same with half of the last axis, orthonormal. `margin` is
+    whether there is one, or its exact widths.
     """
 
     def __init__(
-        self, frame: tuple[int, ...], kernel: np.ndarray, dtype: Any, margin: bool = True
+        self,
+        frame: tuple[int, ...],
+        kernel: np.ndarray,
+        dtype: Any,
+        margin: bool | tuple[int, ...] = True,
     ) -> None:
         self.frame, self.kernel, self.dtype = frame, kernel, np.dtype(dtype)
         self.axes = tuple(range(-len(frame), 0))
         self.shape = frame
-        if margin:
+        if isinstance(margin, tuple):
+            self.shape = tuple(map(sum, zip(frame, margin, strict=True)))
+        elif margin:
             self.shape = tuple(
                 fast_size(frame[axis] + _least_margin(kernel, axis), real=axis == -1)
                 for axis in self.axes

@@ -4,6 +4,7 @@ import numpy as np
 
 _FEWEST = 8  # samples
 _TOP = 0.05  # of the range: compression scatters a few samples this far above the pile
+_TONES = 24
 _MOST = 4_000_000  # samples that are looked at
 
 
@@ -17,4 +18,8 @@ def find_ceiling(values: np.ndarray) -> float | None:
     pile = int(counts.argmax()) if values.dtype.kind in "iu" else len(levels) - 1
     # Noise would spread a flat, bright area over the levels beside it.
     beside = max(counts[max(pile - 1, 0) : pile].sum(), counts[pile + 1 : pile + 2].sum())
-    return float(levels[pile]) if counts[pile] >= _FEWEST + 3 * beside else None
+    if counts[pile] < _FEWEST + 3 * beside:
+        return None
+    # In a drawing of a few tones, every one of them is a pile.
+    drawn = len(np.unique(values.ravel()[:: values.size // 50_000 + 1])) < _TONES
+    return None if drawn else float(levels[pile])

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-_PLACES = 48  # along each line
+_PLACES = 24  # along each line
 _STANDS_OUT = 2.5  # times the upper quartile of the pixels' crispness
 _SIDES = 0.5, 0.85  # the lines beside a bad one have −2/3 of its fourth difference
 
 
 def find_lines(plane: np.ndarray) -> np.ndarray | None:
     """Which pixels of a rows × columns plane lie on a bad line; None if there is none."""
-    if min(plane.shape) < _PLACES:
+    if min(plane.shape) < 2 * _PLACES:
         return None
     rows, columns = _bad_rows(plane), _bad_rows(plane.T)
     return rows[:, None] | columns if rows.any() or columns.any() else None
@@ -17,8 +17,8 @@ def find_lines(plane: np.ndarray) -> np.ndarray | None:
 
 def _bad_rows(plane: np.ndarray) -> np.ndarray:
     fourth = np.diff(plane[:, :: plane.shape[1] // _PLACES], 4, axis=0)
-    along = np.median(fourth, axis=1)
-    least = _STANDS_OUT * float(np.quantile(np.abs(fourth), 0.75))
+    along = np.sort(fourth, axis=1)[:, fourth.shape[1] // 2]
+    least = _STANDS_OUT * float(np.quantile(np.abs(fourth[:: len(fourth) // 200 + 1]), 0.75))
     strong = np.abs(along[1:-1]) > least
     sides = -np.array([along[:-2], along[2:]]) / np.where(strong, along[1:-1], 1)
     return np.pad(strong & ((sides > _SIDES[0]) & (sides < _SIDES[1])).all(axis=0), 3)

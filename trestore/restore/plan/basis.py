@@ -51,8 +51,12 @@ class Space:
 
     def leave(self, working: np.ndarray, out: np.ndarray) -> None:
         """Undo `enter`, into `out`."""
-        values = mix(self.basis.T * self.scale, working.astype(out.dtype, copy=False))
-        for channel, offset in enumerate(self.offset.astype(out.dtype)):
-            np.add(values[channel], offset, out=out[..., channel])
+        offsets = (self.basis @ self.offset / self.scale).reshape(-1, *[1] * (working.ndim - 1))
+        values = np.add(working, offsets.astype(out.dtype), dtype=out.dtype)
+        matrix = (self.basis * self.scale).astype(out.dtype)
+        if len(matrix) == 1:
+            np.multiply(values[0], matrix[0, 0], out=out[..., 0])
+        else:  # one product both mixes the channels and interleaves them
+            np.matmul(np.moveaxis(values, 0, -1), matrix, out=out)
         if self.white:
             out[...] = from_linear(out, self.white)

@@ -7,6 +7,7 @@ functional, the periodic problem has the same solution as the weighted one.
 import threading
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,8 +17,11 @@ from trestore.solvers.fitting.closed import complete_closed
 from trestore.solvers.fitting.highlights import mended
 from trestore.solvers.fitting.holes import Holes
 from trestore.solvers.fitting.margin import Margin
+from trestore.solvers.fitting.strips import Strips, by_strips
 from trestore.solvers.problem import Problem
 from trestore.solvers.rules import Diagonal
+
+Made = TypeVar("Made")
 
 # With less than this share of the grid unseen, it matters little, and does not follow every step.
 _UNSEEN = 0.08
@@ -32,15 +36,13 @@ class Completed:
         self.grid = grid = problem.grid
         # The values depend little on μ, so one serves all channels.
         self._mu = mu = float(problem.mu[problem.leading])
-        self._unseen: list[Margin | Holes] = []
         is_open, flat = problem.boundary == "open", len(grid.shape) == 2
-        if is_open and flat:
-            with _lock:
-                self._unseen.append(_margin(grid, mu))
+        self._framed = is_open and flat
+        self._holes: list[Holes] = []
         if problem.weights is not None or (is_open and not flat):
             seen = np.full(grid.shape, not is_open)
             grid.crop(seen)[...] = True if problem.weights is None else problem.weights
-            self._unseen.append(Holes(grid, ~seen, mu))
+            self._holes.append(Holes(grid, ~seen, mu))
         self.spectra = self._complete(problem.data)
         if (data := mended(problem, self.spectra)) is not problem.data:
             self.spectra = self._complete(data)
@@ -57,10 +59,10 @@ class Completed:
         from trestore.solvers.fitting import sweeps  # brings in Numba, which Tikhonov does without
 
         self._due += settle * (1 - self._problem.count / np.prod(grid.shape)) / _UNSEEN
-        if self._due >= 1 and self._unseen:
+        if self._due >= 1 and (self._framed or self._holes):
             self._due = 0.0
             self.spectra = self.spectra - (explained := grid.transfer * guess)
-            for unseen in self._unseen:
+            for unseen in self._unseen():
                 unseen.improve(self.spectra, warm=True)
             self.spectra += explained
         solution, self._residual = sweeps.step(self.spectra, grid, coupling, guess)
@@ -82,12 +84,24 @@ class Completed:
         grid, boundary = self.grid, self._problem.boundary
         if boundary in ("reflect", "zero"):
             spectra = complete_closed(grid, boundary, frames, self._mu)
+        elif self._framed and (strips := self._shared(_strips)):
+            spectra = grid.transform(strips.completed(frames))
         else:
             spectra = grid.transform(bridged(frames, grid.shape))
-        for unseen in self._unseen:
-            unseen.improve(spectra)
+            if self._framed:
+                self._shared(_margin).improve(spectra)
+        for holes in self._holes:
+            holes.improve(spectra)
         return spectra
 
+    def _unseen(self) -> list[Margin | Holes]:
+        return [self._shared(_margin), *self._holes] if self._framed else [*self._holes]
 
-# All tiles or frames of one size share it: a clip's luma and chroma, and one trial.
+    def _shared(self, make: Callable[[Grid, float], Made]) -> Made:
+        with _lock:
+            return make(self.grid, self._mu)
+
+
+# All tiles or frames of one size share these: a clip's luma and chroma, and one trial.
 _margin: Callable[[Grid, float], Margin] = lru_cache(maxsize=3)(Margin)
+_strips: Callable[[Grid, float], Strips | None] = lru_cache(maxsize=3)(by_strips)

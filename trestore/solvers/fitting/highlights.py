@@ -23,52 +23,50 @@ _OUTLIER = 3.0  # deviations
 def mended(problem: Problem, spectra: np.ndarray | None = None) -> np.ndarray:
     """The problem's data, rewritten round their highlights; the same array if none needed it.
 
-    `spectra` are those of the completed data. Without them, every highlight is a suspect.
+    `spectra` are those of the completed data. Without them, a rough margin serves.
     """
     grid, leading = problem.grid, problem.leading
     noise, mu = float(problem.noise[leading]), float(problem.mu[leading])
     if problem.clipped is None or noise >= _HOPELESS or len(grid.shape) != 2:
         return problem.data
+    clipped, rows, columns = np.ascontiguousarray(problem.clipped), *grid.frame
+    # Clipping happens in the picture's own channels. Each is looked at as far as it clips.
+    shares = np.sqrt([np.count_nonzero(marks) for marks in clipped])
+    if shares.max() ** 2 < _FEWEST:
+        return problem.data
+    shares = (problem.basis @ shares / np.linalg.norm(shares)).astype(grid.dtype)
     if spectra is None:
-        spectra = grid.transform(bridged(problem.data, grid.shape))
+        spectrum = grid.transform(bridged(np.tensordot(shares, problem.data, 1), grid.shape))
+    else:
+        spectrum = np.tensordot(shares, spectra.view(grid.dtype), 1).view(spectra.dtype)
     # The part of the data that no likely scene explains: noise, and the kinks of clipping.
-    misfits = grid.crop(grid.invert(misfit_weights(grid, _LENIENT * mu) * spectra, overwrite=True))
-    # Clipping happens in the picture's own channels.
-    own, misfits = (mix(problem.basis.T, x) for x in (problem.data, misfits))
-    channels = zip(own, misfits, problem.clipped, problem.black.tolist(), strict=True)
-    changed = [_mend(problem, *channel, noise, mu) for channel in channels]
-    return mix(problem.basis, own) if any(changed) else problem.data
-
-
-def _mend(
-    problem: Problem,
-    data: np.ndarray,
-    misfit: np.ndarray,
-    clipped: np.ndarray,
-    black: float,
-    noise: float,
-    mu: float,
-) -> bool:
-    """Rewrite one channel's `data` round its highlights. False if none needed it."""
-    seen = np.ones_like(clipped) if problem.weights is None else problem.weights > 0
+    spectrum *= misfit_weights(grid, _LENIENT * mu)
+    misfit = grid.crop(grid.invert(spectrum, overwrite=True))
+    seen = np.ones(grid.frame, bool) if problem.weights is None else problem.weights > 0
     # Much clipping inflates the effective noise, so the misfit is judged by its own median.
-    sample = np.abs(misfit[::5, ::5][seen[::5, ::5] & ~clipped[::5, ::5]])
+    sample = np.abs(misfit[::5, ::5][seen[::5, ::5] & ~clipped[:, ::5, ::5].any(axis=0)])
     deviation = max(1.48 * float(np.median(sample)) if sample.size else 0, noise / 8)
-    places = np.divmod(np.flatnonzero(clipped), clipped.shape[1])
-    suspects = np.abs(misfit[places]) > _SUSPECT * deviation
-    votes = np.zeros([n // _BLOCK + 1 for n in clipped.shape], int)
-    np.add.at(votes, (places[0][suspects] // _BLOCK, places[1][suspects] // _BLOCK), 1)
-    if votes.max() < _FEWEST:
-        return False
+    votes = [_votes(misfit, marks, _SUSPECT * deviation) for marks in clipped]
+    if not any(blocks.any() for blocks in votes):
+        return problem.data
     from trestore.solvers.fitting.one_sided import capped  # brings in Numba and OpenCV
 
-    reach = max(problem.grid.kernel.shape) // 2
-    near = grown(votes >= _FEWEST, 1 + reach // _BLOCK).repeat(_BLOCK, 0).repeat(_BLOCK, 1)
-    recorded, white = data.copy(), float(data[places].max())
-    weight = min(noise, 2 * deviation) ** 2 / (noise * mu**0.5)
-    for core, box, inner in boxes(near[: len(data), : data.shape[1]], _BOX + 8 * reach, reach + 8):
-        b, kernel = recorded[box], problem.operator.kernel_at(middle(box))
-        levels = min(black, float(b.min())), white
-        new = capped(b, seen[box], clipped[box], kernel, levels, weight, _OUTLIER * deviation)
-        data[core] = new[inner]
-    return True
+    own, reach = mix(problem.basis.T, problem.data), max(grid.kernel.shape) // 2
+    weight, most = min(noise, 2 * deviation) ** 2 / (noise * mu**0.5), _OUTLIER * deviation
+    for data, marks, blocks, black in zip(own, clipped, votes, problem.black, strict=True):
+        near = grown(blocks, 1 + reach // _BLOCK).repeat(_BLOCK, 0).repeat(_BLOCK, 1)
+        recorded, white = data.copy(), float(data[marks].max(initial=-np.inf))
+        for core, box, inner in boxes(near[:rows, :columns], _BOX + 8 * reach, reach + 8):
+            b, kernel = recorded[box], problem.operator.kernel_at(middle(box))
+            levels = float(min(black, b.min())), white
+            data[core] = capped(b, seen[box], marks[box], kernel, levels, weight, most)[inner]
+    return mix(problem.basis, own)
+
+
+def _votes(misfit: np.ndarray, clipped: np.ndarray, limit: float) -> np.ndarray:
+    """The blocks in which several clipped pixels fit badly."""
+    rows, columns = np.divmod(np.flatnonzero(clipped), clipped.shape[1])
+    suspects = np.abs(misfit[rows, columns]) > limit
+    votes = np.zeros([n // _BLOCK + 1 for n in clipped.shape], int)
+    np.add.at(votes, (rows[suspects] // _BLOCK, columns[suspects] // _BLOCK), 1)
+    return votes >= _FEWEST

@@ -26,7 +26,7 @@ class Margin:
     """Completes frames on one grid, for one μ."""
 
     def __init__(self, grid: Grid, mu: float) -> None:
-        self._grid = grid
+        self.grid = grid
         self._weights = misfit_weights(grid, mu)
         (rows, columns), (height, width) = grid.frame, grid.shape
         dtype = np.result_type(grid.dtype, np.complex64)
@@ -58,7 +58,7 @@ class Margin:
         direction, before, enough = None, 0.0, None
         for _ in range(_MOST_SWEEPS):
             gradient = np.multiply(self._weights, spectrum, out=scratch)
-            enough = enough or _ENOUGH * self._grid.inner(spectrum, gradient)
+            enough = enough or _ENOUGH * self.grid.inner(spectrum, gradient)
             change, gain = self._column_change(gradient)
             if gain <= enough:
                 break
@@ -67,7 +67,7 @@ class Margin:
             if direction is not None:
                 step += np.multiply(direction, gain / before, out=direction)
             direction, before = step, gain
-            curvature = self._grid.inner(step, np.multiply(self._weights, step, out=scratch))
+            curvature = self.grid.inner(step, np.multiply(self._weights, step, out=scratch))
             if curvature <= 0:
                 break
             spectrum -= np.multiply(step, gain / curvature, out=scratch)
