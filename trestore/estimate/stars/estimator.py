@@ -17,8 +17,9 @@ from trestore.solvers.photon.signs import brightness, star_binning
 _FEWEST = 4
 _PLENTY = 15  # so many are not alike by chance; fewer must be a fair share of the bright points
 _SHARE = 0.3
-_BLUNT = 0.23  # a Gaussian's area above 80 % of its peak is 0.14 of that above 20 %
+_BLUNT = 0.19  # a Gaussian's area above 80 % of its peak is 0.14 of that above 20 %
 _SCATTER = 0.2  # the most that they may differ from the kernel
+_CRISP = 3.0  # pixels: 8 bits mean a stretched picture, whose stars look wider than they are
 _DOUBT = 1.3  # even where the stars agree, their faint wings are lost in the sky
 _NEARLY = 0.95  # a sensor is no longer linear this close to its ceiling
 
@@ -48,10 +49,12 @@ def star_blur(
     kernels, scatter = stack(stars, sample.shape[:2], uniform)
     blur = from_grid(kernels, "stars")
     alike = scatter < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
-    if not insist and (not alike or _blunt(blur.kernel)):
+    width = float(fwhm(blur.kernel).mean())
+    finished = sample.dtype.itemsize == 1 and width < _CRISP
+    if not insist and (not alike or finished or _blunt(blur.kernel)):
         return None
     parameters: dict[str, Any] = {
-        "fwhm": round(float(fwhm(blur.kernel).mean()), 2),
+        "fwhm": round(width, 2),
         "stars": len(stars),
     }
     if len(kernels) > 1:
@@ -73,5 +76,5 @@ def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> 
 
 def _blunt(kernel: np.ndarray) -> bool:
     """Lamps, nuclei and polka dots may be alike too, but they have a size, and so a flat top."""
-    fine = ndimage.zoom(kernel, 4)
+    fine = ndimage.zoom(kernel, 6)
     return bool(np.sum(fine > 0.8 * fine.max()) > _BLUNT * np.sum(fine > 0.2 * fine.max()))

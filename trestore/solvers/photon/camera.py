@@ -16,7 +16,7 @@ from scipy import fft
 from trestore.operators.grid import transfer_function
 from trestore.operators.widths import focal_plane
 
-_SIDE = 12
+_SIDE = 14
 _MOST_PATCHES = 3000
 _LEAST = 1e-5  # of the range: below this, the rounding of float32 transforms is the noise
 _EDGE = (0.01, 0.06)  # the response at which detail usually sinks into the noise
@@ -75,11 +75,13 @@ def calibrate(
         return Camera(
             hint or 0.0, float(seen.min()), float(np.median(seen)), float(max(rough**2, least))
         )
-    levels, fine, edge = _powers(patches, focal_plane(kernel))
+    levels, fine, edge, coarse = _powers(patches, focal_plane(kernel))
     camera = _line(levels, np.maximum(fine, least), hint)
     # Resampling, demosaicing and grain leave less noise at the finest scale than where it matters.
-    # The quieter patches tell how much less, since the others have detail there.
-    excess = np.quantile(edge / camera.noise(levels) ** 2, 0.35)
+    # The flattest patches tell how much less, since the others have detail there.
+    expected = camera.noise(levels) ** 2
+    flat = coarse / expected <= np.quantile(coarse / expected, 0.15)
+    excess = np.median(edge[flat] / expected[flat])
     return camera.amplified(float(np.sqrt(max(excess, 1))))
 
 
@@ -102,18 +104,24 @@ def _patches(frame: np.ndarray, most: int) -> np.ndarray:
     return patches[np.ptp(patches, axis=(1, 2)) > 0]
 
 
-def _powers(patches: np.ndarray, kernel: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each patch's level, and its variance beyond the blur's passband and at the edge of it."""
-    taper = np.sin(np.pi * (np.arange(_SIDE) + 0.5) / _SIDE) ** 2
+def _powers(patches: np.ndarray, kernel: np.ndarray) -> list[np.ndarray]:
+    """Each patch's level, and its variance beyond the passband, at its edge, and well within."""
+    side = _SIDE - 2
+    taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
     window = np.outer(taper, taper) / (taper @ taper)
-    levels = np.tensordot(patches, window**2, 2)
-    power = np.abs(fft.rfft2((patches - levels[:, None, None]) * window)) ** 2
-    response = np.abs(transfer_function(kernel, (_SIDE, _SIDE)))
-    radius = np.hypot(fft.fftfreq(_SIDE)[:, None], fft.rfftfreq(_SIDE))
-    leak = response + _EDGE[0] * (1 - radius) ** 4  # the window spills low frequencies
-    fine = leak <= np.quantile(leak, 0.4)
+    levels = np.tensordot(patches[:, 1:-1, 1:-1], window**2, 2)
+    # The Laplacian is taken first and divided out after, or the window would spill a bright patch's
+    # low frequencies over the rest.
+    bends = np.diff(patches[:, :, 1:-1], 2, 1) + np.diff(patches[:, 1:-1], 2, 2)
+    down, across = fft.fftfreq(side)[:, None], fft.rfftfreq(side)
+    laplacian = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
+    power = np.abs(fft.rfft2(bends * window)) ** 2 / (laplacian**2 + 0.3)
+    response, radius = np.abs(transfer_function(kernel, (side, side))), np.hypot(down, across)
+    leak = response + _EDGE[0] * (1 - radius) ** 4  # the window blurs the spectrum
+    fine = leak <= np.quantile(leak, 0.35)
     edge = (response > _EDGE[0]) & (response < _EDGE[1]) & (radius > 0.2)
-    return levels, power[:, fine].mean(axis=1), power[:, edge if edge.any() else fine].mean(axis=1)
+    bands = fine, edge if edge.any() else fine, radius < 0.15
+    return [levels, *(power[:, band].mean(axis=1) for band in bands)]
 
 
 def _line(levels: np.ndarray, variances: np.ndarray, hint: float | None) -> Camera:

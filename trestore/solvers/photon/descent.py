@@ -15,13 +15,12 @@ from trestore.operators.widths import fwhm
 from trestore.solvers.photon import loops
 from trestore.solvers.photon.blocks import block_means
 from trestore.solvers.photon.camera import Camera
-from trestore.solvers.photon.floor import Floor, Sky
+from trestore.solvers.photon.floor import ROOM, Floor, Sky
 from trestore.solvers.photon.penalty import Penalty
 
 _UNSEEN = 1e-3  # parts of the margin that send the frame less of their light than this move slowly
 _STRIDE = 0.9  # of the longest that is stable
 _DIM = 0.8  # faint light cannot have steep gradients, whatever is near it
-_START = 0.1  # the least light to begin with, since it grows by factors
 _RETUNE = 4  # steps
 _REFINE = 4  # the step at which stars are sharp enough to see the floor beside them
 
@@ -60,7 +59,7 @@ class Descent:
         self._reach = self._back(np.ones_like(self._data))
         self._reach = 1 / (self._reach.clip(0) + np.float32(_UNSEEN))
         self._light = _continued(_solid(ndimage.uniform_filter(self._data, 3)), self._reach.shape)
-        self._light.clip(_START, out=self._light)
+        self._light.clip(ROOM, out=self._light)
         self._speed = np.zeros_like(self._light)
         self.steps = 0
 
@@ -117,7 +116,7 @@ class Descent:
         rise = sky.refine((scene - self._operator.forward(light)) * self.unit)
         rise /= self.unit
         self._data -= rise
-        np.maximum(scene - rise, np.minimum(scene, _START), out=scene)
+        np.maximum(scene - rise, np.minimum(scene, ROOM), out=scene)
 
     def _back(self, frame: np.ndarray) -> np.ndarray:
         """Aᵀ W, overwriting `frame`."""

@@ -11,11 +11,13 @@ from trestore.operators.widths import moments
 from trestore.solvers.photon.blocks import block_maxima, block_means, interpolated
 from trestore.solvers.photon.camera import Camera
 
+#: Deviations of the noise between the floor and a blank scene: light grows by factors, from this.
+ROOM = 0.1
 _BLOCK = 1.4  # in deviations of the kernel
 _AROUND = 7  # blocks: wider than a blurred star
 _BESIDE = 5  # wider than a sharpened one
 _HAZE = 0.25  # the darkest parts of a volume have some too: this share of what the others add
-_GAP = 0.3  # in deviations of the noise
+_GAP = 0.2  # in deviations of the noise
 _RINGING = (0.12, 0.005)  # the depth of a ring one and two blocks out, as a share of its peak
 
 
@@ -27,7 +29,7 @@ class Floor:
         self._sides = np.maximum(np.rint(_BLOCK * moments(kernel)[1]), 2).astype(int).tolist()
         self._means = block_means(data, self._sides)
         self._troughs = ndimage.minimum_filter(self._means, _AROUND)
-        self._least = np.minimum(camera.zero, self._troughs).clip(least)
+        self._least = np.minimum(camera.zero, self._lowered(self._troughs)).clip(least)
         self._levels = self._first()
 
     def values(self) -> np.ndarray:
@@ -38,7 +40,10 @@ class Floor:
         return self._finished(dark - _HAZE * (self._camera.usual - dark))
 
     def _finished(self, levels: np.ndarray) -> np.ndarray:
-        return np.maximum(ndimage.gaussian_filter(levels, 0.7), self._least)
+        return np.maximum(self._lowered(ndimage.gaussian_filter(levels, 0.7)), self._least)
+
+    def _lowered(self, levels: np.ndarray) -> np.ndarray:
+        return levels - ROOM * self._camera.noise(levels)
 
 
 class Sky(Floor):
@@ -65,5 +70,5 @@ class Sky(Floor):
         near -= _GAP * self._camera.noise(near)
         inner = ndimage.maximum_filter(peaks, 3)
         rings = np.maximum(_RINGING[0] * inner, _RINGING[1] * ndimage.maximum_filter(inner, 3))
-        danger = (rings / (np.abs(self._texture) + 1e-20)).clip(0, 100) ** 3
+        danger = (rings / (self._texture + ROOM * self._camera.noise(near))).clip(0, 100) ** 3
         return self._finished(far + (near - far) * danger / (1 + danger))

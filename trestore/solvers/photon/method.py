@@ -15,6 +15,7 @@ from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.photon.camera import Camera, calibrate
 from trestore.solvers.photon.schedule import Schedule, brightest, is_small
 from trestore.solvers.photon.signs import counts_photons
+from trestore.solvers.photon.slabs import Slabs
 from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import BaseSolver, Settings, Survey, Task
 
@@ -108,7 +109,8 @@ def _rehearse(frame: np.ndarray, kernel: np.ndarray, camera: Camera, schedule: S
     data = np.ma.filled(part.astype(np.float64) - camera.dark, 0)
     weights = ~np.ma.getmaskarray(part) if np.ma.is_masked(part) else None
     unit = float(np.ptp(data)) or 1.0
-    grid, camera = Grid(data.shape, kernel, np.float32), camera.in_units(camera.dark, unit)
+    grid = Slabs(data.shape, kernel) if data.ndim == 3 else Grid(data.shape, kernel, np.float32)
+    camera = camera.in_units(camera.dark, unit)
     descent = Descent(grid, data / unit, camera, schedule.caution, weights)
     return schedule.run(descent, data, lambda fraction: None)
 
@@ -118,8 +120,11 @@ def _share(progress: Callable[[float], None], index: int, count: int) -> Callabl
 
 
 def _operator(problem: Problem) -> Blurring:
-    if problem.boundary in ("reflect", "zero"):
-        return _Closed(problem.grid, problem.boundary)
+    grid = problem.grid
+    if problem.boundary == "open" and len(grid.frame) == 3:
+        return Slabs(grid.frame, grid.kernel)
+    if problem.boundary in ("reflect", "zero") and problem.operator is grid:
+        return _Closed(grid, problem.boundary)
     return problem.operator
 
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import ndimage
 
 from trestore.operators.boxes import Box
 from trestore.solvers.outcome import Run, Stop
@@ -74,7 +73,9 @@ def _settled(fits: list[float]) -> bool:
     """Momentum makes the fit swing, so spans of steps are compared."""
     if len(fits) < 3 * _SPAN:
         return False
-    return sum(fits[-_SPAN:]) >= (1 - _SETTLED) * sum(fits[-2 * _SPAN : -_SPAN])
+    first, before, now = sum(fits[:_SPAN]), sum(fits[-2 * _SPAN : -_SPAN]), sum(fits[-_SPAN:])
+    # In a dim or sparse frame χ² is mostly noise, so its whole fall is the better yardstick.
+    return before - now <= _SETTLED * max(min(now, first - now), 0.1 * now)
 
 
 def is_small(shape: tuple[int, ...]) -> bool:
@@ -84,6 +85,8 @@ def is_small(shape: tuple[int, ...]) -> bool:
 
 def brightest(frame: np.ndarray) -> Box:
     """The part of a picture or volume with the most light."""
+    from scipy import ndimage
+
     sides = np.minimum(_WATCHED[frame.ndim], frame.shape)
     blocks = np.maximum(sides // 4, 1)
     values = np.ma.filled(frame, np.ma.min(frame)) if np.ma.count(frame) else np.zeros(frame.shape)
