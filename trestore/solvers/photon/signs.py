@@ -71,8 +71,8 @@ def star_binning(sample: np.ndarray) -> int | None:
 def _has_sky(plane: np.ndarray) -> bool:
     """Whether some of it is empty, with little but noise. Lamps stand in a scene; stars do not."""
     rows, columns = (n // _QUIET for n in plane.shape)
-    blocks = plane[: rows * _QUIET, : columns * _QUIET].reshape(rows, _QUIET, columns, _QUIET)
-    blocks = blocks.swapaxes(1, 2).reshape(-1, _QUIET, _QUIET)
+    tiled = plane[: rows * _QUIET, : columns * _QUIET].reshape(rows, _QUIET, columns, _QUIET)
+    blocks = tiled.swapaxes(1, 2).reshape(-1, _QUIET, _QUIET)
     blocks = blocks[np.isfinite(blocks).all(axis=(1, 2))]
     slopes = blocks[:, 3:] - blocks[:, :-3]  # their spread, since a gradient is no detail
     noise = np.diff(blocks, 2, axis=1).std(axis=(1, 2)) / 6**0.5
