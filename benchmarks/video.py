@@ -1,8 +1,9 @@
-"""Measure `trestore video` on real clips: fidelity, gain, flicker and memory.
+"""Measure `trestore video` on real clips: fidelity, gain, flicker, memory and speed.
 
-    TRESTORE_TEST_DATA=FOLDER python benchmarks/video.py [fidelity] [gain] [flicker] [memory]
+    TRESTORE_TEST_DATA=FOLDER python benchmarks/video.py [fidelity gain flicker memory speed]
 
-FOLDER/video holds the clips, carphone_pristine.mp4 among them. Outputs are read with PyAV.
+FOLDER/video holds the clips, carphone_pristine.mp4 among them, and FOLDER/footage has dashcam.mp4.
+Outputs are read with PyAV. Run `speed` on a quiet machine.
 """
 
 import json
@@ -11,11 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
+from PIL import Image
 from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -84,7 +87,7 @@ def flicker(clips: Path, scratch: Path) -> None:
     for noise in (0.0, 2.0):
         source = filmed(still, scratch / "still.mp4", noise)
         clips_to_measure = {"input": source}
-        for method in ("tAT", "GG-tAT"):
+        for method in ("auto", "tAT", "GG-tAT"):
             clips_to_measure[method] = scratch / f"{method}.mp4"
             restore(source, clips_to_measure[method], "--sigma", SIGMA, "--method", method)
         for name, path in clips_to_measure.items():
@@ -105,10 +108,34 @@ def memory(clips: Path, scratch: Path) -> None:
     for loops in (1, 10):
         looped = (f"-stream_loop {loops - 1} -i", clips / "carphone_pristine.mp4")
         source = ffmpeg(*looped, "-vf scale=640:360 -preset veryfast", scratch / "long.mp4")
-        words = [*COMMAND, str(source), "--sigma", "3"]
+        words = [*COMMAND, str(source), "--sigma", "3", "--jobs", "2"]
         peaks.append(_peak(psutil.Popen(words, stdout=subprocess.DEVNULL)))
         print(f"{120 * loops} frames of 640x360: peak {peaks[-1] / 2**20:.0f} MB")
     print(f"at 10 times the length: {100 * (peaks[1] / peaks[0] - 1):+.1f} %")
+
+
+def speed(clips: Path, scratch: Path) -> None:
+    """48 frames of road footage, enlarged to 1080p and blurred, against FFmpeg's `deconvolve`."""
+    soft = "-vf scale=1920:1080:flags=lanczos,gblur=sigma=2:steps=6,noise=alls=4:allf=t"
+    footage, psf, target = clips.parent / "footage", scratch / "psf.png", scratch / "out.mp4"
+    settings = "-frames:v 48 -an -crf 18"
+    source = ffmpeg("-i", footage / "dashcam.mp4", soft, settings, scratch / "in.mp4")
+    y, x = np.ogrid[-540:540, -960:960]
+    Image.fromarray(np.uint8(255.4 * np.exp(-(x**2 + y**2) / 8))).save(psf)
+    graph = "[1:v]format=yuv420p[psf];[0:v][psf]deconvolve=planes=1:impulse=first:noise=0.01"
+    encoder = "-c:v libx264 -crf 16 -preset fast"
+    peer = _least_time(ffmpeg, "-i", source, "-i", psf, "-filter_complex", graph, encoder, target)
+    rows = {"`tikhonov`": (("--sigma", 2, "--method", "tikhonov"), 0.7), "no options": ((), 5)}
+    for name, (options, most) in rows.items():
+        ours = _least_time(restore, source, target, *options)
+        print(
+            f"| 48 frames of 1080p footage, {name} | {ours:.2f} s | FFmpeg `deconvolve` "
+            f"| {peer:.2f} s | {ours / peer:.2f} | ≤ {most} |"
+        )
+
+
+def _least_time(function, *arguments: object) -> float:
+    return min(timeit.repeat(lambda: function(*arguments), number=1, repeat=2))
 
 
 def _peak(process: psutil.Popen) -> int:
@@ -127,7 +154,7 @@ def main() -> None:
     if not (folder := os.environ.get("TRESTORE_TEST_DATA")):
         print("skipped: TRESTORE_TEST_DATA is not set")
         return
-    parts = {part.__name__: part for part in (fidelity, gain, flicker, memory)}
+    parts = {part.__name__: part for part in (fidelity, gain, flicker, memory, speed)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clips import ffmpeg, from_planes, read
+from clips import ffmpeg, from_planes, pattern, read
 from footage import GIVEN, filmed, gains, hand_held, luma_clip, panning, restore
 from PIL import Image, ImageDraw
 from scipy import ndimage
@@ -48,6 +48,15 @@ def test_hand_held_frames_each_lose_their_own_streak(tmp_path):
     assert np.delete(gains(result.luma, seen, truth), 2).min() > 5
     assert np.array_equal(result.luma[2], read(source).luma[2])
     assert np.array_equal(restore(source, {}, jobs=3)[1].luma, result.luma)
+
+
+def test_a_thing_that_moves_with_the_camera_does_not_ring(tmp_path):
+    seen, truth = hand_held(STREAKS, 160, 240)
+    held = np.s_[:, 60:90, 100:130]
+    seen[held] = truth[held] = np.rint(255 * ndimage.gaussian_filter(scene(30, 30, seed=3), 0.6))
+    result = restore(luma_clip(tmp_path / "in.mp4", seen), {})[1].luma
+    assert psnr(result[:, 65:85, 105:125], truth[:, 65:85, 105:125], 255) > 30
+    assert np.delete(gains(result, seen, truth), 2).min() > 3
 
 
 def test_a_cluster_gives_the_same_frames(cluster, tmp_path):
@@ -146,6 +155,23 @@ def test_a_grid_of_kernels(tmp_path):
         restore(source, o)[1].luma for o in ({"psf_grid": grid}, {"psf": grid.mean((0, 1))})
     )
     assert gains(varying, seen, truth).min() > 3 and gains(varying, uniform, truth).min() > 1
+
+
+@pytest.mark.parametrize(
+    ("size", "pixel_format", "frames"),
+    [
+        ("1x1", "gray", 2),
+        ("70x3", "yuv444p10le", 4),
+        ("19x67", "gbrap", 3),
+        ("66x66", "yuv420p", 1),
+    ],
+)
+def test_the_default_takes_any_shape(tmp_path, size, pixel_format, frames):
+    settings = f"-vf gblur=sigma=1,scale={size} -pix_fmt {pixel_format} -c:v ffv1"
+    source = pattern(tmp_path / "in.mkv", settings, frames=frames)
+    for options in ({}, {"sigma": 0.15}, {"sigma": 0.15, "noise_std": 0.002}):
+        result = restore(source, options)[1]
+        assert np.abs(result.luma - read(source).luma).mean() < 0.05 * 2**result.depth
 
 
 def test_a_folders_frames_are_decoded_once(tmp_path, monkeypatch):

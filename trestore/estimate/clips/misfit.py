@@ -12,10 +12,10 @@ import numpy as np
 from trestore.estimate.clips.pairs import FREQUENCIES
 
 _RADIUS = np.hypot(*FREQUENCIES)
-_SAY = (1 / _RADIUS) / (1 / _RADIUS).sum()  # every ring of frequencies has the same
+SAY = (1 / _RADIUS) / (1 / _RADIUS).sum()  # every ring of frequencies has the same
 _FEW = np.flatnonzero((_RADIUS < 0.17) & (np.rint(64 * FREQUENCIES.sum(axis=0)) % 2 == 0))
-_FAINT = np.float32(0.02)  # of H_a² + H_b²: where both blurs pass nothing, the line says nothing
-_PULL = 0.05  # the weight of the expectation, in units of the misfit
+FAINT = np.float32(0.02)  # of H_a² + H_b²: where both blurs pass nothing, the line says nothing
+PULL = 0.05  # the weight of the expectation, in units of the misfit
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Misfit:
     def __call__(self, streaks: np.ndarray) -> np.ndarray:
         """For each pair. The logarithm lets a few frequencies be quite wrong."""
         first, second = _transfer(streaks)[self.pairs.T]
-        return np.log1p(self.precision * _residual(first, second, self.cos, self.sin) ** 2) @ _SAY
+        return np.log1p(self.precision * _residual(first, second, self.cos, self.sin) ** 2) @ SAY
 
     def without_streaks(self) -> np.ndarray:
         """For each pair, the least misfit if one frame is softer in all directions alike."""
@@ -38,7 +38,7 @@ class Misfit:
         ratio = np.exp(-2 * (np.pi * sigmas * _RADIUS) ** 2).astype(np.float32)
         one = np.ones_like(ratio)
         residuals = _residual(np.r_[one, ratio], np.r_[ratio, one], self.cos, self.sin)
-        return (np.log1p(self.precision * residuals**2) @ _SAY).min(axis=0)
+        return (np.log1p(self.precision * residuals**2) @ SAY).min(axis=0)
 
     def searched(self, streaks: np.ndarray, expected: np.ndarray, order: range) -> np.ndarray:
         """Frame by frame, the best of all lengths and directions, with the others held."""
@@ -47,12 +47,12 @@ class Misfit:
             candidates = np.r_[table, streaks[frame, None]]
             own = np.r_[transfers, _transfer(streaks[frame, None])[:, _FEW]]
             away = np.minimum(*(np.hypot(*(candidates - s * expected[frame]).T) for s in (1, -1)))
-            cost = _PULL * np.log1p((away / _doubt(expected[frame])) ** 2)
+            cost = PULL * np.log1p((away / _doubt(expected[frame])) ** 2)
             for pair, side in np.argwhere(self.pairs == frame):
                 other = _transfer(streaks[self.pairs[pair, 1 - side]])[_FEW]
                 first, second = (other, own) if side else (own, other)
                 residual = _residual(first, second, self.cos[pair, _FEW], self.sin[pair, _FEW])
-                cost += 2 * np.log1p(self.precision[pair, _FEW] * residual**2) @ _SAY[_FEW]
+                cost += 2 * np.log1p(self.precision[pair, _FEW] * residual**2) @ SAY[_FEW]
             streaks[frame] = candidates[cost.argmin()]
         return streaks
 
@@ -65,14 +65,14 @@ class Misfit:
             phase = streaks.astype(np.float32) @ FREQUENCIES
             first, second = np.sinc(phase)[self.pairs.T]
             slopes = (50 * (np.sinc(phase + 0.01) - np.sinc(phase - 0.01)))[self.pairs.T]
-            size = np.sqrt(first**2 + second**2 + _FAINT)
+            size = np.sqrt(first**2 + second**2 + FAINT)
             residual = _residual(first, second, self.cos, self.sin)
             by_transfer = -self.sin - residual * first / size, self.cos - residual * second / size
             parts = (by_transfer * slopes / size)[:, :, None] * FREQUENCIES
             jacobian = np.concatenate(parts, axis=1)
-            weights = _SAY * self.precision / (1 + self.precision * residual**2)
+            weights = SAY * self.precision / (1 + self.precision * residual**2)
             weighted, away = jacobian * weights[:, None], streaks - expected
-            pull = np.repeat(_PULL / (_doubt(expected) ** 2 + np.vecdot(away, away)), 2)
+            pull = np.repeat(PULL / (_doubt(expected) ** 2 + np.vecdot(away, away)), 2)
             normal, gradient = np.diag(pull + 0.01), pull * away.ravel()
             np.add.at(normal, (unknowns[:, :, None], unknowns[:, None]), weighted @ jacobian.mT)
             np.add.at(gradient, unknowns, np.vecdot(weighted, residual[:, None]))
@@ -88,7 +88,7 @@ def _transfer(streaks: np.ndarray) -> np.ndarray:
 def _residual(
     first: np.ndarray, second: np.ndarray, cos: np.ndarray, sin: np.ndarray
 ) -> np.ndarray:
-    return (second * cos - first * sin) / np.sqrt(first**2 + second**2 + _FAINT)
+    return (second * cos - first * sin) / np.sqrt(first**2 + second**2 + FAINT)
 
 
 def _doubt(expected: np.ndarray) -> np.ndarray:

@@ -27,12 +27,13 @@ class Comparison:
     """For the whole frame and then for each region, the line's `angle` at each frequency.
 
     `precision` is in proportion to the inverse variance of that angle. `shift` is the motion from
-    the first frame to the second, (across, down).
+    the first frame to the second, (across, down). `products` has the sums of |A|², |B|² and A B*.
     """
 
     angle: np.ndarray
     precision: np.ndarray
     shift: np.ndarray
+    products: np.ndarray
 
 
 def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> Comparison:
@@ -47,10 +48,10 @@ def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> 
     # A fade or a new exposure changes the mean as it does the detail, and a blur does not.
     moved *= (first.mean() + 1e-6) / (moved.mean() + 1e-6)
     a, b = (tiling.spectra(plane)[:, _USED] for plane in (first, moved))
-    products = np.array([np.abs(a) ** 2, np.abs(b) ** 2, (a * b.conj()).real])
+    products = np.array([np.abs(a) ** 2, np.abs(b) ** 2, a * b.conj()])
 
     # Tiles count by how well their coarse detail agrees, which leaves out what is misaligned.
-    own, others, shared = products @ _COARSE
+    own, others, shared = products.real @ _COARSE
     misfit = np.sqrt(own * others) - shared + 0.003 * (own + others)
     inside = tiling.cut(outside, 4)[:, 2:-1, 2:-1].sum(axis=(1, 2)) == 0
     weights = inside / (misfit + 0.3 * np.median(misfit) + 1e-9)
@@ -63,7 +64,8 @@ def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> 
     )
     members = [np.ones(len(weights)), *(rows * regions[1] + columns == n for n in range(count))]
     shares = (np.array(members) * weights).astype(np.float32)
-    own_power, other_power, cross = (shares @ products).astype(np.float64)
+    sums = shares @ products
+    own_power, other_power, cross = sums.real.astype(np.float64)
     spread = np.maximum(own_power * other_power - cross**2, 0) + 1e-9
     precision = ((own_power - other_power) ** 2 + 4 * cross**2) / spread
     shifts = flow[tiling.tops + SIDE // 2, tiling.lefts + SIDE // 2]
@@ -71,6 +73,7 @@ def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> 
         (np.arctan2(2 * cross, own_power - other_power) / 2).astype(np.float32),
         (precision / (1 + precision / _SUREST)).astype(np.float32),
         np.array([_median(shifts, share * own) for share in shares]),
+        sums,
     )
 
 

@@ -34,6 +34,11 @@ class Sharpness:
         least, most = np.array(rings) - 2 * noise, np.maximum(np.array(rings) - noise, noise / 3)
         return cls(least / coarse, most / coarse, float(np.sqrt(coarse)))
 
+    @property
+    def detail(self) -> float:
+        """Ranks frames that have the same noise."""
+        return float(np.log(self.most).sum())
+
     def exceeds(self, other: Sharpness) -> bool:
         return bool((self.least > _APART * other.most).any())
 
@@ -46,5 +51,5 @@ def typical(frames: Sequence[Sharpness]) -> int:
     contrasts = sorted(frame.contrast for frame in frames)
     standard = contrasts[-2:][0]  # not the best, which may be a flash
     clear = [n for n, frame in enumerate(frames) if frame.contrast >= 0.5 * standard]
-    clear.sort(key=lambda n: float(np.log(frames[n].most).sum()))
+    clear.sort(key=lambda n: frames[n].detail)
     return clear[(len(clear) - 1) // 2]

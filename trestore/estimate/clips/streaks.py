@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trestore.estimate.clips.bends import bent, terms
 from trestore.estimate.clips.flow import brightness, reduced
 from trestore.estimate.clips.misfit import Misfit
 from trestore.estimate.clips.pairs import Comparison, compare
@@ -24,7 +25,7 @@ _EVIDENCE = 0.15
 
 
 def find_streaks(pictures: Sequence[np.ndarray]) -> np.ndarray | None:
-    """frames × rows × columns of regions × (across, down), for consecutive frames of one shot.
+    """frames × rows × columns of regions × a path as in `bends`, for consecutive frames of a shot.
 
     None if the frames do not differ as streaks would make them.
     """
@@ -45,28 +46,28 @@ def find_streaks(pictures: Sequence[np.ndarray]) -> np.ndarray | None:
     gains = misfit.without_streaks() - misfit(streaks)
     if max(gains[(pairs == n).any(axis=1)].mean() for n in range(count)) < _EVIDENCE:
         return None
-    if rows * columns == 1:
-        return scale * streaks[:, None, None]
-    local = [
-        _fit_region(
-            _misfit(pairs, compared, n), streaks, shutter * (velocity[:, n] - velocity[:, 0])
-        )
-        for n in range(1, rows * columns + 1)
-    ]
-    return scale * np.stack(local, axis=1).reshape(count, rows, columns, 2)
+    paths = []
+    for region in range(1, rows * columns + 1):
+        own_motion = shutter * (velocity[:, region] - velocity[:, 0])
+        local = _fit_region(_misfit(pairs, compared, region), streaks, own_motion)
+        paths.append(bent(local, pairs, compared, region))
+    return scale * np.stack(paths, axis=1).reshape(count, rows, columns, 3, 2)
 
 
-def streak_blur(streak: np.ndarray) -> Blur:
-    """Points along the streak, spread by Keys's cubic: unlike linear sharing, it adds no width."""
-    length, angle = math.hypot(*streak), math.degrees(math.atan2(-streak[1], streak[0])) % 180
-    count = math.ceil(4 * length) + 4
-    moments = (np.arange(count) + 0.5) / count - 0.5
+def extent(paths: np.ndarray) -> np.ndarray:
+    """The length of a straight streak that spreads light as far as each path does."""
+    return np.sqrt(12 * ((terms(16) @ paths) ** 2).sum(axis=-1).mean(axis=-1))
+
+
+def streak_blur(path: np.ndarray) -> Blur:
+    """Points along the path, spread by Keys's cubic: unlike linear sharing, it adds no width."""
+    length, (across, down) = float(extent(path)), path[0]
     taps = []
-    for extent in streak:
-        reach = math.ceil(abs(extent) / 2) + 1
-        x = np.abs(np.arange(-reach, reach + 1)[:, None] - extent * moments).clip(0, 2)
+    for places in (terms(math.ceil(4 * length) + 4) @ path).T:
+        reach = math.ceil(np.abs(places).max()) + 1
+        x = np.abs(np.arange(-reach, reach + 1)[:, None] - places).clip(0, 2)
         taps.append(np.where(x < 1, 1 + x**2 * (1.5 * x - 2.5), 0.5 * (1 - x) * (2 - x) ** 2))
-    kernel = taps[1] @ taps[0].T
+    kernel, angle = taps[1] @ taps[0].T, math.degrees(math.atan2(-down, across)) % 180
     parameters = {"length": round(length, 1), "angle": round(angle, 1)}
     return Blur("motion", kernel / kernel.sum(), parameters, estimated=True)
 

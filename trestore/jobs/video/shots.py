@@ -20,6 +20,7 @@ from trestore.restore.clips.budget import Budget
 from trestore.restore.clips.merging import Single, merge
 from trestore.restore.clips.planner import Planner
 from trestore.restore.clips.recipe import Recipe, restore_alone
+from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, stretches
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record
@@ -39,10 +40,16 @@ class _Task:
     main: Recipe
     chroma: Recipe | None
 
+    def raw(self) -> Single:
+        seen = self.window.of(self.seen)
+        hidden = np.ma.getmaskarray(seen)[..., 0] if np.ma.is_masked(seen) else None
+        return Single(np.ma.getdata(seen), self.main, hidden)
+
 
 def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -> Iterator[Done]:
     budget = Budget.for_frames(setting.format.height * setting.format.width, setting.camera.options)
-    singles = executor.map(partial(_alone, setting), _tasks(pairs, setting, budget))
+    tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget.reach * budget.twice)
+    singles = executor.map(partial(_alone, setting, budget), tasks)
     return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget.reach))
 
 
@@ -76,16 +83,22 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
                 yield _Task(pair, seen, shot, window, recipe, coarse)
 
 
-def _alone(setting: Setting, task: _Task) -> tuple[_Task, Single, Record]:
+def _with_raw_neighbours(
+    tasks: Iterator[_Task], reach: int
+) -> Iterator[tuple[_Task, list[Single]]]:
+    """Only frames under one blur can be averaged as they are."""
+    for before, task, after in in_context(tasks, reach):
+        others = [] if task.main.blurs or task.main.unchanged else before + after
+        yield task, [t.raw() for t in others if t.main is task.main and t.window == task.window]
+
+
+def _alone(
+    setting: Setting, budget: Budget, work: tuple[_Task, list[Single]]
+) -> tuple[_Task, Single, Record]:
     """The chroma is finished here, and goes on in the task's frame."""
+    task, neighbours = work
     camera, layout, (frame, truth) = setting.camera, setting.format.layout, task.pair
-    seen = task.window.of(task.seen)
-    image, record = restore_alone(seen, task.main)
-    left_out = None
-    if task.main.unchanged:
-        left_out = np.ma.getmaskarray(seen)[..., 0] if np.ma.is_masked(seen) else None
-    elif record.left_out:  # the restore layer also finds some itself, and returns them as they were
-        left_out = (image == np.ma.getdata(seen)).all(axis=2)
+    single, record = restore_single(task.raw(), neighbours, budget.flow_step)
     if camera.blur:
         truth = planes.main_picture(frame, layout)
     if task.chroma or (camera.blur and camera.has_chroma):
@@ -93,7 +106,7 @@ def _alone(setting: Setting, task: _Task) -> tuple[_Task, Single, Record]:
         colour = window.of(camera.chroma(frame))
         colour = restore_alone(colour, task.chroma)[0] if task.chroma else np.ma.getdata(colour)
         frame = planes.with_chroma(frame, layout, colour, window)
-    return replace(task, pair=(frame, truth)), Single(image, task.main, left_out), record
+    return replace(task, pair=(frame, truth)), single, record
 
 
 _Neighbourhood = tuple[_Task, Single, Record, list[Single]]

@@ -1,6 +1,7 @@
 """How much work a frame gets. Large frames have smoother detail, and lose little by less."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from trestore.restore.clips.blurs import blur_given
 from trestore.restore.options import Options
@@ -14,13 +15,19 @@ class Budget:
     stretch: int
     reach: int
     flow_step: int
+    effort: Literal["quick", "usual", "thorough"]
 
     @classmethod
     def for_frames(cls, pixels: int, options: Options) -> "Budget":
         stretch = 9 if blur_given(options) else min(max(50_000_000 // pixels, 9), 24)
         if pixels < 500_000:
-            return cls(stretch, 3, 2)
-        return cls(stretch, 3 if pixels < 1_000_000 else 2, 4)
+            return cls(stretch, 3, 2, "thorough")
+        return cls(stretch, 3, 4, "usual") if pixels < 1_000_000 else cls(stretch, 2, 4, "quick")
+
+    @property
+    def twice(self) -> bool:
+        """Whether neighbours are also averaged before a frame is restored."""
+        return self.effort == "thorough"
 
     def adapt(self, plan: Plan) -> Plan:
         return plan

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -17,16 +16,20 @@ from scipy import fft
 
 from trestore.estimate.clips.flow import brightness, find_flow, smoothed, warped
 from trestore.restore.clips.recipe import Recipe, regions
+from trestore.restore.clips.responses import gain, gradient, padded
 
-_PRIOR = 0.005  # λ
+_PRIOR = 0.002  # λ
 _MISALIGNED = 3.5  # the variance that alignment adds to a neighbour, over that of the noise
-_AGREEMENT = 25.0  # a neighbour counts half where it differs by this many expected variances
-_MOST, _MARGIN = 0.7, 16
+# A neighbour counts half where it differs by this many expected variances. Frames with streaks of
+# their own also differ by the errors of those.
+_RAW, _ALIKE, _STREAKED = 2.0, 2.0, 40.0
+_GRAIN, _SHAPES = 0.7, 2.5  # the σ that damps noise, and beyond which a frame needs no help
+_MOST = 0.7
 
 
 @dataclass(frozen=True)
 class Single:
-    """A frame as restored on its own. Pixels that were `left_out` neither give nor take."""
+    """A frame on its own. Pixels that were `left_out` neither give nor take."""
 
     image: np.ndarray
     recipe: Recipe
@@ -49,6 +52,21 @@ def merge(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
     return result if frame.left_out is None else np.where(frame.left_out[..., None], image, result)
 
 
+def denoise(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
+    """A frame that is still blurred, with its fine detail averaged over neighbours of that blur."""
+    image, plan = frame.image, frame.recipe.plan
+    expected = 2 * (plan.noise_std * plan.encoding.unit) ** 2 / (4 * np.pi * _GRAIN**2)
+    guide, total, count = brightness(image), np.zeros_like(image), np.ones_like(image[..., :1])
+    for other in neighbours:
+        difference = np.nan_to_num(_difference(frame, guide, other, step), copy=False)
+        squares = (np.atleast_3d(smoothed(difference, _GRAIN)) ** 2).mean(axis=2)
+        weights = _weights(squares, _RAW * expected, 3.0)[..., None]
+        total += weights * difference
+        count += weights
+    total /= count
+    return image + total - np.atleast_3d(smoothed(total, _SHAPES))
+
+
 def _difference(frame: Single, guide: np.ndarray, other: Single, step: int) -> np.ndarray:
     """The aligned neighbour less the frame; NaN where either has nothing to say."""
     image = other.image
@@ -67,10 +85,10 @@ def _correction(
 ) -> np.ndarray:
     """Σ precision · agreement · difference, over the sum of the precisions."""
     rows, columns = differences[0].shape[:2]
-    shape = tuple(2 * fft.next_fast_len(n // 2 + _MARGIN, real=True) for n in (rows, columns))
+    shape = padded((rows, columns))
     sums: dict[bytes, tuple[np.ndarray, np.ndarray, float]] = {}  # one transform for each kernel
     for difference, kernel in zip(differences, kernels, strict=True):
-        difference = np.ascontiguousarray(difference) + np.float32(0)
+        difference = np.array(difference, order="C")
         cv2.patchNaNs(difference, 0)
         weights = _agreement(difference, own, kernel, noise, shape)
         difference *= weights[..., None]
@@ -95,34 +113,19 @@ def _agreement(
     """A weight for each pixel, from the frequencies that both frames saw, at half the size."""
     half = shape[0] // 2, shape[1] // 2
     small = np.moveaxis(np.atleast_3d(cv2.pyrDown(difference)), 2, 0)
-    both = np.sqrt(_gain(own, half, 2) * _gain(kernel, half, 2))
+    both = np.sqrt(gain(own, half, 2) * gain(kernel, half, 2))
     seen = fft.irfft2(fft.rfft2(small, half) * both, half)[:, : small.shape[1], : small.shape[2]]
     variance = 1 / _precision(own, half, 2) + 1 / _precision(kernel, half, 2) + _MISALIGNED
     # Reducing passes a quarter of the frequencies, and damps them as a Gaussian of σ = 1 would.
-    expected = noise**2 * float(np.mean(both**2 * variance * np.exp(-_gradient(half, 2)))) / 4
-    excess = smoothed((seen * seen).mean(axis=0), 1.5) / np.float32(_AGREEMENT * expected + 1e-12)
-    return cv2.resize(_MOST / (1 + excess * excess), difference.shape[1::-1])
+    expected = noise**2 * float(np.mean(both**2 * variance * np.exp(-gradient(half, 2)))) / 4
+    tolerance = expected * (_ALIKE if np.array_equal(own, kernel) else _STREAKED)
+    return cv2.resize(_weights((seen * seen).mean(axis=0), tolerance, 1.5), difference.shape[1::-1])
+
+
+def _weights(squares: np.ndarray, tolerance: float, reach: float) -> np.ndarray:
+    excess = smoothed(squares, reach) / np.float32(tolerance + 1e-12)
+    return _MOST / (1 + excess * excess)
 
 
 def _precision(kernel: np.ndarray, shape: tuple[int, ...], step: int = 1) -> np.ndarray:
-    return _gain(kernel, shape, step) + _PRIOR * _gradient(shape, step)
-
-
-def _gain(kernel: np.ndarray, shape: tuple[int, ...], step: int) -> np.ndarray:
-    """|H|² on a grid with a sample for every `step` pixels. Kernels are small, so no FFT."""
-    down, across = (
-        np.exp(-2j * np.pi * np.outer(f, np.arange(n))).astype(np.complex64)
-        for f, n in zip(_frequencies(shape, step), kernel.shape, strict=True)
-    )
-    transfer = down @ kernel.astype(np.float32) @ across.T
-    return transfer.real**2 + transfer.imag**2
-
-
-@lru_cache(maxsize=8)
-def _gradient(shape: tuple[int, ...], step: int) -> np.ndarray:
-    down, across = (4 * np.sin(np.pi * f) ** 2 for f in _frequencies(shape, step))
-    return np.add.outer(down, across + 1e-4).astype(np.float32)
-
-
-def _frequencies(shape: tuple[int, ...], step: int) -> tuple[np.ndarray, np.ndarray]:
-    return fft.fftfreq(shape[0], step), fft.rfftfreq(shape[1], step)
+    return gain(kernel, shape, step) + _PRIOR * gradient(shape, step)

@@ -14,7 +14,7 @@ import numpy as np
 
 from trestore.estimate.clips.flow import brightness
 from trestore.estimate.clips.sharpness import Sharpness, typical
-from trestore.estimate.clips.streaks import find_streaks, streak_blur
+from trestore.estimate.clips.streaks import extent, find_streaks, streak_blur
 from trestore.operators.kernels import Blur, no_blur
 from trestore.restore.clips.blurs import blur_given, clip_blur, widths
 from trestore.restore.clips.recipe import Recipe, regions
@@ -61,12 +61,13 @@ class Planner:
         recipes: dict[int, Recipe] = {}
         pending = list(range(len(pictures)))
         while pending:
-            model = frames[pending[typical([frames[n] for n in pending])]]
+            chosen = pending[typical([frames[n] for n in pending])]
+            model = frames[chosen]
             alike = [n for n in pending if frames[n].matches(model)]
             look = self._look(model, [pictures[n] for n in _clearest(alike, frames)])
-            others = [n for n in pending if n not in alike and not blur_given(self._options)]
+            others = [n for n in pending if n != chosen and not blur_given(self._options)]
             sharper = [n for n in others if frames[n].exceeds(look.sharpness)]
-            softer = [n for n in others if n not in sharper]
+            softer = [n for n in others if n not in sharper + alike]
             left = sharper + softer * (3 * len(softer) >= len(pictures))
             recipes |= {n: look.recipe for n in pending if n not in left}
             pending = sorted(left)
@@ -87,7 +88,7 @@ class Planner:
     def _hand_held(
         self, pictures: Sequence[np.ndarray], streaks: np.ndarray, contrast: float
     ) -> list[Recipe]:
-        lengths = np.linalg.norm(streaks, axis=-1).max(axis=(1, 2))
+        lengths = extent(streaks).max(axis=(1, 2))
         order = np.argsort(lengths).tolist()
         if self._lens is None and lengths[order[0]] < 2 * _STILL:
             self._lens = self._lens_blur(pictures[order[0]])
@@ -109,8 +110,8 @@ class Planner:
         return [self._streaked(Recipe(plan, contrast), own) for own in streaks]
 
     def _streaked(self, recipe: Recipe, streaks: np.ndarray) -> Recipe:
-        each = streaks.reshape(-1, 2)
-        if np.linalg.norm(each - each.mean(axis=0), axis=1).max() < _ALIKE:
+        each = streaks.reshape(-1, 3, 2)
+        if extent(each - each.mean(axis=0)).max() < _ALIKE:
             return replace(recipe, blurs=(self._with_lens(each.mean(axis=0)),))
         layout = streaks.shape[0], streaks.shape[1]
         return replace(recipe, blurs=tuple(map(self._with_lens, each)), regions=layout)
@@ -126,7 +127,7 @@ class Planner:
 
     def _with_lens(self, streak: np.ndarray) -> Blur:
         lens = self._lens or no_blur()
-        blur = lens if np.hypot(*streak) < _STILL else streak_blur(streak)
+        blur = lens if extent(streak) < _STILL else streak_blur(streak)
         if blur is not lens and not lens.is_identity:
             from scipy.signal import convolve2d
 
@@ -140,7 +141,7 @@ class Planner:
 
 
 def _clearest(numbers: list[int], frames: list[Sharpness]) -> list[int]:
-    """A few of the frames, spread out, and none that is faded."""
+    """The sharpest few that are not faded: the others have some blur of their own as well."""
     best = sorted(frames[n].contrast for n in numbers)[-2:][0]
     clear = [n for n in numbers if frames[n].contrast >= 0.7 * best]
-    return sorted({clear[(2 * k + 1) * len(clear) // (2 * _SAMPLES)] for k in range(_SAMPLES)})
+    return sorted(sorted(clear, key=lambda n: -frames[n].detail)[:_SAMPLES])

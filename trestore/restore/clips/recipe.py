@@ -8,8 +8,10 @@ from itertools import product
 
 import numpy as np
 
+from trestore.estimate.clips.flow import brightness
 from trestore.operators.boxes import Box
 from trestore.operators.kernels import Blur
+from trestore.restore.clips.trust import trust
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record
 from trestore.restore.solve.assemble import restore_frames
@@ -43,6 +45,16 @@ class Recipe:
         row, column = (int(share * n) for share, n in zip(place, self.regions, strict=True))
         return self.blurs[row * self.regions[1] + column] if self.blurs else self.plan.blur
 
+    def quieter(self, factor: float) -> Recipe:
+        """For a frame whose noise was divided by `factor`. Reports still give the camera's."""
+        steady = (
+            replace(
+                t, noise=t.noise / factor, mu=t.mu * factor**2, smooth_mu=t.smooth_mu * factor**2
+            )
+            for t in self.plan.steady
+        )
+        return replace(self, plan=replace(self.plan, steady=tuple(steady)))
+
     def subsampled(self, plan: Plan, down: int, across: int) -> Recipe:
         """For coarser planes of the same frame, which have their own plan."""
         blurs = (replace(blur.subsampled(down, across), linear=False) for blur in self.blurs)
@@ -67,14 +79,17 @@ def regions(shape: tuple[int, ...], counts: tuple[int, int]) -> Iterator[Region]
 
 
 def restore_alone(picture: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, Record]:
-    if recipe.regions == (1, 1):
-        (result,), record = restore_frames([picture], replace(recipe.plan, blur=recipe.blur))
+    if not recipe.blurs:
+        (result,), record = restore_frames([picture], recipe.plan)
         return result.astype(np.float32, copy=False), record
     result, records = np.ma.getdata(picture).astype(np.float32), []
     for region in regions(picture.shape, recipe.regions):
         part, plan = picture[region.box], replace(recipe.plan, blur=recipe.blur_at(region.place))
         (restored,), record = restore_frames([part], plan)
-        result[region.box] += region.weights * (restored - np.ma.getdata(part))
+        if not plan.unchanged:
+            share = trust(brightness(part), plan.blur.kernel)
+            change = restored - np.ma.getdata(part)
+            result[region.box] += region.weights * share[..., None] * change
         records.append(record)
     total = sum(records[1:], records[0])
     runs = records[len(records) // 2].runs
