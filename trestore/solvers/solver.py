@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from trestore.solvers.problem import Problem, Solved
 
 @dataclass(frozen=True)
 class Settings:
-    """The user's wishes, and in `prepared` whatever `prepare` found for all tiles and frames."""
+    """The user's wishes, and in `prepared` whatever `prepare` found for all tiles and frames.
+
+    `effort` trades a little quality for time, where a method can.
+    """
 
     reg: str = "grad"
     max_steps: int | None = None
     strength: float = 1.0
     prepared: Any = None
+    effort: Literal["quick", "usual", "thorough"] = "usual"
 
 
 @dataclass(frozen=True)

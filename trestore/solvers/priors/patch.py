@@ -5,6 +5,8 @@ patches to match. Each round then trusts the denoised picture a little more. Cha
 groups that are found in the one with the most contrast.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import fft
@@ -22,18 +24,33 @@ from trestore.solvers.priors.view import View
 from trestore.solvers.problem import Problem
 from trestore.solvers.solver import Settings, Survey
 
-_START_STEPS, _START_WEIGHT = 6, 0.7
+_START_WEIGHT = 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently
-_DOUBTS = np.geomspace(0.36, 0.2, 4)  # the error of each round's picture, in typical gradients
+_DOUBTS = 0.36, 0.2  # the error of the first and the last round's picture, in typical gradients
 _TRUST = 0.2  # the data step weighs that picture by this times (noise / doubt)²
 _LAST_TRUST = 300  # over μ
 _HARD, _WIENER = 2.7**2, 2.8  # the denoiser's variances, in units of the data step's
-_GROUP, _STRIDE, _RADIUS = 8, 4, 11
+_GROUP = 8
 # Which quarters of the groups each round takes, for hard thresholds and for the Wiener stage. The
 # rounds average each other's errors, so the early ones need few. Colour differences need fewer.
 _FULL = ("01", ""), ("23", ""), ("01", "23"), ("23", "01")
 _LESSER = ("", ""), ("", ""), ("01", ""), ("23", "")
 _MINOR = 0.5  # of the leading channel's contrast
+
+
+class _Schedule(NamedTuple):
+    start_steps: int
+    stride: int
+    radius: int
+    full: tuple[tuple[str, str], ...]
+    lesser: tuple[tuple[str, str], ...]
+
+
+_SCHEDULES = {
+    "quick": _Schedule(3, 5, 3, (*_FULL[:2], _FULL[0]), _LESSER[1:]),
+    "usual": _Schedule(6, 4, 11, _FULL, _LESSER),
+    "thorough": _Schedule(6, 4, 11, _FULL[:2] * 2 + _FULL, _LESSER[:2] * 2 + _LESSER),
+}
 
 
 class Solver(Prior):
@@ -50,23 +67,26 @@ class Solver(Prior):
             raise OptionError("patch is for pictures; for a volume use photon, tv, tikhonov or tAT")
         return []
 
-    def descend(self, problem: Problem, fit: Fit) -> tuple[np.ndarray, Residuals]:
-        start, residuals = total_variation(problem, fit, _START_STEPS, _START_WEIGHT)
+    def descend(
+        self, problem: Problem, fit: Fit, settings: Settings
+    ) -> tuple[np.ndarray, Residuals]:
+        schedule = _SCHEDULES[settings.effort]
+        start, residuals = total_variation(problem, fit, schedule.start_steps, _START_WEIGHT)
         view, leading = View(problem), problem.leading
-        groups = _Groups(view, view.picture(start[leading]))
+        groups = _Groups(view, view.picture(start[leading]), schedule)
         tilt = _tilt(view.shape, problem.grid.dtype)
         spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
         # The cleaner the data, the finer the detail that is left to find.
         mu = problem.mu * view.zoom**2
         minor = problem.contrast < _MINOR * problem.contrast[leading]
         solution = start.copy()
-        for number, doubt in enumerate(_DOUBTS):
+        for number, doubt in enumerate(np.geomspace(*_DOUBTS, len(schedule.full))):
             errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
             trusts = _TRUST * (problem.noise / errors) ** 2
             fitted = fit.solve(problem.per_channel(trusts) * spread, solution)
             residuals.append((len(residuals) + 1, fit.residual(fitted)))
             for channel, (noise, error) in enumerate(zip(problem.noise, errors, strict=True)):
-                hard, wiener = (_LESSER if minor[channel] else _FULL)[number]
+                hard, wiener = (schedule.lesser if minor[channel] else schedule.full)[number]
                 if not hard:
                     continue
                 x = view.picture(fitted[channel])
@@ -85,8 +105,8 @@ class Solver(Prior):
 class _Groups:
     """The similar patches of a view, each with the kernel of its place."""
 
-    def __init__(self, view: View, guide: np.ndarray) -> None:
-        self._corners = match(guide, _GROUP, _STRIDE, _RADIUS)
+    def __init__(self, view: View, guide: np.ndarray, schedule: _Schedule) -> None:
+        self._corners = match(guide, _GROUP, schedule.stride, schedule.radius)
         places = view.places(self._corners[:, 0, 0, 0], self._corners[0, :, 0, 1], SIDE / 2)
         self._kinds = view.nearest(*places)
         rows, columns = np.indices(self._kinds.shape)

@@ -16,7 +16,9 @@ _CAUTION = np.array([1.0, 1.3, 1.3])  # on the noise: false colour shows more th
 
 
 class Prior(BaseSolver):
-    def descend(self, problem: Problem, fit: Fit) -> tuple[np.ndarray, Residuals]:
+    def descend(
+        self, problem: Problem, fit: Fit, settings: Settings
+    ) -> tuple[np.ndarray, Residuals]:
         """The solution's spectra, and the residual by step."""
         raise NotImplementedError
 
@@ -25,6 +27,6 @@ class Prior(BaseSolver):
         problem = task.problem
         if np.count_nonzero(problem.basis) > len(problem.basis):  # brightness and colour
             problem = replace(problem, noise=problem.noise * _CAUTION, mu=problem.mu / _CAUTION**2)
-        solution, residuals = self.descend(problem, task.fit)
+        solution, residuals = self.descend(problem, task.fit, settings)
         run = Run(len(residuals), None, Stop.SCHEDULE, tuple(residuals), task.problem.noise_norm)
         return [problem.solved(solution)], [run]

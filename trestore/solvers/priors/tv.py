@@ -18,7 +18,9 @@ _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
 
 class Solver(Prior):
-    def descend(self, problem: Problem, fit: Fit) -> tuple[np.ndarray, Residuals]:
+    def descend(
+        self, problem: Problem, fit: Fit, settings: Settings
+    ) -> tuple[np.ndarray, Residuals]:
         return total_variation(problem, fit, _STEPS * (1 + problem.nonnegative), _WEIGHT)
 
     def copies(self, slices: int, settings: Settings) -> float:
