@@ -1,6 +1,6 @@
 """How much work a frame gets. Large frames have smoother detail, and lose little by less."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from trestore.restore.clips.blurs import blur_given
@@ -30,4 +30,5 @@ class Budget:
         return self.effort == "thorough"
 
     def adapt(self, plan: Plan) -> Plan:
-        return plan
+        channels = tuple(map(self.adapt, plan.channels))
+        return replace(plan, settings=replace(plan.settings, effort=self.effort), channels=channels)
