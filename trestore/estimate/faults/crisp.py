@@ -5,6 +5,7 @@ most of the picture, and it is abrupt: crisp for its contrast. Photographed thin
 a subject in focus, have passed through a lens and are not.
 """
 
+import cv2
 import numpy as np
 
 from trestore.operators.boxes import grown
@@ -22,7 +23,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     """The suspects in float32 planes × rows × columns; None if there are none."""
     if min(planes.shape[1:]) < 8:
         return None
-    some = np.s_[:, 2 :: planes.size // 100_000 + 1, 2::3]
+    some = np.s_[:, 2 :: planes.size // 50_000 + 1, 2::3]
     low, high = np.quantile(planes[some], [0.002, 0.998])
     down, across = (_fourth(planes, axis) for axis in (1, 2))
     crispness = np.maximum(down, across)
@@ -38,9 +39,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     cross = np.outer([-2, -1, 0, 1, 2], [1, planes.shape[2]]).reshape(-1, 1)
     crispness.put(spikes + cross, 0, mode="clip")
 
-    blocks = crispness
-    for axis in (1, 2):
-        blocks = np.maximum.reduceat(blocks, np.arange(0, planes.shape[axis], _BLOCK), axis)
+    blocks = _block_maxima(crispness)
     suspects = _things(
         planes, crispness, blocks, max(float(np.quantile(blocks, 0.75)), 0.3 * least)
     )
@@ -88,13 +87,20 @@ def _contrast(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _fourth(planes: np.ndarray, axis: int) -> np.ndarray:
     """|1, −4, 6, −4, 1| / 6 along an axis, and 0 where that does not fit."""
-    result = np.empty_like(planes)
-    lines, out = planes.swapaxes(0, axis), result.swapaxes(0, axis)
-    out[:2] = out[-2:] = 0
-    inner = np.add(lines[1:-3], lines[3:-1], out=out[2:-2])
-    inner *= -4
-    inner += lines[:-4]
-    inner += lines[4:]
-    inner *= 1 / 6
-    inner += lines[2:-2]
+    taps = np.array([[1, -4, 6, -4, 1]], np.float32) / 6
+    flat = planes.reshape(-1, planes.shape[2])
+    result = cv2.filter2D(flat, -1, taps if axis == 2 else taps.T).reshape(planes.shape)
+    ends = result.swapaxes(0, axis)
+    ends[:2] = ends[-2:] = 0
     return np.abs(result, out=result)
+
+
+def _block_maxima(values: np.ndarray) -> np.ndarray:
+    for axis in (1, 2):
+        lines = values.swapaxes(0, axis)
+        most = lines[::_BLOCK].copy(order="K")
+        for first in range(1, _BLOCK):
+            others = lines[first::_BLOCK]
+            np.maximum(most[: len(others)], others, out=most[: len(others)])
+        values = most.swapaxes(0, axis)
+    return values
