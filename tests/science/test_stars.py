@@ -40,6 +40,13 @@ def test_narrow_and_wide_beads_between_pixels(sigma):
     assert distance(found(counted(light + 5)).kernel, gaussian(sigma).kernel) < 0.05
 
 
+def test_stars_of_one_pixel_are_not_passed_over_for_galaxies():
+    points = stars(260)[0]
+    galaxies = ndimage.gaussian_filter(np.roll(points, (18, 18), (0, 1)) * 0.3, 1)
+    kernel = gaussian(0.5).kernel
+    assert distance(found(exposure(points + galaxies, kernel)).kernel, kernel) < 0.05
+
+
 def test_a_width_that_drifts_gives_a_grid():
     points, places = stars(330, least=1e5)
     light = np.full(points.shape, SKY)

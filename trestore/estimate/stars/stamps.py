@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, spatial
+from scipy import ndimage, spatial
 
 from trestore.solvers.photon.signs import features
 
 _MOST = 600
 _REACH = 7.5  # of a stamp, in deviations of the Gaussian that fits the core
-_HOT = 0.5  # pixels: a narrower deviation is a hot pixel or a cosmic ray
+_HOT = 1.25  # its 3 × 3 pixels hold less than this times the peak: a hot pixel, or a cosmic ray
+_SMOOTHING = 0.7  # pixels; without it, the moments of a narrow star collapse
 _ALIKE = 0.12  # the most that a star's width may differ from the usual one at its place
-_PRECISION = 0.015  # of its flux: beyond this, a brighter star is no better an image of the kernel
+_PRECISION = 0.005  # of its flux: beyond this, a brighter star is no better an image of the kernel
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,12 @@ def find_stars(plane: np.ndarray, binning: int, coarse: np.ndarray) -> tuple[Sta
     found = features(coarse)
     places = found.places[found.bright][:_MOST] * binning + binning // 2
     stamps, places = _cut(plane, places, 7 * binning)
-    centres, shapes, fluxes = _cores(_less_sky(stamps)[0], 1.5 * binning)
-    widths = np.sqrt(np.linalg.eigvalsh(shapes))
-    real = (widths[:, 0] > _HOT) & (fluxes > 0) & (np.abs(centres) < 2 * binning).all(axis=1)
+    stamps = _less_sky(stamps)[0]
+    smooth = ndimage.gaussian_filter(stamps, _SMOOTHING, axes=(1, 2))
+    centres, shapes, fluxes = _cores(smooth, 1.5 * binning)
+    middles = stamps[:, 6 * binning : -6 * binning, 6 * binning : -6 * binning]
+    spread = middles.sum(axis=(1, 2)) > _HOT * middles.max(axis=(1, 2), initial=0)
+    real = spread & (fluxes > 0) & (np.abs(centres) < 2 * binning).all(axis=1)
     places, shapes, fluxes = (places + centres)[real], shapes[real], fluxes[real]
     if len(places) < 3:
         return Stars(stamps[:0], places[:0], fluxes[:0]), 0.0
@@ -143,14 +147,18 @@ def _alone(places: np.ndarray, fluxes: np.ndarray, distance: float) -> np.ndarra
 def _centred(plane: np.ndarray, places: np.ndarray, reach: int, width: float) -> Stars:
     stamps, places = _cut(plane, places, reach)
     stamps, scatter = _less_sky(stamps)
-    offsets = (places - np.rint(places))[..., None, None]
-    waves = fft.fftfreq(2 * reach + 1)
-    phases = offsets[:, 0] * waves[:, None] + offsets[:, 1] * waves
-    stamps = fft.ifft2(fft.fft2(stamps) * np.exp(2j * np.pi * phases)).real
+    for stamp, shift in zip(stamps, np.rint(places) - places, strict=True):
+        stamp[...] = ndimage.shift(
+            stamp, shift, mode="nearest"
+        )  # a sinc would ring on narrow stars
     # An aperture wide enough that a star's share of light in it hardly depends on its width.
     aperture = np.hypot(*_offsets(stamps)) <= 3.5 * width
     fluxes = stamps[:, aperture].sum(axis=1)
     lit = fluxes > 0
     errors = scatter[lit] * np.sqrt(aperture.sum()) / fluxes[lit]
-    weights = 1 / (errors**2 + (_PRECISION / 3) ** 2)
+    # A star that is too narrow for the pixels can hardly be shifted, so centred ones count most.
+    aliased = np.hypot(*(places - np.rint(places))[lit].T) * np.exp(
+        -(np.pi**2 * max(width**2 - _SMOOTHING**2, 0)) / 2
+    )
+    weights = 1 / (errors**2 + aliased**2 + _PRECISION**2)
     return Stars(stamps[lit] / fluxes[lit, None, None], places[lit], weights)

@@ -34,13 +34,14 @@ def choose_blur(
     if blur is None and len(size) == 3:
         raise InputError(_NEEDS_DEPTH)
     if blur is None or curved:
-        samples = admitted(samples, options.mask)
-        check_any_valid(samples)
-        samples = [screen(sample).masked() for sample in samples]
+        whole = admitted(samples, options.mask)
+        check_any_valid(whole)
+        samples = [screen(sample).masked() for sample in whole]
         encoding = encoding.seen_in(samples)
     if blur is None:
         search = setup.search(options)
-        blur = _stars(samples, search, encoding) or found_blur(samples, search, encoding, progress)
+        blur = _stars(whole, samples, search, encoding)
+        blur = blur or found_blur(samples, search, encoding, progress)
     blur = setup.adapt(blur)
     _check_fits(blur, size)
     if options.linear_light is not None:
@@ -50,13 +51,23 @@ def choose_blur(
     return blur
 
 
-def _stars(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur | None:
+def _stars(
+    whole: Sequence[np.ndarray],
+    screened: Sequence[np.ndarray],
+    options: Options,
+    encoding: Encoding,
+) -> Blur | None:
     """Stars show the kernel itself, so nothing that is inferred from a scene can do better."""
     if options.estimate not in (None, "auto", "stars") or options.paper:
         return None
     from trestore.estimate.stars import star_blur
 
-    return star_blur(samples, encoding.ceiling, options.estimate == "stars", options.uniform)
+    # Screening may take narrow stars for hot pixels, but without it a caption or border hides them.
+    blur = star_blur(whole, encoding.ceiling, False, options.uniform)
+    insist = options.estimate == "stars"
+    if blur is None and (insist or any(map(np.ma.is_masked, screened))):
+        return star_blur(screened, encoding.ceiling, insist, options.uniform)
+    return blur
 
 
 def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:

@@ -21,6 +21,7 @@ from trestore.solvers.photon.penalty import Penalty
 _UNSEEN = 1e-3  # parts of the margin that send the frame less of their light than this move slowly
 _STRIDE = 0.9  # of the longest that is stable
 _DIM = 0.8  # faint light cannot have steep gradients, whatever is near it
+_STIFF = 50  # over the kernel's FWHM²: the least resistance, or smoothing would outdo the blur
 _RETUNE = 4  # steps
 _REFINE = 4  # the step at which stars are sharp enough to see the floor beside them
 
@@ -46,7 +47,9 @@ class Descent:
         grid = operator.grid
         self._floor = (Sky if data.ndim == 2 else Floor)(data, grid.kernel, camera, least)
         floor = self._floor.values()
-        self._cell = max(round(0.75 * float(fwhm(grid.kernel)[-2:].mean())), 3)
+        width = float(fwhm(grid.kernel)[-2:].mean())
+        self._cell = max(round(0.75 * width), 3)
+        self._least_resistance = np.float32(max(_STIFF / width**2, 2))
         noise = camera.noise(block_means(_solid(floor), (1, self._cell, 1)))
         self.unit = float(noise.mean())
         self._gain = np.float32(camera.gain / self.unit)
@@ -58,7 +61,10 @@ class Descent:
         self._dim = np.float32(_DIM * caution)
         self._reach = self._back(np.ones_like(self._data))
         self._reach = 1 / (self._reach.clip(0) + np.float32(_UNSEEN))
-        self._light = _continued(_solid(ndimage.uniform_filter(self._data, 3)), self._reach.shape)
+        self._light = _continued(
+            _solid(ndimage.gaussian_filter(self._data, min(width / 5, 0.8), truncate=2.5)),
+            self._reach.shape,
+        )
         self._light.clip(ROOM, out=self._light)
         self._speed = np.zeros_like(self._light)
         self.steps = 0
@@ -87,7 +93,14 @@ class Descent:
             self._weight = self._tuned()
         resistance = np.empty_like(light)
         loops.resist(
-            light, self._noise, self._weight, self._gain, self._dim, self._cell, resistance
+            light,
+            self._noise,
+            self._weight,
+            self._gain,
+            self._dim,
+            self._least_resistance,
+            self._cell,
+            resistance,
         )
         loops.diffuse(light, resistance, self._reach, growth)
         if last or not self.steps:

@@ -12,7 +12,6 @@ from trestore.compiled import compiled
 SHIFT = np.float32(3)
 #: Planes are usually about two pixels apart, so differences between them count for a quarter.
 ACROSS_PLANES = np.float32(0.25)
-_LEAST_RESISTANCE = np.float32(2)  # beyond this, faint stars would be smoothed away with the noise
 _ONE, _HALF, _LEAST = np.float32(1), np.float32(0.5), np.float32(1e-3)
 
 
@@ -53,6 +52,7 @@ def resist(
     weight: np.ndarray,
     gain: float,
     dim: float,
+    least: float,
     cell: int,
     out: np.ndarray,
 ) -> None:
@@ -64,7 +64,7 @@ def resist(
             for x in range(len(here)):
                 counts = here[x] + SHIFT * floor[x]
                 pull = local[x] * here[x] + dim * (floor[x] * floor[x] + gain * here[x]) / counts
-                row[x] = _HALF * max(counts / pull, _LEAST_RESISTANCE)
+                row[x] = _HALF * max(counts / pull, least)
 
 
 @compiled
