@@ -17,8 +17,7 @@ def found(frame, **options):
 
 
 def distance(kernel, truth):
-    side = max(len(kernel), len(truth))
-    kernel, truth = (np.pad(k, (side - len(k)) // 2) for k in (kernel, truth))
+    kernel, truth = (np.pad(k, [((99 - n) // 2,) * 2 for n in k.shape]) for k in (kernel, truth))
     return np.linalg.norm(kernel - truth) / np.linalg.norm(truth)
 
 

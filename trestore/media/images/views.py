@@ -81,11 +81,11 @@ def _toned(page: Page, values: np.ndarray, headroom: float) -> np.ndarray:
     if page.white and page.pixels.itemsize == 1 or not (valid := page.valid()).size:
         return rescale(values, (0, page.white or 1), np.uint8)
     some = valid.ravel()[:: valid.size // 10**6 | 1].astype(float)
-    least, usual, most = np.percentile(some, [0.1, 50, 99.9]).tolist()
+    least, usual, bright, most = np.percentile(some, [0.1, 50, 95, 99.9]).tolist()
     black, white = (0, page.white) if page.white else natural_span([valid])
-    # A photograph fills its range; stars, or 12-bit data in 16 bits, keep to the bottom of theirs.
+    # A photograph fills its range; stars, or 12-bit data in 16 bits, keep to a sliver of theirs.
     scaled = page.white or (black, white) == (0, 1)
-    if least == most or (scaled and usual > white / 16):
+    if least == most or (scaled and headroom == 1 and bright - least > white / 8):
         return rescale(values, (black, white), np.uint8)
     span = headroom * (most - least)
     stretches = np.geomspace(0.1, _MOST_STRETCH, 100)
