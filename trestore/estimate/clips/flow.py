@@ -53,8 +53,9 @@ def smoothed(values: np.ndarray, sigma: float) -> np.ndarray:
 def brightness(picture: np.ndarray) -> np.ndarray:
     """The mean of the channels. Masked pixels get one value, so that nothing depends on theirs."""
     values = np.ma.getdata(picture)
-    plane = sum(values[..., c].astype(np.float32) for c in range(values.shape[2])) / values.shape[2]
-    assert isinstance(plane, np.ndarray)
+    plane = values[..., 0].astype(np.float32)
+    for channel in range(1, values.shape[2]):
+        plane += (values[..., channel] - plane) / (channel + 1)
     if np.ma.is_masked(picture):
         hidden = np.ma.getmaskarray(picture)[..., 0]
         plane[hidden] = 0 if hidden.all() else plane[~hidden].mean()

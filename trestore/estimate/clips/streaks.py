@@ -17,7 +17,7 @@ from trestore.estimate.clips.pairs import Comparison, compare
 from trestore.estimate.clips.tiles import SIDE
 from trestore.operators.kernels import Blur
 
-_LARGEST, _REGION = 1100, 400  # the sides that frames are reduced to, and that regions have
+_LARGEST, _REGION = 1100, 480  # about the side that frames are reduced to; a region's at most
 _SHUTTERS = np.arange(0, 1.25, 0.1)
 _LONG_SHUTTER = 0.8
 # Streaks must lower the misfit of some frame's pairs by this much. Steady shots stay under half.
@@ -33,7 +33,7 @@ def find_streaks(pictures: Sequence[np.ndarray]) -> np.ndarray | None:
     planes = [reduced(brightness(picture), scale) for picture in pictures]
     if len(planes) < 3 or min(planes[0].shape) < SIDE:
         return None
-    rows, columns = (max(int(n / _REGION + 0.7), 1) for n in planes[0].shape)
+    rows, columns = (math.ceil(n / _REGION) for n in planes[0].shape)
     count = len(planes)
     pairs = np.array([(n, n + gap) for gap in (1, 2) for n in range(count - gap)])
     compared = [compare(planes[a], planes[b], (rows, columns)) for a, b in pairs[: count - 1]]

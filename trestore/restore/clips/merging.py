@@ -113,11 +113,12 @@ def _agreement(
     """A weight for each pixel, from the frequencies that both frames saw, at half the size."""
     half = shape[0] // 2, shape[1] // 2
     small = np.moveaxis(np.atleast_3d(cv2.pyrDown(difference)), 2, 0)
-    both = np.sqrt(gain(own, half, 2) * gain(kernel, half, 2))
+    gains, prior = [gain(each, half, 2) for each in (own, kernel)], gradient(half, 2)
+    both = np.sqrt(gains[0] * gains[1])
     seen = fft.irfft2(fft.rfft2(small, half) * both, half)[:, : small.shape[1], : small.shape[2]]
-    variance = 1 / _precision(own, half, 2) + 1 / _precision(kernel, half, 2) + _MISALIGNED
+    variance = sum(1 / (each + _PRIOR * prior) for each in gains) + _MISALIGNED
     # Reducing passes a quarter of the frequencies, and damps them as a Gaussian of σ = 1 would.
-    expected = noise**2 * float(np.mean(both**2 * variance * np.exp(-gradient(half, 2)))) / 4
+    expected = noise**2 * float(np.mean(both**2 * variance * np.exp(-prior))) / 4
     tolerance = expected * (_ALIKE if np.array_equal(own, kernel) else _STREAKED)
     return cv2.resize(_weights((seen * seen).mean(axis=0), tolerance, 1.5), difference.shape[1::-1])
 
@@ -127,5 +128,5 @@ def _weights(squares: np.ndarray, tolerance: float, reach: float) -> np.ndarray:
     return _MOST / (1 + excess * excess)
 
 
-def _precision(kernel: np.ndarray, shape: tuple[int, ...], step: int = 1) -> np.ndarray:
-    return gain(kernel, shape, step) + _PRIOR * gradient(shape, step)
+def _precision(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return gain(kernel, shape, 1) + _PRIOR * gradient(shape, 1)

@@ -16,7 +16,7 @@ from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record
 from trestore.restore.solve.assemble import restore_frames
 
-_OVERLAP = 0.02  # of the frame's longer side, each way from a border between regions
+_OVERLAP = 0.0125  # of the frame's longer side, each way from a border between regions
 
 
 @dataclass(frozen=True)
