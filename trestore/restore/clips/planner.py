@@ -92,21 +92,28 @@ class Planner:
         order = np.argsort(lengths).tolist()
         if self._lens is None and lengths[order[0]] < 2 * _STILL:
             self._lens = self._lens_blur(pictures[order[0]])
-        layout = streaks.shape[1], streaks.shape[2]
-        middle = list(regions(pictures[0].shape, layout))[
-            layout[0] // 2 * layout[1] + layout[1] // 2
-        ]
-        # Noise shows where a blur has removed the scene, and a long streak has too much misfit.
-        trials = [
-            (pictures[n][middle.box], streaks[n, layout[0] // 2, layout[1] // 2])
-            for n in sorted(
-                {order[len(order) * tenths // 10] for tenths in (4, 6, 8)}, key=order.index
-            )
-        ]
+        # Noise shows where a blur has removed the scene, and the longest streaks have most misfit.
+        trials = [order[len(order) * tenths // 10] for tenths in (6, 4, 8)]
+        paths = streaks.reshape(len(streaks), -1, *streaks.shape[3:])
+        boxes = [r.box for r in regions(pictures[0].shape, (streaks.shape[1], streaks.shape[2]))]
+
+        def tried(frame: int, region: int, doubt: float = 1.0) -> Plan:
+            blur = replace(self._with_lens(paths[frame, region]), doubt=doubt)
+            return self._plan([pictures[frame][boxes[region]]], blur)
+
+        # The region with most to gain has detail, and few things that move by themselves. Those
+        # would ring at its noise, and the others' would leave all smooth, so go halfway.
+        plans = [tried(trials[0], region) for region in range(len(boxes))]
+        best = int(np.argmax([plan.gain for plan in plans]))
+        noises = np.array([plan.noise_std for plan in plans])
+        doubt = float(np.exp(np.log(np.maximum(noises / noises[best], 1)).mean() / 2))
         if self._linear is None:
-            self._linear = self._acts_on_light(*trials[-1])
-        plans = [self._plan([sample], self._with_lens(streak)) for sample, streak in trials]
-        plan = sorted(plans, key=lambda plan: plan.noise_std)[len(plans) // 2]
+            self._linear = self._acts_on_light(
+                pictures[trials[2]][boxes[best]], paths[trials[2], best]
+            )
+        plan = sorted(
+            (tried(frame, best, doubt) for frame in trials), key=lambda plan: plan.noise_std
+        )[1]
         return [self._streaked(Recipe(plan, contrast), own) for own in streaks]
 
     def _streaked(self, recipe: Recipe, streaks: np.ndarray) -> Recipe:
