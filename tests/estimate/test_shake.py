@@ -9,8 +9,14 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.errors import InputError
-from trestore.estimate.shake import check, estimate_shake, strength, taps
-from trestore.estimate.shake.region import best_region
+from trestore.estimate import strength
+from trestore.estimate.blur import estimate_blur
+from trestore.estimate.region import Regions
+from trestore.estimate.shake import taps
+
+
+def estimate_shake(planes, kernel_size=None):
+    return estimate_blur(planes, "shake", kernel_size)
 
 
 def hook(length):
@@ -116,7 +122,7 @@ def test_kernel_size_too_large_for_the_picture(case):
 
 def test_sharp_picture_is_left_alone():
     sharp, _ = shaken(scene(160, 160), np.ones((1, 1)))
-    assert_declined(estimate_shake([sharp]), "no shake was found")
+    assert_declined(estimate_shake([sharp]), "looks sharp")
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 500), (47, 300)])
@@ -127,7 +133,7 @@ def test_tiny_picture_is_left_alone(shape):
 @pytest.mark.parametrize(("level", "noise"), [(0, 0), (1, 0), (0.5, 0.05)])
 def test_flat_picture_is_left_alone(level, noise):
     plane = np.random.default_rng(0).normal(level, noise, (90, 120)).astype(np.float32)
-    assert_declined(estimate_shake([plane]), "no edges")
+    assert_declined(estimate_shake([plane]), "too plain")
 
 
 Y, X = np.mgrid[:72, :96]
@@ -145,25 +151,15 @@ PATTERNS = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PATTERNS)
 def test_unblurred_pattern_is_left_alone(name):
-    assert_declined(estimate_shake([PATTERNS[name].astype(np.float32)]), "no blur is removed")
-
-
-def test_check_ranks_the_true_kernel_first_and_refuses_gross_ones(case):
-    true, turned, long, haze = (
-        check.merit(case[0], kernel.astype(np.float32))
-        for kernel in (KERNEL, KERNEL.T, hook(26), np.full((15, 15), 1 / 225))
-    )
-    assert true > 2 * turned
-    assert long == haze == 0
+    assert_declined(estimate_shake([PATTERNS[name].astype(np.float32)]), "removed")
 
 
 def test_region_prefers_edges_in_all_directions_to_stronger_stripes():
     plane = np.full((900, 1300), 0.5, np.float32)
     plane[:, :400] = 0.1 + 0.8 * (np.arange(400) // 10 % 2)
     plane[600:800, 1000:1200] = scene(200, 200)
-    _, (rows, columns) = best_region(plane, 200)
-    assert abs(rows.start - 600) < 20 and abs(columns.start - 1000) < 20
-    assert plane[rows, columns].shape == (200, 200)
+    _, top, left = Regions(plane, plane > 1).best(200, 200)
+    assert abs(top - 600) < 20 and abs(left - 1000) < 20
 
 
 @pytest.mark.parametrize("blur_length", [5, 100])

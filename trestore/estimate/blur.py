@@ -1,79 +1,110 @@
-"""Find the blur of a picture from the picture alone."""
+"""Find the blur of a picture from the picture alone: estimators propose, and evidence chooses."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from trestore.estimate.parametric import cells, choice, focus, regions
-from trestore.estimate.parametric.fitting import Model
-from trestore.operators.kernels import Blur
+from trestore.estimate import reasons, sharpness
+from trestore.estimate.parametric import regions
+from trestore.estimate.parametric.proposals import fitted_blurs
+from trestore.estimate.picture import Picture
+from trestore.estimate.ranking import Ranking, Standing
+from trestore.operators.kernels import Blur, no_blur
 
-SMALLEST_SIDE = 32
+SMALLEST_SIDE, SMALLEST_SHAKEN = 32, 48
+MOST_PICTURES = 4
 CROP, CLOSE_CROP = 1024, 256
-WIDEST_KERNEL = 96  # at full size; a wider blur is measured better on a reduced picture
-
-TOO_LITTLE = (
-    "the picture is too small or too plain to show its blur, so none was removed; "
-    "give the blur with --sigma, --disk, --motion or --psf"
-)
-PARTLY_SHARP = (
-    "part of the picture is sharp and would be harmed, so no blur was removed; crop to the "
-    "blurred part, or give {} to treat all of it"
-)
+CRISP, FAIRLY_CRISP = 0.47, 0.33  # no blur leaves edges as crisp as the first
+CRISP_WORTH = 0.3
+VOUCHED = 0.01  # taken off the price of a kind that the user names
+AS_STORED: Mapping[bool, float] = {False: 0.0}
 
 
 def estimate_blur(
-    samples: Sequence[np.ndarray], kind: str = "auto", kernel_size: int | None = None
+    samples: Sequence[np.ndarray],
+    kind: str = "auto",
+    kernel_size: int | None = None,
+    curves: Mapping[bool, float] = AS_STORED,
+    ceiling: float = 1.0,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> Blur:
-    """The blur shared by `samples`: height × width luminance planes in about 0..1.
+    """The blur shared by `samples`: height × width luminance planes in about 0..1, maybe masked.
 
-    `kind` is auto, gaussian, disk, motion or shake; `kernel_size` is for shake alone. When the
-    picture is sharp or nothing fits, the kernel is one pixel and `advice` says why.
+    `kind` is auto, gaussian, disk, motion or shake; `kernel_size` is for shake alone. `curves` has
+    the price of each `Blur.linear` that may be chosen. Lights clip at `ceiling`. When the picture
+    is sharp or nothing fits, the kernel is one pixel and `advice` says why.
     """
-    if kind == "shake":
-        from trestore.estimate.shake import estimate_shake
+    pictures = _pictures(samples, ceiling, SMALLEST_SHAKEN if kind == "shake" else SMALLEST_SIDE)
+    if not pictures:
+        return _declined(reasons.TOO_LITTLE)
+    crispness = sharpness.crispness(pictures[0])
+    if crispness > CRISP and not kernel_size:
+        return _declined(reasons.SHARP)
+    ranking = Ranking(pictures, curves)
+    best = _search(pictures, ranking, kind, kernel_size, progress)
+    # Crisp edges are evidence too, and it is for no blur.
+    needed = CRISP_WORTH * max(crispness - FAIRLY_CRISP, 0) - VOUCHED * (kind != "auto")
+    if not best or best.lead < needed:
+        return _declined(reasons.SHARP if crispness > FAIRLY_CRISP else reasons.no_fit(kind))
+    crops = regions.best_crops([picture.whole.plane for picture in pictures], CROP)
+    if kind == "auto" and sharpness.has_sharp_region(crops, best.blur.kernel):
+        return _declined(reasons.PARTLY_SHARP)
+    return replace(best.blur, estimated=True)
 
-        return estimate_shake(samples, kernel_size)
+
+def on_light(
+    blur: Blur, samples: Sequence[np.ndarray], curves: Mapping[bool, float], ceiling: float
+) -> bool:
+    """Whether a known blur acted before the sRGB curve, rather than on the stored values."""
+    pictures = _pictures(samples, ceiling, max(SMALLEST_SIDE, *blur.kernel.shape))
+    if not pictures:
+        return False
+    return Ranking(pictures, curves).best(_under(curves, [blur])).blur.linear
+
+
+def _pictures(samples: Sequence[np.ndarray], ceiling: float, smallest: int) -> list[Picture]:
+    """Those that show the most, best first."""
     planes = [regions.without_bars(sample) for sample in samples]
-    planes = [plane for plane in planes if min(plane.shape) >= SMALLEST_SIDE]
-    blur = _estimate(planes, kind, CROP)
-    side = min((min(plane.shape) for plane in planes), default=0)
-    scale = round(side / CROP)
-    if scale > 1 and _may_be_wider(blur):
-        wide = _estimate([regions.reduced(plane, scale) for plane in planes], kind, CROP, scale)
-        if max(wide.kernel.shape) > WIDEST_KERNEL / 2:
-            blur = wide
-    if blur.advice == choice.no_fit(kind) and side >= 2 * CLOSE_CROP:
-        # A repeating scene has a comb for a spectrum; small crops do not resolve its teeth.
-        close = _estimate(planes, kind, CLOSE_CROP)
-        if close.advice is None and max(close.kernel.shape) > 9:  # more than a soft patch
-            blur = close
-    return replace(blur, estimated=True)
+    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= smallest]
+    pictures = [picture for picture in pictures if not picture.is_featureless]
+    pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
+    return pictures[:MOST_PICTURES]
 
 
-def _estimate(planes: Sequence[np.ndarray], kind: str, side: int, scale: int = 1) -> Blur:
-    """From crops of planes that have one sample for every `scale` × `scale` pixels."""
-    crops = regions.best_crops(planes, side) if planes else []
-    if not crops:
-        return choice.declined(TOO_LITTLE)
-    contrast = regions.contrast(crops)
-    blur = choice.choose(Model(cells.measure(crops, contrast)), crops[0], kind, scale)
-    if blur.is_identity:
-        return blur
-    if np.greater(blur.kernel.shape, scale * np.array(crops[0].shape)).any():
-        return choice.declined(TOO_LITTLE)
-    if kind == "auto" and focus.has_sharp_region(crops, contrast, blur, scale):
-        return choice.declined(PARTLY_SHARP.format(" ".join(blur.flags())))
-    return blur
+def _search(
+    pictures: Sequence[Picture],
+    ranking: Ranking,
+    kind: str,
+    kernel_size: int | None,
+    progress: Callable[[float], None],
+) -> Standing | None:
+    planes = [picture.whole.plane for picture in pictures]
+    side, blurs = min(min(plane.shape) for plane in planes), []
+    if kind != "shake":
+        # A blur that is too wide for the crops shows on the reduced picture.
+        for scale in sorted({1, max(1, round(side / CROP))}):
+            blurs += _under(ranking.curves, fitted_blurs(planes, kind, CROP, scale))
+    progress(0.2)
+    if kind in ("auto", "shake") and side >= SMALLEST_SHAKEN:
+        from trestore.estimate.shake.proposals import shake_blurs, window_limit
+
+        limit = window_limit(side, kernel_size)
+        blurs += shake_blurs(pictures[0], limit, ranking, lambda done: progress(0.2 + 0.8 * done))
+    progress(1.0)
+    wanted = [blur for blur in blurs if kind in ("auto", blur.kind)]
+    if not wanted:
+        return None
+    best = ranking.best(wanted)
+    # Any blur explains a blurred picture better than none, so a named kind needs rivals.
+    return best if best.lead > ranking.best(blurs).lead - 3 * VOUCHED else None
 
 
-def _may_be_wider(blur: Blur) -> bool:
-    """Whether a blur too wide for the crops could lie behind this finding."""
-    if blur.is_identity:
-        return blur.advice != choice.SHARP
-    return (
-        blur.advice is not None or blur.kind == "gaussian" or max(blur.kernel.shape) > WIDEST_KERNEL
-    )
+def _under(curves: Mapping[bool, float], blurs: Sequence[Blur]) -> list[Blur]:
+    return [replace(blur, linear=linear) for blur in blurs for linear in curves]
+
+
+def _declined(advice: str) -> Blur:
+    return replace(no_blur(), estimated=True, advice=advice)

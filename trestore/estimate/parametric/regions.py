@@ -16,7 +16,7 @@ BAR_RINGING = 2  # pixels beside a bar that compression spoils
 def without_bars(plane: np.ndarray) -> np.ndarray:
     """The picture inside a letterbox or frame, whose sharp rim says nothing about the blur."""
     for _ in range(4):
-        plane = np.rot90(plane[_bar_height(plane) :])
+        plane = np.rot90(plane[_bar_height(np.ma.getdata(plane)) :])
     return plane
 
 

@@ -26,7 +26,7 @@ def fit_disk(model: Model) -> Fit:
 
 def fit_stretch(model: Model, gaussian: Fit) -> Fit:
     width = max(gaussian.softness, 1)
-    starts = [[np.log(k * width), angle] for k in (1, 2.5) for angle in (0, np.pi / 2)]
+    starts = [[np.log(k * width), i * np.pi / 4] for k in (1, 2.5) for i in range(4)]
     rough = (model.start(shapes.stretch, values, 0.7 * width) for values in starts)
     return _best(model, (model.refine(fit, 6) for fit in rough))
 

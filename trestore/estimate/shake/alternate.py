@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.estimate.shake import taps
 from trestore.estimate.shake.canvas import Canvas
-from trestore.estimate.shake.fit import fit_kernel
+from trestore.estimate.shake.fit import normal_equations, solve_kernel
 from trestore.estimate.shake.latent import Latent
 
 NOISE_FACTOR = 1.1  # noise taken for detail speckles the kernel, so err high
@@ -24,6 +24,7 @@ class Stage:
     faint_slope: float
     smoothness: float
     sparsity: float
+    ridge: float
     faint_taps: tuple[float, float]  # pruned while trails may grow, and in the last quarter
     momentum: float
 
@@ -37,7 +38,8 @@ def alternate(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) ->
     ahead = kernel
     for done, sigma in enumerate(sigmas):
         latent.update(ahead, sigma)
-        fitted = fit_kernel(canvas, latent, ahead, stage.smoothness * sigma**2, stage.sparsity)
+        equations = normal_equations(canvas, latent, len(kernel), stage.smoothness * sigma**2)
+        fitted = solve_kernel(*equations, ahead, stage.sparsity, stage.ridge)
         previous = kernel
         kernel = taps.prune(fitted, stage.faint_taps[done >= 0.75 * stage.rounds])
         ahead = (kernel + stage.momentum * (kernel - previous)).clip(0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+import cv2
 import numpy as np
 from scipy import ndimage
 
@@ -13,7 +14,7 @@ STRAY = 0.12  # as is one with less than this, if it lies far from the rest
 
 def smooth(kernel: np.ndarray) -> np.ndarray:
     """The light around each tap, which tells a faint trail from lone noise."""
-    return ndimage.gaussian_filter(kernel, 0.8, mode="constant")
+    return cv2.GaussianBlur(kernel, (7, 7), 0.8, borderType=cv2.BORDER_CONSTANT)
 
 
 def prune(kernel: np.ndarray, faint: float) -> np.ndarray:
@@ -32,19 +33,8 @@ def without_strays(kernel: np.ndarray) -> np.ndarray:
     return _keep_islands(kernel, ndimage.maximum_filter(kernel > 0, gap), STRAY)
 
 
-def core(kernel: np.ndarray) -> np.ndarray:
-    """The brightest part of a hazy kernel: large islands near its usual light."""
-    around = smooth(kernel)
-    return _keep_islands(kernel, around >= 0.7 * np.vdot(kernel, around), STRAY)
-
-
-def is_joined(kernel: np.ndarray) -> bool:
-    """Whether one island holds most of the light."""
-    return bool(kernel[_keep_islands(kernel, kernel > 0, 1) > 0].sum() > 0.5)
-
-
 def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
-    labels, _ = ndimage.label(land, np.ones((3, 3)))
+    labels = cv2.connectedComponents(land.view(np.uint8))[1].astype(np.intp)
     light = np.bincount(labels.ravel(), kernel.ravel())
     light[0] = 0
     kept = kernel * (light >= min(least, light.max()))[labels]
@@ -93,6 +83,20 @@ def trim(kernel: np.ndarray) -> np.ndarray:
     return kernel[top : kernel.shape[0] - top, left : kernel.shape[1] - left]
 
 
+def with_room(kernel: np.ndarray, room: int) -> np.ndarray:
+    """The kernel centred in a square window, with so many empty pixels on each side."""
+    tight = trim(centre(np.pad(kernel, max(kernel.shape) // 2)))
+    side = max(tight.shape) + 2 * room
+    return np.pad(tight, [((side - n) // 2,) * 2 for n in tight.shape]).astype(np.float32)
+
+
+def cut(kernel: np.ndarray, side: int) -> np.ndarray:
+    """The middle of a square kernel, at most `side` pixels across. Both are odd."""
+    rim = max(len(kernel) - side, 0) // 2
+    middle = kernel[rim : len(kernel) - rim, rim : len(kernel) - rim]
+    return middle / middle.sum() if middle.any() else np.ones((1, 1), kernel.dtype)
+
+
 def extent(kernel: np.ndarray) -> float:
     """The side of the square about the centre of mass that holds every tap."""
     return 2 * float(np.abs(_offsets(kernel)).max()) + 1
@@ -104,7 +108,8 @@ def radius(kernel: np.ndarray) -> float:
 
 
 def _offsets(kernel: np.ndarray) -> np.ndarray:
-    return np.argwhere(kernel > 0) - ndimage.center_of_mass(kernel)
+    places = np.argwhere(kernel > 0)
+    return places - kernel[kernel > 0] @ places / kernel.sum()
 
 
 def area(kernel: np.ndarray, softness: float = 0) -> float:

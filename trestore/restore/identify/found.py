@@ -1,16 +1,19 @@
 """The blur and the tone curve that samples show."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from trestore.operators.kernels import Blur
-from trestore.restore.intake.encoding import Encoding, check_finite
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.tone import to_linear
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
-from trestore.restore.plan.basis import to_linear
 
 _LUMA = np.array([0.299, 0.587, 0.114])
+_HINT = 0.012  # of evidence: what the curve costs that the kind of file does not suggest
+_BLOCK, _BLOCKY = 8, 1.08  # JPEG's, and how much rougher its seams are than the rest
 
 
 def found_blur(
@@ -21,33 +24,77 @@ def found_blur(
 ) -> Blur:
     from trestore.estimate.blur import estimate_blur
 
-    check_finite(samples)
-    planes = _luminances(samples, encoding, bool(options.linear_light))
-    kind = "gaussian" if options.paper else options.estimate or "auto"
+    planes, curves, ceiling = _luminances(samples, options, encoding)
+    kind = options.estimate or "auto"
     with one_blas_thread():
-        return estimate_blur(planes, kind, options.kernel_size)
+        if kind == "auto" and not options.uniform and (field := _field(planes, curves)):
+            return with_curve(field, samples, options, encoding)
+        return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
 
 
 def with_curve(
     blur: Blur, samples: Sequence[np.ndarray], options: Options, encoding: Encoding
 ) -> Blur:
     """A given blur, with the tone curve under which it acts on the samples."""
-    return blur
+    if not options.finds_curve or blur.is_identity or not _may_be_curved(samples, encoding):
+        return blur
+    from trestore.estimate.blur import on_light
+
+    with one_blas_thread():
+        return replace(blur, linear=on_light(blur, *_luminances(samples, options, encoding)))
+
+
+def _field(planes: Sequence[np.ndarray], curves: dict[bool, float]) -> Blur | None:
+    from trestore.estimate.field.optics import optical_field
+
+    plane = np.ma.getdata(planes[len(planes) // 2])
+    return optical_field(to_linear(plane, 1.0 if min(curves, key=curves.__getitem__) else None))
+
+
+def _may_be_curved(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
+    """sRGB runs from 0 to white, and a picture that is made to be seen uses much of that."""
+    low, high = _range(samples)
+    return encoding.clips and low >= -0.1 * encoding.unit and 0.25 < high / encoding.unit < 1.1
+
+
+def _range(samples: Sequence[np.ndarray]) -> tuple[float, float]:
+    planes = [np.ma.getdata(sample) for sample in samples]
+    return min(float(p.min()) for p in planes), max(float(p.max()) for p in planes)
 
 
 def _luminances(
-    samples: Sequence[np.ndarray], encoding: Encoding, linear: bool
-) -> list[np.ndarray]:
-    """float32 planes in about 0..1, made in bands so that a huge picture is not copied whole."""
-    channels = samples[0].shape[2]
+    samples: Sequence[np.ndarray], options: Options, encoding: Encoding
+) -> tuple[list[np.ndarray], dict[bool, float], float]:
+    """float32 planes in about 0..1, the price of each possible curve, and the ceiling."""
+    curved = _may_be_curved(samples, encoding)
+    low, high = (0.0, encoding.unit) if curved or options.linear_light else _range(samples)
+    planes = [_luminance(sample, encoding, low, high - low or 1.0) for sample in samples]
+    ceiling = ((encoding.ceiling or high) - low) / (high - low or 1.0)
+    if not (curved and options.finds_curve):
+        return planes, {bool(options.linear_light): 0.0}, ceiling
+    # Cameras write colour JPEG. Whatever else there is was often blurred as it is stored.
+    likely = encoding.rgb and _is_blocky(np.ma.getdata(planes[0]))
+    return planes, {likely: 0.0, not likely: _HINT}, ceiling
+
+
+def _luminance(sample: np.ndarray, encoding: Encoding, black: float, span: float) -> np.ndarray:
+    """Made in bands, so that a huge picture is not copied whole."""
+    pixels, channels = np.ma.getdata(sample), sample.shape[2]
     weights = _LUMA if encoding.rgb and channels == 3 else np.full(channels, 1 / channels)
-    white = encoding.unit if linear else None
-    low, high = min(float(s.min()) for s in samples), max(float(s.max()) for s in samples)
-    if encoding.full_scale and low >= 0 and high > encoding.full_scale / 4:
-        low, high = 0.0, encoding.full_scale
-    planes = [np.empty(sample.shape[:2], np.float32) for sample in samples]
-    for sample, plane in zip(samples, planes, strict=True):
-        for top in range(0, len(plane), 64):
-            light = to_linear(sample[top : top + 64].astype(np.float64), white)
-            plane[top : top + 64] = (light @ weights - low) / (high - low or 1.0)
-    return planes
+    exact = np.result_type(pixels, np.float32)
+    plane = np.empty(sample.shape[:2], np.float32)
+    for top in range(0, len(plane), 64):
+        plane[top : top + 64] = (pixels[top : top + 64] @ weights.astype(exact) - black) / span
+    if np.ma.is_masked(sample):
+        return np.ma.MaskedArray(plane, np.ma.getmaskarray(sample).any(axis=2))
+    return plane
+
+
+def _is_blocky(plane: np.ndarray) -> bool:
+    """Whether the plane shows the seams of JPEG's blocks, wherever it was cropped."""
+    width = (plane.shape[1] - 3) // _BLOCK * _BLOCK
+    if width < 8 * _BLOCK:
+        return False
+    steps = np.abs(np.diff(plane[:: len(plane) // 512 + 1], 3))[:, :width]
+    rough = np.sqrt(steps).reshape(-1, _BLOCK).mean(0)
+    return bool(rough.max() > _BLOCKY * np.median(rough))

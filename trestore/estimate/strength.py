@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 CONTRAST = 0.4  # the constants of the search assume edges of this height
 FAINTEST = 1e-4  # less contrast than this is a flat picture
@@ -16,14 +16,20 @@ QUIET_SHARE, QUIET_VARIANCE = 0.8, 0.4377  # of a unit Gaussian cut to its quiet
 
 def contrast(plane: np.ndarray) -> float:
     """The typical height of the picture's edges, taken too coarsely for noise to matter."""
-    smooth = ndimage.uniform_filter(plane, 5)
-    return math.sqrt(sum(np.mean((p[REACH:] - p[:-REACH]) ** 2) for p in (smooth, smooth.T)))
+    reach = min(REACH, max(2, round(min(plane.shape) / 20)))
+    smooth = cv2.blur(plane, (reach // 2 - 1 | 1,) * 2)
+    return math.sqrt(sum(np.mean((p[reach:] - p[:-reach]) ** 2) for p in (smooth, smooth.T)))
 
 
 def is_featureless(plane: np.ndarray) -> bool:
-    """Whether the picture is only an even slope and noise."""
-    steps = (p[REACH:] - p[:-REACH] for p in (plane, plane.T))
-    return max(map(contrast, steps)) < max(white_noise(plane), FAINTEST)
+    """Whether the picture is only an even slope, straight stripes and noise."""
+    smooth = cv2.blur(plane, (5, 5))
+    corner = smooth[:-REACH, :-REACH]
+    steps = [
+        (p - corner)[2:-2:2, 2:-2:2] for p in (smooth[REACH:, :-REACH], smooth[:-REACH, REACH:])
+    ]
+    weakest = np.linalg.eigvalsh(np.cov([p.ravel() for p in steps]))[0]
+    return bool(weakest < max(0.4 * white_noise(plane), FAINTEST) ** 2)
 
 
 def white_noise(plane: np.ndarray) -> float:
@@ -46,6 +52,6 @@ def noise(plane: np.ndarray, white: float, blur_length: float) -> float:
     trust = float(np.interp(blur_length, (38, 60), (0, 0.8)))
     if not trust:
         return white
-    band = ndimage.gaussian_filter(plane, 0.8) - ndimage.gaussian_filter(plane, 1.6)
-    blocks = ndimage.uniform_filter(band**2, 16)[::8, ::8]
+    band = cv2.GaussianBlur(plane, (0, 0), 0.8) - cv2.GaussianBlur(plane, (0, 0), 1.6)
+    blocks = cv2.blur(band**2, (16, 16))[::8, ::8]
     return max(white, trust * math.sqrt(max(0, np.quantile(blocks, 0.1))) / BAND_GAIN)

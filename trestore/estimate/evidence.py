@@ -1,0 +1,101 @@
+"""How strongly a picture speaks for a blur: the one measure by which all candidates are ranked.
+
+The evidence for a kernel is what knowing it saves in describing the picture, against knowing of no
+blur: twice the log of the likelihood ratio, per frequency. It has two parts.
+
+*Spectrum.* Each frequency is Gaussian with variance P = scene · |K|² + noise, and costs
+log P + |Y|² / P (Whittle). A kernel gains by predicting the valleys of the spectrum, and loses
+heavily where it claims to have removed what is still there. Scene and noise are fitted afresh for
+each kernel, so only what no scene explains counts. A scene is near a power law, may favour some
+directions, and is as soft as a lens leaves it; it pays for straying from that. A kernel pays
+likewise for its *leak*: how far its valleys have to be filled in, as when it is only roughly right.
+
+*Phase.* Undoing the kernel's phase changes no power, and so has no Jacobian. The right phase
+gathers each edge into one place. Gradients whose variance varies from place to place cost the
+mean log of that variance, and the evidence is how far it falls.
+
+Under a tone curve, both the kernel and its rival see the picture through that curve, so its
+Jacobian cancels. A wrong curve fills the valleys, and the kernel saves less.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from trestore.estimate import strength
+from trestore.estimate.picture import View
+from trestore.estimate.spectrum import cosine_taper
+from trestore.estimate.transforms import forward, inverse, power, transfer
+from trestore.estimate.whittle import FIDELITY, Whittle
+from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_symbol
+
+TAPER = 0.1  # the share of a view's side that fades out, at each end
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The two parts of the evidence, and the kernel's leak."""
+
+    spectrum: float
+    phase: float = 0.0
+    leak: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.spectrum + self.phase
+
+
+class Evidence:
+    """Weighs kernels on one view, with the sRGB curve undone if `linear`.
+
+    A kernel should be no wider than a quarter of the view. The evidence of several views is the
+    mean of theirs. A true kernel earns 0.05 to 0.5, and one that learnt a sharp scene under 0.03.
+    """
+
+    def __init__(self, view: View, linear: bool = False) -> None:
+        light = view.light(linear)
+        self._shape = shape = light.shape
+        self._laplacian = np.maximum(penalty_symbol("grad", shape), 1e-6).astype(np.float32)
+        seen = np.outer(*(cosine_taper(n, TAPER).astype(np.float32) for n in shape))
+        if view.hidden.any():
+            seen *= 1 - cv2.GaussianBlur(view.hidden.astype(np.float32), (0, 0), 2)
+        self._places = seen[::2, ::2] ** 4 / (np.sum(seen[::2, ::2] ** 4) + 1e-6)
+        # Gradients are tapered and then summed again: their flatter spectrum leaks far less.
+        seen *= strength.gain(view.plane) / (float(np.linalg.norm(seen)) + 1e-6)
+        self._spectrum = forward(gradient_adjoint(seen * gradient(light))) / self._laplacian
+        self.model = Whittle(power(self._spectrum), self._laplacian)
+        flat = np.ones_like(self._laplacian)
+        self._unblurred = self.model.describe(flat, 0 * flat).cost
+
+    def __call__(self, kernel: np.ndarray) -> Verdict:
+        if np.greater(kernel.shape, self._shape).any():
+            return Verdict(-np.inf)
+        kernel = kernel / kernel.sum()
+        blur = transfer(kernel, self._shape)
+        gain = power(blur)
+        # The taper alone fills valleys that are only a frequency or two wide.
+        best = self.model.describe(cv2.GaussianBlur(gain, (3, 3), 0.6), self._envelope(kernel))
+        # The whitened scene, as far as it shows above the noise.
+        wiener = np.sqrt(best.scene / self._laplacian) / best.total
+        share = float(np.vdot(self.model.weights, best.scene * gain / best.total))
+        floor = FIDELITY**2 * float(np.mean(gain * self._laplacian * wiener**2))
+        shown = self._spectrum * wiener
+        before, after = (self._spread(shown * k, floor) for k in (np.sqrt(gain), blur.conj()))
+        return Verdict(self._unblurred - best.cost, share * (before - after), best.leak)
+
+    def _envelope(self, kernel: np.ndarray) -> np.ndarray:
+        """About |K|² without its valleys: the power of the change if the kernel grew."""
+        offsets = np.indices(kernel.shape)
+        offsets = offsets - np.sum(offsets * kernel, (1, 2), keepdims=True)
+        down, across = (transfer(kernel * offset, self._shape) for offset in offsets)
+        rows, columns = self.model.frequencies
+        return power(rows * down + columns * across) * np.float32(4 * np.pi**2)
+
+    def _spread(self, spectrum: np.ndarray, floor: float) -> float:
+        """The mean log of the local energy of the gradients."""
+        down, across = gradient(inverse(spectrum))
+        energy = cv2.GaussianBlur(down**2 + across**2, (5, 5), 1)[::2, ::2] * down.size
+        return float(np.vdot(np.log(energy + floor + 1e-12), self._places))

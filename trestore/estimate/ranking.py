@@ -1,0 +1,92 @@
+"""Choose among candidate blurs: the one whose evidence most exceeds the price of its kind."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from trestore.estimate.evidence import Evidence, Verdict
+from trestore.estimate.picture import Picture
+from trestore.operators.kernels import Blur
+
+# The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
+PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.02, "motion": 0.025, "shake": 0.025}
+TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
+STRETCH = (
+    0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
+)
+SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
+WIDEST = 64  # pixels of a view; a wider kernel is weighed on a reduced picture
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`lead` is the evidence less the prices of kind and curve. Above 0 the blur beats none."""
+
+    blur: Blur
+    verdict: Verdict
+    lead: float
+
+
+class Ranking:
+    """For pictures that share a blur. `curves` has the price of each `Blur.linear` allowed."""
+
+    def __init__(self, pictures: Sequence[Picture], curves: Mapping[bool, float]) -> None:
+        self._pictures, self.curves = pictures, curves
+        self._evidence: dict[tuple[int, bool], list[Evidence]] = {}
+        self._standings: dict[tuple[Blur, int], Standing] = {}
+
+    def best(self, blurs: Sequence[Blur]) -> Standing:
+        """From the narrowest up, each meets the best so far on a view that suits the wider."""
+        champion, *others = sorted(blurs, key=_level)
+        winner = self.standing(champion)
+        for blur in others:
+            pair = (self.standing(b, _level(blur)) for b in (winner.blur, blur))
+            winner = self.standing(max(pair, key=lambda standing: standing.lead).blur)
+        return winner
+
+    def standing(self, blur: Blur, level: int | None = None) -> Standing:
+        """On the pictures reduced `level` times by √2; by default no more than the blur needs."""
+        level = _level(blur) if level is None else level
+        if (blur, level) not in self._standings:
+            kernel = _reduced(blur.kernel, 2 ** (-level / 2))
+            verdicts = [astuple(weigh(kernel)) for weigh in self._views(level, blur.linear)]
+            verdict = Verdict(*np.mean(verdicts, axis=0).tolist())
+            price = _price(blur, kernel) + self.curves[blur.linear] - min(self.curves.values())
+            self._standings[blur, level] = Standing(blur, verdict, verdict.total - price)
+        return self._standings[blur, level]
+
+    def _views(self, level: int, linear: bool) -> list[Evidence]:
+        if (level, linear) not in self._evidence:
+            side = max(round(SIDE / len(self._pictures) ** 0.5), LEAST_SIDE)
+            views = (picture.view(2 ** (-level / 2), side) for picture in self._pictures)
+            self._evidence[level, linear] = [Evidence(view, linear) for view in views]
+        return self._evidence[level, linear]
+
+
+def _price(blur: Blur, kernel: np.ndarray) -> float:
+    if blur.kind == "shake":
+        return PRICES["shake"] + TAP / float(np.sum(kernel**2))
+    values = blur.parameters
+    if stretch := np.ptp(values.get("sigma", [values.get("long", 0), values.get("short", 0)])):
+        return PRICES["ellipse"] + STRETCH * float(stretch) ** 2
+    return PRICES.get(blur.kind, 0.0)
+
+
+def _level(blur: Blur) -> int:
+    rows, columns = np.nonzero(blur.kernel > 0.02 * blur.kernel.max())
+    extent = 1 + max(np.ptp(rows), np.ptp(columns))
+    return max(0, math.ceil(2 * math.log2(extent / WIDEST)))
+
+
+def _reduced(kernel: np.ndarray, scale: float) -> np.ndarray:
+    """Each tap shared among its nearest coarse samples."""
+    if scale == 1:
+        return kernel
+    fine = [(np.arange(n) - n // 2) * scale for n in kernel.shape]
+    coarse = [np.arange(math.floor(f[0]), 1 - math.floor(f[0]))[:, None] for f in fine]
+    down, across = ((1 - np.abs(c - f)).clip(0) for c, f in zip(coarse, fine, strict=True))
+    return down @ kernel @ across.T

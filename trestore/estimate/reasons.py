@@ -1,0 +1,27 @@
+"""What to tell the user when no blur is removed. No advice may lead to a worse picture."""
+
+SHARP = (
+    "the picture looks sharp, so no blur was removed; give --sigma (try 0.7) to sharpen it "
+    "anyway, or --noise-std to remove only noise"
+)
+TOO_LITTLE = (
+    "the picture is too small or too plain to show its blur, so none was removed; "
+    "give the blur with --sigma, --disk, --motion or --psf"
+)
+PARTLY_SHARP = (
+    "part of the picture is sharp and would be harmed, so no blur was removed; crop to the "
+    "blurred part to restore that"
+)
+
+
+def no_fit(kind: str) -> str:
+    if kind == "auto":
+        return (
+            "the picture looks blurred, but no one kernel explains it, so no blur was removed; "
+            "if the blur differs from place to place, crop to the part that matters; if you know "
+            "the blur, give it with --sigma, --disk, --motion or --psf"
+        )
+    return (
+        f"no {kind.replace('gaussian', 'Gaussian')} blur fits the picture, so none was removed; "
+        "leave out --estimate to look for every kind"
+    )

@@ -1,0 +1,115 @@
+"""The cost of describing a power spectrum as scene × (blur + leak) + noise. See `evidence`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+FIDELITY = 0.012  # at standard contrast; finer differences are compression's, and not described
+FITTED = 4000  # about as many frequencies fix scene and noise
+LOUD = 5.0  # times the expected power; beyond it a frequency holds a pattern, and costs less
+
+# The terms of log scene, log noise and log leak: typical value, and cost per squared departure.
+_TYPICAL, _COSTS = np.array(
+    [
+        (0.0, 0.0),  # the scene's level
+        (0.2, 0.05),  # the variance of the lens's own softness, in pixels²
+        (-1.15, 0.25),  # slope against log |D|²
+        (0.0, 0.025),  # cos 2θ
+        (0.0, 0.025),  # sin 2θ
+        (0.0, 0.008),  # cos 4θ
+        *[(0.0, 0.002)] * 4,  # ridges from upright and level edges, broad and narrow
+        (0.0, 0.0),  # the noise's level
+        (0.0, 0.0002),  # and its slopes, which cameras and codecs steepen
+        (0.0, 0.005),
+        (-7.0, 0.0004),  # the leak
+    ]
+).T
+_SCENE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """The least cost per frequency, with the half spectra of scene and picture that give it."""
+
+    cost: float
+    scene: np.ndarray
+    total: np.ndarray
+    leak: float
+
+
+class Whittle:
+    """For a half spectrum in which white noise gives its variance. `laplacian` is |D|² there."""
+
+    def __init__(self, power: np.ndarray, laplacian: np.ndarray) -> None:
+        rows, columns = len(power), 2 * power.shape[1] - 2
+        down = fft.fftfreq(rows).astype(np.float32)[:, None]
+        across = fft.rfftfreq(columns).astype(np.float32)
+        self.frequencies, self._power = (down, across), power + FIDELITY**2
+        square, lowest = down**2 + across**2 + 1e-9, 1 / min(rows, columns)
+        cos, sin, radius = (across**2 - down**2) / square, 2 * down * across / square, square**0.5
+        widths = radius / 10, radius / 60 + lowest
+        ridges = [1 / (1 + (f / width) ** 2) for width in widths for f in (down, across)]
+        level = np.ones_like(square)
+        scene = [level, -4 * np.pi**2 * square, np.log(laplacian / 0.3), cos, sin, 2 * cos**2 - 1]
+        self._terms = np.array([*scene, *ridges, level, radius, scene[2]])
+        # High frequencies are many, and mostly noise.
+        self.weights = (radius > 3 * lowest) / radius
+        self.weights /= self.weights.sum()
+        counted = np.floor(self.weights.cumsum(dtype=float) * FITTED)
+        self._some = np.unravel_index(np.flatnonzero(np.diff(counted, prepend=0)), power.shape)
+
+    def describe(self, gain: np.ndarray, leak: np.ndarray) -> Description:
+        """Under a blur with |K|² = `gain`, to which a share of `leak` may be added."""
+        some = self._some
+        values = _fit(
+            self._terms[:, some[0], some[1]].astype(float),
+            gain[some],
+            leak[some],
+            self._power[some],
+        )
+        scene, noise, leaked = _powers(self._terms, values.astype(np.float32), leak)
+        total = scene * gain + leaked + noise + FIDELITY**2
+        cost = np.vdot(self.weights, _costs(self._power, total)) + _COSTS @ (values - _TYPICAL) ** 2
+        return Description(float(cost), scene, total, float(np.exp(values[-1] / 2)))
+
+
+def _powers(terms: np.ndarray, values: np.ndarray, leak: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of the scene, the noise and what leaks."""
+    parts = slice(_SCENE), slice(_SCENE, len(terms))
+    scene, noise = (np.exp(np.tensordot(values[p], terms[p], 1).clip(-30, 30)) for p in parts)
+    return scene, noise, scene * leak * np.exp(values[-1])
+
+
+def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The values that cost least, by Fisher scoring."""
+    values, precision = _TYPICAL.copy(), 2 * _COSTS * len(gain)
+    typical = _powers(terms, values, leak)[0] * gain + 1e-30
+    strong = typical >= np.quantile(typical, 0.9)
+    values[0] = np.log(np.median(power[strong] / typical[strong]))
+    values[_SCENE] = np.log(np.quantile(power, 0.2))
+    values[-1] += 2  # from too low a leak the slope is too gentle to follow
+    least, step = np.inf, np.zeros_like(values)
+    for _ in range(30):
+        scene, noise, leaked = _powers(terms, values + step, leak)
+        signal = scene * gain + leaked
+        total = signal + noise + FIDELITY**2
+        cost = _costs(power, total).mean() + _COSTS @ (values + step - _TYPICAL) ** 2
+        if cost > least + 1e-5:
+            step /= 3
+            continue
+        least, values = cost, values + step
+        slopes = np.vstack([terms[:_SCENE] * signal, terms[_SCENE:] * noise, leaked]) / total
+        pull = slopes @ (np.minimum(power / total, LOUD) - 1) - precision * (values - _TYPICAL)
+        step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
+        if pull @ step < 1e-4 * len(gain):
+            break
+        step /= max(1, np.abs(step).max() / 2)
+    return values
+
+
+def _costs(power: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    ratio = power / expected
+    return np.log(expected) + np.minimum(ratio, LOUD) + LOUD * np.log(np.maximum(ratio / LOUD, 1))
