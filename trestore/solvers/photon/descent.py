@@ -67,6 +67,7 @@ class Descent:
         )
         self._light.clip(ROOM, out=self._light)
         self._speed = np.zeros_like(self._light)
+        self._scratch = np.empty(self._light.size, np.float32)
         self.steps = 0
 
     def step(self, last: bool = False) -> np.ndarray:
@@ -78,7 +79,10 @@ class Descent:
             self._refine(self._floor)
         light, shape = self._light, self._operator.grid.shape
         misfit = np.ascontiguousarray(self._operator.forward(light.reshape(shape)), np.float32)
-        ratio = np.empty_like(misfit)
+        ratio, resistance = (
+            self._scratch[: misfit.size].reshape(misfit.shape),
+            self._scratch.reshape(light.shape),
+        )
         loops.compare(
             _solid(self._data), _solid(misfit), self._noise, self._gain, self._cell, _solid(ratio)
         )
@@ -88,10 +92,8 @@ class Descent:
         if self._weights is not None:
             misfit *= self._weights
         growth = self._back(ratio)
-        del ratio
         if self.steps % _RETUNE == 0:
             self._weight = self._tuned()
-        resistance = np.empty_like(light)
         loops.resist(
             light,
             self._noise,
@@ -115,7 +117,7 @@ class Descent:
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The scene on the frame, and the scene blurred again, in the data's units."""
-        del self._speed, self._reach, self._data
+        del self._speed, self._reach, self._data, self._scratch
         grid = self._operator.grid
         light = self._light.reshape(grid.shape)
         scene, reblurred = grid.crop(light), self._operator.forward(light)

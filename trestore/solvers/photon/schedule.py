@@ -57,7 +57,6 @@ class Schedule:
             norm = math.sqrt(np.vecdot(misfit, misfit).sum(dtype=np.float64))
             residuals.append((descent.steps - 1, norm * descent.unit))
             fits.append(float(np.minimum(misfit[watched] ** 2, _OUTLIER).mean()))
-            del misfit
             if not self.fixed and descent.steps <= last and _settled(fits):
                 stop, last = Stop.SETTLED, descent.steps
             progress(descent.steps / (last + 1))

@@ -13,7 +13,7 @@ _SHARED = 0.6  # of the kernel's width
 
 
 class Slabs(Grid):
-    """For one thread and one channel at a time.
+    """For one thread and one channel. Each call overwrites the last result of the same size.
 
     Opposite sides share the outer part of their margins, from which either gets only faint haze.
     The planes above and below are not shared, since each of them gives the stack as much light.
@@ -27,6 +27,8 @@ class Slabs(Grid):
             for axis, (n, margin) in enumerate(zip(frame, margins, strict=True))
         )
         self._spectra = np.empty((*self.shape[:2], self.shape[2] // 2 + 1), np.complex64)
+        # Fresh arrays of this size cost a third as much in page faults as the transforms do.
+        self._results = {size: np.empty(size, np.float32) for size in (frame, self.shape)}
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         return self._filtered(x, self.frame, self.transfer)
@@ -44,7 +46,7 @@ class Slabs(Grid):
             lines = fft.fft(spectra[: len(x), rows], depth, axis=0)
             lines *= transfer[:, rows]
             spectra[: size[0], rows] = fft.ifft(lines, axis=0, overwrite_x=True)[: size[0]]
-        result = np.empty(size, np.float32)
+        result = self._results[size]
         for planes in _slabs(size[0], spectra[0].size):
             lines = fft.ifft(spectra[planes], axis=1, overwrite_x=True)[:, : size[1]]
             result[planes] = fft.irfft(lines, width)[..., : size[2]]
