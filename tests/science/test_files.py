@@ -133,6 +133,19 @@ def test_a_volume_in_blocks_is_as_good_as_whole():
     assert gained(cut, observed, truth) > gained(whole, observed, truth) - 0.3
 
 
+def test_a_blank_page_among_others_is_kept_and_counted():
+    stack = np.array([scene(40, 44), np.full((40, 44), np.nan)])
+    np.save("in.npy", stack)
+    assert deblur("in.npy", "-o", "out.npy", *FAST)["left_out"] == 40 * 44
+    assert np.array_equal(np.isnan(np.load("out.npy")), np.isnan(stack))
+
+
+def test_a_narrow_stack_of_a_kernel_is_not_a_colour_picture():
+    np.save("in.npy", specimen(gaussian(WIDTHS).kernel, (8, 16, 16))[0])
+    np.save("psf.npy", gaussian((1, 0.4, 0.4)).kernel[1:-1, 1:-1, 1:-1])
+    assert deblur("in.npy", "--psf", "psf.npy")["blur"]["shape"] == [7, 3, 3]
+
+
 def test_missing_and_masked_pixels_are_stored_as_they_were():
     observed = photograph(scene(80, 90), gaussian(1.2).kernel, 0.003)[0].astype(np.float32)
     observed[:20, :20] = -9999

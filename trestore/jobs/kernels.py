@@ -27,7 +27,8 @@ def load_kernel(path: Path) -> np.ndarray:
     """
     try:
         picture = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES))
-        if picture.pages[0].colour == "bands":
+        _, width, depth = picture.pages[0].pixels.shape
+        if picture.pages[0].colour == "bands" or width == depth:  # or square planes of 3 × 3
             picture = as_planes(picture)
         stacks = picture.stacks()
         if len(stacks) > 1:

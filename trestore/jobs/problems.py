@@ -121,12 +121,16 @@ class Problem:
         elif self._references:
             truth = part.joined([self._references[index] for index in part.indices])
         frame, blur = part.frame(observed, options), part.on_frame(self._blur_of(part))
-        if not np.ma.count(frame) and len(self.parts) > 1:  # one blank page among others
+        blank = not np.ma.count(frame) and len(self.parts) > 1  # a page missing among others
+        if blank:
             frame, blur = np.zeros(frame.shape, frame.dtype), no_blur()
         plan = make_plan([frame], blur, options, encoding_of(part.page))
         truths = None if truth is None else [part.frame(truth, options)]
         (restored,), record = restore_frames([frame], plan, truths, progress)
         record = replace(record, blur=self.blur)
+        if blank:
+            restored = np.ma.getdata(part.frame(observed, options))
+            record = replace(record, left_out=part.size)
         return Solved(
             part, observed, truth, part.unframed(restored), record, plan.settings.prepared
         )
