@@ -19,7 +19,9 @@ def clip_blur(
     samples: Sequence[np.ndarray], options: Options, encoding: Encoding, fields: bool = False
 ) -> Blur:
     """A blur is given for whole frames, and `fields` have only every other line of them."""
-    if not (fields and blur_given(options)):
+    if not blur_given(options):  # a blur that varies over the frame takes too long to remove
+        return choose_blur(samples, replace(options, uniform=True), encoding)
+    if not fields:
         return choose_blur(samples, options, encoding)
     options = replace(options, linear_light=bool(options.linear_light))
     return choose_blur([samples[0].repeat(2, axis=0)], options, encoding).subsampled(2, 1)

@@ -93,9 +93,16 @@ class Planner:
         if self._lens is None and lengths[order[0]] < 2 * _STILL:
             self._lens = self._lens_blur(pictures[order[0]])
         # Noise shows where a blur has removed the scene, and the longest streaks have most misfit.
-        trials = [order[len(order) * tenths // 10] for tenths in (6, 4, 8)]
+        order = [frame for frame in order if lengths[frame] >= 2 * _STILL] or order[-1:]
+        trials = [order[len(order) * tenths // 10] for tenths in (5, 2, 8)]
+        plan = self._streak_plan([pictures[n] for n in trials], streaks[trials])
+        return [self._streaked(Recipe(plan, contrast), own) for own in streaks]
+
+    def _streak_plan(self, pictures: Sequence[np.ndarray], streaks: np.ndarray) -> Plan:
+        """One plan for a stretch, from three of its frames."""
         paths = streaks.reshape(len(streaks), -1, *streaks.shape[3:])
         boxes = [r.box for r in regions(pictures[0].shape, (streaks.shape[1], streaks.shape[2]))]
+        shown = [n for n, box in enumerate(boxes) if all(np.ma.count(p[box]) for p in pictures)]
 
         def tried(frame: int, region: int, doubt: float = 1.0) -> Plan:
             blur = replace(self._with_lens(paths[frame, region]), doubt=doubt)
@@ -103,18 +110,13 @@ class Planner:
 
         # The region with most to gain has detail, and few things that move by themselves. Those
         # would ring at its noise, and the others' would leave all smooth, so go halfway.
-        plans = [tried(trials[0], region) for region in range(len(boxes))]
-        best = int(np.argmax([plan.gain for plan in plans]))
-        noises = np.array([plan.noise_std for plan in plans])
-        doubt = float(np.exp(np.log(np.maximum(noises / noises[best], 1)).mean() / 2))
+        first = {region: tried(0, region) for region in shown or [0]}
+        best = max(first, key=lambda region: first[region].gain)
+        excess = [max(plan.noise_std / first[best].noise_std, 1) for plan in first.values()]
+        doubt = float(np.exp(np.log(excess).mean() / 2))
         if self._linear is None:
-            self._linear = self._acts_on_light(
-                pictures[trials[2]][boxes[best]], paths[trials[2], best]
-            )
-        plan = sorted(
-            (tried(frame, best, doubt) for frame in trials), key=lambda plan: plan.noise_std
-        )[1]
-        return [self._streaked(Recipe(plan, contrast), own) for own in streaks]
+            self._linear = self._acts_on_light(pictures[2][boxes[best]], paths[2, best])
+        return sorted((tried(n, best, doubt) for n in range(3)), key=lambda p: p.noise_std)[1]
 
     def _streaked(self, recipe: Recipe, streaks: np.ndarray) -> Recipe:
         each = streaks.reshape(-1, 3, 2)
@@ -124,7 +126,7 @@ class Planner:
         return replace(recipe, blurs=tuple(map(self._with_lens, each)), regions=layout)
 
     def _lens_blur(self, stillest: np.ndarray) -> Blur:
-        blur = choose_blur([stillest], replace(self._options, uniform=True), self._encoding)
+        blur = clip_blur([stillest], self._options, self._encoding)
         return blur if blur.kind != "shake" and widths(blur.kernel)[0] >= _LENS else no_blur()
 
     def _acts_on_light(self, sample: np.ndarray, streak: np.ndarray) -> bool:
@@ -148,7 +150,8 @@ class Planner:
 
 
 def _clearest(numbers: list[int], frames: list[Sharpness]) -> list[int]:
-    """The sharpest few that are not faded: the others have some blur of their own as well."""
+    """The sharpest of each part of the frames, so that the samples share only the lasting blur."""
     best = sorted(frames[n].contrast for n in numbers)[-2:][0]
     clear = [n for n in numbers if frames[n].contrast >= 0.7 * best]
-    return sorted(sorted(clear, key=lambda n: -frames[n].detail)[:_SAMPLES])
+    parts = np.array_split(clear, min(_SAMPLES, len(clear)))
+    return [max(part.tolist(), key=lambda n: frames[n].detail) for part in parts]
