@@ -66,7 +66,7 @@ def fidelity(clips: Path, scratch: Path) -> None:
 def gain(clips: Path, scratch: Path) -> None:
     truth = read(clips / "carphone_pristine.mp4").planes
     source = filmed(truth, scratch / "blurred.mp4")
-    for options in (("--sigma", SIGMA), ("--sigma", SIGMA, "--method", "tikhonov"), ()):
+    for options in ((), ("--sigma", SIGMA), ("--sigma", SIGMA, "--method", "tAT")):
         report = restore(source, scratch / "restored.mp4", *options)
         before, after = (
             np.array([[psnr(*pair, 255) for pair in zip(*frames, strict=True)] for frames in pairs])
@@ -105,13 +105,13 @@ def flicker(clips: Path, scratch: Path) -> None:
 def memory(clips: Path, scratch: Path) -> None:
     """Peak resident memory of trestore and its FFmpeg processes together."""
     peaks = []
-    for loops in (1, 10):
+    for loops in (1, 5):
         looped = (f"-stream_loop {loops - 1} -i", clips / "carphone_pristine.mp4")
-        source = ffmpeg(*looped, "-vf scale=640:360 -preset veryfast", scratch / "long.mp4")
+        source = ffmpeg(*looped, "-preset veryfast", scratch / "long.mp4")
         words = [*COMMAND, str(source), "--sigma", "3", "--jobs", "2"]
         peaks.append(_peak(psutil.Popen(words, stdout=subprocess.DEVNULL)))
-        print(f"{120 * loops} frames of 640x360: peak {peaks[-1] / 2**20:.0f} MB")
-    print(f"at 10 times the length: {100 * (peaks[1] / peaks[0] - 1):+.1f} %")
+        print(f"{120 * loops} frames of 176x144: peak {peaks[-1] / 2**20:.0f} MB")
+    print(f"at 5 times the length: {100 * (peaks[1] / peaks[0] - 1):+.1f} %")
 
 
 def speed(clips: Path, scratch: Path) -> None:

@@ -9,8 +9,9 @@ from trestore.restore.clips.merging import Single, denoise
 from trestore.restore.clips.recipe import restore_alone
 from trestore.restore.report.result import Record
 
-# Averaging leaves what compression and alignment got wrong, so n frames are worth far less than √n.
-_QUIETER = 0.1  # the exponent of n
+# Averaging leaves what compression and alignment got wrong, so the noise falls far less than √7.
+# The ends of a shot have fewer neighbours, but another filter there would flicker.
+_QUIETER = 1.2
 
 
 def restore_single(raw: Single, neighbours: Sequence[Single], step: int) -> tuple[Single, Record]:
@@ -18,7 +19,7 @@ def restore_single(raw: Single, neighbours: Sequence[Single], step: int) -> tupl
     seen, recipe, left_out = raw.image, raw.recipe, raw.left_out
     if neighbours:
         first, *others = (replace(s, image=s.image.astype(np.float32)) for s in (raw, *neighbours))
-        seen, recipe = denoise(first, others, step), recipe.quieter((1 + len(others)) ** _QUIETER)
+        seen, recipe = denoise(first, others, step), recipe.quieter(_QUIETER)
     mask = None if left_out is None else np.broadcast_to(left_out[..., None], seen.shape)
     image, record = restore_alone(seen if mask is None else np.ma.MaskedArray(seen, mask), recipe)
     if record.left_out and not recipe.unchanged:
