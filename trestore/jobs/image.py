@@ -107,7 +107,13 @@ def _views(solved: Solved) -> Views:
 
     kinds = [("", _VIEW_SIDE, False)]
     if solved.observed.ndim == 4:
-        kinds = [("The brightest voxels from above, and from the side", _VIEW_SIDE, False)]
+        kinds = [
+            (
+                "The brightest voxels from above and the side, each in its own tones",
+                _VIEW_SIDE,
+                False,
+            )
+        ]
     elif max(solved.observed.shape[:2]) > _VIEW_SIDE:
         kinds = [("The whole, reduced", _VIEW_SIDE, False), ("The centre", _DETAIL_SIDE, True)]
     before, after = (partial(look, solved, v) for v in (solved.observed, solved.restored))

@@ -17,17 +17,14 @@ _SKY = 0.2  # the least grey that a stretch gives the median
 _MOST_STRETCH = 1e4
 
 
-def view(
-    page: Page, values: np.ndarray, side: int, crop: bool = False, headroom: float = 1.0
-) -> Image.Image:
+def view(page: Page, values: np.ndarray, side: int, crop: bool = False) -> Image.Image:
     """`values` shown as `page` would be, within `side` pixels: reduced, or cropped to the centre.
 
-    All views of one page have the same tones, so that they can be compared. Where those are
-    stretched, `headroom` leaves room for values so many times brighter than the page's.
+    All views of one page have the same tones, so that they can be compared.
     """
     window = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in values.shape[:2])
     window = window if crop else ()
-    toned = _toned(page, values[window], headroom)
+    toned = _toned(page, values[window])
     if page.colour == "bands":
         toned = toned[..., : 3 if toned.shape[2] > 2 else 1]
         page = replace(page, colour="rgb" if toned.shape[2] == 3 else "grey")
@@ -73,7 +70,7 @@ def projections(volume: np.ndarray, aspect: float) -> np.ndarray:
     return np.concatenate([above, np.full_like(above[:1], above.min()).repeat(3, 0), beside])
 
 
-def _toned(page: Page, values: np.ndarray, headroom: float) -> np.ndarray:
+def _toned(page: Page, values: np.ndarray) -> np.ndarray:
     """In 8 bits. Measurements would look black, so they get a curve that lifts the faint parts."""
     values = np.nan_to_num(values) if values.dtype.kind == "f" else values
     if page.capture.linear and page.colour == "rgb" and page.white == 65535:  # a raw photograph
@@ -85,9 +82,9 @@ def _toned(page: Page, values: np.ndarray, headroom: float) -> np.ndarray:
     black, white = (0, page.white) if page.white else natural_span([valid])
     # A photograph fills its range; stars, or 12-bit data in 16 bits, keep to a sliver of theirs.
     scaled = page.white or (black, white) == (0, 1)
-    if least == most or (scaled and headroom == 1 and bright - least > white / 8):
+    if least == most or (scaled and bright - least > white / 8):
         return rescale(values, (black, white), np.uint8)
-    span = headroom * (most - least)
+    span = most - least
     stretches = np.geomspace(0.1, _MOST_STRETCH, 100)
     greys = np.arcsinh(stretches * (usual - least) / span) / np.arcsinh(stretches)
     stretch = float(np.interp(_SKY, greys, stretches)) if usual > least else 10.0
