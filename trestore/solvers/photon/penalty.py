@@ -9,13 +9,15 @@ import numpy as np
 from trestore.operators.grid import transfer_function
 from trestore.solvers.photon.loops import ACROSS_PLANES
 
-_CAUTION = 2.0  # a neighbourhood holds few samples, and too little smoothing costs more
+# By the number of axes. A neighbourhood holds few samples, and too little smoothing costs more than
+# too much. In a volume, the haze of far brighter planes adds its noise, and real ones turn grainy.
+_CAUTION = {2: 2.0, 3: 5.0}
 _WEIGHTS = np.geomspace(10, 1e-7, 25)
 
 
 class Penalty:
     def __init__(self, kernel: np.ndarray, caution: float) -> None:
-        self._caution = _CAUTION * caution
+        self._caution = _CAUTION[kernel.ndim] * caution
         shape = (16, 48, 48) if kernel.ndim == 3 else (96, 96)
         gain = np.abs(transfer_function(kernel, shape)) ** 2
         waves = np.ogrid[*map(slice, gain.shape)]
