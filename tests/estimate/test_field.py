@@ -1,11 +1,18 @@
 """Finding a blur that varies."""
 
+import shlex
+
 import numpy as np
 import pytest
-from scipy import ndimage
+from fields import blurred, leaves, slanted
+from pictures import call
+from PIL import Image
+from scipy import ndimage, signal
 
-from tests.fields import blurred, leaves, slanted
+from trestore.cli.kernels_view import kernels_over
 from trestore.estimate.field.optics import optical_field
+from trestore.estimate.field.roll import rolled
+from trestore.operators.kernels import from_psf, no_blur
 
 SHAPE = 330, 440
 
@@ -48,3 +55,52 @@ def test_a_subject_before_a_soft_background_is_no_field(sharp, radii):
     y, x = np.indices(SHAPE)
     subject = np.hypot(y - 130, x - 220) < (100 if len(radii) == 1 else 45)
     assert optical_field(noisy(np.where(subject, sharp, blurred(sharp, slanted(radii))))) is None
+
+
+def trails(turn):
+    """A hooked path's kernels on 5 × 5 nodes, as the picture also turns about its centre."""
+    time, taps = np.linspace(-1, 1, 80), np.arange(-14, 15)[:, None]
+
+    def kernel(v, u):
+        tracks = 4 * (time**2 - 1 / 3) + turn * time * u, 6 * time - turn * time * v
+        down, across = (np.exp(-((taps - track) ** 2) / 0.6) for track in tracks)
+        return down @ across.T / np.sum(down @ across.T)
+
+    return np.array(
+        [[kernel(v, u) for u in np.linspace(-0.8, 0.8, 5)] for v in np.linspace(-0.6, 0.6, 5)]
+    )
+
+
+def test_roll_is_found(sharp):
+    true = trails(5)
+    blur = rolled(noisy(blurred(sharp, true)), no_blur(), {False: 0.0})
+    assert blur.parameters["turn"] == pytest.approx(np.degrees(10 / 275), rel=0.15)
+    for corner in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
+        a, b = (ndimage.gaussian_filter(np.pad(g[corner], 3), 0.7) for g in (blur.grid, true))
+        assert signal.correlate(a, b).max() > 0.93 * np.linalg.norm(a) * np.linalg.norm(b)
+
+
+def test_shake_without_roll_keeps_its_one_kernel(sharp):
+    true = trails(0)[:1, :1]
+    assert rolled(noisy(blurred(sharp, true)), from_psf(true[0, 0], "shake"), {False: 0.0}) is None
+
+
+def test_the_saved_grid_and_the_flags_repeat_the_estimate(sharp, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("in.npy", noisy(blurred(sharp, slanted(np.linspace(6, 1, 11)))))
+    saving = "--save-psf", "centre.npy", "--save-psf-grid", "grid.npy"
+    (found,) = call("estimate", "in.npy", *saving, "--json").reports
+    assert np.load("grid.npy").ndim == 4 and np.load("centre.npy").ndim == 2
+    assert "--psf-grid grid.npy" in found["flags"] and "--no-linear-light" in found["flags"]
+    call("deblur", "in.npy", "-o", "out.npy", "--method", "tikhonov", *shlex.split(found["flags"]))
+    assert np.std(np.load("out.npy") - sharp) < 0.7 * np.std(np.load("in.npy") - sharp)
+    (one,) = call("estimate", "in.npy", "--uniform", "--json").reports
+    assert "nodes" in found["blur"] and "nodes" not in one["blur"]
+    assert call("estimate", "in.npy", "--save-psf-grid", "grid.png").status == 2
+
+
+@pytest.mark.parametrize("size", [(300, 200), (2000, 10)])
+def test_kernels_are_drawn_where_they_act(size):
+    view = np.asarray(kernels_over(Image.new("L", size), slanted([6, 1]).swapaxes(0, 1)))
+    left, right = np.array_split(view, 2, axis=1)
+    assert left.sum() > right.sum() > 0

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from fields import dense_matrix
 from scipy import ndimage
 
-from tests.fields import dense_matrix
 from trestore.operators.grid import Grid
 from trestore.operators.support import trimmed
 from trestore.operators.varying import Field, Varying

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
+from fields import blurred, dense_matrix, slanted
 from scipy import ndimage
 
 import trestore
-from tests.fields import blurred, dense_matrix, slanted
-from tests.solvers.test_pictures import gradient
 from trestore import OptionError, tensor
 from trestore.operators.grid import Grid
 from trestore.operators.varying import Field, Varying
@@ -39,7 +38,9 @@ def test_the_data_step_is_weighted_least_squares(monkeypatch):
     fit = iterative.Iterative(Problem(blur, b, 0.01 * one, 20 * one, np.eye(1), 0 * one, w))
     fit.solve(grid.penalty())  # the second call starts from the first
     spectra = fit.solve(grid.penalty() / 20, grid.transform(guess))
-    A, D = dense_matrix(kernels, frame, grid.shape)[w.ravel()], np.vstack(gradient(grid.shape))
+    A, units = dense_matrix(kernels, frame, grid.shape)[w.ravel()], np.eye(guess.size)
+    units = units.reshape(*grid.shape, -1)
+    D = np.vstack([(np.roll(units, -1, axis) - units).reshape(guess.size, -1) for axis in (0, 1)])
     stiff = D.T @ D / 20
     x = np.linalg.solve(A.T @ A + stiff, A.T @ b[0][w] + stiff @ guess.ravel())
     assert np.allclose(grid.invert(spectra).ravel(), x, atol=1e-4)

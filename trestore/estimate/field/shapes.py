@@ -27,6 +27,11 @@ def nodes(frame: tuple[int, ...], counts: tuple[int, ...]) -> tuple[np.ndarray, 
     return v, u
 
 
+def places(frame: tuple[int, ...], counts: tuple[int, ...]) -> np.ndarray:
+    """The same as a list: nodes × 2."""
+    return np.stack(nodes(frame, counts), -1).reshape(-1, 2)
+
+
 def found(kind: str, grid: np.ndarray, **parameters: object) -> Blur:
     blur = kernels.from_grid(grid, kind)
     return replace(blur, parameters=parameters | blur.parameters, estimated=True)

@@ -23,13 +23,21 @@ def found_blur(
     progress: Callable[[float], None],
 ) -> Blur:
     from trestore.estimate.blur import estimate_blur
+    from trestore.estimate.field.roll import rolled
 
     planes, curves, ceiling = _luminances(samples, options, encoding)
     kind = options.estimate or "auto"
     with one_blas_thread():
         if kind == "auto" and not options.uniform and (field := _field(planes, curves)):
             return with_curve(field, samples, options, encoding)
-        return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
+        # Frames that share a blur do not share a path, and a size that is given bounds one kernel.
+        one = options.uniform or options.kernel_size or len(planes) > 1
+        if one or kind not in ("auto", "shake"):
+            return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
+        blur = estimate_blur(planes, kind, None, curves, ceiling, lambda done: progress(done / 2))
+        blur = rolled(planes[0], blur, curves, ceiling) or blur
+        progress(1.0)
+        return blur
 
 
 def with_curve(

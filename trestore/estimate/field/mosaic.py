@@ -1,0 +1,93 @@
+"""Expectation-maximisation of a camera's path, on tiles that each see about one kernel.
+
+Each tile has the scene and the normal equations that the search for one kernel would give it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from trestore.estimate import strength
+from trestore.estimate.field.path import Path
+from trestore.estimate.field.steering import Steering
+from trestore.estimate.picture import View
+from trestore.estimate.shake.alternate import NOISE_FACTOR
+from trestore.estimate.shake.canvas import Canvas
+from trestore.estimate.shake.fit import normal_equations
+from trestore.estimate.shake.latent import Latent
+
+_OVERLAP, _LARGEST = 1.25, 190  # a tile's side: in steps of the lattice, and in pixels
+_WINDOWS = 2.5  # and at least, in kernel windows
+_MOMENTUM = 0.6
+_FIRST_LENGTH = 6  # pixels
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A run of rounds, as in the search for one kernel. `pen` includes the edges' own softness."""
+
+    rounds: int
+    degrees: int
+    details: tuple[float, float]
+    faint_slope: float
+    ridge: float
+    pen: float
+
+
+def tiles(view: View, count: int, window: int) -> tuple[list[View], np.ndarray]:
+    """About `count` tiles all over a view, and their places."""
+    shape = np.array(view.plane.shape)
+    counts = np.maximum(np.rint(shape / math.sqrt(shape.prod() / count)), 2).astype(int)
+    sides = np.maximum(np.minimum(_OVERLAP * shape / counts, _LARGEST), _WINDOWS * window)
+    rows, columns = sides = np.minimum(sides, 0.6 * shape).astype(int) // 2 * 2
+    starts = (np.linspace(0, n, k).astype(int) for n, k in zip(shape - sides, counts, strict=True))
+    corners = np.array(list(product(*starts)))
+    boxes = [np.s_[top : top + rows, left : left + columns] for top, left in corners]
+    seen = [i for i, box in enumerate(boxes) if view.hidden[box].mean() < 0.5]
+    places = (corners[seen] + (sides - shape) / 2) / (math.hypot(*shape) / 2)
+    return [View(view.plane[boxes[i]], view.hidden[boxes[i]]) for i in seen], places
+
+
+class Mosaic:
+    """Tiles at `places`, ready for kernels of `window` pixels. `noise` is the views' own."""
+
+    def __init__(
+        self, views: list[View], places: np.ndarray, linear: bool, window: int, noise: float
+    ) -> None:
+        lights = [view.light(linear) for view in views]
+        contrast = math.sqrt(np.mean([strength.contrast(light) ** 2 for light in lights]))
+        gain = strength.CONTRAST / max(contrast, strength.FAINTEST)
+        self._canvases = [
+            Canvas(light, view.hidden, gain, window)
+            for light, view in zip(lights, views, strict=True)
+        ]
+        self._places, self._window, self._noise = places, window, gain * noise
+
+    def improve(self, path: Path, stage: Stage) -> Path:
+        """From a path that stands still, the first round only chooses a direction."""
+        path = ahead = Path(np.pad(path.terms, ((0, stage.degrees - len(path.terms)), (0, 0))))
+        sigmas = np.hypot(np.geomspace(*stage.details, stage.rounds), NOISE_FACTOR * self._noise)
+        latents = [
+            Latent(canvas, kernel, float(sigmas[0]), stage.faint_slope)
+            for canvas, kernel in zip(self._canvases, self._kernels(path, stage), strict=True)
+        ]
+        for sigma in sigmas.tolist():
+            equations, kernels = [], self._kernels(ahead, stage)
+            for canvas, latent, kernel in zip(self._canvases, latents, kernels, strict=True):
+                latent.update(kernel, sigma)
+                equations.append(normal_equations(canvas, latent, self._window, 0.0))
+            lags, targets = map(np.array, zip(*equations, strict=True))
+            steering = Steering(lags, targets, self._places, stage.pen, stage.ridge)
+            if not path.terms.any():
+                path = ahead = steering.best_line(_FIRST_LENGTH, stage.degrees)
+                continue
+            previous, path = path, steering.improve(ahead, sigma)
+            ahead = Path(path.terms + _MOMENTUM * (path.terms - previous.terms))
+        return path
+
+    def _kernels(self, path: Path, stage: Stage) -> np.ndarray:
+        return path.kernels(self._places, self._window, stage.pen if path.terms.any() else 1.0)
