@@ -52,7 +52,7 @@ def estimate_blur(
     crops = regions.best_crops([picture.whole.plane for picture in pictures], CROP)
     if kind == "auto" and sharpness.has_sharp_region(crops, best.blur.kernel):
         return _declined(reasons.PARTLY_SHARP)
-    return replace(best.blur, estimated=True)
+    return best.blur if best.blur.flags() else replace(best.blur, doubt=best.doubt)
 
 
 def on_light(
@@ -86,7 +86,8 @@ def _search(
     if kind != "shake":
         # A blur that is too wide for the crops shows on the reduced picture.
         for scale in sorted({1, max(1, round(side / CROP))}):
-            blurs += _under(ranking.curves, fitted_blurs(planes, kind, CROP, scale))
+            fitted = fitted_blurs(planes, kind, CROP, scale)
+            blurs += _under(ranking.curves, [replace(blur, estimated=True) for blur in fitted])
     progress(0.2)
     if kind in ("auto", "shake") and side >= SMALLEST_SHAKEN:
         from trestore.estimate.shake.proposals import shake_blurs, window_limit

@@ -33,6 +33,7 @@ from trestore.estimate.whittle import FIDELITY, Whittle
 from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_symbol
 
 TAPER = 0.1  # the share of a view's side that fades out, at each end
+FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,9 @@ class Evidence:
         # The whitened scene, as far as it shows above the noise.
         wiener = np.sqrt(best.scene / self._laplacian) / best.total
         share = float(np.vdot(self.model.weights, best.scene * gain / best.total))
-        floor = FIDELITY**2 * float(np.mean(gain * self._laplacian * wiener**2))
         shown = self._spectrum * wiener
+        drowned = FIDELITY**2 * wiener**2 + FAINT * power(shown)
+        floor = float(np.mean(gain * self._laplacian * drowned))
         before, after = (self._spread(shown * k, floor) for k in (np.sqrt(gain), blur.conj()))
         return Verdict(self._unblurred - best.cost, share * (before - after), best.leak)
 

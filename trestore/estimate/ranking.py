@@ -18,6 +18,10 @@ TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
 STRETCH = (
     0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
 )
+# In linear light the errors of an estimated kernel become black blotches, the more so the longer it
+# is. So that curve has a price too, which is reached at this length.
+SHADOWS, LONG = 0.014, 24
+LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 8, 100, 2.5
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
 WIDEST = 64  # pixels of a view; a wider kernel is weighed on a reduced picture
 
@@ -29,6 +33,12 @@ class Standing:
     blur: Blur
     verdict: Verdict
     lead: float
+
+    @property
+    def doubt(self) -> float:
+        """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
+        rough = LEAK_DOUBT * (self.verdict.leak - 0.04) - PHASE_DOUBT * self.verdict.phase
+        return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 
 
 class Ranking:
@@ -55,9 +65,14 @@ class Ranking:
             kernel = _reduced(blur.kernel, 2 ** (-level / 2))
             verdicts = [astuple(weigh(kernel)) for weigh in self._views(level, blur.linear)]
             verdict = Verdict(*np.mean(verdicts, axis=0).tolist())
-            price = _price(blur, kernel) + self.curves[blur.linear] - min(self.curves.values())
+            price = _price(blur, kernel) + self._curve_price(blur)
             self._standings[blur, level] = Standing(blur, verdict, verdict.total - price)
         return self._standings[blur, level]
+
+    def _curve_price(self, blur: Blur) -> float:
+        risk = SHADOWS * min(_extent(blur) / LONG, 1) * blur.estimated
+        prices = {linear: price + risk * linear for linear, price in self.curves.items()}
+        return prices[blur.linear] - min(prices.values())
 
     def _views(self, level: int, linear: bool) -> list[Evidence]:
         if (level, linear) not in self._evidence:
@@ -77,9 +92,12 @@ def _price(blur: Blur, kernel: np.ndarray) -> float:
 
 
 def _level(blur: Blur) -> int:
+    return max(0, math.ceil(2 * math.log2(_extent(blur) / WIDEST)))
+
+
+def _extent(blur: Blur) -> int:
     rows, columns = np.nonzero(blur.kernel > 0.02 * blur.kernel.max())
-    extent = 1 + max(np.ptp(rows), np.ptp(columns))
-    return max(0, math.ceil(2 * math.log2(extent / WIDEST)))
+    return 1 + int(max(np.ptp(rows), np.ptp(columns)))
 
 
 def _reduced(kernel: np.ndarray, scale: float) -> np.ndarray:

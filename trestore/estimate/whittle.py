@@ -15,7 +15,7 @@ LOUD = 5.0  # times the expected power; beyond it a frequency holds a pattern, a
 _TYPICAL, _COSTS = np.array(
     [
         (0.0, 0.0),  # the scene's level
-        (0.2, 0.05),  # the variance of the lens's own softness, in pixels²
+        (0.3, 0.05),  # the variance of the lens's own softness, in pixels²
         (-1.15, 0.25),  # slope against log |D|²
         (0.0, 0.025),  # cos 2θ
         (0.0, 0.025),  # sin 2θ

@@ -13,7 +13,7 @@ from trestore.operators.regularisers import gradient, gradient_adjoint
 
 STEPS = 15
 TRAIL = 0.05  # light per tap, times the window, at which the toll on it is halved
-DOUBT = 1.5  # a few steps of ADMM draw too small an error
+DOUBT = 2.5  # a few steps of ADMM draw too small an error, and compression adds to it
 
 
 def normal_equations(

@@ -11,13 +11,17 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import Ranking, Standing
-from trestore.estimate.shake import paths, pyramid
+from trestore.estimate.region import binned
+from trestore.estimate.shake import lamps, paths, pyramid
 from trestore.estimate.shake.pyramid import Trail
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
 PATHS = 2
-CONVINCING = 0.015  # evidence from the phase, which no wrong trail earns: the search may stop
+LAMP_PIXELS = 1e6  # about as many are searched for trails
+EDGE_VARIANCES = 0.12, 0.45  # pixels², of the edges in a crisp scene and in a soft one
+HOPELESS = -0.04  # a lead that refining does not make up
+CONVINCING = 0.01  # evidence from the phase, which no wrong trail earns: the search may stop
 LARGEST_WINDOW = 255
 
 
@@ -39,6 +43,7 @@ def shake_blurs(
 ) -> list[Blur]:
     """Rough trails are grown from several starts, and the one with the most evidence is refined."""
     rough: dict[Blur, Trail] = {}
+    curves = ranking.curves
 
     def grow(start: Trail, linear: bool) -> Standing:
         trail = pyramid.grow(picture, start, linear, limit)
@@ -46,14 +51,33 @@ def shake_blurs(
         progress(min(len(rough) / 5, 0.9))
         return ranking.best(list(rough))
 
-    for linear in ranking.curves:
+    for linear in curves:
         best = grow(pyramid.point(picture, limit), linear)
+    # A trail that failed says less about the curve than the kind of file does.
+    linear = best.blur.linear if best.lead > 0 else min(curves, key=curves.__getitem__)
     if best.verdict.phase < CONVINCING:
-        linear = best.blur.linear
         for path in _paths(picture, limit, ranking, best.blur)[:PATHS]:
             best = grow(pyramid.settle(picture, path, linear, limit), linear)
-    trail = pyramid.refine(picture, rough[best.blur], best.blur.linear, limit)
-    return [best.blur, *(_blur(trail, linear, limit) for linear in ranking.curves)]
+    if drawn := _drawn(picture, limit):
+        trail = pyramid.refine(picture, drawn, linear, limit, pyramid.FINE)
+        rough[_blur(trail, linear, limit)] = trail
+        best = ranking.best(list(rough))
+    trail, linear = rough[best.blur], best.blur.linear
+    for stage in (pyramid.FINE, pyramid.FINEST):
+        if best.lead < HOPELESS:
+            break
+        trail = pyramid.refine(picture, trail, linear, limit, stage)
+        best = ranking.best([best.blur, *(_blur(trail, linear, limit, v) for v in EDGE_VARIANCES)])
+    return [replace(best.blur, linear=linear) for linear in curves]
+
+
+def _drawn(picture: Picture, limit: int) -> Trail | None:
+    """The trail of the picture's clipped lights, if they agree on one."""
+    if not picture.lamps.any():
+        return None
+    halvings = max(0, round(math.log2(picture.stored.size / LAMP_PIXELS) / 2))
+    kernel = lamps.common_trail(binned(picture.stored, 2**halvings), limit >> halvings)
+    return None if kernel is None else Trail(kernel, 2 * halvings)
 
 
 def _paths(picture: Picture, limit: int, ranking: Ranking, rival: Blur) -> list[Trail]:
@@ -69,11 +93,11 @@ def _paths(picture: Picture, limit: int, ranking: Ranking, rival: Blur) -> list[
     return [trail for _, trail in sorted(found, key=lambda pair: -pair[0])]
 
 
-def _blur(trail: Trail, linear: bool, limit: int) -> Blur:
-    kernel, advice = trail.full_size(limit), None
+def _blur(trail: Trail, linear: bool, limit: int, edge_variance: float = 0.3) -> Blur:
+    kernel, advice = trail.full_size(limit, edge_variance), None
     if max(kernel.shape) == limit:
         advice = (
             f"the kernel fills its window of {limit} pixels and may be cut short; "
             "try --estimate shake with a larger --kernel-size, or give the kernel with --psf"
         )
-    return replace(kernels.from_psf(kernel, "shake"), linear=linear, advice=advice)
+    return replace(kernels.from_psf(kernel, "shake"), estimated=True, linear=linear, advice=advice)

@@ -17,8 +17,7 @@ ZOOM = math.sqrt(2)
 SEED, THUMBNAIL = 5, 50  # the search starts where the window, or the picture, has shrunk to this
 GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
 LONGEST = 60  # pixels; a longer kernel is resolved well enough at its present size
-COARSE_SIDE, FINE_SIDE = 320, 400
-EDGE_VARIANCE = 0.3  # pixels², of the edges of a sharp scene
+COARSE_SIDE, FINE_SIDE = 320, 560
 
 COARSE = Stage(
     rounds=6,
@@ -31,15 +30,18 @@ COARSE = Stage(
     momentum=0.5,
 )
 FINE = Stage(
-    rounds=12,
-    details=(0.04, 0.02),
+    rounds=10,
+    details=(0.04, 0.025),
     faint_slope=0.005,
     smoothness=7e4,
-    sparsity=0.0025,
+    sparsity=0.0015,
     ridge=0.03,
     faint_taps=(0.005, 0.065),
     momentum=0.8,
 )
+# Only clean pictures gain by this. In others, faint detail was never blurred, and draws the light
+# to one point.
+FINEST = replace(FINE, details=(0.02, 0.007), sparsity=0.001)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,9 @@ class Trail:
         kernel = taps.cut(taps.with_room(self.kernel, ROOM // 2), int(limit * self.scale) | 1)
         return replace(self, kernel=kernel)
 
-    def full_size(self, limit: int) -> np.ndarray:
-        """The kernel to remove from the picture itself, cut to `limit` pixels."""
-        kernel = taps.thin(taps.with_room(self.kernel, 3), EDGE_VARIANCE)
+    def full_size(self, limit: int, edge_variance: float) -> np.ndarray:
+        """The kernel to remove, at most `limit` pixels wide, if sharp edges have this variance."""
+        kernel = taps.thin(taps.with_room(self.kernel, 3), edge_variance)
         if self.level:
             kernel = taps.resample(kernel, 1 / self.scale, int(len(kernel) / self.scale) | 1)
         return taps.trim(taps.cut(kernel, limit))
@@ -87,8 +89,8 @@ def grow(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
     return trail
 
 
-def refine(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
-    return improve(picture, trail.with_room(limit), linear, FINE, FINE_SIDE)
+def refine(picture: Picture, trail: Trail, linear: bool, limit: int, stage: Stage) -> Trail:
+    return improve(picture, trail.with_room(limit), linear, stage, FINE_SIDE)
 
 
 def improve(picture: Picture, trail: Trail, linear: bool, stage: Stage, side: int) -> Trail:

@@ -12,7 +12,8 @@ from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
 
 _LUMA = np.array([0.299, 0.587, 0.114])
-_HINT = 0.012  # of evidence: what the curve costs that the kind of file does not suggest
+# The price of each curve, in evidence: for colour JPEG, which cameras write, and for the rest.
+_FROM_CAMERA, _FROM_ELSEWHERE = {True: 0.0, False: 0.012}, {False: 0.0, True: 0.008}
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's, and how much rougher its seams are than the rest
 
 
@@ -80,9 +81,8 @@ def _luminances(
     ceiling = ((encoding.ceiling or high) - low) / (high - low or 1.0)
     if not (curved and options.finds_curve):
         return planes, {bool(options.linear_light): 0.0}, ceiling
-    # Cameras write colour JPEG. Whatever else there is was often blurred as it is stored.
-    likely = encoding.rgb and _is_blocky(np.ma.getdata(planes[0]))
-    return planes, {likely: 0.0, not likely: _HINT}, ceiling
+    camera = encoding.rgb and _is_blocky(np.ma.getdata(planes[0]))
+    return planes, _FROM_CAMERA if camera else _FROM_ELSEWHERE, ceiling
 
 
 def _luminance(sample: np.ndarray, encoding: Encoding, black: float, span: float) -> np.ndarray:
