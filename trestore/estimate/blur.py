@@ -90,10 +90,10 @@ def _search(
             blurs += _under(ranking.curves, [replace(blur, estimated=True) for blur in fitted])
     progress(0.2)
     if kind in ("auto", "shake") and side >= SMALLEST_SHAKEN:
-        from trestore.estimate.shake.proposals import shake_blurs, window_limit
+        from trestore.estimate.shake.proposals import shake_blur, window_limit
 
         limit = window_limit(side, kernel_size)
-        blurs += shake_blurs(pictures[0], limit, ranking, lambda done: progress(0.2 + 0.8 * done))
+        blurs.append(shake_blur(pictures[0], limit, ranking, lambda f: progress(0.2 + 0.8 * f)))
     progress(1.0)
     wanted = [blur for blur in blurs if kind in ("auto", blur.kind)]
     if not wanted:

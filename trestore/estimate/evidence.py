@@ -34,6 +34,7 @@ from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_
 
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
+PHASE = 2.5  # makes up for what that floor takes from the fall
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Evidence:
         drowned = FIDELITY**2 * wiener**2 + FAINT * power(shown)
         floor = float(np.mean(gain * self._laplacian * drowned))
         before, after = (self._spread(shown * k, floor) for k in (np.sqrt(gain), blur.conj()))
-        return Verdict(self._unblurred - best.cost, share * (before - after), best.leak)
+        return Verdict(self._unblurred - best.cost, PHASE * share * (before - after), best.leak)
 
     def _envelope(self, kernel: np.ndarray) -> np.ndarray:
         """About |K|² without its valleys: the power of the change if the kernel grew."""

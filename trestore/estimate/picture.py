@@ -43,7 +43,7 @@ class Picture:
 
     def __init__(self, plane: np.ndarray, ceiling: float = 1.0) -> None:
         self.stored = np.ascontiguousarray(np.ma.getdata(plane), np.float32)
-        self.shape = self.stored.shape
+        self.shape, self.ceiling = self.stored.shape, ceiling
         self.lamps = highlights.streaks(self.stored, ceiling)
         hidden = self.lamps | np.ma.getmask(plane)
         self.whole = View(highlights.painted_out(self.stored, self.lamps), hidden)

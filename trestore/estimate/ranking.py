@@ -20,10 +20,11 @@ STRETCH = (
 )
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
 # is. So that curve has a price too, which is reached at this length.
-SHADOWS, LONG = 0.014, 24
-LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 8, 100, 2.5
+SHADOWS, LONG = 0.010, 24
+LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 8, 35, 2.5
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
-WIDEST = 64  # pixels of a view; a wider kernel is weighed on a reduced picture
+SMALLEST = 96  # no picture is reduced to fewer pixels a side
+WIDEST = 32  # pixels of a view; a wider kernel is weighed on a reduced picture
 
 
 @dataclass(frozen=True)
@@ -49,18 +50,17 @@ class Ranking:
         self._evidence: dict[tuple[int, bool], list[Evidence]] = {}
         self._standings: dict[tuple[Blur, int], Standing] = {}
 
-    def best(self, blurs: Sequence[Blur]) -> Standing:
+    def best(self, blurs: Sequence[Blur], widest: int = WIDEST) -> Standing:
         """From the narrowest up, each meets the best so far on a view that suits the wider."""
-        champion, *others = sorted(blurs, key=_level)
-        winner = self.standing(champion)
+        champion, *others = sorted(blurs, key=_extent)
         for blur in others:
-            pair = (self.standing(b, _level(blur)) for b in (winner.blur, blur))
-            winner = self.standing(max(pair, key=lambda standing: standing.lead).blur)
-        return winner
+            level = self._level(blur, widest)
+            if self.standing(blur, level).lead > self.standing(champion, level).lead:
+                champion = blur
+        return self.standing(champion, self._level(champion, widest))
 
-    def standing(self, blur: Blur, level: int | None = None) -> Standing:
-        """On the pictures reduced `level` times by √2; by default no more than the blur needs."""
-        level = _level(blur) if level is None else level
+    def standing(self, blur: Blur, level: int) -> Standing:
+        """On the pictures reduced `level` times by √2."""
         if (blur, level) not in self._standings:
             kernel = _reduced(blur.kernel, 2 ** (-level / 2))
             verdicts = [astuple(weigh(kernel)) for weigh in self._views(level, blur.linear)]
@@ -68,6 +68,11 @@ class Ranking:
             price = _price(blur, kernel) + self._curve_price(blur)
             self._standings[blur, level] = Standing(blur, verdict, verdict.total - price)
         return self._standings[blur, level]
+
+    def _level(self, blur: Blur, widest: int) -> int:
+        side = min(min(picture.shape) for picture in self._pictures)
+        wanted, most = math.log2(_extent(blur) / widest), math.log2(side / SMALLEST)
+        return max(0, min(math.ceil(2 * wanted), math.floor(2 * most)))
 
     def _curve_price(self, blur: Blur) -> float:
         risk = SHADOWS * min(_extent(blur) / LONG, 1) * blur.estimated
@@ -89,10 +94,6 @@ def _price(blur: Blur, kernel: np.ndarray) -> float:
     if stretch := np.ptp(values.get("sigma", [values.get("long", 0), values.get("short", 0)])):
         return PRICES["ellipse"] + STRETCH * float(stretch) ** 2
     return PRICES.get(blur.kind, 0.0)
-
-
-def _level(blur: Blur) -> int:
-    return max(0, math.ceil(2 * math.log2(_extent(blur) / WIDEST)))
 
 
 def _extent(blur: Blur) -> int:

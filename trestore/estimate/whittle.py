@@ -9,6 +9,7 @@ from scipy import fft
 
 FIDELITY = 0.012  # at standard contrast; finer differences are compression's, and not described
 FITTED = 4000  # about as many frequencies fix scene and noise
+TILT, KNEE = 1.75, 0.03  # octaves count about alike, down to this many cycles a pixel
 LOUD = 5.0  # times the expected power; beyond it a frequency holds a pattern, and costs less
 
 # The terms of log scene, log noise and log leak: typical value, and cost per squared departure.
@@ -55,8 +56,8 @@ class Whittle:
         level = np.ones_like(square)
         scene = [level, -4 * np.pi**2 * square, np.log(laplacian / 0.3), cos, sin, 2 * cos**2 - 1]
         self._terms = np.array([*scene, *ridges, level, radius, scene[2]])
-        # High frequencies are many, and mostly noise.
-        self.weights = (radius > 3 * lowest) / radius
+        # High frequencies are many, but hold mostly noise and matter little to the result.
+        self.weights = (radius > 3 * lowest) / (radius + KNEE) ** TILT
         self.weights /= self.weights.sum()
         counted = np.floor(self.weights.cumsum(dtype=float) * FITTED)
         self._some = np.unravel_index(np.flatnonzero(np.diff(counted, prepend=0)), power.shape)

@@ -9,12 +9,13 @@ BROAD = 11  # pixels; what is wider than this is background
 FAINT, SHARE = 0.1, 0.3  # a trail stands out by this much, and by this share of its brightest
 SHORTEST, THICKEST = 7, 8  # pixels: its length, and its area over that
 CLUTTER = 0.5  # the most light round a trail, as a share of its own
-MOST, FEWEST, ALIKE = 40, 3, 0.8  # so many are compared; so many must correlate this well
+BRIGHT = 0.8  # of the ceiling
+MOST, FEWEST, ALIKE = 20, 3, 0.8  # so many are compared; so many must correlate this well
 
 
-def common_trail(plane: np.ndarray, limit: int) -> np.ndarray | None:
+def common_trail(plane: np.ndarray, limit: int, ceiling: float) -> np.ndarray | None:
     """The mean of the lone trails, at most `limit` pixels long, that most others resemble."""
-    trails = _lone_trails(plane, limit)
+    trails = _lone_trails(plane / ceiling, limit)
     if len(trails) < FEWEST:
         return None
     matches = [[_match(a, b) for b in trails] for a in trails]
@@ -40,12 +41,16 @@ def _lone_trails(plane: np.ndarray, limit: int) -> list[np.ndarray]:
     length = boxes[:, 2:4].max(1)
     thin = (length >= SHORTEST) & (length + 4 <= limit) & (boxes[:, 4] < THICKEST * length)
     found = []
-    for label in sorted(np.flatnonzero(thin[1:]) + 1, key=lambda i: -length[i])[: 20 * MOST]:
+    for label in sorted(np.flatnonzero(thin[1:]) + 1, key=lambda i: -length[i])[: 40 * MOST]:
         left, top, width, height, _ = boxes[label]
         place = np.s_[max(top - 4, 0) : top + height + 4, max(left - 4, 0) : left + width + 4]
         own = cv2.dilate((labels[place] == label).view(np.uint8), np.ones((3, 3), np.uint8)) > 0
         clutter = float(above[place][~own].sum() / above[place][own].sum())
-        if own.shape == (height + 8, width + 8) and clutter < CLUTTER:
+        if (
+            own.shape == (height + 8, width + 8)
+            and clutter < CLUTTER
+            and plane[place].max() > BRIGHT
+        ):
             light = plane[place].clip(0) ** 2 - ground[place].clip(0) ** 2
             found.append((clutter, (light * own)[2:-2, 2:-2]))
     return [trail for _, trail in sorted(found, key=lambda pair: pair[0])[:MOST] if trail.any()]

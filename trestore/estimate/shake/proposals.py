@@ -18,10 +18,11 @@ from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
 PATHS = 2
+ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
 LAMP_PIXELS = 1e6  # about as many are searched for trails
 EDGE_VARIANCES = 0.12, 0.45  # pixels², of the edges in a crisp scene and in a soft one
-HOPELESS = -0.04  # a lead that refining does not make up
-CONVINCING = 0.01  # evidence from the phase, which no wrong trail earns: the search may stop
+HOPELESS = -0.03  # a lead that refining does not make up
+CONVINCING = 0.03  # evidence from the phase, which no wrong trail earns: the search may stop
 LARGEST_WINDOW = 255
 
 
@@ -38,46 +39,49 @@ def window_limit(side: int, kernel_size: int | None) -> int:
     return limit - 1 + limit % 2
 
 
-def shake_blurs(
+def shake_blur(
     picture: Picture, limit: int, ranking: Ranking, progress: Callable[[float], None]
-) -> list[Blur]:
+) -> Blur:
     """Rough trails are grown from several starts, and the one with the most evidence is refined."""
+    curves = sorted(ranking.curves, key=ranking.curves.__getitem__)
     rough: dict[Blur, Trail] = {}
-    curves = ranking.curves
 
     def grow(start: Trail, linear: bool) -> Standing:
         trail = pyramid.grow(picture, start, linear, limit)
         rough[_blur(trail, linear, limit)] = trail
-        progress(min(len(rough) / 5, 0.9))
-        return ranking.best(list(rough))
+        progress(len(rough) / 8)
+        return ranking.best(list(rough), ROUGH)
 
-    for linear in curves:
-        best = grow(pyramid.point(picture, limit), linear)
+    best = grow(pyramid.point(picture, limit), curves[0])
+    if len(curves) > 1 and best.verdict.phase < CONVINCING:
+        best = grow(pyramid.point(picture, limit), curves[1])
     # A trail that failed says less about the curve than the kind of file does.
-    linear = best.blur.linear if best.lead > 0 else min(curves, key=curves.__getitem__)
+    linear = best.blur.linear if best.verdict.phase > 0 else curves[0]
     if best.verdict.phase < CONVINCING:
-        for path in _paths(picture, limit, ranking, best.blur)[:PATHS]:
-            best = grow(pyramid.settle(picture, path, linear, limit), linear)
-    if drawn := _drawn(picture, limit):
-        trail = pyramid.refine(picture, drawn, linear, limit, pyramid.FINE)
-        rough[_blur(trail, linear, limit)] = trail
-        best = ranking.best(list(rough))
-    trail, linear = rough[best.blur], best.blur.linear
-    for stage in (pyramid.FINE, pyramid.FINEST):
-        if best.lead < HOPELESS:
-            break
-        trail = pyramid.refine(picture, trail, linear, limit, stage)
-        best = ranking.best([best.blur, *(_blur(trail, linear, limit, v) for v in EDGE_VARIANCES)])
-    return [replace(best.blur, linear=linear) for linear in curves]
+        for start in [*_drawn(picture, limit), *_paths(picture, limit, ranking, best.blur)[:PATHS]]:
+            best = grow(pyramid.settle(picture, start, linear, limit), linear)
+    if best.lead < HOPELESS:
+        return best.blur
+    found = {best.blur: rough[best.blur]}
+    for stage, under in (pyramid.FINE, curves), (pyramid.FINEST, None):
+        start = found[best.blur]
+        for linear in under or [best.blur.linear]:
+            trail = pyramid.refine(picture, start, linear, limit, stage)
+            found |= {_blur(trail, linear, limit, variance): trail for variance in EDGE_VARIANCES}
+        best = ranking.best(list(found))
+        progress(0.9)
+    return best.blur
 
 
-def _drawn(picture: Picture, limit: int) -> Trail | None:
+def _drawn(picture: Picture, limit: int) -> list[Trail]:
     """The trail of the picture's clipped lights, if they agree on one."""
     if not picture.lamps.any():
-        return None
+        return []
     halvings = max(0, round(math.log2(picture.stored.size / LAMP_PIXELS) / 2))
-    kernel = lamps.common_trail(binned(picture.stored, 2**halvings), limit >> halvings)
-    return None if kernel is None else Trail(kernel, 2 * halvings)
+    kernel = lamps.common_trail(
+        binned(picture.stored, 2**halvings), limit >> halvings, picture.ceiling
+    )
+    return [] if kernel is None else [Trail(kernel, 2 * halvings)]
 
 
 def _paths(picture: Picture, limit: int, ranking: Ranking, rival: Blur) -> list[Trail]:

@@ -16,7 +16,7 @@ from trestore.estimate.shake.canvas import Canvas
 ZOOM = math.sqrt(2)
 SEED, THUMBNAIL = 5, 50  # the search starts where the window, or the picture, has shrunk to this
 GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
-LONGEST = 60  # pixels; a longer kernel is resolved well enough at its present size
+LONGEST, LONGEST_REFINED = 45, 100  # pixels; a longer kernel stays at its present size
 COARSE_SIDE, FINE_SIDE = 320, 560
 
 COARSE = Stage(
@@ -35,13 +35,13 @@ FINE = Stage(
     faint_slope=0.005,
     smoothness=7e4,
     sparsity=0.0015,
-    ridge=0.03,
+    ridge=0.06,
     faint_taps=(0.005, 0.065),
     momentum=0.8,
 )
 # Only clean pictures gain by this. In others, faint detail was never blurred, and draws the light
 # to one point.
-FINEST = replace(FINE, details=(0.02, 0.007), sparsity=0.001)
+FINEST = replace(FINE, details=(0.02, 0.007), sparsity=0.001, ridge=0.02)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,12 @@ class Trail:
     @property
     def scale(self) -> float:
         return float(ZOOM**-self.level)
+
+    def enlarged(self, limit: int) -> Trail:
+        """For the next larger size, with room to grow."""
+        wanted = GROWTH * ZOOM * taps.extent(self.kernel) + ROOM
+        window = max(3, math.ceil(min(wanted, limit * ZOOM * self.scale)) | 1)
+        return Trail(taps.resample(self.kernel, ZOOM, window), self.level - 1)
 
     def with_room(self, limit: int) -> Trail:
         kernel = taps.cut(taps.with_room(self.kernel, ROOM // 2), int(limit * self.scale) | 1)
@@ -81,15 +87,13 @@ def settle(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
 def grow(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
     """Follow a trail to ever larger sizes, in a window of at most `limit` pixels of the picture."""
     while trail.level and taps.extent(trail.kernel) <= LONGEST:
-        level = trail.level - 1
-        wanted = GROWTH * ZOOM * taps.extent(trail.kernel) + ROOM
-        window = max(3, math.ceil(min(wanted, limit * ZOOM**-level)) | 1)
-        start = Trail(taps.resample(trail.kernel, ZOOM, window), level)
-        trail = improve(picture, start, linear, COARSE, COARSE_SIDE)
+        trail = improve(picture, trail.enlarged(limit), linear, COARSE, COARSE_SIDE)
     return trail
 
 
 def refine(picture: Picture, trail: Trail, linear: bool, limit: int, stage: Stage) -> Trail:
+    if trail.level and taps.extent(trail.kernel) <= LONGEST_REFINED:
+        trail = trail.enlarged(limit)
     return improve(picture, trail.with_room(limit), linear, stage, FINE_SIDE)
 
 
