@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import fft, ndimage, optimize
+from scipy import fft, linalg, ndimage, optimize
 from support import photograph, scene
 
 import trestore
@@ -12,6 +12,7 @@ from trestore.operators.grid import Grid, bridged
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.fitting.strips import by_strips
+from trestore.solvers.fitting.toeplitz import inverter
 from trestore.solvers.krylov import circulant
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
@@ -65,6 +66,17 @@ def test_pixels_of_weight_zero_are_not_fitted(kernel):
     A = open_blur(grid)[seen.ravel()]
     exact = tikhonov(A, gradient(grid.shape), b[seen], 200).reshape(grid.shape)
     assert_allclose(grid.crop(found), grid.crop(exact), atol=6e-3)
+
+
+@pytest.mark.parametrize("size", [1, 7, 40])
+def test_toeplitz_systems_are_solved(size):
+    rng = np.random.default_rng(0)
+    symbols, vectors = rng.random((3, 90)) ** 4, rng.normal(size=(3, size, 2)) @ [1, 1j]
+    exact = [
+        np.linalg.solve(linalg.circulant(fft.ifft(s))[:size, :size], v)
+        for s, v in zip(symbols, vectors, strict=True)
+    ]
+    assert_allclose(inverter(symbols, size, np.dtype(float))(vectors), exact, atol=1e-9)
 
 
 def test_strips_give_the_margin_of_the_whole_frame():

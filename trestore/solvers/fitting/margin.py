@@ -8,10 +8,10 @@ All of it is done on the spectrum, with matrix products as thin as the strips.
 """
 
 import numpy as np
-from scipy import fft
 
 from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
+from trestore.solvers.fitting.toeplitz import inverter
 
 _MOST_SWEEPS = 40
 _ENOUGH = 1e-4  # a sweep that would lower J by less than this share is not made
@@ -38,8 +38,8 @@ class Margin:
         w = self._weights.astype(np.float64)
         negative = w[self._opposite[: height // 2 + 1], (width - 1) // 2 : 0 : -1]
         whole = np.concatenate([w[: height // 2 + 1], negative], axis=1)
-        self._rows = _toeplitz_inverses(w.T, height - rows, grid.dtype)
-        self._columns = _toeplitz_inverses(whole, width - columns, grid.dtype)
+        self._rows = inverter(w.T, height - rows, grid.dtype)
+        self._columns = inverter(whole, width - columns, grid.dtype)
 
     def improve(self, spectra: np.ndarray, warm: bool = False) -> np.ndarray:
         """Move the margins of `spectra` to their best values, in place; `warm` ones are near."""
@@ -75,14 +75,14 @@ class Margin:
     def _settle_rows(self, spectrum: np.ndarray, scratch: np.ndarray) -> None:
         """Give the horizontal strip its best values."""
         slope = self._down.conj().T @ np.multiply(self._weights, spectrum, out=scratch)
-        spectrum -= np.matmul(self._down, _apply(self._rows, slope.T).T, out=scratch)
+        spectrum -= np.matmul(self._down, self._rows(slope.T).T, out=scratch)
 
     def _column_change(self, gradient: np.ndarray) -> tuple[np.ndarray, float]:
         """The vertical strip's excess over its best values, and what removing it takes off J."""
         height = len(gradient)
         partial = gradient @ self._folded  # the other half of the spectrum is its mirror image
         slope = partial + partial[self._opposite].conj()
-        half = _apply(self._columns, slope[: height // 2 + 1])
+        half = self._columns(slope[: height // 2 + 1])
         change = np.concatenate([half, half[(height - 1) // 2 : 0 : -1].conj()])
         return change, float(np.vdot(change, slope).real)
 
@@ -91,30 +91,3 @@ def _waves(size: int, frequencies: int, first: int) -> np.ndarray:
     """The columns of the orthonormal DFT for positions from `first` on."""
     phase = np.outer(np.arange(frequencies), np.arange(first, size)) % size
     return np.exp(-2j * np.pi / size * phase) / np.sqrt(size)
-
-
-def _toeplitz_inverses(symbols: np.ndarray, size: int, dtype: np.dtype) -> np.ndarray:
-    """For each row of `symbols`, the inverse of a size × size block of its circulant matrix.
-
-    Levinson's recursion gives its first column, and Trench's the rest, in size² steps, not size³.
-    """
-    t = np.ascontiguousarray(fft.ifft(symbols)[:, :size].T)
-    t[0] = t[0].real * (1 + 10 * np.finfo(dtype).eps) + 1e-30
-    x = np.zeros_like(t)
-    x[0] = 1 / t[0]
-    for k in range(1, size):
-        error = np.einsum("in,in->n", t[k:0:-1], x[:k])
-        x[: k + 1] -= error * x[k::-1].conj()
-        x[: k + 1] /= 1 - np.abs(error) ** 2
-    x = np.ascontiguousarray(x.T / np.sqrt(x[0].real)[:, None])
-    inverses = np.empty((len(x), size, size), np.result_type(dtype, 1j))
-    row, mirrored = np.zeros_like(x), np.pad(x[:, :0:-1], [(0, 0), (1, 0)])
-    for i in range(size):
-        row[:, 1:], row[:, 0] = row[:, :-1], 0
-        row += x[:, i, None] * x.conj() - mirrored[:, i, None].conj() * mirrored
-        inverses[:, i] = row
-    return inverses
-
-
-def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (matrices @ np.ascontiguousarray(vectors)[..., None])[..., 0]
