@@ -53,7 +53,14 @@ def fidelity(clips: Path, scratch: Path) -> None:
     for source in sorted(clips.iterdir()):
         for count in (6, None):
             target = scratch / source.name
-            restore(source, target, "--sigma", 1, *(("--frames", count) if count else ()))
+            restore(
+                source,
+                target,
+                "--sigma",
+                1,
+                "--method=tikhonov",
+                *(("--frames", count) if count else ()),
+            )
             result, original = read(target), read(source, count)
             assert_same_clip(result, original)
             if original.tracks:
@@ -83,7 +90,7 @@ def gain(clips: Path, scratch: Path) -> None:
 
 def flicker(clips: Path, scratch: Path) -> None:
     """Changes from frame to frame of a still scene, in levels of 255."""
-    still = read(clips / "carphone_pristine.mp4", 1).planes * 48
+    still = read(clips / "carphone_pristine.mp4", 1).planes * 24
     for noise in (0.0, 2.0):
         source = filmed(still, scratch / "still.mp4", noise)
         clips_to_measure = {"input": source}
