@@ -10,9 +10,10 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from trestore.cli.kernels_view import kernels_over
+from trestore.estimate.field.jury import field_on_light
 from trestore.estimate.field.optics import optical_field
 from trestore.estimate.field.roll import rolled
-from trestore.operators.kernels import from_psf, no_blur
+from trestore.operators.kernels import from_grid, from_psf, no_blur
 
 SHAPE = 330, 440
 
@@ -104,3 +105,10 @@ def test_kernels_are_drawn_where_they_act(size):
     view = np.asarray(kernels_over(Image.new("L", size), slanted([6, 1]).swapaxes(0, 1)))
     left, right = np.array_split(view, 2, axis=1)
     assert left.sum() > right.sum() > 0
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_the_tone_curve_under_a_field_is_found_against_the_hint(sharp, linear):
+    grid, gamma = slanted(np.linspace(6, 1, 11)), 2.2 if linear else 1
+    plane = noisy(blurred(sharp**gamma, grid) ** (1 / gamma))
+    assert field_on_light(from_grid(grid), plane, {not linear: 0, linear: 0.012}, 1) == linear

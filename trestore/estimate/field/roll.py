@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from trestore.estimate import reasons
-from trestore.estimate.evidence import Evidence
 from trestore.estimate.field import shapes
+from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
 from trestore.estimate.field.mosaic import Mosaic, Stage, tiles
 from trestore.estimate.field.path import Path
 from trestore.estimate.picture import Picture
@@ -18,10 +18,9 @@ from trestore.estimate.ranking import PRICES, _price, _reduced
 from trestore.operators.kernels import Blur
 
 _ZOOM, _THUMBNAIL = math.sqrt(2), 75  # the search starts where the shorter side is about this
-_SMALLEST = 200
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
 _FARTHEST = 24  # pixels; a path that reaches farther is resolved well enough at its present size
-_TILES, _JUDGES = 20, 12
+_TILES = 20
 # Once the picture or the path is large enough to tell, a path that turns less is left.
 _LEAST_TURN, _TELLING_LEVEL, _TELLING_REACH = 0.7, 3, 4
 _PRICE = PRICES["shake"] + 0.01
@@ -32,22 +31,6 @@ _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 _NODE_STEP, _MOST_NODES = 1.5, 13  # pixels by which the kernels of neighbouring nodes may differ
 
 
-class _Jury:
-    """Weighs a kernel for each of some tiles all over the frame, at one scale."""
-
-    def __init__(self, picture: Picture, scale: float, linear: bool) -> None:
-        views, self.places = tiles(picture.view(scale, max(picture.shape)), _JUDGES, 0)
-        self._judges = [Evidence(view, linear) for view in views]
-
-    def weigh(self, kernels: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-        return np.array([judge(k).total for judge, k in zip(self._judges, kernels, strict=True)])
-
-    def weigh_path(self, path: Path) -> np.ndarray:
-        return self.weigh(
-            [path.kernels(p, path.window(p, _PEN), _PEN)[0] for p in self.places[:, None]]
-        )
-
-
 def rolled(
     plane: np.ndarray, rival: Blur, curves: Mapping[bool, float], ceiling: float = 1.0
 ) -> Blur | None:
@@ -55,17 +38,17 @@ def rolled(
 
     The other arguments are as for `estimate_blur`.
     """
-    if min(plane.shape) < _SMALLEST or rival.advice in _SETTLED:
+    if min(plane.shape) < SMALLEST or rival.advice in _SETTLED:
         return None
     # Lamps stay for the search: their trails show a path well, and holes would shorten it.
     found = _follow(Picture(plane, math.inf), min(curves, key=curves.__getitem__))
     if not found:
         return None
     (path, scale), picture = found, Picture(plane, ceiling)
-    juries = {linear: _Jury(picture, scale, linear) for linear in curves}
-    if min(len(jury.places) for jury in juries.values()) < _JUDGES / 3:
+    juries = {linear: Jury(picture, scale, linear) for linear in curves}
+    if min(len(jury.places) for jury in juries.values()) < JUDGES / 3:
         return None
-    votes = {linear: jury.weigh_path(path) for linear, jury in juries.items()}
+    votes = {linear: _votes(path, jury) for linear, jury in juries.items()}
     linear = max(curves, key=lambda linear: votes[linear].mean() - curves[linear])
     lead = votes[linear].mean() - _PRICE
     # Shake blurs everything. A soft background speaks for a blur too, but only in its own tiles.
@@ -103,12 +86,16 @@ def _follow(picture: Picture, linear: bool) -> tuple[Path, float] | None:
     return mosaic.improve(path, _FINE), scale
 
 
-def _stretched(path: Path, jury: _Jury, evidence: float) -> Path:
+def _votes(path: Path, jury: Jury) -> np.ndarray:
+    return jury.weigh(path.kernels(jury.places, path.window(jury.places, _PEN), _PEN))
+
+
+def _stretched(path: Path, jury: Jury, evidence: float) -> Path:
     """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""
     for factors in _STRETCHES:
         for _ in range(_MOST_STRETCHES):
             longer = Path(path.terms * factors)
-            more = float(jury.weigh_path(longer).mean())
+            more = float(_votes(longer, jury).mean())
             if more <= evidence:
                 break
             path, evidence = longer, more

@@ -1,0 +1,50 @@
+"""The evidence for a field: that of its local kernels, on tiles all over the frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from trestore.estimate.evidence import Evidence
+from trestore.estimate.field.mosaic import tiles
+from trestore.estimate.picture import Picture
+from trestore.estimate.ranking import WIDEST, _reduced
+from trestore.operators.kernels import Blur
+from trestore.operators.support import trimmed
+from trestore.operators.varying import Field
+
+JUDGES = 12
+SMALLEST = 200  # pixels a side; a smaller picture's tiles show too little
+
+
+class Jury:
+    """Tiles of the picture reduced by `scale`, at `places`."""
+
+    def __init__(self, picture: Picture, scale: float, linear: bool) -> None:
+        views, self.places = tiles(picture.view(scale, max(picture.shape)), JUDGES, 0)
+        self._judges = [Evidence(view, linear) for view in views]
+
+    def weigh(self, kernels: Iterable[np.ndarray]) -> np.ndarray:
+        """Each tile's evidence for its own kernel."""
+        pairs = zip(self._judges, kernels, strict=True)
+        return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
+
+
+def field_on_light(
+    blur: Blur, plane: np.ndarray, curves: Mapping[bool, float], ceiling: float
+) -> bool:
+    """Whether a known field acted before the sRGB curve. `curves` has the price of each answer."""
+    assert blur.grid is not None
+    likely, scale = min(curves, key=curves.__getitem__), min(1.0, WIDEST / max(blur.kernel.shape))
+    if scale * min(plane.shape) < SMALLEST:
+        return likely
+    picture, field = Picture(plane, ceiling), Field.over(blur.grid, plane.shape)
+
+    def lead(linear: bool) -> float:
+        jury = Jury(picture, scale, linear)
+        centres = (jury.places * np.hypot(*plane.shape) + plane.shape) / 2
+        votes = jury.weigh(_reduced(field.at(*at[:, None])[0, 0], scale) for at in centres)
+        return float(votes.sum()) / max(len(votes), 1) - curves[linear]
+
+    return max(curves, key=lambda linear: (lead(linear), linear == likely))
