@@ -37,14 +37,18 @@ def field_on_light(
     """Whether a known field acted before the sRGB curve. `curves` has the price of each answer."""
     assert blur.grid is not None
     likely, scale = min(curves, key=curves.__getitem__), min(1.0, WIDEST / max(blur.kernel.shape))
-    if scale * min(plane.shape) < SMALLEST:
+    if len(curves) == 1 or scale * min(plane.shape) < SMALLEST:
         return likely
     picture, field = Picture(plane, ceiling), Field.over(blur.grid, plane.shape)
 
-    def lead(linear: bool) -> float:
+    def votes(linear: bool) -> np.ndarray:
         jury = Jury(picture, scale, linear)
         centres = (jury.places * np.hypot(*plane.shape) + plane.shape) / 2
-        votes = jury.weigh(_reduced(field.at(*at[:, None])[0, 0], scale) for at in centres)
-        return float(votes.sum()) / max(len(votes), 1) - curves[linear]
+        found = jury.weigh(_reduced(field.at(*at[:, None])[0, 0], scale) for at in centres)
+        return np.maximum(found, -1) - curves[linear]
 
-    return max(curves, key=lambda linear: (lead(linear), linear == likely))
+    # A smooth kernel has no valleys for a wrong curve to fill, and then the tiles disagree.
+    against = votes(not likely) - votes(likely)
+    if len(against) < JUDGES / 3:
+        return likely
+    return likely != bool(against.mean() > 2 * against.std() / len(against) ** 0.5)
