@@ -20,10 +20,13 @@ def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Solved:
-    """On the frame, in the working space: the result, and the result blurred again."""
+    """On the frame, in the working space: the result, and the result blurred again.
+
+    Where it is known without that, the mean of (A x − b)² over the data that count takes its place.
+    """
 
     image: np.ndarray
-    reblurred: np.ndarray
+    reblurred: np.ndarray | float
 
 
 @dataclass(frozen=True, eq=False)

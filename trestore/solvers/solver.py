@@ -11,6 +11,7 @@ import numpy as np
 
 from trestore.operators.kernels import Blur
 from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.outcome import Run
 from trestore.solvers.problem import Problem, Solved
 
@@ -48,6 +49,18 @@ class Task:
     @cached_property
     def fit(self) -> Fit:
         return fit_for(self.problem)
+
+    def solved(self, spectra: np.ndarray) -> Solved:
+        """The outcome for a scene that a linear method made of the data step's own data."""
+        problem, grid = self.problem, self.problem.grid
+        plain = problem.boundary in ("open", "periodic") and not problem.nonnegative
+        if not (plain and isinstance(self.fit, Completed)):
+            return problem.solved(spectra)
+        # Completed pixels have no misfit, so the spectrum gives the frame's and spares a transform.
+        misfit = grid.transfer * spectra
+        misfit -= self.fit.spectra
+        mean = max(grid.inner(misfit, misfit), 0) / max(len(spectra) * problem.count, 1)
+        return Solved(grid.crop(grid.invert(spectra, overwrite=True)), mean)
 
 
 @dataclass(frozen=True)

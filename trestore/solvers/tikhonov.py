@@ -14,7 +14,7 @@ class Solver(BaseSolver):
         (task,) = tasks
         problem, mus = task.problem, [aim.mu for aim in task.aims]
         coupling = problem.per_channel(1 / np.array(mus)) * problem.grid.penalty(settings.reg)
-        return [problem.solved(task.fit.solve(coupling))], [Run(0, mu, Stop.DIRECT) for mu in mus]
+        return [task.solved(task.fit.solve(coupling))], [Run(0, mu, Stop.DIRECT) for mu in mus]
 
     def copies(self, slices: int, settings: Settings) -> float:
         return 10 * slices

@@ -82,22 +82,24 @@ def _put(
     space, inner, core = plan.space, np.s_[:, *tile.inner], image[tile.core]
     space.leave(solved.image[inner], core)
     data, pixels = problem.data[inner], np.ma.getdata(frame[tile.core])
-    misfit = data - solved.reblurred[inner]
     light = data - problem.per_channel(mix(problem.basis, problem.black))
-    left_out = 0
-    if problem.weights is not None:
-        hidden = problem.weights[tile.inner] == 0
-        core[hidden], misfit[:, hidden], light[:, hidden] = pixels[hidden], 0, 0
-        pixels, left_out = pixels[~hidden], int(np.count_nonzero(hidden))
+    hidden = None if problem.weights is None else problem.weights[tile.inner] == 0
+    if hidden is not None:
+        core[hidden], pixels = pixels[hidden], pixels[~hidden]
+    left_out = (core.size - pixels.size) // core.shape[-1]
     if not pixels.size:
         return Distance(), left_out
-    error, energy = (_squares(values) * space.scale**2 for values in (misfit, light))
-    return Distance(
-        error, energy, pixels.size, plan.encoding.full_scale or largest(pixels)
-    ), left_out
+    if isinstance(solved.reblurred, float):
+        error = solved.reblurred * pixels.size
+    else:
+        error = _squares(data - solved.reblurred[inner], hidden)
+    peak, unit = plan.encoding.full_scale or largest(pixels), space.scale**2
+    return Distance(unit * error, unit * _squares(light, hidden), pixels.size, peak), left_out
 
 
-def _squares(values: np.ndarray) -> float:
+def _squares(values: np.ndarray, hidden: np.ndarray | None) -> float:
+    if hidden is not None:
+        values[:, hidden] = 0
     return float(np.vecdot(values, values).sum(dtype=np.float64))
 
 

@@ -43,7 +43,7 @@ class Solver(BaseSolver):
         else:
             solution, runs = solve_varying(self.variant, tasks, settings.reg, goals)
         parts = zip(tasks, np.split(solution, len(tasks)), strict=True)
-        return [task.problem.solved(part) for task, part in parts], runs
+        return [task.solved(part) for task, part in parts], runs
 
     def _goals(self, task: Task, settings: Settings) -> list[Goal]:
         goals = []
