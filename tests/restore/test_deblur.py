@@ -161,7 +161,8 @@ def test_units_do_not_matter(scale, offset):
 def test_linear_light_undoes_a_blur_made_in_linear_light():
     b, truth = photograph(SHARP**2.2, DISK, 0.001)
     b, truth = (1.055 * x.clip(0.004) ** (1 / 2.4) - 0.055 for x in (b, truth))
-    assert gain(b, truth, disk=3, linear_light=True) > gain(b, truth, disk=3) + 1
+    told, unasked, off = (gain(b, truth, disk=3, linear_light=x) for x in (True, None, False))
+    assert told == unasked > off + 1
 
 
 @pytest.mark.parametrize("name", ["tAT", "tikhonov", "patch"])
