@@ -80,8 +80,7 @@ def ours(method: str) -> Callable:
 
 
 def blind(pixels: np.ndarray, kernel: np.ndarray) -> list[np.ndarray]:
-    shaken = kernel is CASES["Shake"].kernel
-    return [trestore.deblur(pixels, estimate="shake" if shaken else None).image / 255]
+    return [trestore.deblur(pixels).image / 255]
 
 
 METHODS = {

@@ -17,6 +17,7 @@ from skimage import data
 
 import trestore
 from trestore.operators.kernels import disk, gaussian
+from trestore.restore.intake.tone import from_linear, to_linear
 
 HERE = Path(__file__).parent
 RANDOM = np.random.default_rng(0)
@@ -42,6 +43,20 @@ def pair(name: str, scene: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return pixels
 
 
+def shaken(scene: np.ndarray) -> np.ndarray:
+    """As a camera does it: the shake acts on light, then come noise, the sRGB curve and JPEG."""
+    t = np.linspace(0, 1, 400)
+    path = np.array([15 * t**2 + 3 * np.sin(6 * t), 20 * np.sin(2.2 * t) - 5 * t**3])
+    offsets = np.arange(-14, 15)[:, None]
+    down, across = (np.exp(-1.5 * (offsets - p + p.mean()) ** 2) for p in path)
+    kernel, frame = down @ across.T, np.s_[16:-16, 76:516]
+    light = blurred(to_linear(scene, 255), kernel / kernel.sum())[frame]
+    pixels = as_bytes(from_linear(RANDOM.poisson(40 * light) / 40, 255))
+    Image.fromarray(scene[frame]).save(HERE / "shaken_sharp.png", optimize=True)
+    Image.fromarray(pixels).save(HERE / "shaken.jpg", quality=90)
+    return np.asarray(Image.open(HERE / "shaken.jpg"))
+
+
 def clip(scene: np.ndarray) -> None:
     """One second of a slow pan, with a tone."""
     frames = [noisy(scene[40 + n : 280 + n, 90 + 3 * n : 410 + 3 * n]) for n in range(24)]
@@ -53,8 +68,9 @@ def clip(scene: np.ndarray) -> None:
 
 if __name__ == "__main__":
     pair("grey", data.camera()[30:446, 70:486], gaussian(2).kernel)
-    before = pair("colour", data.coffee()[:, 60:532], disk(5).kernel)
+    pair("colour", data.coffee()[:, 60:532], disk(5).kernel)
     clip(blurred(data.coffee(), gaussian(1.8).kernel))
+    before = shaken(data.coffee())
     after = as_bytes(trestore.deblur(before).image)
     both = np.hstack([before, np.full((len(before), 6, 3), 255, np.uint8), after])
     Image.fromarray(both).save(HERE.parent / "docs" / "before_after.jpg", quality=92)

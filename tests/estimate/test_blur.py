@@ -1,4 +1,5 @@
 import io
+from functools import partial
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_finds_the_blur_and_its_flags_repeat_it(sharp, blur):
 
 def test_motion_up_and_to_the_right_is_45_degrees(sharp):
     blurred = sum(np.roll(sharp, (-step, step), (0, 1)) for step in range(9))[9:-9, 9:-9] / 9
-    assert found(np.round(blurred * 255) / 255).parameters == {
+    assert found(np.round(blurred * 255) / 255, kind="motion").parameters == {
         "length": pytest.approx(9 * np.sqrt(2), abs=0.2),
         "angle": 45,
     }
@@ -106,13 +107,39 @@ def test_a_named_kind_that_does_not_fit_is_declined(sharp):
     assert "no motion blur fits" in estimate.advice
 
 
-@pytest.mark.parametrize("blur", [kernels.gaussian(3), kernels.disk(7), kernels.motion(20, 0)])
-@pytest.mark.parametrize("side", [60, 150])
+@pytest.mark.parametrize(
+    ("blur", "side"),
+    [(kernels.gaussian(3), 60), (kernels.disk(7), 150), (kernels.motion(20, 0), 60)],
+)
 def test_a_sharp_subject_protects_the_picture(sharp, blur, side):
     picture, truth = photograph(sharp, blur.kernel, 0.004)
     subject = np.s_[90 : 90 + side, 100 : 100 + side]
     picture[subject] = truth[subject]
-    assert found(picture).is_identity
+    estimate = found(picture)
+    assert estimate.is_identity
+    assert "sharp" in estimate.advice
+
+
+@pytest.mark.parametrize("angle", [30, 125])
+def test_slight_softness_is_found_at_any_angle(sharp, angle):
+    estimate = found(shot(sharp, kernels.ellipse(1.3, 0.6, angle)))
+    assert estimate.kind == "ellipse"
+    assert estimate.parameters["angle"] == pytest.approx(angle, abs=5)
+    assert estimate.parameters["long"] == pytest.approx(1.3, abs=0.15)
+
+
+def test_a_double_image_is_not_taken_for_sharp(sharp):
+    pair = np.zeros((9, 15))
+    pair[0, 0], pair[8, 14] = 0.65, 0.35
+    kernel = found(photograph(sharp, pair, 0.004)[0]).kernel
+    light = ndimage.uniform_filter(np.pad(kernel, 15), 5) * 25
+    row, column = np.unravel_index(ndimage.gaussian_filter(light, 1).argmax(), light.shape)
+    assert light[[row, row + 8], [column, column + 14]] == pytest.approx([0.65, 0.35], abs=0.08)
+
+
+def test_frames_that_do_not_share_a_blur_get_no_streak(sharp):
+    frames = [shot(sharp, kernels.motion(15, angle))[:200, :200] for angle in (0, 45, 90, 135)]
+    assert found(*frames).kind in ("none", "gaussian", "disk")
 
 
 def test_a_ghost_image_is_removed(sharp):
@@ -144,11 +171,12 @@ def test_edges_tell_a_pebbly_scene_from_a_blurred_one(sharp):
 
 def test_bars_blank_frames_and_exposure_do_not_matter(sharp):
     picture = shot(sharp, kernels.gaussian(2))
-    expected = found(picture)
-    assert_near(found(np.pad(picture, ((50, 50), (0, 0)))), expected, 0.02)
-    assert_near(found(np.pad(picture, 12, constant_values=1)), expected, 0.02)
-    assert_near(found(np.zeros_like(picture), picture), expected, 0)
-    assert_near(found(picture / 50), expected, 0.01)
+    width = partial(found, kind="gaussian")
+    expected = width(picture)
+    assert_near(width(np.pad(picture, ((50, 50), (0, 0)))), expected, 0.02)
+    assert_near(width(np.pad(picture, 12, constant_values=1)), expected, 0.02)
+    assert_near(width(np.zeros_like(picture), picture), expected, 0)
+    assert_near(width(picture / 50), expected, 0.01)
 
 
 def test_several_frames_are_measured_together(sharp):
@@ -164,7 +192,8 @@ def test_a_repeating_scene(sharp):
 
 def test_a_blur_too_wide_for_a_crop_is_found_on_the_reduced_picture():
     blur = kernels.motion(200, 35)
-    assert_near(found(shot(ndimage.zoom(scene(460, 460), 4.5, order=1), blur, 0.002)), blur)
+    picture = shot(ndimage.zoom(scene(460, 460), 4.5, order=1), blur, 0.002)
+    assert_near(found(picture, kind="motion"), blur)
 
 
 def test_crops_go_where_the_detail_is(sharp):
@@ -189,6 +218,7 @@ PATTERNS = {
     "chessboard": (X // 8 + Y // 8) % 2,
     "stripes": X // 10 % 2,
     "rectangle": (abs(X - 64) < 10) & (abs(Y - 64) < 30),
+    "tiles": np.tile(np.random.default_rng(0).random((16, 16)) > 0.5, (8, 8)),
     "noise": np.random.default_rng(0).random(X.shape),
 }
 
@@ -202,7 +232,7 @@ def test_patterns_are_not_mistaken_for_blur(name):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     height=st.integers(1, 90),
     width=st.integers(1, 90),

@@ -9,10 +9,12 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.errors import InputError
-from trestore.estimate import strength
+from trestore.estimate import lamps, strength
 from trestore.estimate.blur import estimate_blur
+from trestore.estimate.picture import Picture
 from trestore.estimate.region import Regions
-from trestore.estimate.shake import taps
+from trestore.estimate.shake import paths, taps
+from trestore.operators import kernels
 
 
 def estimate_shake(planes, kernel_size=None):
@@ -100,6 +102,37 @@ def test_clipped_lamps_do_not_mislead():
     for top, left in np.random.default_rng(1).integers(20, 240, (12, 2)):
         night[top : top + 3, left : left + 3] = 40
     assert similarity(estimate_shake([shaken(night, KERNEL)[0]]).kernel, KERNEL) > 0.85
+
+
+def test_lamps_show_their_trail():
+    night = np.full((300, 300), 0.1)
+    night[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(20, 60, (4, 4))
+    picture = Picture(shaken(night, hook(24))[0])
+    ((kernel, halvings),) = lamps.common_trail(picture, 60)
+    assert halvings == 0 and similarity(kernel, hook(24)) > 0.85
+    assert lamps.are_scribbled(picture)
+    assert not lamps.are_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
+
+
+def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():
+    sharp, found = scene(300, 300), []
+    for true in (k for length in (11, 14, 17) for k in (hook(length), hook(length).T[::-1])):
+        kernel = paths.best_path(Picture(shaken(sharp, true)[0]).view(1, paths.SIDE), False)
+        found.append(max(similarity(k, true) for k in (kernel, kernel[::-1, ::-1])))
+    assert np.median(found) > 0.8, found
+
+
+def test_masked_pixels_carry_no_evidence(case):
+    stripes = np.zeros(case[0].shape, bool)
+    stripes[60:64] = stripes[:, 120:124] = True
+    filled = np.where(stripes, ndimage.uniform_filter(case[0], 9), case[0])
+    assert similarity(estimate_shake([np.ma.MaskedArray(filled, stripes)]).kernel, KERNEL) > 0.9
+
+
+def test_long_soft_shake():
+    soft = ndimage.gaussian_filter(np.pad(hook(50), 9), 3)
+    blurred, _ = shaken(ndimage.zoom(scene(180, 180), 4, order=1), soft)
+    assert similarity(estimate_shake([blurred]).kernel, soft) > 0.8
 
 
 def test_long_shake_in_a_busy_scene():

@@ -7,18 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.estimate import reasons, sharpness
+from trestore.estimate import lamps, reasons, sharpness
 from trestore.estimate.parametric import regions
 from trestore.estimate.parametric.proposals import fitted_blurs
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import Ranking, Standing
+from trestore.estimate.ranking import CONVINCING, Ranking, Standing
+from trestore.estimate.region import binned
 from trestore.operators.kernels import Blur, no_blur
 
 SMALLEST_SIDE, SMALLEST_SHAKEN = 32, 48
 MOST_PICTURES = 4
 CROP, CLOSE_CROP = 1024, 256
-CRISP, FAIRLY_CRISP = 0.47, 0.33  # no blur leaves edges as crisp as the first
-CRISP_WORTH = 0.3
+CRISP, FAIRLY_CRISP = 0.42, 0.33  # no blur but a double image leaves edges as crisp as the first
+ECHO = 0.12
+CRISP_WORTH = 0.3  # evidence for no blur, for each unit of crispness beyond the second
 VOUCHED = 0.01  # taken off the price of a kind that the user names
 AS_STORED: Mapping[bool, float] = {False: 0.0}
 
@@ -41,18 +43,20 @@ def estimate_blur(
     if not pictures:
         return _declined(reasons.TOO_LITTLE)
     crispness = sharpness.crispness(pictures[0])
-    if crispness > CRISP and not kernel_size:
+    if crispness > FAIRLY_CRISP and lamps.are_scribbled(pictures[0]):
+        crispness = 0
+    if crispness > CRISP and not kernel_size and sharpness.echo(pictures[0]) < ECHO:
         return _declined(reasons.SHARP)
     ranking = Ranking(pictures, curves)
     best = _search(pictures, ranking, kind, kernel_size, progress)
+    progress(1.0)
     # Crisp edges are evidence too, and it is for no blur.
     needed = CRISP_WORTH * max(crispness - FAIRLY_CRISP, 0) - VOUCHED * (kind != "auto")
     if not best or best.lead < needed:
         return _declined(reasons.SHARP if crispness > FAIRLY_CRISP else reasons.no_fit(kind))
-    crops = regions.best_crops([picture.whole.plane for picture in pictures], CROP)
-    if kind == "auto" and sharpness.has_sharp_region(crops, best.blur.kernel):
+    if kind == "auto" and _is_partly_sharp(pictures, best):
         return _declined(reasons.PARTLY_SHARP)
-    return best.blur if best.blur.flags() else replace(best.blur, doubt=best.doubt)
+    return replace(best.blur, doubt=best.doubt)
 
 
 def on_light(
@@ -83,24 +87,35 @@ def _search(
 ) -> Standing | None:
     planes = [picture.whole.plane for picture in pictures]
     side, blurs = min(min(plane.shape) for plane in planes), []
-    if kind != "shake":
+    if free := kind in ("auto", "shake") and side >= SMALLEST_SHAKEN:
+        from trestore.estimate.shake.proposals import bent_line, shake_blur, window_limit
+
+        limit = window_limit(side, kernel_size)
+        blurs.append(shake_blur(pictures[0], limit, ranking, lambda done: progress(0.8 * done)))
+    progress(0.8)
+    # The other kinds are all symmetric.
+    if kind != "shake" and not (blurs and ranking.is_surely_lopsided(blurs[0])):
         # A blur that is too wide for the crops shows on the reduced picture.
         for scale in sorted({1, max(1, round(side / CROP))}):
             fitted = fitted_blurs(planes, kind, CROP, scale)
             blurs += _under(ranking.curves, [replace(blur, estimated=True) for blur in fitted])
-    progress(0.2)
-    if kind in ("auto", "shake") and side >= SMALLEST_SHAKEN:
-        from trestore.estimate.shake.proposals import shake_blur, window_limit
-
-        limit = window_limit(side, kernel_size)
-        blurs.append(shake_blur(pictures[0], limit, ranking, lambda f: progress(0.2 + 0.8 * f)))
-    progress(1.0)
     wanted = [blur for blur in blurs if kind in ("auto", blur.kind)]
     if not wanted:
         return None
     best = ranking.best(wanted)
+    if free and best.blur.kind == "motion" and best.lead > 0 and best.verdict.phase < CONVINCING:
+        best = ranking.best([best.blur, bent_line(pictures[0], limit, ranking, best.blur)])
     # Any blur explains a blurred picture better than none, so a named kind needs rivals.
     return best if best.lead > ranking.best(blurs).lead - 3 * VOUCHED else None
+
+
+def _is_partly_sharp(pictures: Sequence[Picture], best: Standing) -> bool:
+    # A long trail is known only coarsely, and is not held to what it claims of finer detail.
+    factor = 2 ** (best.level // 2) if best.blur.kind == "shake" else 1
+    crops = regions.best_crops([binned(p.whole.plane, factor) for p in pictures], CROP)
+    return bool(crops) and sharpness.has_sharp_region(
+        crops, best.blur.subsampled(factor, factor).kernel
+    )
 
 
 def _under(curves: Mapping[bool, float], blurs: Sequence[Blur]) -> list[Blur]:

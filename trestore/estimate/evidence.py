@@ -53,8 +53,9 @@ class Verdict:
 class Evidence:
     """Weighs kernels on one view, with the sRGB curve undone if `linear`.
 
-    A kernel should be no wider than a quarter of the view. The evidence of several views is the
-    mean of theirs. A true kernel earns 0.05 to 0.5, and one that learnt a sharp scene under 0.03.
+    A kernel should be no wider than a quarter of the view. Evidence is per frequency, so that of
+    several tiles is the mean of theirs. A true kernel earns 0.05 to 0.5, and one that learnt a
+    sharp scene seldom 0.03.
     """
 
     def __init__(self, view: View, linear: bool = False) -> None:
@@ -87,7 +88,9 @@ class Evidence:
         drowned = FIDELITY**2 * wiener**2 + FAINT * power(shown)
         floor = float(np.mean(gain * self._laplacian * drowned))
         before, after = (self._spread(shown * k, floor) for k in (np.sqrt(gain), blur.conj()))
-        return Verdict(self._unblurred - best.cost, PHASE * share * (before - after), best.leak)
+        # The phase can only confirm. Alone, it would reward a kernel for gathering a scene's lines.
+        saved = self._unblurred - best.cost
+        return Verdict(saved, min(PHASE * share * (before - after), max(saved, 0)), best.leak)
 
     def _envelope(self, kernel: np.ndarray) -> np.ndarray:
         """About |K|² without its valleys: the power of the change if the kernel grew."""

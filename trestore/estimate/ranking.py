@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from trestore.estimate.picture import Picture
 from trestore.operators.kernels import Blur
 
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
-PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.02, "motion": 0.025, "shake": 0.025}
+PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.032, "shake": 0.03}
 TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
 STRETCH = (
     0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
@@ -21,7 +21,9 @@ STRETCH = (
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
 # is. So that curve has a price too, which is reached at this length.
 SHADOWS, LONG = 0.010, 24
-LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 8, 35, 2.5
+CONVINCING = 0.03  # evidence from the phase that no wrong kernel earns
+USUAL_LEAK = 0.04
+LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 25, 2.5
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
 SMALLEST = 96  # no picture is reduced to fewer pixels a side
 WIDEST = 32  # pixels of a view; a wider kernel is weighed on a reduced picture
@@ -34,11 +36,14 @@ class Standing:
     blur: Blur
     verdict: Verdict
     lead: float
+    level: int
 
     @property
     def doubt(self) -> float:
         """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
-        rough = LEAK_DOUBT * (self.verdict.leak - 0.04) - PHASE_DOUBT * self.verdict.phase
+        rough = LEAK_DOUBT * (self.verdict.leak - USUAL_LEAK)
+        if self.blur.kind == "shake":  # the other kinds have little phase to show
+            rough += PHASE_DOUBT * (CONVINCING / 2 - self.verdict.phase)
         return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 
 
@@ -59,14 +64,21 @@ class Ranking:
                 champion = blur
         return self.standing(champion, self._level(champion, widest))
 
+    def is_surely_lopsided(self, blur: Blur) -> bool:
+        """Whether the phase speaks clearly for the kernel, and against it turned half a circle."""
+        found = self.best([blur])
+        turned = self.standing(replace(blur, kernel=blur.kernel[::-1, ::-1]), found.level)
+        return found.verdict.phase > CONVINCING / 2 and turned.verdict.phase < 0
+
     def standing(self, blur: Blur, level: int) -> Standing:
         """On the pictures reduced `level` times by √2."""
         if (blur, level) not in self._standings:
             kernel = _reduced(blur.kernel, 2 ** (-level / 2))
-            verdicts = [astuple(weigh(kernel)) for weigh in self._views(level, blur.linear)]
-            verdict = Verdict(*np.mean(verdicts, axis=0).tolist())
+            verdicts = [weigh(kernel) for weigh in self._views(level, blur.linear)]
+            # One picture can speak very loudly for its own blur, so the median decides.
+            verdict = sorted(verdicts, key=lambda v: v.total)[(len(verdicts) - 1) // 2]
             price = _price(blur, kernel) + self._curve_price(blur)
-            self._standings[blur, level] = Standing(blur, verdict, verdict.total - price)
+            self._standings[blur, level] = Standing(blur, verdict, verdict.total - price, level)
         return self._standings[blur, level]
 
     def _level(self, blur: Blur, widest: int) -> int:

@@ -18,8 +18,8 @@ def no_fit(kind: str) -> str:
     if kind == "auto":
         return (
             "the picture looks blurred, but no one kernel explains it, so no blur was removed; "
-            "if the blur differs from place to place, crop to the part that matters; if you know "
-            "the blur, give it with --sigma, --disk, --motion or --psf"
+            "if the blur varies or lights are burnt out, crop to the part that matters; if you "
+            "know the blur, give it with --sigma, --disk, --motion or --psf"
         )
     return (
         f"no {kind.replace('gaussian', 'Gaussian')} blur fits the picture, so none was removed; "

@@ -10,13 +10,14 @@ import numpy as np
 
 from trestore.estimate.parametric.regions import contrast
 from trestore.estimate.picture import Picture
-from trestore.estimate.transforms import even_size, forward, inverse, power, transfer
+from trestore.estimate.spectrum import cosine_taper
+from trestore.estimate.transforms import about_origin, even_size, forward, inverse, power, transfer
 
 STEEPEST, SPAN = 0.998, 6  # the quantile of the differences, and the pixels that an edge may take
 BLOCK = 12
 GONE = 0.01  # of a frequency's power
 SUBSTANTIAL = 0.015  # the share of the picture that makes a region
-ARTEFACTS = 0.014  # the RMS that compression can leave beside an edge, in full scale
+ARTEFACTS = 0.018  # the RMS that compression can leave beside an edge, in full scale
 STANDS_OUT = 3.0  # times the typical block, which holds only noise
 
 
@@ -38,6 +39,16 @@ def crispness(picture: Picture) -> float:
     steps, heights = (np.array([rise(n * a, n * b) for a, b in ways]) for n in (1, SPAN))
     ratios = steps / (heights + 1e-9) / np.hypot(*np.transpose(ways)) ** 0.6
     return float(ratios[heights >= 0.02 * heights.max()].min())  # not along a lone edge
+
+
+def echo(picture: Picture) -> float:
+    """The cepstrum's highest peak. A double image has crisp edges too, but a peak of 0.2 to 1."""
+    plane = picture.view(1, 400).plane
+    taper = np.outer(*(cosine_taper(n, 0.1).astype(np.float32) for n in plane.shape))
+    spectrum = sum(power(forward(taper * slope)) for slope in np.gradient(plane))
+    cepstrum = inverse(np.log(spectrum + 0.05 * np.mean(spectrum) + 1e-20).astype(np.complex64))
+    cepstrum[about_origin((7, 7))] = 0
+    return float(cepstrum.max())
 
 
 def has_sharp_region(crops: Sequence[np.ndarray], kernel: np.ndarray) -> bool:

@@ -27,6 +27,7 @@ class Stage:
     ridge: float
     faint_taps: tuple[float, float]  # pruned while trails may grow, and in the last quarter
     momentum: float
+    thinnest: float = 0.2  # pixels²: the least variance across a trail that it can vouch for
 
 
 def alternate(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> np.ndarray:

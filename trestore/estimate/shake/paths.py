@@ -16,13 +16,14 @@ from trestore.estimate.picture import View
 from trestore.estimate.spectrum import cosine_taper
 from trestore.estimate.transforms import forward, power
 
-GRID = 48  # frequencies a side; paths of 8 to 24 pixels are resolved
+GRID = 48  # frequencies a side; paths of about 8 to 16 pixels across are found
 SIDE = 384  # of the view
 POINTS, CONTROLS = 24, 8
-STEPS, STRIDES = 50, (0.7, 0.1)  # the first and last, in pixels
+STEPS, STRIDES = 40, (1.1, 0.15)  # the first and last, in pixels
 FLOORS = 0.03, 0.004  # how far valleys are filled; at first more, which smooths the way
-STIFFNESS = 1e-3
-DIRECTIONS, ECHOES = 6, 4
+STIFFNESS, JUMPY = 7e-3, 0.2  # the cost of a bend; a path in jumps pays this share of it
+DIRECTIONS, ECHOES = 8, 4
+LENGTHS, BENDS = (12, 19), (0.4, 1.2, 2.4)  # of the arcs
 
 
 def best_path(view: View, linear: bool) -> np.ndarray:
@@ -39,8 +40,9 @@ def best_path(view: View, linear: bool) -> np.ndarray:
         # Charged by its length, a bend may be one sharp jump.
         bends = bend @ controls
         lengths = np.sqrt(1 + np.sum(bends**2, 2, keepdims=True))
-        cost += STIFFNESS * lengths.sum((1, 2))
-        slope = times.mT @ slope + STIFFNESS * bend.T @ (bends / lengths)
+        stiffness = STIFFNESS * np.where(jumps, JUMPY, 1)[:, None, None]
+        cost += np.sum(stiffness * (lengths - 1), (1, 2))
+        slope = times.mT @ slope + stiffness * bend.T @ (bends / lengths)
         speed = 0.7 * speed + 0.3 * slope
         size = np.maximum(0.8 * size, np.sqrt(np.mean(slope**2, (1, 2), keepdims=True)))
         controls -= float(stride) * speed / (size + 1e-9)
@@ -122,9 +124,9 @@ def _times(points: int, jumps: bool) -> np.ndarray:
 
 
 def _arcs() -> np.ndarray:
-    """Starts × controls × 2: short and long, slightly bent either way round, and hooked."""
+    """Starts × controls × 2: short and long, more or less bent, and hooked."""
     t = np.linspace(-0.6, 0.6, CONTROLS)
-    shapes = [length * (t + 1j * bend * t**2) for length in (9, 16) for bend in (0.5, 1.8)]
+    shapes = [length * (t + 1j * bend * t**2) for length in LENGTHS for bend in BENDS]
     shapes += [12 * (t + 2j * sign * np.maximum(t, 0) ** 2) for sign in (1, -1)]
     turned = np.exp(1j * np.pi * (np.arange(DIRECTIONS) + 0.2) / DIRECTIONS)[:, None, None] * shapes
     return np.stack([turned.real, turned.imag], -1).reshape(-1, CONTROLS, 2)

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-
-import numpy as np
+from itertools import islice
 
 from trestore.errors import InputError
+from trestore.estimate.lamps import common_trail
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import Ranking, Standing
-from trestore.estimate.region import binned
-from trestore.estimate.shake import lamps, paths, pyramid
+from trestore.estimate.ranking import CONVINCING, Ranking, Standing
+from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.pyramid import Trail
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
 PATHS = 2
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
-LAMP_PIXELS = 1e6  # about as many are searched for trails
-EDGE_VARIANCES = 0.12, 0.45  # pixels², of the edges in a crisp scene and in a soft one
+SLACK = 0.06  # of the evidence, which sees little of the finest detail: a tie goes to the finer
 HOPELESS = -0.03  # a lead that refining does not make up
-CONVINCING = 0.03  # evidence from the phase, which no wrong trail earns: the search may stop
 LARGEST_WINDOW = 255
 
 
@@ -49,7 +46,7 @@ def shake_blur(
     def grow(start: Trail, linear: bool) -> Standing:
         trail = pyramid.grow(picture, start, linear, limit)
         rough[_blur(trail, linear, limit)] = trail
-        progress(len(rough) / 8)
+        progress(len(rough) / 7)
         return ranking.best(list(rough), ROUGH)
 
     best = grow(pyramid.point(picture, limit), curves[0])
@@ -58,47 +55,53 @@ def shake_blur(
     # A trail that failed says less about the curve than the kind of file does.
     linear = best.blur.linear if best.verdict.phase > 0 else curves[0]
     if best.verdict.phase < CONVINCING:
-        for start in [*_drawn(picture, limit), *_paths(picture, limit, ranking, best.blur)[:PATHS]]:
+        drawn = [Trail(kernel, 2 * halvings) for kernel, halvings in common_trail(picture, limit)]
+        for start in [*drawn, *islice(_paths(picture, limit, ranking, linear), PATHS)]:
             best = grow(pyramid.settle(picture, start, linear, limit), linear)
     if best.lead < HOPELESS:
         return best.blur
-    found = {best.blur: rough[best.blur]}
-    for stage, under in (pyramid.FINE, curves), (pyramid.FINEST, None):
-        start = found[best.blur]
-        for linear in under or [best.blur.linear]:
-            trail = pyramid.refine(picture, start, linear, limit, stage)
-            found |= {_blur(trail, linear, limit, variance): trail for variance in EDGE_VARIANCES}
-        best = ranking.best(list(found))
-        progress(0.9)
-    return best.blur
+    return _refined(picture, limit, ranking, best.blur, rough[best.blur])
 
 
-def _drawn(picture: Picture, limit: int) -> list[Trail]:
-    """The trail of the picture's clipped lights, if they agree on one."""
-    if not picture.lamps.any():
-        return []
-    halvings = max(0, round(math.log2(picture.stored.size / LAMP_PIXELS) / 2))
-    kernel = lamps.common_trail(
-        binned(picture.stored, 2**halvings), limit >> halvings, picture.ceiling
-    )
-    return [] if kernel is None else [Trail(kernel, 2 * halvings)]
+def bent_line(picture: Picture, limit: int, ranking: Ranking, line: Blur) -> Blur:
+    """The trail that a straight streak becomes when the edges have their say."""
+    halvings = max(0, math.ceil(math.log2(max(line.kernel.shape) / pyramid.LONGEST)))
+    start = Trail(line.subsampled(2**halvings, 2**halvings).kernel, 2 * halvings)
+    trail = pyramid.settle(picture, start, line.linear, limit)
+    return _refined(picture, limit, ranking, _blur(trail, line.linear, limit), trail)
 
 
-def _paths(picture: Picture, limit: int, ranking: Ranking, rival: Blur) -> list[Trail]:
+def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: Trail) -> Blur:
+    """Admit ever fainter detail, for as long as the evidence holds up."""
+    curves = list(ranking.curves)
+    for stage in pyramid.FINE, pyramid.FINER, pyramid.FINEST:
+        trails = {linear: pyramid.refine(picture, trail, linear, limit, stage) for linear in curves}
+        finer = ranking.best([_blur(t, linear, limit) for linear, t in trails.items()])
+        gain = finer.lead - ranking.standing(blur, finer.level).lead
+        if gain > -SLACK * abs(finer.lead):
+            blur, trail, curves = finer.blur, trails[finer.blur.linear], [finer.blur.linear]
+        if gain < 0:
+            break
+    return blur
+
+
+def _paths(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:
     """The best path at each halving of the picture, turned the right way; the likeliest first."""
-    found = []
+    found = {}
     for level in range(0, 2 * int(math.log2(max(limit / 10, 1))) + 1, 2):
         if min(picture.shape) * pyramid.ZOOM**-level < 2 * paths.GRID:
             break
-        kernel = paths.best_path(picture.view(pyramid.ZOOM**-level, paths.SIDE), rival.linear)
+        kernel = paths.best_path(picture.view(pyramid.ZOOM**-level, paths.SIDE), linear)
         turns = [Trail(k, level) for k in (kernel, kernel[::-1, ::-1].copy())]
-        leads = [ranking.standing(_blur(t, rival.linear, limit), level).lead for t in turns]
-        found.append((max(leads) - ranking.standing(rival, level).lead, turns[np.argmax(leads)]))
-    return [trail for _, trail in sorted(found, key=lambda pair: -pair[0])]
+        blurs = {_blur(trail, linear, limit): trail for trail in turns}
+        better = ranking.best(list(blurs), ROUGH).blur
+        found[better] = blurs[better]
+    while found:
+        yield found.pop(ranking.best(list(found), ROUGH).blur)
 
 
-def _blur(trail: Trail, linear: bool, limit: int, edge_variance: float = 0.3) -> Blur:
-    kernel, advice = trail.full_size(limit, edge_variance), None
+def _blur(trail: Trail, linear: bool, limit: int) -> Blur:
+    kernel, advice = trail.full_size(limit), None
     if max(kernel.shape) == limit:
         advice = (
             f"the kernel fills its window of {limit} pixels and may be cut short; "

@@ -17,6 +17,7 @@ ZOOM = math.sqrt(2)
 SEED, THUMBNAIL = 5, 50  # the search starts where the window, or the picture, has shrunk to this
 GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
 LONGEST, LONGEST_REFINED = 45, 100  # pixels; a longer kernel stays at its present size
+BROADEST = 2.2  # pixels²; so does a softer one, to which a larger picture would add only noise
 COARSE_SIDE, FINE_SIDE = 320, 560
 
 COARSE = Stage(
@@ -26,7 +27,7 @@ COARSE = Stage(
     smoothness=4e3,
     sparsity=0.006,
     ridge=0.2,
-    faint_taps=(0.04, 0.12),
+    faint_taps=(0.03, 0.09),
     momentum=0.5,
 )
 FINE = Stage(
@@ -34,14 +35,22 @@ FINE = Stage(
     details=(0.04, 0.025),
     faint_slope=0.005,
     smoothness=7e4,
-    sparsity=0.0015,
+    sparsity=0.0025,
     ridge=0.06,
-    faint_taps=(0.005, 0.065),
+    faint_taps=(0.025, 0.08),
     momentum=0.8,
 )
 # Only clean pictures gain by this. In others, faint detail was never blurred, and draws the light
 # to one point.
-FINEST = replace(FINE, details=(0.02, 0.007), sparsity=0.001, ridge=0.02)
+FINER = replace(
+    FINE,
+    details=(0.02, 0.007),
+    sparsity=0.0003,
+    faint_taps=(0.005, 0.065),
+    ridge=0.02,
+    thinnest=0.05,
+)
+FINEST = replace(FINER, rounds=14, details=(0.007, 0.007))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +59,15 @@ class Trail:
 
     kernel: np.ndarray
     level: int
+    thinnest: float = COARSE.thinnest
 
     @property
     def scale(self) -> float:
         return float(ZOOM**-self.level)
+
+    def wants_more_pixels(self, longest: int) -> bool:
+        resolved = taps.extent(self.kernel) > longest or taps.breadth(self.kernel) > BROADEST
+        return self.level > 0 and not resolved
 
     def enlarged(self, limit: int) -> Trail:
         """For the next larger size, with room to grow."""
@@ -65,9 +79,9 @@ class Trail:
         kernel = taps.cut(taps.with_room(self.kernel, ROOM // 2), int(limit * self.scale) | 1)
         return replace(self, kernel=kernel)
 
-    def full_size(self, limit: int, edge_variance: float) -> np.ndarray:
-        """The kernel to remove, at most `limit` pixels wide, if sharp edges have this variance."""
-        kernel = taps.thin(taps.with_room(self.kernel, 3), edge_variance)
+    def full_size(self, limit: int) -> np.ndarray:
+        """The kernel to remove from the picture itself, at most `limit` pixels wide."""
+        kernel = taps.thin(taps.with_room(self.kernel, 3), self.thinnest)
         if self.level:
             kernel = taps.resample(kernel, 1 / self.scale, int(len(kernel) / self.scale) | 1)
         return taps.trim(taps.cut(kernel, limit))
@@ -86,13 +100,13 @@ def settle(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
 
 def grow(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
     """Follow a trail to ever larger sizes, in a window of at most `limit` pixels of the picture."""
-    while trail.level and taps.extent(trail.kernel) <= LONGEST:
+    while trail.wants_more_pixels(LONGEST):
         trail = improve(picture, trail.enlarged(limit), linear, COARSE, COARSE_SIDE)
     return trail
 
 
 def refine(picture: Picture, trail: Trail, linear: bool, limit: int, stage: Stage) -> Trail:
-    if trail.level and taps.extent(trail.kernel) <= LONGEST_REFINED:
+    if trail.wants_more_pixels(LONGEST_REFINED):
         trail = trail.enlarged(limit)
     return improve(picture, trail.with_room(limit), linear, stage, FINE_SIDE)
 
@@ -104,4 +118,4 @@ def improve(picture: Picture, trail: Trail, linear: bool, stage: Stage, side: in
     gain = strength.gain(light)
     noise = strength.noise(light, trail.scale * picture.white_noise, taps.extent(trail.kernel))
     kernel = alternate(Canvas(light, view.hidden, gain, window), trail.kernel, stage, gain * noise)
-    return replace(trail, kernel=taps.without_strays(kernel))
+    return Trail(taps.without_strays(kernel), trail.level, stage.thinnest)

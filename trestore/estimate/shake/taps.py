@@ -10,6 +10,7 @@ from scipy import ndimage
 
 SPECK = 0.015  # an island with less than this share of the light is noise
 STRAY = 0.12  # as is one with less than this, if it lies far from the rest
+SOFTEST = 0.5  # pixels²: the most variance that the edges of a sharp scene have
 
 
 def smooth(kernel: np.ndarray) -> np.ndarray:
@@ -60,12 +61,14 @@ def centre(kernel: np.ndarray) -> np.ndarray:
     return moved / moved.sum()
 
 
-def thin(kernel: np.ndarray, variance: float) -> np.ndarray:
-    """Take out the scene's own softness, of this variance, by Richardson-Lucy steps.
+def thin(kernel: np.ndarray, thinnest: float) -> np.ndarray:
+    """Take out the scene's own softness by Richardson-Lucy steps.
 
     The search explains a picture by perfect steps, so its kernel includes the width that every
-    real edge has. Removing that from the picture would over-sharpen it.
+    real edge has. Removing that from the picture would over-sharpen it. The trail keeps a
+    variance of `thinnest` across it.
     """
+    variance = np.clip(breadth(kernel) - thinnest, 0, SOFTEST)
     line = np.array([variance / 2, 1 - variance, variance / 2])
     soften = partial(ndimage.convolve, weights=np.outer(line, line), mode="constant")
     thinner = kernel
@@ -110,6 +113,11 @@ def radius(kernel: np.ndarray) -> float:
 def _offsets(kernel: np.ndarray) -> np.ndarray:
     places = np.argwhere(kernel > 0)
     return places - kernel[kernel > 0] @ places / kernel.sum()
+
+
+def breadth(kernel: np.ndarray) -> float:
+    """The variance v across a long trail, which covers √(1 + 1 / v) as much when softened by 1."""
+    return 1 / max((area(kernel, 1) / area(kernel)) ** 2 - 1, 1e-6)
 
 
 def area(kernel: np.ndarray, softness: float = 0) -> float:

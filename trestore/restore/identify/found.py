@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trestore.estimate.reasons import SHARP
 from trestore.operators.kernels import Blur
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.tone import to_linear
@@ -24,7 +25,6 @@ def found_blur(
     progress: Callable[[float], None],
 ) -> Blur:
     from trestore.estimate.blur import estimate_blur
-    from trestore.estimate.field.roll import rolled
 
     planes, curves, ceiling = _luminances(samples, options, encoding)
     kind = options.estimate or "auto"
@@ -36,7 +36,10 @@ def found_blur(
         if one or kind not in ("auto", "shake"):
             return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
         blur = estimate_blur(planes, kind, None, curves, ceiling, lambda done: progress(done / 2))
-        blur = rolled(planes[0], blur, curves, ceiling) or blur
+        if blur.advice != SHARP:  # which spares a sharp picture the import of Numba
+            from trestore.estimate.field.roll import rolled
+
+            blur = rolled(planes[0], blur, curves, ceiling) or blur
         progress(1.0)
         return blur
 

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import cv2
 import numpy as np
 
+from trestore.estimate.picture import Picture
+from trestore.estimate.region import binned
+
+PIXELS = 1e6  # about as many are searched
+HOLLOW = 0.5  # a crooked trail covers less than this of a blob with the same spread
 BROAD = 11  # pixels; what is wider than this is background
 FAINT, SHARE = 0.1, 0.3  # a trail stands out by this much, and by this share of its brightest
 SHORTEST, THICKEST = 7, 8  # pixels: its length, and its area over that
@@ -13,9 +20,27 @@ BRIGHT = 0.8  # of the ceiling
 MOST, FEWEST, ALIKE = 20, 3, 0.8  # so many are compared; so many must correlate this well
 
 
-def common_trail(plane: np.ndarray, limit: int, ceiling: float) -> np.ndarray | None:
-    """The mean of the lone trails, at most `limit` pixels long, that most others resemble."""
-    trails = _lone_trails(plane / ceiling, limit)
+def common_trail(picture: Picture, limit: int) -> list[tuple[np.ndarray, int]]:
+    """If the clipped lights agree on a trail: its kernel, on the picture halved so many times."""
+    if not picture.lamps.any():
+        return []
+    halvings = max(0, round(math.log2(picture.stored.size / PIXELS) / 2))
+    plane = binned(picture.stored, 2**halvings) / picture.ceiling
+    kernel = _consensus(_lone_trails(plane, limit >> halvings))
+    return [] if kernel is None else [(kernel, halvings)]
+
+
+def are_scribbled(picture: Picture) -> bool:
+    """Whether lights have drawn one thin and crooked trail. Its edges are crisp, yet it is blur."""
+    for kernel, _ in common_trail(picture, min(picture.shape) // 4):
+        places = np.argwhere(kernel > 0)
+        variances = np.linalg.eigvalsh(np.cov(places.T, aweights=kernel[kernel > 0]))
+        return bool(1 / np.sum(kernel**2) < HOLLOW * 4 * np.pi * np.sqrt(variances.prod()))
+    return False
+
+
+def _consensus(trails: list[np.ndarray]) -> np.ndarray | None:
+    """The mean of the trail that most others resemble, and of those others."""
     if len(trails) < FEWEST:
         return None
     matches = [[_match(a, b) for b in trails] for a in trails]
