@@ -5,7 +5,7 @@ each frequency. Those are not Toeplitz, and no second transform makes them diago
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,9 +95,36 @@ def solve_banded(
         BandedFaces(np.ascontiguousarray(tensor.bands[:, :kept]))
         for tensor in (blur, roughness(reg, data.shape[1:], data.dtype))
     )
-    faces[:, :kept], runs = solve_krylov(variant, blur, penalty, faces[:, :kept].copy(), goals)
-    faces[:, kept:] = 0
+    # A face has the same gain for coarse detail in blurred rows as for fine detail in sharp ones,
+    # so K(A, b) stalls above the minimum. Solving for z in x = S z lets it tell them apart.
+    operators = _Softened(blur, both=False), _Softened(penalty, both=True)
+    z, runs = solve_krylov(variant, *operators, faces[:, :kept].copy(), goals)
+    faces[:, :kept], faces[:, kept:] = _soften(z), 0
     return _from_faces(faces, n), runs
+
+
+def _soften(x: np.ndarray) -> np.ndarray:
+    """S x = x − DᵀD x / 7 down the columns: symmetric, and 3/7 at the finest detail."""
+    steps, soft = np.diff(x), x.copy()
+    steps *= 1 / 7
+    soft[..., :-1] += steps
+    soft[..., 1:] -= steps
+    return soft
+
+
+@dataclass(frozen=True)
+class _Softened:
+    """A S, or S A S if `both`."""
+
+    faces: BandedFaces
+    both: bool
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        y = self.faces.forward(_soften(x))
+        return _soften(y) if self.both else y
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return _soften(self.faces.adjoint(_soften(y) if self.both else y))
 
 
 def _to_faces(pictures: np.ndarray) -> np.ndarray:
