@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from trestore.estimate.evidence import Evidence
-from trestore.estimate.field.mosaic import tiles
+from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import WIDEST, _reduced
 from trestore.operators.kernels import Blur

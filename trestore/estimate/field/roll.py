@@ -11,8 +11,9 @@ import numpy as np
 from trestore.estimate import reasons
 from trestore.estimate.field import shapes
 from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
-from trestore.estimate.field.mosaic import Mosaic, Stage, tiles
+from trestore.estimate.field.mosaic import Mosaic, Stage
 from trestore.estimate.field.path import Path
+from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import PRICES, _price, _reduced
 from trestore.operators.kernels import Blur
