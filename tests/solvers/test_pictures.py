@@ -219,7 +219,12 @@ def test_group_filtering_equals_plain_numpy(wiener):
             weights[box] += weight
     assert_allclose(
         denoise(
-            noisy, corners, variance[None], np.zeros(len(corners), int), pilot if wiener else None
+            noisy,
+            corners,
+            variance[None],
+            np.zeros(len(corners), int),
+            np.ones(len(corners), np.float32),
+            pilot if wiener else None,
         ),
         sums / weights,
         atol=1e-5,

@@ -21,6 +21,7 @@ _EDGES, _EDGE_SAY = 1.1, 0.6  # the |D|² that carries edges, and the exponent o
 # std √μ is the scene's typical gradient. Under a kernel that is too wide, the fit asks for one of
 # many times the picture's range, and the result would be stripes.
 _STEEPEST = 1.0
+_MOST_NOISE = 2.0
 _PIVOT = 0.1  # the |D|² about which the scene's slope turns
 
 # Scene parameters after the level: slope, bend, cos 2θ, sin 2θ, cos 4θ. Typical values of
@@ -120,7 +121,9 @@ def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:
     colour = (
         np.exp(np.average(np.log(noise + np.minimum(wrong, 0.4 * noise)), weights=edges) / 2) / std
     )
-    return Model(spectrum, power, scene, std * max(float(colour), 0.8) ** _EDGE_SAY)
+    # A few lights in the dark can pass for noise that is stronger than all the picture's slopes.
+    most = _MOST_NOISE * float(np.sqrt(np.average(power * gradient, weights=spectrum.count)))
+    return Model(spectrum, power, scene, min(std * max(float(colour), 0.8) ** _EDGE_SAY, most))
 
 
 def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from trestore.errors import OptionError
-from trestore.solvers.methods import SPECIFIC_OPTIONS, find_method
+from trestore.solvers.methods import METHODS, SPECIFIC_OPTIONS, find_method
 
 if TYPE_CHECKING:
     import numpy as np
@@ -180,7 +180,7 @@ class Options:
 
     def _check_method(self) -> None:
         if self.automatic:
-            if self.nonnegative and len(self.specific) > 1:
+            if not any(method.honours.issuperset(self.specific) for method in METHODS.values()):
                 both = " and ".join(map(flag, self.specific))
                 raise OptionError(f"no method honours {both} together; drop one")
             return

@@ -45,7 +45,9 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
         (p + a).clip(0, n - 1) for p, a, n in zip(places, around, plane.shape, strict=True)
     )
     rise = away[inside].max(axis=0) - away[places]
-    return fill if np.mean(away[places] > _STEP * rise + _FAINT * (high - low)) > _MOSTLY else None
+    steps = away[places] > _STEP * rise + _FAINT * (high - low)
+    # Where the picture is itself near that value, it says little either way.
+    return fill if away[places][steps].sum() > _MOSTLY * away[places].sum() else None
 
 
 def _rim(plane: np.ndarray) -> np.ndarray:

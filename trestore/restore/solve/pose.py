@@ -46,6 +46,7 @@ def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
         plan.boundary,
         plan.nonnegative,
         space.scale,
+        plan.blur.linear,
     )
 
 

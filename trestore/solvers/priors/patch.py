@@ -73,7 +73,7 @@ class Solver(Prior):
         schedule = _SCHEDULES[settings.effort]
         start, residuals = total_variation(problem, fit, schedule.start_steps, _START_WEIGHT)
         view, leading = View(problem), problem.leading
-        groups = _Groups(view, view.picture(start[leading]), schedule)
+        groups = _Groups(view, view.picture(start[leading]), schedule, problem.scales())
         tilt = _tilt(view.shape, problem.grid.dtype)
         spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
         # The cleaner the data, the finer the detail that is left to find.
@@ -103,12 +103,16 @@ class Solver(Prior):
 
 
 class _Groups:
-    """The similar patches of a view, each with the kernel of its place."""
+    """The similar patches of a view, each with the kernel and the brightness of its place."""
 
-    def __init__(self, view: View, guide: np.ndarray, schedule: _Schedule) -> None:
+    def __init__(
+        self, view: View, guide: np.ndarray, schedule: _Schedule, scales: np.ndarray | None
+    ) -> None:
         self._corners = match(guide, _GROUP, schedule.stride, schedule.radius)
         places = view.places(self._corners[:, 0, 0, 0], self._corners[0, :, 0, 1], SIDE / 2)
         self._kinds = view.nearest(*places)
+        levels = np.ones(self._kinds.shape) if scales is None else scales[np.ix_(*places)]
+        self._scales = np.square(levels, dtype=np.float32)
         rows, columns = np.indices(self._kinds.shape)
         self._quarters = 2 * ((rows + columns) % 2) + rows % 2  # 0 and 1 make a chequerboard
 
@@ -116,7 +120,8 @@ class _Groups:
         self, x: np.ndarray, variances: np.ndarray, quarters: str, pilot: np.ndarray | None = None
     ) -> np.ndarray:
         used = np.isin(np.arange(4), list(map(int, quarters)))[self._quarters]
-        return denoise(x, self._corners[used], variances, self._kinds[used], pilot)
+        corners, kinds, scales = (a[used] for a in (self._corners, self._kinds, self._scales))
+        return denoise(x, corners, variances, kinds, scales, pilot)
 
 
 def _tilt(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
