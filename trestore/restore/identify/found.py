@@ -51,9 +51,13 @@ def with_curve(
     if not options.finds_curve or blur.is_identity or not _may_be_curved(samples, encoding):
         return blur
     from trestore.estimate.blur import on_light
+    from trestore.estimate.field.jury import field_on_light
 
+    planes, curves, ceiling = _luminances(samples, options, encoding)
     with one_blas_thread():
-        return replace(blur, linear=on_light(blur, *_luminances(samples, options, encoding)))
+        if blur.grid is None:
+            return replace(blur, linear=on_light(blur, planes, curves, ceiling))
+        return replace(blur, linear=field_on_light(blur, planes[len(planes) // 2], curves, ceiling))
 
 
 def _field(planes: Sequence[np.ndarray], curves: dict[bool, float]) -> Blur | None:
