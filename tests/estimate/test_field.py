@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from trestore.cli.kernels_view import kernels_over
-from trestore.estimate.field.jury import field_on_light
+from trestore.estimate.field.jury import field_on_light, refuted
 from trestore.estimate.field.optics import optical_field
 from trestore.estimate.field.roll import rolled
 from trestore.operators.kernels import from_grid, from_psf, no_blur
@@ -112,3 +112,12 @@ def test_the_tone_curve_under_a_field_is_found_against_the_hint(sharp, linear):
     grid, gamma = slanted(np.linspace(6, 1, 11)), 2.2 if linear else 1
     plane = noisy(blurred(sharp**gamma, grid) ** (1 / gamma))
     assert field_on_light(from_grid(grid), plane, {not linear: 0, linear: 0.012}, 1) == linear
+
+
+def test_a_large_picture_refutes_a_kernel_that_blurs_only_one_part(sharp):
+    kernel = trails(0)[0, 0]
+    large = np.pad(sharp, ((0, 700), (0, 800)), "symmetric")
+    shaken = signal.fftconvolve(large, kernel, "same")
+    large[:300, :300] = shaken[:300, :300]
+    assert refuted(from_psf(kernel), noisy(large), 1)
+    assert not refuted(from_psf(kernel), noisy(shaken), 1)

@@ -9,7 +9,7 @@ import numpy as np
 from trestore.estimate.evidence import Evidence
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import WIDEST, _reduced
+from trestore.estimate.ranking import SIDE, WIDEST, _reduced
 from trestore.operators.kernels import Blur
 from trestore.operators.support import trimmed
 from trestore.operators.varying import Field
@@ -29,6 +29,19 @@ class Jury:
         """Each tile's evidence for its own kernel."""
         pairs = zip(self._judges, kernels, strict=True)
         return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
+
+
+def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:
+    """Whether the rest of a large picture speaks against a kernel that was found on one view of it.
+
+    A free kernel can learn a pattern that fills the view, such as the bars of windows.
+    """
+    scale = min(1.0, WIDEST / max(blur.kernel.shape))
+    if plane.size < (2 * SIDE) ** 2 or scale * min(plane.shape) < SMALLEST:
+        return False
+    jury = Jury(Picture(plane, ceiling), scale, blur.linear)
+    votes = jury.weigh([_reduced(blur.kernel, scale)] * len(jury.places))
+    return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean()) < 0)
 
 
 def field_on_light(

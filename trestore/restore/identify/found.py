@@ -25,6 +25,7 @@ def found_blur(
     progress: Callable[[float], None],
 ) -> Blur:
     from trestore.estimate.blur import estimate_blur
+    from trestore.estimate.field.jury import refuted
 
     planes, curves, ceiling = _luminances(samples, options, encoding)
     kind = options.estimate or "auto"
@@ -40,6 +41,8 @@ def found_blur(
             from trestore.estimate.field.roll import rolled
 
             blur = rolled(planes[0], blur, curves, ceiling) or blur
+        if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
+            blur = estimate_blur(planes, "gaussian", None, curves, ceiling)
         progress(1.0)
         return blur
 
