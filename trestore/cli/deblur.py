@@ -42,7 +42,7 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
     Examples:
       trestore deblur photo.jpg
       trestore deblur scan.tif --sigma 2 --method tAT -o sharp.tif
-      trestore deblur shaken.jpg --estimate shake --report shaken.html
+      trestore deblur shaken.jpg --report shaken.html
       trestore deblur photos/ -o restored/ --jobs 4 --skip-existing --json
       trestore deblur sharp.png --simulate --paper --sigma 3 --band 9
     """

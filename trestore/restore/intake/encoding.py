@@ -80,7 +80,3 @@ def in_units(
 def _near_unit(values: np.ndarray) -> bool:
     valid = np.ma.masked_invalid(values).compressed()
     return bool(valid.size and valid.min() >= -0.5 and 0.01 <= valid.max() <= 1.5)
-
-
-def check_finite(frames: Sequence[np.ndarray]) -> None:
-    """Kept until its last callers are gone."""

@@ -13,6 +13,7 @@ from trestore.estimate.noise import Model, fit_models
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
+from trestore.operators.widths import focal_plane
 from trestore.restore.intake.door import admitted, any_channel, check_any_valid
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.screening import Judge, Screened, screen
@@ -24,7 +25,7 @@ from trestore.restore.plan.basis import Space
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.mu import Tuning, apply_rule, tune
 from trestore.restore.setups import setup_for
-from trestore.restore.solve.pose import focal_plane, local_kernels
+from trestore.restore.solve.pose import local_kernels
 from trestore.solvers.methods import METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
 from trestore.solvers.solver import Settings, Survey

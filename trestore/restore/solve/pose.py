@@ -14,6 +14,7 @@ from trestore.operators.boxes import Box
 from trestore.operators.grid import Blurring, Grid
 from trestore.operators.kernels import Blur
 from trestore.operators.varying import Field, Varying
+from trestore.operators.widths import focal_plane
 from trestore.restore.intake.screening import Judge, screen
 from trestore.restore.plan.decisions import Plan
 from trestore.solvers.problem import Problem
@@ -80,14 +81,6 @@ def local_kernels(
     assert blur.grid is not None
     field = Field.over(blur.grid, size)
     return [field.at(np.array([row]), np.array([column]))[0, 0] for row, column in places]
-
-
-def focal_plane(kernel: np.ndarray) -> np.ndarray:
-    """The crispest image of a point: a volume's kernel in its brightest plane."""
-    if kernel.ndim == 2:
-        return kernel
-    plane = kernel[kernel.max(axis=(1, 2)).argmax()]
-    return plane / plane.sum()
 
 
 @lru_cache(maxsize=3)  # a clip's luma and chroma, and one trial
