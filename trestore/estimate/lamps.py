@@ -43,7 +43,7 @@ def _consensus(trails: list[np.ndarray]) -> np.ndarray | None:
     """The mean of the trail that most others resemble, and of those others."""
     if len(trails) < FEWEST:
         return None
-    matches = [[_match(a, b) for b in trails] for a in trails]
+    matches = [[match(a, b) for b in trails] for a in trails]
     likeness = np.array([[score for score, _ in row] for row in matches])
     # Short strokes resemble each other by chance, and fragments of a trail do too.
     votes = (likeness**6).sum(1) - 1
@@ -81,11 +81,11 @@ def _lone_trails(plane: np.ndarray, limit: int) -> list[np.ndarray]:
     return [trail for _, trail in sorted(found, key=lambda pair: pair[0])[:MOST] if trail.any()]
 
 
-def _match(model: np.ndarray, other: np.ndarray) -> tuple[float, np.ndarray]:
+def match(model: np.ndarray, other: np.ndarray) -> tuple[float, np.ndarray]:
     """The best correlation of two trails, and the other as it then lies in the model's window."""
-    room = [(n // 2, n // 2) for n in model.shape]
+    room = [(n // 2 + 1, n // 2) for n in model.shape]
     padded = np.pad(other, room)
-    scores = cv2.matchTemplate(padded, model, cv2.TM_CCORR)
+    scores = cv2.matchTemplate(padded.astype(np.float32), model.astype(np.float32), cv2.TM_CCORR)
     top, left = np.unravel_index(scores.argmax(), scores.shape)
     aligned = padded[top : top + len(model), left : left + model.shape[1]]
     return float(scores.max() / np.linalg.norm(model) / np.linalg.norm(other)), aligned

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from trestore.errors import InputError
-from trestore.estimate.lamps import common_trail
+from trestore.estimate.lamps import common_trail, match
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
@@ -19,6 +19,7 @@ from trestore.operators.kernels import Blur
 PATHS = 2
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
 SLACK = 0.06  # of the evidence, which sees little of the finest detail: a tie goes to the finer
+WITNESSED, SAME = 0.03, 0.55  # what lights' trails add to the evidence, given this correlation
 HOPELESS = -0.03  # a lead that refining does not make up
 LARGEST_WINDOW = 255
 
@@ -55,12 +56,22 @@ def shake_blur(
     # A trail that failed says less about the curve than the kind of file does.
     linear = best.blur.linear if best.verdict.phase > 0 else curves[0]
     if best.verdict.phase < CONVINCING:
-        drawn = [Trail(kernel, 2 * halvings) for kernel, halvings in common_trail(picture, limit)]
-        for start in [*drawn, *islice(_paths(picture, limit, ranking, linear), PATHS)]:
+        for start in islice(_paths(picture, limit, ranking, linear), PATHS):
             best = grow(pyramid.settle(picture, start, linear, limit), linear)
-    if best.lead < HOPELESS:
-        return best.blur
-    return _refined(picture, limit, ranking, best.blur, rough[best.blur])
+    blur = best.blur
+    if best.lead > HOPELESS:
+        blur = _refined(picture, limit, ranking, blur, rough[blur])
+    for kernel, halvings in common_trail(picture, limit):
+        drawn = pyramid.trace(picture, Trail(kernel, 2 * halvings), curves[0], limit)
+        blur = _drawn_or(blur, _blur(drawn, curves[0], limit), ranking)
+    return blur
+
+
+def _drawn_or(grown: Blur, drawn: Blur, ranking: Ranking) -> Blur:
+    """Where the lights and the edges tell of the same trail, the lights have seen it better."""
+    best = ranking.best([grown, drawn])
+    close = ranking.standing(drawn, best.level).lead > best.lead - WITNESSED
+    return drawn if close and match(drawn.kernel, grown.kernel)[0] > SAME else best.blur
 
 
 def bent_line(picture: Picture, limit: int, ranking: Ranking, line: Blur) -> Blur:

@@ -111,6 +111,13 @@ def refine(picture: Picture, trail: Trail, linear: bool, limit: int, stage: Stag
     return improve(picture, trail.with_room(limit), linear, stage, FINE_SIDE)
 
 
+def trace(picture: Picture, drawn: Trail, linear: bool, limit: int) -> Trail:
+    """Clipped lights show where the camera went, and the edges how long it stayed there."""
+    start = drawn.with_room(limit)
+    lit = improve(picture, start, linear, FINE, FINE_SIDE).kernel * (start.kernel > 0)
+    return replace(start, kernel=lit / lit.sum()) if lit.any() else start
+
+
 def improve(picture: Picture, trail: Trail, linear: bool, stage: Stage, side: int) -> Trail:
     window = len(trail.kernel)
     view = picture.view(trail.scale, max(side, 4 * window))
