@@ -57,7 +57,7 @@ def test_a_kernel_of_the_wrong_size_leaks_and_is_doubted():
         Standing(kernels.from_psf(CORNER, "shake"), v, 0, 0).doubt
         for v in (right, scattered, Verdict(0, -9))
     ]
-    assert 1 == doubts[0] < doubts[1] < doubts[2] <= 2.5
+    assert 1 == doubts[0] < doubts[1] < doubts[2] <= 2
 
 
 def camera(linear, kernel=CORNER):

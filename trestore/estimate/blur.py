@@ -17,9 +17,9 @@ from trestore.operators.kernels import Blur, no_blur
 
 SMALLEST_SIDE, SMALLEST_SHAKEN = 32, 48
 MOST_PICTURES = 4
-CROP, CLOSE_CROP = 1024, 256
+CROP = 1024
 CRISP, FAIRLY_CRISP = 0.42, 0.33  # no blur but a double image leaves edges as crisp as the first
-ECHO = 0.12
+ECHO = 0.12  # the cepstrum of a sharp photograph peaks below this
 CRISP_WORTH = 0.3  # evidence for no blur, for each unit of crispness beyond the second
 VOUCHED = 0.01  # taken off the price of a kind that the user names
 AS_STORED: Mapping[bool, float] = {False: 0.0}
@@ -103,8 +103,11 @@ def _search(
     if not wanted:
         return None
     best = ranking.best(wanted)
-    if free and best.blur.kind == "motion" and best.lead > 0 and best.verdict.phase < CONVINCING:
-        best = ranking.best([best.blur, bent_line(pictures[0], limit, ranking, best.blur)])
+    # A line whose phase does not show is not quite the trail, and is no simpler for being wrong.
+    if free and best.blur.kind == "motion" and best.verdict.phase < CONVINCING / 3 < best.lead:
+        bent = ranking.standing(bent_line(pictures[0], limit, ranking, best.blur), best.level)
+        if bent.verdict.total > best.verdict.total:
+            return bent
     # Any blur explains a blurred picture better than none, so a named kind needs rivals.
     return best if best.lead > ranking.best(blurs).lead - 3 * VOUCHED else None
 

@@ -17,7 +17,7 @@ FAINT, SHARE = 0.1, 0.3  # a trail stands out by this much, and by this share of
 SHORTEST, THICKEST = 7, 8  # pixels: its length, and its area over that
 CLUTTER = 0.5  # the most light round a trail, as a share of its own
 BRIGHT = 0.8  # of the ceiling
-MOST, FEWEST, ALIKE = 20, 3, 0.8  # so many are compared; so many must correlate this well
+MOST, FEWEST, ALIKE = 20, 6, 0.85  # so many are compared; so many must correlate this well
 
 
 def common_trail(picture: Picture, limit: int) -> list[tuple[np.ndarray, int]]:

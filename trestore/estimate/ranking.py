@@ -13,7 +13,7 @@ from trestore.estimate.picture import Picture
 from trestore.operators.kernels import Blur
 
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
-PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.032, "shake": 0.03}
+PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.026, "shake": 0.03}
 TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
 STRETCH = (
     0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
@@ -22,8 +22,8 @@ STRETCH = (
 # is. So that curve has a price too, which is reached at this length.
 SHADOWS, LONG = 0.010, 24
 CONVINCING = 0.03  # evidence from the phase that no wrong kernel earns
-USUAL_LEAK = 0.04
-LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 25, 2.5
+USUAL_LEAK, SPOT = 0.04, 7
+LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 25, 2.0
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
 SMALLEST = 96  # no picture is reduced to fewer pixels a side
 WIDEST = 32  # pixels of a view; a wider kernel is weighed on a reduced picture
@@ -42,7 +42,7 @@ class Standing:
     def doubt(self) -> float:
         """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
         rough = LEAK_DOUBT * (self.verdict.leak - USUAL_LEAK)
-        if self.blur.kind == "shake":  # the other kinds have little phase to show
+        if self.blur.kind == "shake" and _extent(self.blur) > SPOT:  # others have little phase
             rough += PHASE_DOUBT * (CONVINCING / 2 - self.verdict.phase)
         return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 

@@ -17,7 +17,7 @@ PARTLY_SHARP = (
 def no_fit(kind: str) -> str:
     if kind == "auto":
         return (
-            "the picture looks blurred, but no one kernel explains it, so no blur was removed; "
+            "some of the picture is blurred, but no one kernel explains it, so none was removed; "
             "if the blur varies or lights are burnt out, crop to the part that matters; if you "
             "know the blur, give it with --sigma, --disk, --motion or --psf"
         )

@@ -93,7 +93,9 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
             blur, trail, curves = finer.blur, trails[finer.blur.linear], [finer.blur.linear]
         if gain < 0:
             break
-    return blur
+    # In linear light, a trail whose phase does not show would ring in black and in colour.
+    rough = False in ranking.curves and ranking.best([blur]).verdict.phase < 0
+    return replace(blur, linear=False) if rough else blur
 
 
 def _paths(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:

@@ -27,7 +27,7 @@ COARSE = Stage(
     smoothness=4e3,
     sparsity=0.006,
     ridge=0.2,
-    faint_taps=(0.03, 0.09),
+    faint_taps=(0.04, 0.12),
     momentum=0.5,
 )
 FINE = Stage(

@@ -14,7 +14,7 @@ from trestore.restore.options import Options
 
 _LUMA = np.array([0.299, 0.587, 0.114])
 # The price of each curve, in evidence: for colour JPEG, which cameras write, and for the rest.
-_FROM_CAMERA, _FROM_ELSEWHERE = {True: 0.0, False: 0.012}, {False: 0.0, True: 0.008}
+_FROM_CAMERA, _FROM_ELSEWHERE = {True: 0.0, False: 0.012}, {False: 0.0, True: 0.02}
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's, and how much rougher its seams are than the rest
 
 
