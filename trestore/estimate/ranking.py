@@ -73,11 +73,11 @@ class Ranking:
     def standing(self, blur: Blur, level: int) -> Standing:
         """On the pictures reduced `level` times by √2."""
         if (blur, level) not in self._standings:
-            kernel = _reduced(blur.kernel, 2 ** (-level / 2))
+            kernel = reduced_kernel(blur.kernel, 2 ** (-level / 2))
             verdicts = [weigh(kernel) for weigh in self._views(level, blur.linear)]
             # One picture can speak very loudly for its own blur, so the median decides.
             verdict = sorted(verdicts, key=lambda v: v.total)[(len(verdicts) - 1) // 2]
-            price = _price(blur, kernel) + self._curve_price(blur)
+            price = price_of(blur, kernel) + self._curve_price(blur)
             self._standings[blur, level] = Standing(blur, verdict, verdict.total - price, level)
         return self._standings[blur, level]
 
@@ -99,7 +99,7 @@ class Ranking:
         return self._evidence[level, linear]
 
 
-def _price(blur: Blur, kernel: np.ndarray) -> float:
+def price_of(blur: Blur, kernel: np.ndarray) -> float:
     if blur.kind == "shake":
         return PRICES["shake"] + TAP / float(np.sum(kernel**2))
     values = blur.parameters
@@ -113,7 +113,7 @@ def _extent(blur: Blur) -> int:
     return 1 + int(max(np.ptp(rows), np.ptp(columns)))
 
 
-def _reduced(kernel: np.ndarray, scale: float) -> np.ndarray:
+def reduced_kernel(kernel: np.ndarray, scale: float) -> np.ndarray:
     """Each tap shared among its nearest coarse samples."""
     if scale == 1:
         return kernel

@@ -9,7 +9,7 @@ import numpy as np
 from trestore.estimate.evidence import Evidence
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import SIDE, WIDEST, _reduced
+from trestore.estimate.ranking import SIDE, WIDEST, reduced_kernel
 from trestore.operators.kernels import Blur
 from trestore.operators.support import trimmed
 from trestore.operators.varying import Field
@@ -40,7 +40,7 @@ def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:
     if plane.size < (2 * SIDE) ** 2 or scale * min(plane.shape) < SMALLEST:
         return False
     jury = Jury(Picture(plane, ceiling), scale, blur.linear)
-    votes = jury.weigh([_reduced(blur.kernel, scale)] * len(jury.places))
+    votes = jury.weigh([reduced_kernel(blur.kernel, scale)] * len(jury.places))
     return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean()) < 0)
 
 
@@ -57,7 +57,7 @@ def field_on_light(
     def votes(linear: bool) -> np.ndarray:
         jury = Jury(picture, scale, linear)
         centres = (jury.places * np.hypot(*plane.shape) + plane.shape) / 2
-        found = jury.weigh(_reduced(field.at(*at[:, None])[0, 0], scale) for at in centres)
+        found = jury.weigh(reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres)
         return np.maximum(found, -1) - curves[linear]
 
     # A smooth kernel has no valleys for a wrong curve to fill, and then the tiles disagree.

@@ -15,7 +15,7 @@ from trestore.estimate.field.mosaic import Mosaic, Stage
 from trestore.estimate.field.path import Path
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import PRICES, _price, _reduced
+from trestore.estimate.ranking import PRICES, price_of, reduced_kernel
 from trestore.operators.kernels import Blur
 
 _ZOOM, _THUMBNAIL = math.sqrt(2), 75  # the search starts where the shorter side is about this
@@ -56,8 +56,9 @@ def rolled(
     if min(lead, np.median(votes[linear]) - _PRICE) <= 0:
         return None
     if not rival.is_identity:
-        kernel, jury = _reduced(rival.kernel, scale), juries[rival.linear]
-        if jury.weigh([kernel] * len(jury.places)).mean() - _price(rival, kernel) >= lead:
+        kernel, jury = reduced_kernel(rival.kernel, scale), juries[rival.linear]
+        theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
+        if theirs >= lead:
             return None
     path = _stretched(path, juries[linear], float(votes[linear].mean()))
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
