@@ -133,6 +133,14 @@ def test_the_bad_row_of_a_real_frame_is_left_out(shared_data):
     assert kept.all(axis=1).sum() == 1 and kept.mean() < 0.01
 
 
+def test_noise_under_a_blown_sky_is_no_fault():
+    lit = camera()[100:372, 100:372] / 255
+    lit[:220] = 3
+    b, _ = photograph(lit, GAUSSIAN, 0.015)
+    pixels = np.uint8(255 * b.clip(0, 1))
+    assert trestore.deblur(pixels, **WAYS["tikhonov"]).left_out == 0
+
+
 def test_one_bright_pixel_on_black_stays():
     dot = np.zeros((64, 64), np.uint8)
     dot[30, 33] = 200

@@ -16,6 +16,7 @@ _FAINT = 0.02  # of the picture's range
 # 0.3 to 0.5, a line 0.67, and a spike 1 along both axes.
 _ABRUPT, _LINE, _SPIKE = 0.27, 0.6, 0.7
 _BLOCK = 12
+_LIVELY = 0.06  # of a picture; less is a mark on a blank ground
 _EDGE, _PEAK = 4.0, 12.0  # a fault's outline and peak, in upper quartiles of the blocks' crispness
 
 
@@ -27,7 +28,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     low, high = np.quantile(planes[some], [0.002, 0.998])
     down, across = (_fourth(planes, axis) for axis in (1, 2))
     crispness = np.maximum(down, across)
-    least = max(_NOISE * float(np.median(crispness[some])), _FAINT * (high - low), 1e-5 * high)
+    least = max(_NOISE * lively_quantile(crispness[some], 0.5), _FAINT * (high - low), 1e-5 * high)
     if crispness.max() <= least:
         return None
 
@@ -40,13 +41,19 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     crispness.put(spikes + cross, 0, mode="clip")
 
     blocks = _block_maxima(crispness)
-    suspects = _things(
-        planes, crispness, blocks, max(float(np.quantile(blocks, 0.75)), 0.3 * least)
-    )
+    suspects = _things(planes, crispness, blocks, max(lively_quantile(blocks, 0.75), 0.3 * least))
     rest = blocks.copy()
     rest[_blocks_of(np.flatnonzero(suspects), planes.shape)] = 0
-    suspects.flat[spikes[strengths > 3 * np.quantile(rest, 0.98)]] = True
+    suspects.flat[spikes[strengths > 3 * lively_quantile(rest, 0.98)]] = True
     return suspects if suspects.any() else None
+
+
+def lively_quantile(crispness: np.ndarray, share: float) -> float:
+    """A quantile over the lively part of a picture. A blown sky has no noise to set a standard."""
+    lively = crispness[crispness > 1e-4 * crispness.max()]
+    return float(
+        np.quantile(lively if len(lively) > _LIVELY * crispness.size else crispness, share)
+    )
 
 
 def _things(

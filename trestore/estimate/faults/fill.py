@@ -12,7 +12,7 @@ _FLAT = 0.006  # of the range: what compression does to a flat area
 _LEAST_LEFT = 0.15  # of the frame; less is an object on a plain ground
 _LONGEST = 2.0  # outline, in rims of the frame; print on white paper has far more
 _FAINT = 0.015  # of the range: a smaller step may be one level of an 8-bit picture
-_STEP, _MOSTLY = 2.5, 0.6
+_STEP, _STEP_FROM_WHITE, _MOSTLY = 2.5, 6.0, 0.6
 
 
 def find_fill(plane: np.ndarray) -> np.ndarray | None:
@@ -45,7 +45,10 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
         (p + a).clip(0, n - 1) for p, a, n in zip(places, around, plane.shape, strict=True)
     )
     rise = away[inside].max(axis=0) - away[places]
-    steps = away[places] > _STEP * rise + _FAINT * (high - low)
+    # A sky that is far brighter than white also ends abruptly, however blurred.
+    step = _STEP_FROM_WHITE if high - level < level - low else _STEP
+    own = float(np.quantile(np.abs(np.diff(plane[::3])), 0.97))  # a sharp scene has steps too
+    steps = away[places] > np.maximum(step * rise, _STEP * own) + _FAINT * (high - low)
     # Where the picture is itself near that value, it says little either way.
     return fill if away[places][steps].sum() > _MOSTLY * away[places].sum() else None
 

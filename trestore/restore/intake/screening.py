@@ -10,10 +10,13 @@ from trestore.estimate.faults.fill import find_fill
 from trestore.estimate.faults.lines import find_lines
 from trestore.estimate.faults.outline import outlined
 from trestore.estimate.faults.trial import convicted
+from trestore.operators.boxes import boxes, grown
 from trestore.operators.inpainting import inpainted
 from trestore.restore.intake.door import any_channel, missing
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.tone import to_linear
+
+_SHALLOW, _BOX = 4, 256  # pixels
 
 
 @dataclass(frozen=True)
@@ -62,18 +65,25 @@ def stand_ins(stack: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
     counts = np.count_nonzero(~hidden, axis=(1, 2))
     for pixels, holes in zip(result, hidden, strict=True):
         if holes.any() and not holes.all():
-            valid = pixels[~holes]
-            low, high = float(valid.min()), float(valid.max())
-            wide = np.moveaxis(pixels, -1, 0).astype(np.result_type(pixels, np.float32), order="C")
-            wide -= low
-            wide /= high - low or 1.0
-            values = (
-                inpainted(wide, holes)[:, holes].T.clip(0, 1).astype(float) * (high - low) + low
-            )
-            pixels[holes] = values if stack.dtype.kind == "f" else np.rint(values)
+            # Small holes are filled where they lie. A deep one needs all that is round it.
+            side = _BOX if grown(~holes, _SHALLOW).all() else max(holes.shape)
+            for core, box, inner in boxes(holes, side, 4 * _SHALLOW):
+                pixels[core] = _continued(pixels[box], holes[box])[inner]
     seen = np.flatnonzero(counts)
     for blank in np.flatnonzero(counts == 0):
         result[blank] = result[seen[np.abs(seen - blank).argmin()]]
+    return result
+
+
+def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:
+    wide = np.moveaxis(pixels, -1, 0).astype(np.result_type(pixels, np.float32), order="C")
+    low = float(wide.min(where=~holes, initial=np.inf))
+    span = float(wide.max(where=~holes, initial=-np.inf)) - low
+    wide -= low
+    wide /= span or 1.0
+    values = inpainted(wide, holes)[:, holes].T.clip(0, 1).astype(float) * span + low
+    result = pixels.copy()
+    result[holes] = values if pixels.dtype.kind == "f" else np.rint(values)
     return result
 
 
