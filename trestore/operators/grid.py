@@ -70,7 +70,7 @@ class Grid:
             self.shape = tuple(map(sum, zip(frame, margin, strict=True)))
         elif margin:
             self.shape = tuple(
-                fast_size(frame[axis] + _least_margin(kernel, axis), real=axis == -1)
+                fast_size(frame[axis] + least_margin(kernel, axis), real=axis == -1)
                 for axis in self.axes
             )
         self._penalties: dict[str, np.ndarray] = {}
@@ -168,7 +168,7 @@ def profile(kernel: np.ndarray, axis: int) -> np.ndarray:
     return np.abs(kernel).swapaxes(0, axis).reshape(kernel.shape[axis], -1).sum(axis=1)
 
 
-def _least_margin(kernel: np.ndarray, axis: int) -> int:
+def least_margin(kernel: np.ndarray, axis: int) -> int:
     """Enough to hold the whole kernel, and some to spare beyond all but its faintest tails."""
     weights = profile(kernel, axis)
     strong = np.flatnonzero(weights > 0.005 * weights.max())

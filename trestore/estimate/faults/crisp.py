@@ -16,6 +16,7 @@ _FAINT = 0.02  # of the picture's range
 # 0.3 to 0.5, a line 0.67, and a spike 1 along both axes.
 _ABRUPT, _LINE, _SPIKE = 0.27, 0.6, 0.7
 _BLOCK = 12
+_BAND = 65536  # pixels that are measured at a time, in the cache
 _LIVELY = 0.06  # of a picture; less is a mark on a blank ground
 _EDGE, _PEAK = 4.0, 12.0  # a fault's outline and peak, in upper quartiles of the blocks' crispness
 
@@ -26,26 +27,27 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
         return None
     some = np.s_[:, 2 :: planes.size // 50_000 + 1, 2::3]
     low, high = np.quantile(planes[some], [0.002, 0.998])
-    down, across = (_fourth(planes, axis) for axis in (1, 2))
-    crispness = np.maximum(down, across)
-    least = max(_NOISE * lively_quantile(crispness[some], 0.5), _FAINT * (high - low), 1e-5 * high)
-    if crispness.max() <= least:
-        return None
+    faint = max(_FAINT * (high - low), 1e-5 * high)
+    crispness, spikes, both = _measured(planes, faint)
+    least = max(_NOISE * lively_quantile(crispness[some], 0.5), faint)
 
     # A sensor may have so many hot pixels that they would set the standard, so they go first.
-    both = np.minimum(down, across, out=down)
-    spikes = np.flatnonzero(both > least)
-    spikes = spikes[both.flat[spikes] > _SPIKE * _contrast(planes, spikes)]
+    spikes, both = spikes[both > least], both[both > least]
+    spikes = spikes[both > _SPIKE * _contrast(planes, spikes)]
     strengths = crispness.flat[spikes]
     cross = np.outer([-2, -1, 0, 1, 2], [1, planes.shape[2]]).reshape(-1, 1)
     crispness.put(spikes + cross, 0, mode="clip")
 
     blocks = _block_maxima(crispness)
-    suspects = _things(planes, crispness, blocks, max(lively_quantile(blocks, 0.75), 0.3 * least))
-    rest = blocks.copy()
-    rest[_blocks_of(np.flatnonzero(suspects), planes.shape)] = 0
-    suspects.flat[spikes[strengths > 3 * lively_quantile(rest, 0.98)]] = True
-    return suspects if suspects.any() else None
+    usual = max(lively_quantile(blocks, 0.75), 0.3 * least)
+    places = _things(planes, crispness, blocks, usual)
+    blocks[_blocks_of(places, planes.shape)] = 0
+    places = np.r_[places, spikes[strengths > 3 * lively_quantile(blocks, 0.98)]]
+    if not len(places):
+        return None
+    suspects = np.zeros(planes.shape, bool)
+    suspects.flat[places] = True
+    return suspects
 
 
 def lively_quantile(crispness: np.ndarray, share: float) -> float:
@@ -59,10 +61,9 @@ def lively_quantile(crispness: np.ndarray, share: float) -> float:
 def _things(
     planes: np.ndarray, crispness: np.ndarray, blocks: np.ndarray, usual: float
 ) -> np.ndarray:
-    """The crisp pixels of connected things, such as a caption or a row, that are faults."""
-    suspects = np.zeros(planes.shape, bool)
+    """The flat indices of the crisp pixels of faults that are connected, as a caption is."""
     if blocks.max() <= _PEAK * usual:
-        return suspects
+        return np.empty(0, int)
     from scipy import ndimage
 
     within_planes = np.pad(np.ones((1, 3, 3)), [(1, 1), (0, 0), (0, 0)])
@@ -78,8 +79,7 @@ def _things(
     if np.count_nonzero(guilty[things]) < np.count_nonzero((strong & ~guilty)[things]):
         guilty &= abruptness > _LINE  # the scene has crisp things of its own, and so are these
     near = grown(guilty[things], 1)[_blocks_of(places, planes.shape)]
-    suspects.flat[places[near & (ratios > _ABRUPT)]] = True
-    return suspects
+    return places[near & (ratios > _ABRUPT)]
 
 
 def _blocks_of(places: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
@@ -92,14 +92,25 @@ def _contrast(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.ptp(planes.take(places + around, mode="clip"), axis=0)
 
 
-def _fourth(planes: np.ndarray, axis: int) -> np.ndarray:
-    """|1, −4, 6, −4, 1| / 6 along an axis, and 0 where that does not fit."""
+def _measured(planes: np.ndarray, faint: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The crispness; and where both axes have more of it than `faint`, and how much."""
     taps = np.array([[1, -4, 6, -4, 1]], np.float32) / 6
-    flat = planes.reshape(-1, planes.shape[2])
-    result = cv2.filter2D(flat, -1, taps if axis == 2 else taps.T).reshape(planes.shape)
-    ends = result.swapaxes(0, axis)
-    ends[:2] = ends[-2:] = 0
-    return np.abs(result, out=result)
+    _, height, width = planes.shape
+    crispness, places, amounts, rows = np.empty_like(planes), [], [], max(_BAND // width, 16)
+    for number, plane in enumerate(planes):
+        for top in range(0, height, rows):
+            start, stop = max(top - 2, 0), min(top + rows, height)
+            down = cv2.filter2D(plane[start : stop + 2], -1, taps.T)
+            down[:2] = down[-2:] = 0
+            down, across = down[top - start : stop - start], cv2.filter2D(plane[top:stop], -1, taps)
+            across[:, :2] = across[:, -2:] = 0
+            np.maximum(
+                np.abs(down, out=down), np.abs(across, out=across), out=crispness[number, top:stop]
+            )
+            found = np.flatnonzero(np.minimum(down, across, out=down) > faint)
+            places.append(found + (number * height + top) * width)
+            amounts.append(down.flat[found])
+    return crispness, np.concatenate(places), np.concatenate(amounts)
 
 
 def _block_maxima(values: np.ndarray) -> np.ndarray:

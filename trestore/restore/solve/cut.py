@@ -11,7 +11,7 @@ import numpy as np
 
 from trestore.errors import TrestoreError
 from trestore.operators.boxes import Box
-from trestore.operators.grid import profile
+from trestore.operators.grid import fast_size, least_margin, profile
 from trestore.restore.machine import cores, free_memory
 from trestore.restore.plan.decisions import Plan
 from trestore.solvers.solver import Settings
@@ -58,7 +58,7 @@ def lay_out(frames: Sequence[np.ndarray], plan: Plan, need: Need) -> tuple[list[
     large = need.divisible and size[-2] * size[-1] > _WHOLE
     side = max(_SIDE, 8 * max(overlaps)) if large else math.inf
     while True:
-        cuts = [_cuts(n, side, overlap) for n, overlap in zip(size, overlaps, strict=True)]
+        cuts = [_cuts(n, side, overlaps[a], least_margin(kernel, a)) for a, n in enumerate(size)]
         shape = [axis[0][0].stop for axis in cuts]
         each = cost * math.prod(n + taps for n, taps in zip(shape, kernel.shape, strict=True))
         if each <= budget:
@@ -78,10 +78,12 @@ def _overlap(kernel: np.ndarray, axis: int) -> int:
     return 16 + math.ceil(15 * spread) if kernel.ndim == 2 else 8 + math.ceil(2 * spread)
 
 
-def _cuts(size: int, side: float, overlap: int) -> list[tuple[slice, slice, slice]]:
+def _cuts(size: int, side: float, overlap: int, margin: int) -> list[tuple[slice, slice, slice]]:
     """Windows of one length along an axis, each with its core and the core within it."""
     count = 1 if size <= side else math.ceil((size - 2 * overlap) / (side - 2 * overlap))
     length = math.ceil((size + 2 * overlap * (count - 1)) / count)
+    if count > 1:  # its grid is rounded up anyway, and real pixels cost less than a wider margin
+        length = min(fast_size(length + margin) - margin, size - 1)
     starts = [int(start) for start in np.linspace(0, size - length, count).round()]
     ends = [0, *((a + length + b) // 2 for a, b in zip(starts, starts[1:], strict=False)), size]
     return [

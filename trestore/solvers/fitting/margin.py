@@ -23,9 +23,10 @@ def misfit_weights(grid: Grid, mu: float) -> np.ndarray:
 
 
 class Margin:
-    """Completes frames on one grid, for one μ."""
+    """Completes frames on one grid, for one μ. The grid may hold only a `share` of the pixels."""
 
-    def __init__(self, grid: Grid, mu: float) -> None:
+    def __init__(self, grid: Grid, mu: float, share: float = 1.0) -> None:
+        self._enough = _ENOUGH / share
         self.grid = grid
         self._weights = misfit_weights(grid, mu)
         (rows, columns), (height, width) = grid.frame, grid.shape
@@ -58,7 +59,7 @@ class Margin:
         direction, before, enough = None, 0.0, None
         for _ in range(_MOST_SWEEPS):
             gradient = np.multiply(self._weights, spectrum, out=scratch)
-            enough = enough or _ENOUGH * self.grid.inner(spectrum, gradient)
+            enough = enough or self._enough * self.grid.inner(spectrum, gradient)
             change, gain = self._column_change(gradient)
             if gain <= enough:
                 break

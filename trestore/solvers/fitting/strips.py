@@ -1,5 +1,6 @@
 """A quicker way to the margin of a large frame, under a blur whose influence is short."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,4 +55,5 @@ def by_strips(grid: Grid, mu: float) -> Strips | None:
     if sum(np.add(depths, widths) / grid.shape) > _WORTH_IT:
         return None
     frames = (depths[0], grid.frame[1]), (grid.frame[0], depths[1])
-    return Strips(grid, [Margin(Grid(f, grid.kernel, grid.dtype, widths), mu) for f in frames])
+    smalls = [Grid(frame, grid.kernel, grid.dtype, widths) for frame in frames]
+    return Strips(grid, [Margin(g, mu, math.prod(g.frame) / math.prod(grid.frame)) for g in smalls])
