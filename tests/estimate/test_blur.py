@@ -11,8 +11,10 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.estimate.blur import estimate_blur
-from trestore.estimate.parametric import cells, edges, regions
+from trestore.estimate.parametric import cells, edges
+from trestore.estimate.parametric.crops import MOST_CROPS, best_crops
 from trestore.operators import kernels
+from trestore.restore.intake.screening import screen
 
 Y, X = np.mgrid[:128, :128]
 
@@ -173,8 +175,8 @@ def test_bars_blank_frames_and_exposure_do_not_matter(sharp):
     picture = shot(sharp, kernels.gaussian(2))
     width = partial(found, kind="gaussian")
     expected = width(picture)
-    assert_near(width(np.pad(picture, ((50, 50), (0, 0)))), expected, 0.02)
-    assert_near(width(np.pad(picture, 12, constant_values=1)), expected, 0.02)
+    for framed in (np.pad(picture, ((50, 50), (0, 0))), np.pad(picture, 12, constant_values=1)):
+        assert_near(width(screen(framed[..., None]).masked()[..., 0]), expected, 0.02)
     assert_near(width(np.zeros_like(picture), picture), expected, 0)
     assert_near(width(picture / 50), expected, 0.01)
 
@@ -199,8 +201,8 @@ def test_a_blur_too_wide_for_a_crop_is_found_on_the_reduced_picture():
 def test_crops_go_where_the_detail_is(sharp):
     sky = np.random.default_rng(0).normal(0.5, 0.01, (1500, 1800)).astype(np.float32)
     sky[1200:, 300:640] = sharp
-    crops = regions.best_crops([sky], 300)
-    assert len(crops) == regions.MOST_CROPS
+    crops = best_crops([sky], 300)
+    assert len(crops) == MOST_CROPS
     np.testing.assert_array_equal(crops[0], sky[1200:, 300:600])
 
 

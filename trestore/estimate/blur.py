@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.estimate import lamps, reasons, sharpness
-from trestore.estimate.parametric import regions
+from trestore.estimate.parametric.crops import best_crops
 from trestore.estimate.parametric.proposals import fitted_blurs
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
@@ -71,11 +71,19 @@ def on_light(
 
 def _pictures(samples: Sequence[np.ndarray], ceiling: float, smallest: int) -> list[Picture]:
     """Those that show the most, best first."""
-    planes = [regions.without_bars(sample) for sample in samples]
+    planes = [_unframed(sample) for sample in samples]
     pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= smallest]
     pictures = [picture for picture in pictures if not picture.is_featureless]
     pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
     return pictures[:MOST_PICTURES]
+
+
+def _unframed(plane: np.ndarray) -> np.ndarray:
+    """Without the rows and columns round it that are wholly masked, as letterbox bars are."""
+    if not np.ma.is_masked(plane):
+        return plane
+    rows, columns = (np.flatnonzero(~np.ma.getmaskarray(plane).all(axis)) for axis in (1, 0))
+    return plane[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] if len(rows) else plane[:0]
 
 
 def _search(
@@ -115,7 +123,7 @@ def _search(
 def _is_partly_sharp(pictures: Sequence[Picture], best: Standing) -> bool:
     # A long trail is known only coarsely, and is not held to what it claims of finer detail.
     factor = 2 ** (best.level // 2) if best.blur.kind == "shake" else 1
-    crops = regions.best_crops([binned(p.whole.plane, factor) for p in pictures], CROP)
+    crops = best_crops([binned(p.whole.plane, factor) for p in pictures], CROP)
     return bool(crops) and sharpness.has_sharp_region(
         crops, best.blur.subsampled(factor, factor).kernel
     )

@@ -1,8 +1,9 @@
 """What to tell the user when no blur is removed. No advice may lead to a worse picture."""
 
 SHARP = (
-    "the picture looks sharp, so no blur was removed; give --sigma (try 0.7) to sharpen it "
-    "anyway, or --noise-std to remove only noise"
+    "the picture looks sharp at its strongest edges and no kernel was found behind them, so no "
+    "blur was removed; give --psf for faint ghosts, --sigma (try 0.7) to sharpen it anyway, or "
+    "--noise-std to remove only noise"
 )
 TOO_LITTLE = (
     "the picture is too small or too plain to show its blur, so none was removed; "

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from trestore.estimate.parametric.regions import contrast
+from trestore.estimate.parametric.crops import contrast
 from trestore.estimate.picture import Picture
 from trestore.estimate.spectrum import cosine_taper
 from trestore.estimate.transforms import about_origin, even_size, forward, inverse, power, transfer

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 from trestore.estimate.field import shapes
 from trestore.estimate.field.survey import SIDE, Survey, gains
-from trestore.estimate.parametric.regions import reduced
+from trestore.estimate.region import binned
 from trestore.operators.kernels import Blur
 
 _SCENE = 0.45  # the softness of a sharp photograph, in pixels: it is seen, and is not removed
@@ -49,7 +49,7 @@ def optical_field(plane: np.ndarray) -> Blur | None:
     """The field that a luminance plane in about 0..1 shows, if any."""
     best, lead, factor = None, _LEAD, 1
     while min(plane.shape) >= factor * _SMALLEST:
-        survey = Survey(reduced(plane, factor) if factor > 1 else plane)
+        survey = Survey(binned(plane, factor) if factor > 1 else plane)
         fits = {shapes.slant: _fit_slant(survey)}
         if fits[shapes.slant].even > _LEAD:  # or else one kernel leaves nothing to explain
             fits[shapes.lens] = _fit_lens(survey)

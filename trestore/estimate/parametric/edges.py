@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from trestore.estimate.parametric.regions import reduced
+from trestore.estimate.region import binned
 
 SMOOTHING = 0.8  # against noise, in pixels
 WORKING_WIDTH = 1.5  # wider blurs are reduced to about this
@@ -25,7 +25,7 @@ def checked_width(sigma: float, crop: np.ndarray, long_tails: bool = False) -> f
     If the blur may have `long_tails` and hardly any edge is crisp, it can also be raised.
     """
     factor = max(1, round(sigma / WORKING_WIDTH))
-    widths = _edge_widths(reduced(crop, factor), 4 * max(1, sigma / factor / WORKING_WIDTH))
+    widths = _edge_widths(binned(crop, factor), 4 * max(1, sigma / factor / WORKING_WIDTH))
     if not widths.size:
         return sigma
     crispest, typical = factor * np.quantile(widths, [0.1, 0.5])

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from trestore.estimate.parametric import cells, edges, regions, search
+from trestore.estimate.parametric import cells, edges, search
+from trestore.estimate.parametric.crops import best_crops, contrast
 from trestore.estimate.parametric.fitting import Fit, Model
+from trestore.estimate.region import binned
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
@@ -18,12 +20,10 @@ ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of tw
 
 def fitted_blurs(planes: Sequence[np.ndarray], kind: str, side: int, scale: int = 1) -> list[Blur]:
     """A Gaussian, and the blurs of `kind`, from crops of the planes reduced by `scale`."""
-    crops = regions.best_crops(
-        [regions.reduced(p, scale) if scale > 1 else p for p in planes], side
-    )
+    crops = best_crops([binned(p, scale) if scale > 1 else p for p in planes], side)
     if not crops:
         return []
-    model = Model(cells.measure(crops, regions.contrast(crops)))
+    model = Model(cells.measure(crops, contrast(crops)))
     room = scale * np.array(crops[0].shape)
     blurs = _blurs(model, crops[0], kind, scale)
     return [b for b in blurs if (b.kernel.shape <= room).all()]

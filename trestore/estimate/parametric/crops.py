@@ -9,22 +9,6 @@ import numpy as np
 MOST_PIXELS = 2**21  # in all crops together
 MOST_CROPS = 4
 FLAT = 1e-6
-BAR_FLATNESS = 0.012  # how much a letterbox bar may vary
-BAR_RINGING = 2  # pixels beside a bar that compression spoils
-
-
-def without_bars(plane: np.ndarray) -> np.ndarray:
-    """The picture inside a letterbox or frame, whose sharp rim says nothing about the blur."""
-    for _ in range(4):
-        plane = np.rot90(plane[_bar_height(np.ma.getdata(plane)) :])
-    return plane
-
-
-def reduced(plane: np.ndarray, factor: int) -> np.ndarray:
-    """The means of `factor` × `factor` blocks."""
-    height, width = (n // factor * factor for n in plane.shape)
-    rows = sum((plane[i:height:factor, :width] for i in range(factor)), np.float32(0))
-    return np.asarray(rows).reshape(height // factor, -1, factor).mean(2) / factor
 
 
 def best_crops(planes: Sequence[np.ndarray], side: int) -> list[np.ndarray]:
@@ -61,15 +45,3 @@ def _detail(tile: np.ndarray, stride: int) -> float:
 
     curve = shifted(-2, 0) + shifted(2, 0) + shifted(0, -2) + shifted(0, 2) - 4 * shifted(0, 0)
     return float(np.mean(np.square(np.square(curve, dtype=float))))
-
-
-def _bar_height(plane: np.ndarray) -> int:
-    """Flat rows at the top count as a bar if the picture begins all along their edge."""
-    rows = plane[: len(plane) * 2 // 5, :: 1 + plane.shape[1] // 256]
-    if len(rows) < 2 * BAR_RINGING + 2:
-        return 0
-    away = np.abs(rows - np.median(rows[0])) > BAR_FLATNESS
-    begun = np.flatnonzero(away.mean(1) > 0.4)
-    if not begun.size or not begun[0] or away[: max(1, begun[0] - 8)].mean() > 0.01:
-        return 0
-    return int(begun[0]) + BAR_RINGING
