@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import fft, ndimage
+from skimage.data import brick, checkerboard
 from support import photograph, psnr, scene
 
 import trestore
@@ -83,6 +84,19 @@ def test_the_tone_curve_is_found(linear, given):
 @pytest.mark.parametrize("option", [{"linear_light": False}, {"method": "tikhonov"}])
 def test_the_curve_is_left_alone_on_request(option):
     assert not trestore.deblur(camera(True)[0], psf=CORNER, **option).linear_light
+
+
+@pytest.mark.parametrize("blur", [kernels.gaussian(2), kernels.disk(4)])
+def test_a_brick_wall_is_not_taken_for_its_own_shake(blur):
+    b, truth = photograph(brick()[:300, :300] / 255, blur.kernel, 0.005)
+    result = trestore.deblur(b)
+    assert result.blur["kind"] == blur.kind and psnr(result.image, truth) > psnr(b, truth) + 3
+
+
+@pytest.mark.parametrize("width", [0.3, 2])
+def test_a_chequerboard_is_not_taken_for_motion(width):
+    b, truth = photograph(0.1 + 0.8 * checkerboard() / 255, kernels.gaussian(width).kernel, 0.005)
+    assert psnr(trestore.deblur(b).image, truth) > min(psnr(b, truth) - 0.1, 35)
 
 
 def test_the_bare_call_restores_a_shaken_photograph():

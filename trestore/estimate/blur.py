@@ -100,12 +100,13 @@ def _search(
 
         limit = window_limit(side, kernel_size)
         blurs.append(shake_blur(pictures[0], limit, ranking, lambda done: progress(0.8 * done)))
+    blurs = list(filter(ranking.allows, blurs))
     progress(0.8)
     # The other kinds are all symmetric.
     if kind != "shake" and not (blurs and ranking.is_surely_lopsided(blurs[0])):
         # A blur that is too wide for the crops shows on the reduced picture.
         for scale in sorted({1, max(1, round(side / CROP))}):
-            fitted = fitted_blurs(planes, kind, CROP, scale)
+            fitted = filter(ranking.allows, fitted_blurs(planes, kind, CROP, scale))
             blurs += _under(ranking.curves, [replace(blur, estimated=True) for blur in fitted])
     wanted = [blur for blur in blurs if kind in ("auto", blur.kind)]
     if not wanted:
@@ -114,7 +115,7 @@ def _search(
     # A line whose phase does not show is not quite the trail, and is no simpler for being wrong.
     if free and best.blur.kind == "motion" and best.verdict.phase < CONVINCING / 3 < best.lead:
         bent = ranking.standing(bent_line(pictures[0], limit, ranking, best.blur), best.level)
-        if bent.verdict.total > best.verdict.total:
+        if bent.verdict.total > best.verdict.total and ranking.allows(bent.blur):
             return bent
     # Any blur explains a blurred picture better than none, so a named kind needs rivals.
     return best if best.lead > ranking.best(blurs).lead - 3 * VOUCHED else None

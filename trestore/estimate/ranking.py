@@ -10,6 +10,7 @@ import numpy as np
 
 from trestore.estimate.evidence import Evidence, Verdict
 from trestore.estimate.picture import Picture
+from trestore.estimate.plausible import is_plausible
 from trestore.operators.kernels import Blur
 
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
@@ -56,13 +57,25 @@ class Ranking:
         self._standings: dict[tuple[Blur, int], Standing] = {}
 
     def best(self, blurs: Sequence[Blur], widest: int = WIDEST) -> Standing:
-        """From the narrowest up, each meets the best so far on a view that suits the wider."""
+        """From the narrowest up, each meets the best so far on a view that suits the wider.
+
+        A reduced view hides most of the evidence for a small blur, and on it a free kernel that has
+        learnt a repeating scene would win. So a fitted shape may stand on its own view instead.
+        """
         champion, *others = sorted(blurs, key=_extent)
         for blur in others:
             level = self._level(blur, widest)
-            if self.standing(blur, level).lead > self.standing(champion, level).lead:
+            levels = {level} if champion.kind == "shake" else {level, self._level(champion, widest)}
+            if self.standing(blur, level).lead > max(
+                self.standing(champion, n).lead for n in levels
+            ):
                 champion = blur
         return self.standing(champion, self._level(champion, widest))
+
+    def allows(self, blur: Blur) -> bool:
+        """Whether the scene that the blur implies is a plausible one."""
+        scale = 2 ** (-self._level(blur, WIDEST) / 2)
+        return is_plausible(self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale))
 
     def is_surely_lopsided(self, blur: Blur) -> bool:
         """Whether the phase speaks clearly for the kernel, and against it turned half a circle."""

@@ -1,0 +1,31 @@
+"""Whether a blur implies a scene that a camera could have seen.
+
+Rows of windows or tiles have the spectrum of a few lights under a long blur, and the evidence
+cannot tell the two apart. But those lights would have far more contrast than any blur that can
+be undone takes away, and would leave the range from black to white.
+"""
+
+import numpy as np
+
+from trestore.estimate.picture import View
+from trestore.estimate.transforms import forward, inverse, power, transfer
+from trestore.operators.regularisers import penalty_symbol
+
+_MU = 100.0
+# True kernels on print and long shakes reach 1.9; those that learnt a pattern start at 2.4.
+_MOST, _BEYOND = 2.2, 2.0
+
+
+def is_plausible(view: View, kernel: np.ndarray) -> bool:
+    """By the deviation of Tikhonov's scene and its excess, as multiples of the picture's."""
+    plane = view.plane
+    if np.greater(kernel.shape, plane.shape).any():
+        return False
+    rims = np.minimum(np.array(kernel.shape) // 2, np.array(plane.shape) // 3)
+    inner = tuple(map(slice, rims, plane.shape - rims))
+    mirrored = np.pad(plane, [(0, n) for n in plane.shape], "symmetric")
+    blur = transfer(kernel / kernel.sum(), mirrored.shape)
+    penalty = penalty_symbol("grad", mirrored.shape, np.float32) / np.float32(_MU)
+    scene = inverse(forward(mirrored) * blur.conj() / (power(blur) + penalty))[inner]
+    beyond = scene - scene.clip(min(0.0, float(plane.min())), max(1.0, float(plane.max())))
+    return bool(scene.std() + _BEYOND * np.sqrt(np.mean(beyond**2)) <= _MOST * plane[inner].std())
