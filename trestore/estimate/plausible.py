@@ -14,9 +14,12 @@ from trestore.operators.regularisers import penalty_symbol
 _MU = 100.0
 # True kernels on print and long shakes reach 1.9; those that learnt a pattern start at 2.4.
 _MOST, _BEYOND = 2.2, 2.0
+# A shape cannot learn much, and a long streak does take away more than that, so only its excess
+# counts. Print has up to 0.2, and a chequerboard that is taken for motion 0.4 or more.
+_MOST_EXCESS = 0.3
 
 
-def is_plausible(view: View, kernel: np.ndarray) -> bool:
+def is_plausible(view: View, kernel: np.ndarray, free: bool) -> bool:
     """By the deviation of Tikhonov's scene and its excess, as multiples of the picture's."""
     plane = view.plane
     if np.greater(kernel.shape, plane.shape).any():
@@ -28,4 +31,7 @@ def is_plausible(view: View, kernel: np.ndarray) -> bool:
     penalty = penalty_symbol("grad", mirrored.shape, np.float32) / np.float32(_MU)
     scene = inverse(forward(mirrored) * blur.conj() / (power(blur) + penalty))[inner]
     beyond = scene - scene.clip(min(0.0, float(plane.min())), max(1.0, float(plane.max())))
-    return bool(scene.std() + _BEYOND * np.sqrt(np.mean(beyond**2)) <= _MOST * plane[inner].std())
+    excess, deviation = np.sqrt(np.mean(beyond**2)), plane[inner].std()
+    if free:
+        return bool(scene.std() + _BEYOND * excess <= _MOST * deviation)
+    return bool(excess <= _MOST_EXCESS * deviation)

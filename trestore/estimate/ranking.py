@@ -75,13 +75,14 @@ class Ranking:
     def allows(self, blur: Blur) -> bool:
         """Whether the scene that the blur implies is a plausible one."""
         scale = 2 ** (-self._level(blur, WIDEST) / 2)
-        return is_plausible(self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale))
+        view, kernel = self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale)
+        return is_plausible(view, kernel, free=blur.kind == "shake")
 
     def is_surely_lopsided(self, blur: Blur) -> bool:
         """Whether the phase speaks clearly for the kernel, and against it turned half a circle."""
         found = self.best([blur])
         turned = self.standing(replace(blur, kernel=blur.kernel[::-1, ::-1]), found.level)
-        return found.verdict.phase > CONVINCING / 2 and turned.verdict.phase < 0
+        return found.verdict.phase > CONVINCING and turned.verdict.phase < 0
 
     def standing(self, blur: Blur, level: int) -> Standing:
         """On the pictures reduced `level` times by √2."""
