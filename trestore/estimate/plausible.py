@@ -8,8 +8,8 @@ be undone takes away, and would leave the range from black to white.
 import numpy as np
 
 from trestore.estimate.picture import View
-from trestore.estimate.transforms import forward, inverse, power, transfer
-from trestore.operators.regularisers import penalty_symbol
+from trestore.operators.grid import Grid, bridged
+from trestore.solvers.fitting.margin import Margin
 
 _MU = 100.0
 # True kernels on print and long shakes reach 1.9; those that learnt a pattern start at 2.4.
@@ -26,10 +26,9 @@ def is_plausible(view: View, kernel: np.ndarray, free: bool) -> bool:
         return False
     rims = np.minimum(np.array(kernel.shape) // 2, np.array(plane.shape) // 3)
     inner = tuple(map(slice, rims, plane.shape - rims))
-    mirrored = np.pad(plane, [(0, n) for n in plane.shape], "symmetric")
-    blur = transfer(kernel / kernel.sum(), mirrored.shape)
-    penalty = penalty_symbol("grad", mirrored.shape, np.float32) / np.float32(_MU)
-    scene = inverse(forward(mirrored) * blur.conj() / (power(blur) + penalty))[inner]
+    grid = Grid(plane.shape, kernel / kernel.sum(), np.float32)
+    (data,) = Margin(grid, _MU).improve(grid.transform(bridged(plane[None], grid.shape)))
+    scene = grid.invert(data * grid.back / (grid.gain + grid.penalty() / _MU))[inner]
     beyond = scene - scene.clip(min(0.0, float(plane.min())), max(1.0, float(plane.max())))
     excess, deviation = np.sqrt(np.mean(beyond**2)), plane[inner].std()
     if free:
