@@ -17,7 +17,7 @@ from skimage import data
 
 import trestore
 from trestore.operators.kernels import disk, gaussian
-from trestore.restore.intake.tone import from_linear, to_linear
+from trestore.operators.tone import from_linear, to_linear
 
 HERE = Path(__file__).parent
 RANDOM = np.random.default_rng(0)

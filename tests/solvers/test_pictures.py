@@ -223,7 +223,6 @@ def test_group_filtering_equals_plain_numpy(wiener):
             corners,
             variance[None],
             np.zeros(len(corners), int),
-            np.ones(len(corners), np.float32),
             pilot if wiener else None,
         ),
         sums / weights,

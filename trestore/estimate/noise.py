@@ -7,6 +7,7 @@ misfit's mean over the band where the blur has just removed the signal: the only
 choice of regularisation matters.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -22,6 +23,7 @@ _EDGES, _EDGE_SAY = 1.1, 0.6  # the |D|² that carries edges, and the exponent o
 # many times the picture's range, and the result would be stripes.
 _STEEPEST = 1.0
 _MOST_NOISE = 2.0
+_ROUGH, _GRAINY = 0.012, 2.5  # noise without outliers: of white, and in usual fine detail
 _PIVOT = 0.1  # the |D|² about which the scene's slope turns
 
 # Scene parameters after the level: slope, bend, cos 2θ, sin 2θ, cos 4θ. Typical values of
@@ -97,6 +99,22 @@ def fit_models(
         spectra.append(measure(mask))
     fits = ([_fit_model(s, channel) for s in spectra] for channel in range(windows.shape[1]))
     return [min(filter(None, models), key=lambda m: m.noise_std, default=None) for models in fits]
+
+
+def without_outliers(
+    models: Sequence[Model | None], brightness: np.ndarray, white: float
+) -> list[Model | None]:
+    """For a method that discounts outliers: no more noise than most of the windows can hold.
+
+    The misfit of a few lamps would otherwise count as noise all over the picture.
+    """
+    if min(brightness.shape[1:]) < 5 or not models[0]:
+        return list(models)
+    middle, rows, columns = brightness[:, 2:-2, 2:-2], brightness[:, :, 2:-2], brightness[:, 2:-2]
+    detail = 4 * middle - rows[:, 4:] - rows[:, :-4] - columns[..., 4:] - columns[..., :-4]
+    usual = float(np.quantile(np.abs(detail[:, ::3]), 0.7)) / 20**0.5  # σ, for white noise
+    share = min(math.hypot(_ROUGH * white, _GRAINY * usual) / models[0].noise_std, 1)
+    return [model and replace(model, noise_std=share * model.noise_std) for model in models]
 
 
 def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:

@@ -11,6 +11,7 @@ from PIL import Image
 from trestore.estimate import highlights, strength
 from trestore.estimate.region import Regions, binned
 from trestore.estimate.transforms import even_size
+from trestore.operators.tone import to_linear
 
 LEVELLING = 32  # pixels of a view; brightness that varies more slowly than this is divided out
 
@@ -30,8 +31,7 @@ class View:
         """
         if not linear:
             return self.plane
-        light = ((np.maximum(self.plane, 0.04045) + 0.055) / 1.055) ** 2.4
-        light += np.minimum(self.plane - 0.04045, 0) / 12.92
+        light = to_linear(self.plane, 1.0)
         rows, columns = light.shape
         small = cv2.resize(light, (-(-columns // 8), -(-rows // 8)), interpolation=cv2.INTER_AREA)
         around = cv2.resize(cv2.GaussianBlur(small, (0, 0), LEVELLING / 8), (columns, rows))

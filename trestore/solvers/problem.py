@@ -7,10 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.operators.boundaries import Convolution
-from trestore.operators.grid import Blurring, Grid, bridged
-
-# In light, noise and contrast are taken as _LEVEL · (light / its mean + _DARK) ** _GROWTH.
-_DARK, _GROWTH, _LEVEL = 0.15, 0.45, 1.35
+from trestore.operators.grid import Blurring, Grid
 
 
 def mix(matrix: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -42,8 +39,8 @@ class Problem:
 
     The rest concerns the picture's own channels. `clipped` marks samples that are only known to be
     at least as bright as recorded. A sample of 0 is at `black`, below which a `nonnegative` result
-    must not go, and a working unit is `scale` of the picture's. `curved` data are light that was
-    stored, and will be seen, through the sRGB curve.
+    must not go, and a working unit is `scale` of the picture's. If the blur acted on light but
+    the data are still on the sRGB curve, `white` is that curve's top, in working units.
     """
 
     operator: Blurring
@@ -57,7 +54,7 @@ class Problem:
     boundary: str = "open"
     nonnegative: bool = False
     scale: float = 1.0
-    curved: bool = False
+    white: float | None = None
 
     @property
     def grid(self) -> Grid:
@@ -90,18 +87,6 @@ class Problem:
 
     def per_channel(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values, self.grid.dtype).reshape(-1, *[1] * len(self.grid.shape))
-
-    def scales(self) -> np.ndarray | None:
-        """How noise and contrast compare with what is usual, at each pixel of the grid.
-
-        They are about even on the curve, so in light they grow as it flattens. None if even.
-        """
-        if not self.curved:
-            return None
-        weights = self.basis.mean(axis=1).astype(self.data.dtype)
-        light = np.maximum(np.tensordot(weights, self.data, 1) - float(self.black.mean()), 0)
-        scales = (light / max(float(light.mean()), 1e-9) + _DARK) ** _GROWTH
-        return bridged(scales * _LEVEL, self.grid.shape)
 
     def feasible(self, x: np.ndarray) -> np.ndarray:
         """The nearest scene that the problem allows."""

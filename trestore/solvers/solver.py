@@ -88,6 +88,8 @@ class BaseSolver:
     discrepancy = False
     #: Whether it can remove a blur that varies in any way over the frame.
     any_field = True
+    #: Whether it models the sRGB curve itself, and so takes the stored values and not light.
+    takes_curve = False
     #: Bytes that its libraries take.
     overhead = 0.0
 

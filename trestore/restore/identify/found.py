@@ -7,8 +7,8 @@ import numpy as np
 
 from trestore.estimate.reasons import SHARP
 from trestore.operators.kernels import Blur
+from trestore.operators.tone import to_linear
 from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.tone import to_linear
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
 

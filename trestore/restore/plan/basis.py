@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trestore.operators.tone import from_linear, to_linear
 from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.tone import from_linear, to_linear
 from trestore.solvers.problem import mix
 
 #: Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white.

@@ -62,7 +62,7 @@ class Plan:
     @property
     def nonnegative(self) -> bool:
         """There is no negative light, and the sRGB curve would magnify it thirteenfold."""
-        return self.options.nonnegative or (self.blur.linear and bool(self.encoding.full_scale))
+        return self.options.nonnegative or bool(self.space.white and self.encoding.full_scale)
 
     @property
     def unchanged(self) -> bool:

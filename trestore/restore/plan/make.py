@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.estimate.noise import Model, fit_models
+from trestore.estimate.noise import Model, fit_models, without_outliers
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
+from trestore.operators.tone import to_linear
 from trestore.operators.widths import focal_plane
 from trestore.restore.intake.door import admitted, any_channel, check_any_valid
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.screening import Judge, Screened, screen
-from trestore.restore.intake.tone import to_linear
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.options import Options
 from trestore.restore.paper.tensors import level_to_norm
@@ -105,11 +105,15 @@ def _measured(
     windows, kernels = _windows(samples, blur, encoding)
     pixels = windows.pixels
     opponent = encoding.rgb and pixels.shape[-1] == 3 and solver.opponent
-    space = Space.fitted(pixels, encoding, blur.linear, options.boundary != "zero", opponent)
+    linear = blur.linear and not solver.takes_curve
+    space = Space.fitted(pixels, encoding, linear, options.boundary != "zero", opponent)
     working = space.enter(pixels, np.float64 if pixels.dtype.itemsize > 2 else np.float32)
     clipped = encoding.clipped(pixels)
     clipped = None if clipped is None else any_channel(clipped)
     models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+    if blur.linear and solver.takes_curve:
+        white = encoding.unit / space.scale * float(space.basis[0].sum())
+        models = without_outliers(models, working[0], white)
     given = _given_noise(samples, space, options, encoding)
     least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
     tunings = tune(models, given, least, options, blur.doubt)

@@ -28,9 +28,8 @@ def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
     if plan.boundary in ("reflect", "zero") and len(size) > 2:
         raise OptionError(f"--boundary {plan.boundary} is for pictures, not volumes; leave it out")
     operator = blurring(plan.blur, size, window, plan.dtype, plan.boundary)
-    judge = Judge(
-        lambda _, place: focal_plane(operator.kernel_at(place)), plan.encoding, space.white
-    )
+    white = plan.encoding.unit if plan.blur.linear else None
+    judge = Judge(lambda _, place: focal_plane(operator.kernel_at(place)), plan.encoding, white)
     seen = screen(frame[window], judge)
     clipped = plan.encoding.clipped(seen.pixels) if plan.boundary == "open" else None
     if clipped is not None:
@@ -47,7 +46,7 @@ def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
         plan.boundary,
         plan.nonnegative,
         space.scale,
-        plan.blur.linear,
+        white / space.scale if white and not space.white else None,
     )
 
 

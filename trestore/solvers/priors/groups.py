@@ -51,12 +51,11 @@ def denoise(
     corners: np.ndarray,
     variances: np.ndarray,
     kinds: np.ndarray,
-    scales: np.ndarray,
     pilot: np.ndarray | None = None,
 ) -> np.ndarray:
     """Shrink each of groups × size × 2 `corners` against a variance for each DCT coefficient.
 
-    A group's is `variances[kind] * scale`. Coefficients below its root are dropped; with a `pilot`
+    A group's is `variances[kind]`. Coefficients below its root are dropped; with a `pilot`
     estimate, all are Wiener-filtered. Pixels that no patch covers stay as they are.
     """
     image = np.ascontiguousarray(noisy, np.float32)
@@ -64,9 +63,7 @@ def denoise(
     variances = np.ascontiguousarray(np.maximum(variances, 1e-30).mT, np.float32)
     sums, weights = np.zeros_like(image), np.zeros_like(image)
     window = np.outer(_WINDOW, _WINDOW)[None]
-    _filter(
-        image, guide, pilot is not None, corners, variances, kinds, scales, window, sums, weights
-    )
+    _filter(image, guide, pilot is not None, corners, variances, kinds, window, sums, weights)
     _average(sums, weights, _WINDOW, image)
     return sums
 
@@ -133,7 +130,6 @@ def _filter(
     corners: np.ndarray,
     variances: np.ndarray,
     kinds: np.ndarray,
-    scales: np.ndarray,
     window: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
@@ -151,7 +147,7 @@ def _filter(
         _gather(image, corners, group, stack)
         if wiener:
             _gather(pilot, corners, group, guide)
-        put(spare, 0, get(variances, kinds[group]) * full(scales[group]))
+        put(spare, 0, get(variances, kinds[group]))
         kept = zero
         for k in range(size):
             variance = get(spare, 0) if k else get(spare, 0) * get(spare, 1)

@@ -2,7 +2,8 @@
 
 It starts from a light total-variation solution, which has already placed the edges and gives clean
 patches to match. Each round then trusts the denoised picture a little more. Channels share the
-groups that are found in the one with the most contrast.
+groups that are found in the one with the most contrast. Where the blur acted on light, the start
+and the data come from `light.straighten` instead.
 """
 
 from typing import NamedTuple
@@ -15,13 +16,13 @@ from trestore.errors import OptionError
 from trestore.operators.faces import multiplicity
 from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
-from trestore.solvers.fitting.choose import Fit
+from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.priors.blocks import DCT, SIDE
 from trestore.solvers.priors.groups import denoise, match
 from trestore.solvers.priors.prior import Prior, Residuals
 from trestore.solvers.priors.tv import total_variation
 from trestore.solvers.priors.view import View
-from trestore.solvers.problem import Problem
+from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import Settings, Survey
 
 _START_WEIGHT = 0.7
@@ -40,6 +41,7 @@ _MINOR = 0.5  # of the leading channel's contrast
 
 class _Schedule(NamedTuple):
     start_steps: int
+    light_steps: int
     stride: int
     radius: int
     full: tuple[tuple[str, str], ...]
@@ -47,14 +49,14 @@ class _Schedule(NamedTuple):
 
 
 _SCHEDULES = {
-    "quick": _Schedule(3, 5, 3, (*_FULL[:2], _FULL[0]), _LESSER[1:]),
-    "usual": _Schedule(6, 4, 11, _FULL, _LESSER),
-    "thorough": _Schedule(6, 4, 11, _FULL[:2] * 2 + _FULL, _LESSER[:2] * 2 + _LESSER),
+    "quick": _Schedule(3, 12, 5, 3, (*_FULL[:2], _FULL[0]), _LESSER[1:]),
+    "usual": _Schedule(6, 20, 4, 11, _FULL, _LESSER),
+    "thorough": _Schedule(6, 20, 4, 11, _FULL[:2] * 2 + _FULL, _LESSER[:2] * 2 + _LESSER),
 }
 
 
 class Solver(Prior):
-    overhead = 130e6
+    overhead, takes_curve = 130e6, True
 
     def copies(self, slices: int, settings: Settings) -> float:
         return 20 * slices
@@ -67,52 +69,61 @@ class Solver(Prior):
             raise OptionError("patch is for pictures; for a volume use photon, tv, tikhonov or tAT")
         return []
 
-    def descend(
-        self, problem: Problem, fit: Fit, settings: Settings
-    ) -> tuple[np.ndarray, Residuals]:
+    def descend(self, problem: Problem, settings: Settings) -> tuple[Solved, Residuals]:
         schedule = _SCHEDULES[settings.effort]
-        start, residuals = total_variation(problem, fit, schedule.start_steps, _START_WEIGHT)
-        view, leading = View(problem), problem.leading
-        groups = _Groups(view, view.picture(start[leading]), schedule, problem.scales())
-        tilt = _tilt(view.shape, problem.grid.dtype)
-        spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
-        # The cleaner the data, the finer the detail that is left to find.
-        mu = problem.mu * view.zoom**2
-        minor = problem.contrast < _MINOR * problem.contrast[leading]
-        solution = start.copy()
-        for number, doubt in enumerate(np.geomspace(*_DOUBTS, len(schedule.full))):
-            errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
-            trusts = _TRUST * (problem.noise / errors) ** 2
-            fitted = fit.solve(problem.per_channel(trusts) * spread, solution)
-            residuals.append((len(residuals) + 1, fit.residual(fitted)))
-            for channel, (noise, error) in enumerate(zip(problem.noise, errors, strict=True)):
-                hard, wiener = (schedule.lesser if minor[channel] else schedule.full)[number]
-                if not hard:
-                    continue
-                x = view.picture(fitted[channel])
-                amplified = noise**2 * _patch_variances(view.gains, trusts[channel])
-                variances = error * np.sqrt(amplified + 0.05 * error**2)
-                clean = groups.denoise(x, _HARD * variances, hard)
-                if wiener:
-                    clean = groups.denoise(x, _WIENER * variances, wiener, clean)
-                view.widened(view.spectrum(clean), solution[channel])
-        solution *= 1 - _START_SHARE
-        solution += np.multiply(start, _START_SHARE, out=start)
-        # Where the data are far surer than any denoiser, they have the last word.
-        return fit.solve(problem.per_channel(_LAST_TRUST / problem.mu), solution), residuals
+        if not problem.white:
+            fit = fit_for(problem)
+            start, residuals = total_variation(problem, fit, schedule.start_steps, _START_WEIGHT)
+            return problem.solved(_refine(problem, fit, start, schedule, residuals)), residuals
+        from trestore.solvers.light.straighten import straightened  # brings in OpenCV
+
+        plain, residuals = straightened(problem, schedule.light_steps), []
+        start = problem.grid.transform(plain.scene)
+        solution = _refine(plain.problem, fit_for(plain.problem), start, schedule, residuals)
+        return plain.finished(solution), residuals
+
+
+def _refine(
+    problem: Problem, fit: Fit, start: np.ndarray, schedule: _Schedule, residuals: Residuals
+) -> np.ndarray:
+    """The solution's spectra, from those of a start. Each round adds its residual to the list."""
+    view, leading = View(problem), problem.leading
+    groups = _Groups(view, view.picture(start[leading]), schedule)
+    tilt = _tilt(view.shape, problem.grid.dtype)
+    spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
+    # The cleaner the data, the finer the detail that is left to find.
+    mu = problem.mu * view.zoom**2
+    minor = problem.contrast < _MINOR * problem.contrast[leading]
+    solution = start.copy()
+    for number, doubt in enumerate(np.geomspace(*_DOUBTS, len(schedule.full))):
+        errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
+        trusts = _TRUST * (problem.noise / errors) ** 2
+        fitted = fit.solve(problem.per_channel(trusts) * spread, solution)
+        residuals.append((len(residuals) + 1, fit.residual(fitted)))
+        for channel, (noise, error) in enumerate(zip(problem.noise, errors, strict=True)):
+            hard, wiener = (schedule.lesser if minor[channel] else schedule.full)[number]
+            if not hard:
+                continue
+            x = view.picture(fitted[channel])
+            amplified = noise**2 * _patch_variances(view.gains, trusts[channel])
+            variances = error * np.sqrt(amplified + 0.05 * error**2)
+            clean = groups.denoise(x, _HARD * variances, hard)
+            if wiener:
+                clean = groups.denoise(x, _WIENER * variances, wiener, clean)
+            view.widened(view.spectrum(clean), solution[channel])
+    solution *= 1 - _START_SHARE
+    solution += np.multiply(start, _START_SHARE, out=start)
+    # Where the data are far surer than any denoiser, they have the last word.
+    return fit.solve(problem.per_channel(_LAST_TRUST / problem.mu), solution)
 
 
 class _Groups:
-    """The similar patches of a view, each with the kernel and the brightness of its place."""
+    """The similar patches of a view, each with the kernel of its place."""
 
-    def __init__(
-        self, view: View, guide: np.ndarray, schedule: _Schedule, scales: np.ndarray | None
-    ) -> None:
+    def __init__(self, view: View, guide: np.ndarray, schedule: _Schedule) -> None:
         self._corners = match(guide, _GROUP, schedule.stride, schedule.radius)
         places = view.places(self._corners[:, 0, 0, 0], self._corners[0, :, 0, 1], SIDE / 2)
         self._kinds = view.nearest(*places)
-        levels = np.ones(self._kinds.shape) if scales is None else scales[np.ix_(*places)]
-        self._scales = np.square(levels, dtype=np.float32)
         rows, columns = np.indices(self._kinds.shape)
         self._quarters = 2 * ((rows + columns) % 2) + rows % 2  # 0 and 1 make a chequerboard
 
@@ -120,8 +131,7 @@ class _Groups:
         self, x: np.ndarray, variances: np.ndarray, quarters: str, pilot: np.ndarray | None = None
     ) -> np.ndarray:
         used = np.isin(np.arange(4), list(map(int, quarters)))[self._quarters]
-        corners, kinds, scales = (a[used] for a in (self._corners, self._kinds, self._scales))
-        return denoise(x, corners, variances, kinds, scales, pilot)
+        return denoise(x, self._corners[used], variances, self._kinds[used], pilot)
 
 
 def _tilt(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.solvers.fitting.choose import Fit
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import BaseSolver, Settings, Task
@@ -16,10 +15,8 @@ _CAUTION = np.array([1.0, 1.3, 1.3])  # on the noise: false colour shows more th
 
 
 class Prior(BaseSolver):
-    def descend(
-        self, problem: Problem, fit: Fit, settings: Settings
-    ) -> tuple[np.ndarray, Residuals]:
-        """The solution's spectra, and the residual by step."""
+    def descend(self, problem: Problem, settings: Settings) -> tuple[Solved, Residuals]:
+        """The outcome, and the residual by step."""
         raise NotImplementedError
 
     def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
@@ -27,6 +24,6 @@ class Prior(BaseSolver):
         problem = task.problem
         if np.count_nonzero(problem.basis) > len(problem.basis):  # brightness and colour
             problem = replace(problem, noise=problem.noise * _CAUTION, mu=problem.mu / _CAUTION**2)
-        solution, residuals = self.descend(problem, task.fit, settings)
+        solved, residuals = self.descend(problem, settings)
         run = Run(len(residuals), None, Stop.SCHEDULE, tuple(residuals), task.problem.noise_norm)
-        return [problem.solved(solution)], [run]
+        return [solved], [run]

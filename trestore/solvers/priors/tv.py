@@ -7,10 +7,10 @@ Tikhonov problem for μ_c, whose margin can be solved for exactly.
 
 import numpy as np
 
-from trestore.solvers.fitting.choose import Fit
+from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.priors.edges import RELAXATION, Edges
 from trestore.solvers.priors.prior import Prior, Residuals
-from trestore.solvers.problem import Problem
+from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import Settings
 
 _STEPS, _WEIGHT = 15, 0.9
@@ -18,10 +18,10 @@ _ANCHOR = 0.3  # the penalty on the second split, x = its non-negative copy
 
 
 class Solver(Prior):
-    def descend(
-        self, problem: Problem, fit: Fit, settings: Settings
-    ) -> tuple[np.ndarray, Residuals]:
-        return total_variation(problem, fit, _STEPS * (1 + problem.nonnegative), _WEIGHT)
+    def descend(self, problem: Problem, settings: Settings) -> tuple[Solved, Residuals]:
+        steps = _STEPS * (1 + problem.nonnegative)
+        solution, residuals = total_variation(problem, fit_for(problem), steps, _WEIGHT)
+        return problem.solved(solution), residuals
 
     def copies(self, slices: int, settings: Settings) -> float:
         return 24 * slices

@@ -1,0 +1,89 @@
+"""Restate a photograph's problem as one in which the blur acts on the stored values.
+
+In light, a lamp is a thousand times as bright as the street below it, so the least error in the
+kernel would send rings over the whole picture. `descent` finds a first scene that is proof against
+that. The new data are that scene's stored values, blurred, plus what it left unexplained, as far as
+those pixels are trusted. Curve, clipping and outliers are then gone, and a prior can refine it.
+"""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from trestore.operators.grid import Blurring, bridged
+from trestore.operators.tone import from_linear, to_linear
+from trestore.solvers.light.descent import DARK, descend
+from trestore.solvers.problem import Problem, Solved, mix
+
+_STEEPEST = 0.08  # of white: a typical gradient above this is that of lamps, not of the scene
+_BLOOM = 0.5  # pixels
+_TOE = 0.06  # of white: with this added, stored values are about proportional to z
+
+
+@dataclass(frozen=True)
+class Straightened:
+    """The new problem and the first `scene`, in the working space.
+
+    `bend` is what the curve adds to that scene blurred, and `drop` the share by which each of its
+    pixels lies above the floor.
+    """
+
+    problem: Problem
+    scene: np.ndarray
+    bend: np.ndarray
+    drop: np.ndarray
+    white: float
+
+    def finished(self, spectra: np.ndarray) -> Solved:
+        """The outcome of the old problem, for a refined scene. It is held above the floor."""
+        problem, solved = self.problem, self.problem.solved(spectra)
+        image, scene = solved.image, problem.grid.crop(self.scene)
+        black = problem.per_channel(problem.basis @ (problem.black - _TOE * self.white))
+        mean, colour = problem.basis.mean(axis=1).astype(image.dtype), scene - black
+        fallen = np.tensordot(mean, scene - image, 1) / np.tensordot(mean, colour, 1)
+        image += np.maximum(fallen - self.drop, 0) * colour
+        return Solved(image, solved.reblurred + self.bend)
+
+
+def straightened(problem: Problem, steps: int) -> Straightened:
+    assert problem.white
+    operator, white, leading = problem.operator, problem.white, problem.leading
+    unit, black = white * len(problem.data) ** 0.5, problem.per_channel(problem.black)
+    calm = min(_STEEPEST * unit / problem.contrast[leading], 1)
+    problem = replace(problem, mu=problem.mu * calm**2)
+    noise, contrast = (float(v[leading]) / unit for v in (problem.noise, problem.contrast))
+
+    stored = ((mix(problem.basis.T, problem.data) - black) / white).astype(np.float32, copy=False)
+    light = to_linear(stored.clip(0), 1.0) + DARK
+    clipped = np.zeros(stored.shape, bool) if problem.clipped is None else problem.clipped
+    roots, burnt = np.sqrt(light.mean(axis=0)), np.asarray(clipped.any(axis=0))
+    found = descend(operator, roots, burnt, problem.weights, noise, contrast, steps)
+
+    scene, top = _coloured(operator, found.roots**2, light), max(1.0, float(stored.max()))
+    misfit = stored - from_linear(operator.forward(scene) - DARK, 1.0)
+    np.maximum(misfit, 0, out=misfit, where=clipped)
+    scene = from_linear(_bloomed(scene, top**2.4) - DARK, 1.0).clip(0, top)
+    scene = mix(problem.basis, scene.astype(problem.data.dtype) * white + black)
+    blurred, misfit = operator.forward(scene), mix(problem.basis * white, misfit)
+    plain = replace(problem, data=blurred + found.weights * misfit, clipped=None, white=None)
+    drop = 1 - problem.grid.crop(found.floor / np.minimum(found.roots, top**1.2)).clip(0, 1)
+    return Straightened(plain, scene, problem.data - misfit - blurred, drop, white)
+
+
+def _coloured(operator: Blurring, brightness: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """The brightness, shared among the channels as a step of Richardson-Lucy would share it."""
+    if len(light) == 1:
+        return brightness[None]
+    scene = brightness * bridged(light / light.mean(axis=0), brightness.shape)
+    ratios = light / np.maximum(operator.forward(scene), DARK / 2)
+    scene *= np.maximum(operator.adjoint(ratios), 0) + 1e-3
+    return scene * (brightness / scene.mean(axis=0))
+
+
+def _bloomed(scene: np.ndarray, white: float) -> np.ndarray:
+    """No lens draws a lamp as one pixel: light beyond white spills into those around."""
+    for plane in scene:
+        excess = np.maximum(plane - white, 0)
+        plane += cv2.GaussianBlur(excess, (5, 5), _BLOOM) - excess
+    return scene
