@@ -9,8 +9,9 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.errors import InputError
-from trestore.estimate import lamps, strength
+from trestore.estimate import strength
 from trestore.estimate.blur import estimate_blur
+from trestore.estimate.lights.drawn import drawn_trail, is_scribbled
 from trestore.estimate.picture import Picture
 from trestore.estimate.region import Regions
 from trestore.estimate.shake import paths, taps
@@ -108,10 +109,10 @@ def test_lamps_show_their_trail():
     night = np.full((300, 300), 0.1)
     night[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(20, 60, (4, 4))
     picture = Picture(shaken(night, hook(24))[0])
-    ((kernel, halvings),) = lamps.common_trail(picture, 60)
-    assert halvings == 0 and similarity(kernel, hook(24)) > 0.85
-    assert lamps.are_scribbled(picture)
-    assert not lamps.are_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
+    drawn = drawn_trail(picture, 60)
+    assert drawn.halvings == 0 and similarity(drawn.kernel, hook(24)) > 0.85
+    assert is_scribbled(picture)
+    assert not is_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
 
 
 def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():

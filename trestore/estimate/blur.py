@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.estimate import lamps, reasons, sharpness
+from trestore.estimate import reasons, sharpness
+from trestore.estimate.lights.drawn import is_scribbled
+from trestore.estimate.lights.thin import without_trails
 from trestore.estimate.parametric.crops import best_crops
 from trestore.estimate.parametric.proposals import fitted_blurs
 from trestore.estimate.picture import Picture
@@ -43,7 +45,8 @@ def estimate_blur(
     if not pictures:
         return _declined(reasons.TOO_LITTLE)
     crispness = sharpness.crispness(pictures[0])
-    if crispness > FAIRLY_CRISP and lamps.are_scribbled(pictures[0]):
+    reason = reasons.SHARP if crispness > FAIRLY_CRISP else reasons.no_fit(kind)
+    if crispness > FAIRLY_CRISP and is_scribbled(pictures[0]):
         crispness = 0
     if crispness > CRISP and not kernel_size and sharpness.echo(pictures[0]) < ECHO:
         return _declined(reasons.SHARP)
@@ -53,7 +56,7 @@ def estimate_blur(
     # Crisp edges are evidence too, and it is for no blur.
     needed = CRISP_WORTH * max(crispness - FAIRLY_CRISP, 0) - VOUCHED * (kind != "auto")
     if not best or best.lead < needed:
-        return _declined(reasons.SHARP if crispness > FAIRLY_CRISP else reasons.no_fit(kind))
+        return _declined(reason)
     if kind == "auto" and _is_partly_sharp(pictures, best):
         return _declined(reasons.PARTLY_SHARP)
     return replace(best.blur, doubt=best.doubt)
@@ -124,7 +127,8 @@ def _search(
 def _is_partly_sharp(pictures: Sequence[Picture], best: Standing) -> bool:
     # A long trail is known only coarsely, and is not held to what it claims of finer detail.
     factor = 2 ** (best.level // 2) if best.blur.kind == "shake" else 1
-    crops = best_crops([binned(p.whole.plane, factor) for p in pictures], CROP)
+    planes = [binned(picture.whole.plane, factor) for picture in pictures]
+    crops = best_crops(list(map(without_trails, planes)) if best.verdict.lights else planes, CROP)
     return bool(crops) and sharpness.has_sharp_region(
         crops, best.blur.subsampled(factor, factor).kernel
     )

@@ -1,7 +1,7 @@
 """How strongly a picture speaks for a blur: the one measure by which all candidates are ranked.
 
 The evidence for a kernel is what knowing it saves in describing the picture, against knowing of no
-blur: twice the log of the likelihood ratio, per frequency. It has two parts.
+blur: twice the log of the likelihood ratio, per frequency. It has three parts.
 
 *Spectrum.* Each frequency is Gaussian with variance P = scene · |K|² + noise, and costs
 log P + |Y|² / P (Whittle). A kernel gains by predicting the valleys of the spectrum, and loses
@@ -14,13 +14,16 @@ likewise for its *leak*: how far its valleys have to be filled in, as when it is
 gathers each edge into one place. Gradients whose variance varies from place to place cost the
 mean log of that variance, and the evidence is how far it falls.
 
+*Lights.* Small lights show the kernel itself, and their copies of it are its witnesses (`lights`).
+They count only as far as the spectrum agrees, for white print has copies of its letters too.
+
 Under a tone curve, both the kernel and its rival see the picture through that curve, so its
 Jacobian cancels. A wrong curve fills the valleys, and the kernel saves less.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -35,19 +38,25 @@ from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 PHASE = 2.5  # makes up for what that floor takes from the fall
+CONFIRMED = 2.0  # the most that lights add, as a multiple of the spectrum's evidence
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The two parts of the evidence, and the kernel's leak."""
+    """The parts of the evidence, and the kernel's leak."""
 
     spectrum: float
     phase: float = 0.0
     leak: float = 0.0
+    lights: float = 0.0
 
     @property
     def total(self) -> float:
-        return self.spectrum + self.phase
+        return self.spectrum + (self.lights + max(self.phase, 0) if self.lights else self.phase)
+
+    def witnessed(self, share: float) -> Verdict:
+        """With the say of lights. Their glare spoils the phase, which then cannot speak against."""
+        return replace(self, lights=min(share, CONFIRMED * max(self.spectrum, 0)))
 
 
 class Evidence:

@@ -44,7 +44,7 @@ class Standing:
         """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
         rough = LEAK_DOUBT * (self.verdict.leak - USUAL_LEAK)
         if self.blur.kind == "shake" and _extent(self.blur) > SPOT:  # others have little phase
-            rough += PHASE_DOUBT * (CONVINCING / 2 - self.verdict.phase)
+            rough += PHASE_DOUBT * (CONVINCING / 2 - self.verdict.phase - self.verdict.lights / 4)
         return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 
 
@@ -54,6 +54,7 @@ class Ranking:
     def __init__(self, pictures: Sequence[Picture], curves: Mapping[bool, float]) -> None:
         self._pictures, self.curves = pictures, curves
         self._evidence: dict[tuple[int, bool], list[Evidence]] = {}
+        self._witnessed: dict[Blur, float] = {}
         self._standings: dict[tuple[Blur, int], Standing] = {}
 
     def best(self, blurs: Sequence[Blur], widest: int = WIDEST) -> Standing:
@@ -72,8 +73,15 @@ class Ranking:
                 champion = blur
         return self.standing(champion, self._level(champion, widest))
 
+    def witness(self, blur: Blur, share: float) -> None:
+        """Note that the first picture's lights have drawn this blur."""
+        self._witnessed[blur] = share
+        self._standings = {key: s for key, s in self._standings.items() if s.blur is not blur}
+
     def allows(self, blur: Blur) -> bool:
-        """Whether the scene that the blur implies is a plausible one."""
+        """Whether the scene that the blur implies is a plausible one. Lights need not be."""
+        if self._witnessed.get(blur) and self.best([blur]).verdict.lights > CONVINCING:
+            return True
         scale = 2 ** (-self._level(blur, WIDEST) / 2)
         view, kernel = self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale)
         return is_plausible(view, kernel, free=blur.kind == "shake")
@@ -91,9 +99,20 @@ class Ranking:
             verdicts = [weigh(kernel) for weigh in self._views(level, blur.linear)]
             # One picture can speak very loudly for its own blur, so the median decides.
             verdict = sorted(verdicts, key=lambda v: v.total)[(len(verdicts) - 1) // 2]
+            if share := self._witnessed.get(blur):
+                verdict = self._with_lamps(verdict, kernel, level, blur.linear).witnessed(share)
             price = price_of(blur, kernel) + self._curve_price(blur)
             self._standings[blur, level] = Standing(blur, verdict, verdict.total - price, level)
         return self._standings[blur, level]
+
+    def _with_lamps(
+        self, verdict: Verdict, kernel: np.ndarray, level: int, linear: bool
+    ) -> Verdict:
+        """Lamps are hidden from the views, but at night they may be all that there is to see."""
+        lit = Picture(self._pictures[0].stored, math.inf).view(2 ** (-level / 2), SIDE)
+        return replace(
+            verdict, spectrum=max(verdict.spectrum, Evidence(lit, linear)(kernel).spectrum)
+        )
 
     def _level(self, blur: Blur, widest: int) -> int:
         side = min(min(picture.shape) for picture in self._pictures)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from trestore.errors import InputError
-from trestore.estimate.lamps import common_trail, match
+from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
@@ -19,7 +19,7 @@ from trestore.operators.kernels import Blur
 PATHS = 2
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
 SLACK = 0.06  # of the evidence, which sees little of the finest detail: a tie goes to the finer
-WITNESSED, SAME = 0.03, 0.55  # what lights' trails add to the evidence, given this correlation
+SEEN_BETTER, SAME = 0.03, 0.55  # the evidence that lights may lack, given this correlation
 HOPELESS = -0.03  # a lead that refining does not make up
 LARGEST_WINDOW = 255
 
@@ -61,17 +61,24 @@ def shake_blur(
     blur = best.blur
     if best.lead > HOPELESS:
         blur = _refined(picture, limit, ranking, blur, rough[blur])
-    for kernel, halvings in common_trail(picture, limit):
-        drawn = pyramid.trace(picture, Trail(kernel, 2 * halvings), curves[0], limit)
-        blur = _drawn_or(blur, _blur(drawn, curves[0], limit), ranking)
+    if picture.lamps.any() or best.verdict.phase < CONVINCING:
+        return _drawn_or(blur, picture, limit, ranking)
     return blur
 
 
-def _drawn_or(grown: Blur, drawn: Blur, ranking: Ranking) -> Blur:
+def _drawn_or(grown: Blur, picture: Picture, limit: int, ranking: Ranking) -> Blur:
     """Where the lights and the edges tell of the same trail, the lights have seen it better."""
+    if not (lights := drawn_trail(picture, limit)):
+        return grown
+    linear = max(ranking.curves)  # only light that is added before the curve draws such trails
+    drawn = _blur(pyramid.trace(picture, lights, linear, limit), linear, limit)
+    if likeness(drawn.kernel, grown.kernel) < SAME:
+        ranking.witness(drawn, lights.witnessed)
+        return ranking.best([grown, drawn]).blur
     best = ranking.best([grown, drawn])
-    close = ranking.standing(drawn, best.level).lead > best.lead - WITNESSED
-    return drawn if close and match(drawn.kernel, grown.kernel)[0] > SAME else best.blur
+    close = ranking.standing(drawn, best.level).lead > best.lead - SEEN_BETTER
+    ranking.witness(chosen := drawn if close else grown, lights.witnessed)
+    return chosen
 
 
 def bent_line(picture: Picture, limit: int, ranking: Ranking, line: Blur) -> Blur:
@@ -93,9 +100,7 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
             blur, trail, curves = finer.blur, trails[finer.blur.linear], [finer.blur.linear]
         if gain < 0:
             break
-    # In linear light, a trail whose phase does not show would ring in black and in colour.
-    rough = False in ranking.curves and ranking.best([blur]).verdict.phase < 0
-    return replace(blur, linear=False) if rough else blur
+    return blur
 
 
 def _paths(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trestore.estimate import strength
+from trestore.estimate.lights.drawn import Drawn
 from trestore.estimate.picture import Picture
 from trestore.estimate.shake import taps
 from trestore.estimate.shake.alternate import Stage, alternate
@@ -111,11 +112,12 @@ def refine(picture: Picture, trail: Trail, linear: bool, limit: int, stage: Stag
     return improve(picture, trail.with_room(limit), linear, stage, FINE_SIDE)
 
 
-def trace(picture: Picture, drawn: Trail, linear: bool, limit: int) -> Trail:
-    """Clipped lights show where the camera went, and the edges how long it stayed there."""
-    start = drawn.with_room(limit)
+def trace(picture: Picture, drawn: Drawn, linear: bool, limit: int) -> Trail:
+    """Lights show where the camera went. As far as they clip, the edges say how long it stayed."""
+    start = Trail(drawn.kernel, 2 * drawn.halvings).with_room(limit)
     lit = improve(picture, start, linear, FINE, FINE_SIDE).kernel * (start.kernel > 0)
-    return replace(start, kernel=lit / lit.sum()) if lit.any() else start
+    share = min(2 * drawn.clipped, 1) * lit.any()
+    return replace(start, kernel=(1 - share) * start.kernel + share * lit / (lit.sum() or 1))
 
 
 def improve(picture: Picture, trail: Trail, linear: bool, stage: Stage, side: int) -> Trail:
