@@ -10,7 +10,8 @@ from PIL import Image
 from scipy import ndimage, signal
 
 from trestore.cli.kernels_view import kernels_over
-from trestore.estimate.field.jury import field_on_light, refuted
+from trestore.estimate.curves import with_curve
+from trestore.estimate.field.jury import refuted
 from trestore.estimate.field.optics import optical_field
 from trestore.estimate.field.roll import rolled
 from trestore.operators.kernels import from_grid, from_psf, no_blur
@@ -111,7 +112,7 @@ def test_kernels_are_drawn_where_they_act(size):
 def test_the_tone_curve_under_a_field_is_found_against_the_hint(sharp, linear):
     grid, gamma = slanted(np.linspace(6, 1, 11)), 2.2 if linear else 1
     plane = noisy(blurred(sharp**gamma, grid) ** (1 / gamma))
-    assert field_on_light(from_grid(grid), plane, {not linear: 0, linear: 0.012}, 1) == linear
+    assert with_curve(from_grid(grid), [plane], {not linear: 0, linear: 0.012}, 1).linear == linear
 
 
 def test_a_large_picture_refutes_a_kernel_that_blurs_only_one_part(sharp):

@@ -12,13 +12,12 @@ from trestore.estimate.lights.drawn import is_scribbled
 from trestore.estimate.lights.thin import without_trails
 from trestore.estimate.parametric.crops import best_crops
 from trestore.estimate.parametric.proposals import fitted_blurs
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import Picture, best_pictures
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.region import binned
 from trestore.operators.kernels import Blur, no_blur
 
-SMALLEST_SIDE, SMALLEST_SHAKEN = 32, 48
-MOST_PICTURES = 4
+SMALLEST_SHAKEN = 48
 CROP = 1024
 CRISP, FAIRLY_CRISP = 0.42, 0.33  # no blur but a double image leaves edges as crisp as the first
 ECHO = 0.12  # the cepstrum of a sharp photograph peaks below this
@@ -41,7 +40,7 @@ def estimate_blur(
     the price of each `Blur.linear` that may be chosen. Lights clip at `ceiling`. When the picture
     is sharp or nothing fits, the kernel is one pixel and `advice` says why.
     """
-    pictures = _pictures(samples, ceiling, SMALLEST_SHAKEN if kind == "shake" else SMALLEST_SIDE)
+    pictures = best_pictures(samples, ceiling, SMALLEST_SHAKEN if kind == "shake" else 0)
     if not pictures:
         return _declined(reasons.TOO_LITTLE)
     crispness = sharpness.crispness(pictures[0])
@@ -60,33 +59,6 @@ def estimate_blur(
     if kind == "auto" and _is_partly_sharp(pictures, best):
         return _declined(reasons.PARTLY_SHARP)
     return replace(best.blur, doubt=best.doubt)
-
-
-def on_light(
-    blur: Blur, samples: Sequence[np.ndarray], curves: Mapping[bool, float], ceiling: float
-) -> bool:
-    """Whether a known blur acted before the sRGB curve, rather than on the stored values."""
-    pictures = _pictures(samples, ceiling, max(SMALLEST_SIDE, *blur.kernel.shape))
-    if not pictures:
-        return False
-    return Ranking(pictures, curves).best(_under(curves, [blur])).blur.linear
-
-
-def _pictures(samples: Sequence[np.ndarray], ceiling: float, smallest: int) -> list[Picture]:
-    """Those that show the most, best first."""
-    planes = [_unframed(sample) for sample in samples]
-    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= smallest]
-    pictures = [picture for picture in pictures if not picture.is_featureless]
-    pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
-    return pictures[:MOST_PICTURES]
-
-
-def _unframed(plane: np.ndarray) -> np.ndarray:
-    """Without the rows and columns round it that are wholly masked, as letterbox bars are."""
-    if not np.ma.is_masked(plane):
-        return plane
-    rows, columns = (np.flatnonzero(~np.ma.getmaskarray(plane).all(axis)) for axis in (1, 0))
-    return plane[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] if len(rows) else plane[:0]
 
 
 def _search(

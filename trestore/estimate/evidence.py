@@ -60,15 +60,15 @@ class Verdict:
 
 
 class Evidence:
-    """Weighs kernels on one view, with the sRGB curve undone if `linear`.
+    """Weighs kernels on one view, with the tone curve undone if `linear`.
 
     A kernel should be no wider than a quarter of the view. Evidence is per frequency, so that of
     several tiles is the mean of theirs. A true kernel earns 0.05 to 0.5, and one that learnt a
     sharp scene seldom 0.03.
     """
 
-    def __init__(self, view: View, linear: bool = False) -> None:
-        light = view.light(linear)
+    def __init__(self, view: View, linear: bool = False, toe: float = 0.0) -> None:
+        light = view.light(linear, toe)
         self._shape = shape = light.shape
         self._laplacian = np.maximum(penalty_symbol("grad", shape), 1e-6).astype(np.float32)
         seen = np.outer(*(cosine_taper(n, TAPER).astype(np.float32) for n in shape))

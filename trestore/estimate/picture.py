@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -11,8 +12,9 @@ from PIL import Image
 from trestore.estimate import highlights, strength
 from trestore.estimate.region import Regions, binned
 from trestore.estimate.transforms import even_size
-from trestore.operators.tone import to_linear
+from trestore.operators.tone import camera_light
 
+SMALLEST_SIDE, MOST_PICTURES = 32, 4
 LEVELLING = 32  # pixels of a view; brightness that varies more slowly than this is divided out
 
 
@@ -23,15 +25,15 @@ class View:
     plane: np.ndarray
     hidden: np.ndarray
 
-    def light(self, linear: bool) -> np.ndarray:
-        """The values on which the blur acts: as stored, or with the sRGB curve undone.
+    def light(self, linear: bool, toe: float = 0.0) -> np.ndarray:
+        """The values on which the blur acts: as stored, or with the tone curve undone.
 
         Undone, the curve would leave only the bright parts any contrast, and most of the noise.
         Dividing by its slope nearby evens both out, and is too slow a change to disturb the blur.
         """
         if not linear:
             return self.plane
-        light = to_linear(self.plane, 1.0)
+        light = camera_light(self.plane, toe)
         rows, columns = light.shape
         small = cv2.resize(light, (-(-columns // 8), -(-rows // 8)), interpolation=cv2.INTER_AREA)
         around = cv2.resize(cv2.GaussianBlur(small, (0, 0), LEVELLING / 8), (columns, rows))
@@ -76,6 +78,24 @@ class Picture:
             _resized(p, np.divide(box, factor), rows, columns) for p in self._binned[factor]
         )
         return View(plane, hidden > 127)
+
+
+def best_pictures(samples: Sequence[np.ndarray], ceiling: float, smallest: int) -> list[Picture]:
+    """Those that show the most, best first."""
+    planes = [_unframed(sample) for sample in samples]
+    smallest = max(smallest, SMALLEST_SIDE)
+    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= smallest]
+    pictures = [picture for picture in pictures if not picture.is_featureless]
+    pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
+    return pictures[:MOST_PICTURES]
+
+
+def _unframed(plane: np.ndarray) -> np.ndarray:
+    """Without the rows and columns round it that are wholly masked, as letterbox bars are."""
+    if not np.ma.is_masked(plane):
+        return plane
+    rows, columns = (np.flatnonzero(~np.ma.getmaskarray(plane).all(axis)) for axis in (1, 0))
+    return plane[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] if len(rows) else plane[:0]
 
 
 def _resized(plane: np.ndarray, box: np.ndarray, rows: int, columns: int) -> np.ndarray:

@@ -53,7 +53,7 @@ class Ranking:
 
     def __init__(self, pictures: Sequence[Picture], curves: Mapping[bool, float]) -> None:
         self._pictures, self.curves = pictures, curves
-        self._evidence: dict[tuple[int, bool], list[Evidence]] = {}
+        self._evidence: dict[tuple[int, bool, float], list[Evidence]] = {}
         self._witnessed: dict[Blur, float] = {}
         self._standings: dict[tuple[Blur, int], Standing] = {}
 
@@ -96,7 +96,7 @@ class Ranking:
         """On the pictures reduced `level` times by √2."""
         if (blur, level) not in self._standings:
             kernel = reduced_kernel(blur.kernel, 2 ** (-level / 2))
-            verdicts = [weigh(kernel) for weigh in self._views(level, blur.linear)]
+            verdicts = [weigh(kernel) for weigh in self._views(level, blur.linear, blur.toe)]
             # One picture can speak very loudly for its own blur, so the median decides.
             verdict = sorted(verdicts, key=lambda v: v.total)[(len(verdicts) - 1) // 2]
             if share := self._witnessed.get(blur):
@@ -124,12 +124,12 @@ class Ranking:
         prices = {linear: price + risk * linear for linear, price in self.curves.items()}
         return prices[blur.linear] - min(prices.values())
 
-    def _views(self, level: int, linear: bool) -> list[Evidence]:
-        if (level, linear) not in self._evidence:
+    def _views(self, level: int, linear: bool, toe: float) -> list[Evidence]:
+        if (level, linear, toe) not in self._evidence:
             side = max(round(SIDE / len(self._pictures) ** 0.5), LEAST_SIDE)
             views = (picture.view(2 ** (-level / 2), side) for picture in self._pictures)
-            self._evidence[level, linear] = [Evidence(view, linear) for view in views]
-        return self._evidence[level, linear]
+            self._evidence[level, linear, toe] = [Evidence(view, linear, toe) for view in views]
+        return self._evidence[level, linear, toe]
 
 
 def price_of(blur: Blur, kernel: np.ndarray) -> float:

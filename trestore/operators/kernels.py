@@ -18,10 +18,10 @@ class Blur:
     """A kernel and where it came from.
 
     `kind` names its family, such as gaussian or shake. `advice` is what an estimator has to tell
-    the user, such as that no model fitted. A `linear` blur acts on light, before the sRGB curve.
-    `doubt` multiplies the effective noise, so that a rough kernel is removed gently. A blur that
-    varies has a `grid` of kernels (rows × columns × height × width), and `kernel` is the centre's.
-    Where channels differ, `channels` has the blur of each.
+    the user, such as that no model fitted. A `linear` blur acts on light, before the tone curve,
+    which is sRGB unless it has a `toe`. `doubt` multiplies the effective noise, so that a rough
+    kernel is removed gently. A blur that varies has a `grid` of kernels (rows × columns × height ×
+    width), and `kernel` is the centre's. Where channels differ, `channels` has the blur of each.
     """
 
     kind: str
@@ -30,6 +30,7 @@ class Blur:
     estimated: bool = False
     advice: str | None = None
     linear: bool = False
+    toe: float = 0.0
     doubt: float = 1.0
     grid: np.ndarray | None = None
     channels: tuple[Blur, ...] = ()

@@ -1,4 +1,4 @@
-"""The sRGB curve, between a picture's samples and light. `white` is None if there is no curve."""
+"""Tone curves, between a picture's samples and light. `white` is None if there is no curve."""
 
 from functools import lru_cache
 
@@ -20,6 +20,19 @@ def from_linear(values: np.ndarray, white: float | None) -> np.ndarray:
         return values
     curved = white * (1.055 * np.maximum(values / white, 0) ** (1 / 2.4) - 0.055)
     return np.where(values > 0.04045 / 12.92 * white, curved, values * 12.92)
+
+
+def camera_light(values: np.ndarray, toe: float) -> np.ndarray:
+    """Undo a camera's curve, from 0 to a white of 1. Without a `toe` it is sRGB.
+
+    Cameras add contrast to sRGB: they darken the shadows, which makes the curve straighter there,
+    and they squeeze the highlights. `toe`, up to 0.6, is the share of the light that is straight.
+    """
+    light = to_linear(values, 1.0)
+    if not toe:
+        return light
+    shoulder = np.square(np.square(np.square(values.clip(0, 1))))
+    return (1 - 5 * toe / 3) * light + toe * values + 2 * toe / 3 * shoulder
 
 
 @lru_cache(maxsize=4)

@@ -127,8 +127,12 @@ class Options:
     @property
     def finds_curve(self) -> bool:
         """Whether the tone curve is to be chosen from the picture."""
-        fixed = self.linear_light is not None or self.paper or self.simulate
-        return self.automatic and not fixed
+        return self.shapes_curve and self.linear_light is None
+
+    @property
+    def shapes_curve(self) -> bool:
+        """Whether the picture says how a curve, if it has one, differs from sRGB."""
+        return self.automatic and not (self.linear_light is False or self.paper or self.simulate)
 
     @property
     def specific(self) -> list[str]:

@@ -40,7 +40,7 @@ class Problem:
     The rest concerns the picture's own channels. `clipped` marks samples that are only known to be
     at least as bright as recorded. A sample of 0 is at `black`, below which a `nonnegative` result
     must not go, and a working unit is `scale` of the picture's. If the blur acted on light but
-    the data are still on the sRGB curve, `white` is that curve's top, in working units.
+    the data are still on the tone curve, `white` is its top, in working units, and `toe` its shape.
     """
 
     operator: Blurring
@@ -55,6 +55,7 @@ class Problem:
     nonnegative: bool = False
     scale: float = 1.0
     white: float | None = None
+    toe: float = 0.0
 
     @property
     def grid(self) -> Grid:

@@ -24,7 +24,9 @@ _FARTHEST = 24  # pixels; a path that reaches farther is resolved well enough at
 _TILES = 20
 # Once the picture or the path is large enough to tell, a path that turns less is left.
 _LEAST_TURN, _TELLING_LEVEL, _TELLING_REACH = 0.7, 3, 4
-_PRICE = PRICES["shake"] + 0.01
+_PRICE = PRICES["shake"]
+# A rival with less doubt than this is sound: only a turn can improve on it, and by a margin.
+_ROUGH, _MARGIN = 1.3, 0.012
 _COARSE = Stage(rounds=7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, pen=0.5)
 _FINE = Stage(rounds=8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, pen=0.6)
 _PEN = 0.55  # of the kernels that are removed
@@ -41,8 +43,10 @@ def rolled(
     """
     if min(plane.shape) < SMALLEST or rival.advice in _SETTLED:
         return None
+    sound = not rival.is_identity and rival.doubt < _ROUGH
     # Lamps stay for the search: their trails show a path well, and holes would shorten it.
-    found = _follow(Picture(plane, math.inf), min(curves, key=curves.__getitem__))
+    likely = min(curves, key=curves.__getitem__)
+    found = _follow(Picture(plane, math.inf), likely, _LEAST_TURN * sound)
     if not found:
         return None
     (path, scale), picture = found, Picture(plane, ceiling)
@@ -51,20 +55,22 @@ def rolled(
         return None
     votes = {linear: _votes(path, jury) for linear, jury in juries.items()}
     linear = max(curves, key=lambda linear: votes[linear].mean() - curves[linear])
-    lead = votes[linear].mean() - _PRICE
+    if votes[linear].mean() <= 0:
+        return None
+    path, ballot = _stretched(path, juries[linear], votes[linear])
+    lead = ballot.mean() - _PRICE
     # Shake blurs everything. A soft background speaks for a blur too, but only in its own tiles.
-    if min(lead, np.median(votes[linear]) - _PRICE) <= 0:
+    if min(lead, np.median(ballot) - _PRICE) <= 0:
         return None
     if not rival.is_identity:
         kernel, jury = reduced_kernel(rival.kernel, scale), juries[rival.linear]
         theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
-        if theirs >= lead:
+        if theirs + _MARGIN * sound >= lead:
             return None
-    path = _stretched(path, juries[linear], float(votes[linear].mean()))
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
 
 
-def _follow(picture: Picture, linear: bool) -> tuple[Path, float] | None:
+def _follow(picture: Picture, linear: bool, least_turn: float) -> tuple[Path, float] | None:
     """The path, and the scale of the picture at which it was found."""
     corners = 0.85 * shapes.places(picture.shape, (2, 2))
     first = max(round(math.log(min(picture.shape) / _THUMBNAIL, _ZOOM)), 1)
@@ -81,7 +87,7 @@ def _follow(picture: Picture, linear: bool) -> tuple[Path, float] | None:
         mosaic = Mosaic(views, places, linear, window, scale * picture.white_noise)
         last = not level or reach > _FARTHEST
         path = mosaic.improve(path, replace(_COARSE, rounds=3) if last else _COARSE)
-        if telling and path.turn < _LEAST_TURN:
+        if telling and path.turn < least_turn:
             return None
         if last:
             break
@@ -92,16 +98,16 @@ def _votes(path: Path, jury: Jury) -> np.ndarray:
     return jury.weigh(path.kernels(jury.places, path.window(jury.places, _PEN), _PEN))
 
 
-def _stretched(path: Path, jury: Jury, evidence: float) -> Path:
+def _stretched(path: Path, jury: Jury, votes: np.ndarray) -> tuple[Path, np.ndarray]:
     """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""
     for factors in _STRETCHES:
         for _ in range(_MOST_STRETCHES):
             longer = Path(path.terms * factors)
-            more = float(_votes(longer, jury).mean())
-            if more <= evidence:
+            more = _votes(longer, jury)
+            if more.mean() <= votes.mean():
                 break
-            path, evidence = longer, more
-    return path
+            path, votes = longer, more
+    return path, votes
 
 
 def _field(path: Path, pen: float, frame: tuple[int, ...]) -> Blur:

@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.kernels import Blur
-from trestore.restore.identify.found import found_blur, with_curve
+from trestore.restore.identify.found import found_blur, with_found_curve
 from trestore.restore.identify.given import given_blur
 from trestore.restore.intake.door import admitted, check_any_valid
 from trestore.restore.intake.encoding import Encoding
@@ -30,7 +30,7 @@ def choose_blur(
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
     blur = given_blur(options, samples[0])
-    curved = options.finds_curve and len(size) == 2  # microscopes count light
+    curved = options.shapes_curve and len(size) == 2  # microscopes count light
     if blur is None and len(size) == 3:
         raise InputError(_NEEDS_DEPTH)
     if blur is None or curved:
@@ -44,11 +44,9 @@ def choose_blur(
         blur = blur or found_blur(samples, search, encoding, progress)
     blur = setup.adapt(blur)
     _check_fits(blur, size)
-    if options.linear_light is not None:
-        return replace(blur, linear=options.linear_light)
     if curved and not blur.estimated and not counts_photons(samples, blur.kernel):
-        return with_curve(blur, samples, options, encoding)
-    return blur
+        blur = with_found_curve(blur, samples, options, encoding)
+    return blur if options.linear_light is None else replace(blur, linear=options.linear_light)
 
 
 def _stars(

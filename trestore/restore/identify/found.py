@@ -1,7 +1,6 @@
 """The blur and the tone curve that samples show."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,43 +23,59 @@ def found_blur(
     encoding: Encoding,
     progress: Callable[[float], None],
 ) -> Blur:
-    from trestore.estimate.blur import estimate_blur
-    from trestore.estimate.field.jury import refuted
-
     planes, curves, ceiling = _luminances(samples, options, encoding)
-    kind = options.estimate or "auto"
     with one_blas_thread():
-        if kind == "auto" and not options.uniform and (field := _field(planes, curves)):
-            return with_curve(field, samples, options, encoding)
-        # Frames that share a blur do not share a path, and a size that is given bounds one kernel.
-        one = options.uniform or options.kernel_size or len(planes) > 1
-        if one or kind not in ("auto", "shake"):
-            return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
-        blur = estimate_blur(planes, kind, None, curves, ceiling, lambda done: progress(done / 2))
-        if blur.advice != SHARP:  # which spares a sharp picture the import of Numba
-            from trestore.estimate.field.roll import rolled
+        uniform = options.uniform or (options.estimate or "auto") != "auto"
+        field = None if uniform else _field(planes, curves)
+        blur = field or _searched(planes, options, curves, ceiling, progress)
+        if _has_curve(blur, samples, options, encoding):
+            from trestore.estimate.curves import with_curve
 
-            blur = rolled(planes[0], blur, curves, ceiling) or blur
-        if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
-            blur = estimate_blur(planes, "gaussian", None, curves, ceiling)
-        progress(1.0)
-        return blur
+            blur = with_curve(blur, planes, curves, ceiling, settled=not field)
+    progress(1.0)
+    return blur
 
 
-def with_curve(
+def with_found_curve(
     blur: Blur, samples: Sequence[np.ndarray], options: Options, encoding: Encoding
 ) -> Blur:
     """A given blur, with the tone curve under which it acts on the samples."""
-    if not options.finds_curve or blur.is_identity or not _may_be_curved(samples, encoding):
+    if not _has_curve(blur, samples, options, encoding):
         return blur
-    from trestore.estimate.blur import on_light
-    from trestore.estimate.field.jury import field_on_light
+    from trestore.estimate.curves import with_curve
 
-    planes, curves, ceiling = _luminances(samples, options, encoding)
     with one_blas_thread():
-        if blur.grid is None:
-            return replace(blur, linear=on_light(blur, planes, curves, ceiling))
-        return replace(blur, linear=field_on_light(blur, planes[len(planes) // 2], curves, ceiling))
+        return with_curve(blur, *_luminances(samples, options, encoding))
+
+
+def _searched(
+    planes: Sequence[np.ndarray],
+    options: Options,
+    curves: dict[bool, float],
+    ceiling: float,
+    progress: Callable[[float], None],
+) -> Blur:
+    from trestore.estimate.blur import estimate_blur
+    from trestore.estimate.field.jury import refuted
+
+    kind = options.estimate or "auto"
+    # Frames that share a blur do not share a path, and a size that is given bounds one kernel.
+    if options.uniform or options.kernel_size or len(planes) > 1 or kind not in ("auto", "shake"):
+        return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
+    blur = estimate_blur(planes, kind, None, curves, ceiling, lambda done: progress(done / 2))
+    if blur.advice != SHARP:  # which spares a sharp picture the import of Numba
+        from trestore.estimate.field.roll import rolled
+
+        blur = rolled(planes[0], blur, curves, ceiling) or blur
+    if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
+        return estimate_blur(planes, "gaussian", None, curves, ceiling)
+    return blur
+
+
+def _has_curve(
+    blur: Blur, samples: Sequence[np.ndarray], options: Options, encoding: Encoding
+) -> bool:
+    return options.shapes_curve and not blur.is_identity and _may_be_curved(samples, encoding)
 
 
 def _field(planes: Sequence[np.ndarray], curves: dict[bool, float]) -> Blur | None:

@@ -31,6 +31,7 @@ from trestore.solvers.rules import Diagonal
 from trestore.solvers.solver import Settings, Survey
 
 SIMULATED_LEVEL = 1e-3
+_HARDY = 0.6  # a method that discounts outliers needs only this power of the doubt in a kernel
 
 
 def make_plan(
@@ -83,7 +84,7 @@ def _plan_channels(
     plans = tuple(
         make_plan(
             [sample[..., channel : channel + 1] for sample in samples],
-            replace(own, linear=blur.linear),
+            replace(own, linear=blur.linear, toe=blur.toe),
             options,
             replace(encoding, rgb=False),
             clip,
@@ -111,12 +112,14 @@ def _measured(
     clipped = encoding.clipped(pixels)
     clipped = None if clipped is None else any_channel(clipped)
     models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+    doubt = blur.doubt
     if blur.linear and solver.takes_curve:
         white = encoding.unit / space.scale * float(space.basis[0].sum())
         models = without_outliers(models, working[0], white)
+        doubt **= _HARDY
     given = _given_noise(samples, space, options, encoding)
     least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
-    tunings = tune(models, given, least, options, blur.doubt)
+    tunings = tune(models, given, least, options, doubt)
     steady = tuple(
         _steadied(t, m, solver.discrepancy, options) for t, m in zip(tunings, models, strict=True)
     )

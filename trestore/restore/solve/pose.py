@@ -47,6 +47,7 @@ def pose(frame: np.ndarray, window: Box, plan: Plan) -> Problem:
         plan.nonnegative,
         space.scale,
         white / space.scale if white and not space.white else None,
+        plan.blur.toe,
     )
 
 

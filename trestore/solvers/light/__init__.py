@@ -1,1 +1,1 @@
-"""A photograph as a camera makes it: blurred as light, clipped, and then put on the sRGB curve."""
+"""A photograph as a camera makes it: blurred as light, clipped, and then put on a tone curve."""

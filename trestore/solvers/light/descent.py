@@ -1,6 +1,6 @@
 """The brightness of a scene in light, from data that a rough kernel explains only in places.
 
-With z = √(light + DARK), in which a camera's noise is about even, it minimises
+With z = √(light + dark), in which a camera's noise is about even, it minimises
 
     Σ ρ(√(A z²) − data) + λ Σ φ(|∇z|).
 
@@ -22,7 +22,6 @@ import numpy as np
 from trestore.operators.grid import Blurring, bridged
 from trestore.solvers.light import loops
 
-DARK = 0.004  # of white: the light whose photon noise equals the other noise
 _WEIGHT, _LEVEL, _KNEE = 0.25, 0.07, 2.0  # λ in noise² / contrast; φ's two bends, in contrasts
 _MOMENTUM, _REWEIGH = 0.89, 4
 # A pixel counts half at this many times the usual misfit, or this share of the effective noise.
@@ -49,6 +48,7 @@ def descend(
     valid: np.ndarray | None,
     noise: float,
     contrast: float,
+    dark: float,
     steps: int,
 ) -> Estimate:
     """`roots` are the data's z. `noise` and `contrast`, a typical gradient, are shares of white."""
@@ -71,7 +71,7 @@ def descend(
             grid.crop(stiffness)[...] = np.sqrt(grid.crop(seen) + 1e-3)
             stiffness *= _WEIGHT * noise**2 / contrast
             deeper = _DEEPER * (_HONEST * usual / noise) ** 2
-            floor = np.maximum(_SLACK * darkest - deeper * valleys, DARK**0.5)
+            floor = np.maximum(_SLACK * darkest - deeper * valleys, dark**0.5)
         pull = _single(operator.adjoint(np.multiply(slopes, weights, out=slopes)))
         loops.conductances(z, stiffness, bends, links)
         loops.advance(z, last, pull, seen, links, np.float32(_MOMENTUM), floor, ahead)

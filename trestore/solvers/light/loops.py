@@ -65,3 +65,14 @@ def advance(
             curvature = count[j] + two * (two * link[j] + upper[j] + flow[j]) + tiny
             new = max(x - slope / curvature, least[j])
             row[j], before[j] = max(new + momentum * (new - before[j]), least[j]), new
+
+
+@compiled
+def interpolated(values: np.ndarray, table: np.ndarray, per_unit: float) -> np.ndarray:
+    """A table that starts at 0 and has so many entries `per_unit`, held at its ends."""
+    out, last, zero = np.empty_like(values), np.float32(len(table) - 2), np.float32(0)
+    for i in range(len(values)):
+        place = min(values[i] * per_unit, last) if values[i] > zero else zero
+        entry = int(place)
+        out[i] = table[entry] + (place - np.float32(entry)) * (table[entry + 1] - table[entry])
+    return out

@@ -12,13 +12,12 @@ import cv2
 import numpy as np
 
 from trestore.operators.grid import Blurring, bridged
-from trestore.operators.tone import from_linear, to_linear
-from trestore.solvers.light.descent import DARK, descend
+from trestore.solvers.light.curve import Curve
+from trestore.solvers.light.descent import descend
 from trestore.solvers.problem import Problem, Solved, mix
 
 _STEEPEST = 0.08  # of white: a typical gradient above this is that of lamps, not of the scene
 _BLOOM = 0.5  # pixels
-_TOE = 0.06  # of white: with this added, stored values are about proportional to z
 
 
 @dataclass(frozen=True)
@@ -26,20 +25,20 @@ class Straightened:
     """The new problem and the first `scene`, in the working space.
 
     `bend` is what the curve adds to that scene blurred, and `drop` the share by which each of its
-    pixels lies above the floor.
+    pixels lies above the floor. With `offset` added, stored values are about proportional to z.
     """
 
     problem: Problem
     scene: np.ndarray
     bend: np.ndarray
     drop: np.ndarray
-    white: float
+    offset: float
 
     def finished(self, spectra: np.ndarray) -> Solved:
         """The outcome of the old problem, for a refined scene. It is held above the floor."""
         problem, solved = self.problem, self.problem.solved(spectra)
         image, scene = solved.image, problem.grid.crop(self.scene)
-        black = problem.per_channel(problem.basis @ (problem.black - _TOE * self.white))
+        black = problem.per_channel(problem.basis @ (problem.black - self.offset))
         mean, colour = problem.basis.mean(axis=1).astype(image.dtype), scene - black
         fallen = np.tensordot(mean, scene - image, 1) / np.tensordot(mean, colour, 1)
         image += np.maximum(fallen - self.drop, 0) * colour
@@ -55,28 +54,37 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     noise, contrast = (float(v[leading]) / unit for v in (problem.noise, problem.contrast))
 
     stored = ((mix(problem.basis.T, problem.data) - black) / white).astype(np.float32, copy=False)
-    light = to_linear(stored.clip(0), 1.0) + DARK
+    curve = Curve(problem.toe)
+    light = curve.light(stored)
     clipped = np.zeros(stored.shape, bool) if problem.clipped is None else problem.clipped
     roots, burnt = np.sqrt(light.mean(axis=0)), np.asarray(clipped.any(axis=0))
-    found = descend(operator, roots, burnt, problem.weights, noise, contrast, steps)
+    found = descend(operator, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
 
-    scene, top = _coloured(operator, found.roots**2, light), max(1.0, float(stored.max()))
-    misfit = stored - from_linear(operator.forward(scene) - DARK, 1.0)
+    scene, top = (
+        _coloured(operator, found.roots**2, light, curve.dark),
+        max(1.0, float(stored.max())),
+    )
+    misfit = stored - curve.stored(operator.forward(scene))
+    brightest = float(curve.light(np.array([top]))[0])
     np.maximum(misfit, 0, out=misfit, where=clipped)
-    scene = from_linear(_bloomed(scene, top**2.4) - DARK, 1.0).clip(0, top)
+    scene = curve.stored(_bloomed(scene, brightest)).clip(0, top)
     scene = mix(problem.basis, scene.astype(problem.data.dtype) * white + black)
     blurred, misfit = operator.forward(scene), mix(problem.basis * white, misfit)
     plain = replace(problem, data=blurred + found.weights * misfit, clipped=None, white=None)
-    drop = 1 - problem.grid.crop(found.floor / np.minimum(found.roots, top**1.2)).clip(0, 1)
-    return Straightened(plain, scene, problem.data - misfit - blurred, drop, white)
+    drop = 1 - problem.grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
+    return Straightened(
+        plain, scene, problem.data - misfit - blurred, drop, curve.dark**0.5 * white
+    )
 
 
-def _coloured(operator: Blurring, brightness: np.ndarray, light: np.ndarray) -> np.ndarray:
+def _coloured(
+    operator: Blurring, brightness: np.ndarray, light: np.ndarray, dark: float
+) -> np.ndarray:
     """The brightness, shared among the channels as a step of Richardson-Lucy would share it."""
     if len(light) == 1:
         return brightness[None]
     scene = brightness * bridged(light / light.mean(axis=0), brightness.shape)
-    ratios = light / np.maximum(operator.forward(scene), DARK / 2)
+    ratios = light / np.maximum(operator.forward(scene), dark / 2)
     scene *= np.maximum(operator.adjoint(ratios), 0) + 1e-3
     return scene * (brightness / scene.mean(axis=0))
 

@@ -1,0 +1,81 @@
+"""The tone curve under which a known blur acts: none, sRGB, or a camera's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
+from trestore.estimate.picture import Picture, best_pictures
+from trestore.estimate.ranking import WIDEST, Ranking, reduced_kernel
+from trestore.operators.kernels import Blur
+from trestore.operators.varying import Field
+
+TOES, TOE_PRICE = (0.3, 0.6), 0.003
+
+
+def with_curve(
+    blur: Blur,
+    samples: Sequence[np.ndarray],
+    curves: Mapping[bool, float],
+    ceiling: float,
+    settled: bool = False,
+) -> Blur:
+    """The blur with the `linear` and `toe` that have the most evidence.
+
+    The arguments are as for `estimate_blur`. If `settled`, the search has already chosen between
+    the stored values and sRGB.
+    """
+    likely = min(curves, key=curves.__getitem__)
+    if settled and not (blur.linear or likely):
+        return blur
+    weigh = _Scales(blur, samples, ceiling)
+    if not len(plain := weigh(True)):
+        return blur if settled else replace(blur, linear=likely and blur.grid is not None)
+    linear = blur.linear if settled else likely
+    if not settled and len(curves) > 1:
+        # A smooth kernel has no valleys for a wrong curve to fill, and then the tiles disagree.
+        against = weigh(not likely) - curves[not likely] - weigh(likely) + curves[likely]
+        linear ^= bool(against.mean() > 2 * against.std() / len(against) ** 0.5)
+    if not (linear or likely):
+        return replace(blur, linear=False)
+    leads = {0.0: plain.mean()} | {toe: weigh(True, toe).mean() - TOE_PRICE for toe in TOES}
+    toe = max(leads, key=leads.__getitem__)
+    if linear or (toe and leads[toe] > weigh(False).mean()):
+        return replace(blur, linear=True, toe=toe)
+    return replace(blur, linear=False)
+
+
+class _Scales:
+    """The evidence under a curve: one figure, one for each tile of a field, or none at all."""
+
+    def __init__(self, blur: Blur, samples: Sequence[np.ndarray], ceiling: float) -> None:
+        self._blur, self._votes = blur, dict[tuple[bool, float], np.ndarray]()
+        if blur.grid is None:
+            self._pictures = best_pictures(samples, ceiling, max(blur.kernel.shape))
+        else:
+            self._pictures = [Picture(samples[len(samples) // 2], ceiling)]
+
+    def __call__(self, linear: bool, toe: float = 0.0) -> np.ndarray:
+        if (linear, toe) not in self._votes:
+            weigh = self._one if self._blur.grid is None else self._tiles
+            self._votes[linear, toe] = np.maximum(weigh(linear, toe), -1)
+        return self._votes[linear, toe]
+
+    def _one(self, linear: bool, toe: float) -> np.ndarray:
+        if not self._pictures:
+            return np.empty(0)
+        blur = replace(self._blur, linear=linear, toe=toe)
+        return np.array([Ranking(self._pictures, {linear: 0}).best([blur]).verdict.total])
+
+    def _tiles(self, linear: bool, toe: float) -> np.ndarray:
+        assert self._blur.grid is not None
+        (picture,), scale = self._pictures, min(1.0, WIDEST / max(self._blur.kernel.shape))
+        if scale * min(picture.shape) < SMALLEST:
+            return np.empty(0)
+        jury, field = Jury(picture, scale, linear, toe), Field.over(self._blur.grid, picture.shape)
+        centres = (jury.places * np.hypot(*picture.shape) + picture.shape) / 2
+        votes = jury.weigh(reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres)
+        return votes if len(votes) >= JUDGES / 3 else np.empty(0)
