@@ -33,12 +33,14 @@ def estimate_blur(
     curves: Mapping[bool, float] = AS_STORED,
     ceiling: float = 1.0,
     progress: Callable[[float], None] = lambda fraction: None,
+    on_search: Callable[[], None] = lambda: None,
 ) -> Blur:
     """The blur shared by `samples`: height × width luminance planes in about 0..1, maybe masked.
 
     `kind` is auto, gaussian, disk, motion or shake; `kernel_size` is for shake alone. `curves` has
     the price of each `Blur.linear` that may be chosen. Lights clip at `ceiling`. When the picture
-    is sharp or nothing fits, the kernel is one pixel and `advice` says why.
+    is sharp or nothing fits, the kernel is one pixel and `advice` says why. `on_search` is called
+    once the first look has not settled the matter.
     """
     pictures = best_pictures(samples, ceiling, SMALLEST_SHAKEN if kind == "shake" else 0)
     if not pictures:
@@ -49,6 +51,7 @@ def estimate_blur(
         crispness = 0
     if crispness > CRISP and not kernel_size and sharpness.echo(pictures[0]) < ECHO:
         return _declined(reasons.SHARP)
+    on_search()
     ranking = Ranking(pictures, curves)
     best = _search(pictures, ranking, kind, kernel_size, progress)
     progress(1.0)

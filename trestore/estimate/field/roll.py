@@ -1,4 +1,4 @@
-"""Find shake with roll: follow the camera's path from a thumbnail up, then weigh its field."""
+"""Shake with roll: weigh the field of the camera's path against one kernel, and against no blur."""
 
 from __future__ import annotations
 
@@ -10,43 +10,38 @@ import numpy as np
 
 from trestore.estimate import reasons
 from trestore.estimate.field import shapes
-from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
-from trestore.estimate.field.mosaic import Mosaic, Stage
+from trestore.estimate.field.following import Search
+from trestore.estimate.field.jury import JUDGES, Jury
 from trestore.estimate.field.path import Path
-from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import PRICES, price_of, reduced_kernel
 from trestore.operators.kernels import Blur
 
-_ZOOM, _THUMBNAIL = math.sqrt(2), 75  # the search starts where the shorter side is about this
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
-_FARTHEST = 24  # pixels; a path that reaches farther is resolved well enough at its present size
-_TILES = 20
-# Once the picture or the path is large enough to tell, a path that turns less is left.
-_LEAST_TURN, _TELLING_LEVEL, _TELLING_REACH = 0.7, 3, 4
+_LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
 _PRICE = PRICES["shake"]
 # A rival with less doubt than this is sound: only a turn can improve on it, and by a margin.
 _ROUGH, _MARGIN = 1.3, 0.012
-_COARSE = Stage(rounds=7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, pen=0.5)
-_FINE = Stage(rounds=8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, pen=0.6)
 _PEN = 0.55  # of the kernels that are removed
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 _NODE_STEP, _MOST_NODES = 1.5, 13  # pixels by which the kernels of neighbouring nodes may differ
 
 
 def rolled(
-    plane: np.ndarray, rival: Blur, curves: Mapping[bool, float], ceiling: float = 1.0
+    plane: np.ndarray,
+    rival: Blur,
+    curves: Mapping[bool, float],
+    ceiling: float = 1.0,
+    search: Search | None = None,
 ) -> Blur | None:
     """The field of a camera that turned, if the whole frame favours it over `rival` and no blur.
 
     The other arguments are as for `estimate_blur`.
     """
-    if min(plane.shape) < SMALLEST or rival.advice in _SETTLED:
+    if rival.advice in _SETTLED:
         return None
     sound = not rival.is_identity and rival.doubt < _ROUGH
-    # Lamps stay for the search: their trails show a path well, and holes would shorten it.
-    likely = min(curves, key=curves.__getitem__)
-    found = _follow(Picture(plane, math.inf), likely, _LEAST_TURN * sound)
+    found = (search or Search(plane, curves)).result(_LEAST_TURN * sound)
     if not found:
         return None
     (path, scale), picture = found, Picture(plane, ceiling)
@@ -68,30 +63,6 @@ def rolled(
         if theirs + _MARGIN * sound >= lead:
             return None
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
-
-
-def _follow(picture: Picture, linear: bool, least_turn: float) -> tuple[Path, float] | None:
-    """The path, and the scale of the picture at which it was found."""
-    corners = 0.85 * shapes.places(picture.shape, (2, 2))
-    first = max(round(math.log(min(picture.shape) / _THUMBNAIL, _ZOOM)), 1)
-    path = Path(np.zeros((1, 3)))
-    for level in range(first, -1, -1):
-        path, scale = Path(_ZOOM * path.terms), _ZOOM**-level
-        reach = path.reach(corners)
-        telling = level < first and (level <= _TELLING_LEVEL or reach >= _TELLING_REACH)
-        window = 2 * int(1.15 * max(reach, 2) + 3) + 1
-        view = picture.view(scale, max(picture.shape))
-        views, places = tiles(view, _TILES, window)
-        if len(views) < 4 or window > min(view.plane.shape) / 2:
-            return None
-        mosaic = Mosaic(views, places, linear, window, scale * picture.white_noise)
-        last = not level or reach > _FARTHEST
-        path = mosaic.improve(path, replace(_COARSE, rounds=3) if last else _COARSE)
-        if telling and path.turn < least_turn:
-            return None
-        if last:
-            break
-    return mosaic.improve(path, _FINE), scale
 
 
 def _votes(path: Path, jury: Jury) -> np.ndarray:

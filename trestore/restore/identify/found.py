@@ -1,15 +1,18 @@
 """The blur and the tone curve that samples show."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trestore.estimate.reasons import SHARP
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.restore.intake.encoding import Encoding
-from trestore.restore.machine import one_blas_thread
+from trestore.restore.machine import cores, one_blas_thread
 from trestore.restore.options import Options
+
+if TYPE_CHECKING:
+    from trestore.estimate.field.following import Search
 
 _LUMA = np.array([0.299, 0.587, 0.114])
 # The price of each curve, in evidence: for colour JPEG, which cameras write, and for the rest.
@@ -62,11 +65,26 @@ def _searched(
     # Frames that share a blur do not share a path, and a size that is given bounds one kernel.
     if options.uniform or options.kernel_size or len(planes) > 1 or kind not in ("auto", "shake"):
         return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
-    blur = estimate_blur(planes, kind, None, curves, ceiling, lambda done: progress(done / 2))
-    if blur.advice != SHARP:  # which spares a sharp picture the import of Numba
-        from trestore.estimate.field.roll import rolled
+    searches: list[Search] = []
 
-        blur = rolled(planes[0], blur, curves, ceiling) or blur
+    def follow_path() -> None:
+        from trestore.estimate.field.following import Search  # a sharp picture is spared Numba
+
+        searches.append(Search(planes[0], curves))
+        if (options.threads or cores()) > 1:
+            searches[0].begin()
+
+    try:
+        blur = estimate_blur(
+            planes, kind, None, curves, ceiling, lambda done: progress(done / 2), follow_path
+        )
+        for search in searches:
+            from trestore.estimate.field.roll import rolled
+
+            blur = rolled(planes[0], blur, curves, ceiling, search) or blur
+    finally:
+        for search in searches:
+            search.abandon()
     if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
         return estimate_blur(planes, "gaussian", None, curves, ceiling)
     return blur
