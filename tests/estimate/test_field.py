@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from trestore.cli.kernels_view import kernels_over
 from trestore.estimate.curves import with_curve
+from trestore.estimate.field.following import Search
 from trestore.estimate.field.jury import refuted
 from trestore.estimate.field.optics import optical_field
 from trestore.estimate.field.roll import rolled
@@ -80,6 +81,14 @@ def test_roll_is_found(sharp):
     for corner in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
         a, b = (ndimage.gaussian_filter(np.pad(g[corner], 3), 0.7) for g in (blur.grid, true))
         assert signal.correlate(a, b).max() > 0.93 * np.linalg.norm(a) * np.linalg.norm(b)
+
+
+def test_a_search_begun_early_finds_the_same_path(sharp):
+    plane = noisy(blurred(sharp, trails(5)))
+    early, late = (Search(plane, {False: 0.0}) for _ in range(2))
+    early.begin()
+    np.testing.assert_array_equal(late.result(0.7)[0].terms, early.result(0.7)[0].terms)
+    assert early.result(100) is None
 
 
 def test_shake_without_roll_keeps_its_one_kernel(sharp):

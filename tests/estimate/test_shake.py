@@ -3,7 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 from support import photograph, psnr, scene
 
@@ -113,6 +113,23 @@ def test_lamps_show_their_trail():
     assert drawn.halvings == 0 and similarity(drawn.kernel, hook(24)) > 0.85
     assert is_scribbled(picture)
     assert not is_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
+
+
+def test_glints_that_do_not_clip_show_their_trail():
+    dusk = subject(300, 300) / 4
+    dusk[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(15, 25, (4, 4))
+    drawn = drawn_trail(Picture(shaken(dusk, hook(24))[0]), 60)
+    assert drawn.witnessed > 0 and drawn.clipped < 0.1
+    assert similarity(drawn.kernel, hook(24)) > 0.85
+
+
+@pytest.mark.parametrize("text", ["S S S S S S", "2 3 2 3 2 3"])
+def test_white_print_is_no_trail(text):
+    page = Image.fromarray((80 * scene(300, 300)).astype(np.uint8))
+    for top in range(30, 280, 60):
+        ImageDraw.Draw(page).text((30, top), text.replace(" ", "     "), 255, font_size=24)
+    pixels = np.asarray(page)
+    assert psnr(trestore.deblur(pixels).image + 1e-3, pixels, 255) > 40
 
 
 def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():

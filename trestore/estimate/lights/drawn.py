@@ -2,7 +2,7 @@
 
 Any blob has copies all over a picture, and so has a straight stroke. A crooked shape that recurs
 was drawn by the camera. So a trail is *witnessed* by the share of all that is thin and bright
-which its other copies explain, and the ellipse of the same spread does not.
+which its other copies explain, and no ellipse of the same spread does.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ NOISE = 0.02  # the energy that noise puts round a copy
 PLAIN = 0.15  # in choosing a trail, what the ellipse explains too counts this much
 CHANCE = 0.04  # what the strokes of an ordinary scene witness of each other
 BURNT = 0.5  # a stroke that is mostly clipped is a lamp's, however plain its shape
+BLOBS = (5, 1.6), (4.4, 6)  # the profiles of a glow, and of a lamp out of focus
 MOST_COPIES, RIM = 24, 4
 
 
@@ -68,12 +69,12 @@ class _Copies:
         trail = np.pad(trail, [(RIM, RIM + 1 - n % 2) for n in trail.shape])
         self._thin, self._trail = thin, trail / np.linalg.norm(trail)
         near = cv2.dilate((trail > 0.1 * trail.max()).view(np.uint8), square(7))
-        own, plain, around = (
+        own, around, *blobs = (
             cv2.matchTemplate(plane, shape.astype(np.float32), cv2.TM_CCORR)
             for plane, shape in (
                 (thin.above, self._trail),
-                (thin.above, _ellipse(trail)),
                 (thin.above**2, near),
+                *((thin.above, _ellipse(trail, *profile)) for profile in BLOBS),
             )
         )
         alike = own / np.sqrt(np.maximum(around, 0) + NOISE)
@@ -81,7 +82,8 @@ class _Copies:
         order = np.argsort(-alike[peaks])
         self._corners, self._likeness = np.argwhere(peaks)[order], alike[peaks][order]
         energy, total = own[peaks] ** 2, float(np.sum(thin.above**2))
-        crooked = np.maximum(energy - cv2.dilate(plain, square(3))[peaks] ** 2, 0)
+        plain = cv2.dilate(np.maximum(*blobs), square(3))
+        crooked = np.maximum(energy - plain[peaks] ** 2, 0)
         # The trail is a copy of itself, and no witness.
         self.explained, self.witnessed = (
             float(np.sort(e)[:-1].sum()) / total for e in (energy, crooked)
@@ -101,11 +103,11 @@ class _Copies:
         return (kernel / kernel.sum()).astype(np.float32), float(clipped)
 
 
-def _ellipse(trail: np.ndarray) -> np.ndarray:
-    """A soft one with the spread of the trail's energy, and a norm of 1."""
+def _ellipse(trail: np.ndarray, reach: float, hardness: float) -> np.ndarray:
+    """One with the spread of the trail's energy, and a norm of 1."""
     places, weights = np.indices(trail.shape).reshape(2, -1), trail.ravel().astype(float) ** 2
     offsets = places - np.average(places, 1, weights)[:, None]
     spread = np.cov(places, aweights=weights, bias=True) + 0.05 * np.eye(2)
     distance = np.sum(offsets * np.linalg.solve(spread, offsets), 0)
-    ellipse = np.exp(-((distance / 5) ** 1.6)).reshape(trail.shape)
+    ellipse = np.exp(-((distance / reach) ** hardness)).reshape(trail.shape)
     return ellipse / np.linalg.norm(ellipse)
