@@ -10,6 +10,7 @@ from trestore.operators import kernels
 from trestore.operators.boundaries import Convolution
 from trestore.operators.faces import DenseFaces, to_faces
 from trestore.operators.grid import Grid
+from trestore.operators.packed import Packed
 from trestore.operators.paper import PaperBlur, paper_kernel
 from trestore.operators.regularisers import face_penalty, gradient, gradient_adjoint
 from trestore.restore.paper.tensors import apply_tensor
@@ -93,3 +94,13 @@ def test_motion_runs_anticlockwise_as_displayed():
 def test_unusable_kernels_are_named(psf, cause):
     with pytest.raises(InputError, match=cause):
         kernels.from_psf(psf)
+
+
+@pytest.mark.parametrize("taps", [(5, 7), (4, 6), (1, 3)])
+def test_the_packed_blur_is_a_convolution_with_an_exact_adjoint(taps):
+    rng = np.random.default_rng(0)
+    grid = Grid((21, 30), rng.random(taps), np.float32)
+    x, y, packed = rng.random((2, *grid.shape)), rng.random((2, 21, 30)), Packed(grid)
+    expected = ndimage.convolve(x, grid.kernel[None], mode="wrap")[:, :21, :30]
+    np.testing.assert_allclose(packed.forward(x), expected, rtol=1e-5)
+    assert np.vdot(x, packed.adjoint(y)) == pytest.approx(np.vdot(expected, y), rel=1e-5)

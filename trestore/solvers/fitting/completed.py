@@ -29,9 +29,9 @@ _lock = threading.Lock()
 
 
 class Completed:
-    """`spectra` are the problem's data on the whole grid."""
+    """`spectra` are the problem's data on the whole grid. A caller who has those gives `whole`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, whole: np.ndarray | None = None) -> None:
         self._problem = problem
         self.grid = grid = problem.grid
         # The values depend little on μ, so one serves all channels.
@@ -43,7 +43,7 @@ class Completed:
             seen = np.full(grid.shape, not is_open)
             grid.crop(seen)[...] = True if problem.weights is None else problem.weights
             self._holes.append(Holes(grid, ~seen, mu))
-        self.spectra = self._complete(problem.data)
+        self.spectra = self._complete(problem.data) if whole is None else grid.transform(whole)
         if (data := mended(problem, self.spectra)) is not problem.data:
             self.spectra = self._complete(data)
         self._residual, self._due = np.nan, 0.0

@@ -12,6 +12,9 @@ import cv2
 import numpy as np
 
 from trestore.operators.grid import Blurring, bridged
+from trestore.operators.packed import Packed
+from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.light.curve import Curve
 from trestore.solvers.light.descent import descend
 from trestore.solvers.problem import Problem, Solved, mix
@@ -22,13 +25,14 @@ _BLOOM = 0.5  # pixels
 
 @dataclass(frozen=True)
 class Straightened:
-    """The new problem and the first `scene`, in the working space.
+    """The new problem, its data step, and the first `scene`, in the working space.
 
     `bend` is what the curve adds to that scene blurred, and `drop` the share by which each of its
     pixels lies above the floor. With `offset` added, stored values are about proportional to z.
     """
 
     problem: Problem
+    fit: Fit
     scene: np.ndarray
     bend: np.ndarray
     drop: np.ndarray
@@ -47,7 +51,8 @@ class Straightened:
 
 def straightened(problem: Problem, steps: int) -> Straightened:
     assert problem.white
-    operator, white, leading = problem.operator, problem.white, problem.leading
+    grid, white, leading = problem.grid, problem.white, problem.leading
+    operator = Packed(grid) if problem.operator is grid else problem.operator
     unit, black = white * len(problem.data) ** 0.5, problem.per_channel(problem.black)
     calm = min(_STEEPEST * unit / problem.contrast[leading], 1)
     problem = replace(problem, mu=problem.mu * calm**2)
@@ -60,21 +65,25 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     roots, burnt = np.sqrt(light.mean(axis=0)), np.asarray(clipped.any(axis=0))
     found = descend(operator, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
 
-    scene, top = (
-        _coloured(operator, found.roots**2, light, curve.dark),
-        max(1.0, float(stored.max())),
-    )
+    scene = _coloured(operator, found.roots**2, light, curve.dark)
+    top = max(1.0, float(stored.max()))
     misfit = stored - curve.stored(operator.forward(scene))
     brightest = float(curve.light(np.array([top]))[0])
     np.maximum(misfit, 0, out=misfit, where=clipped)
     scene = curve.stored(_bloomed(scene, brightest)).clip(0, top)
     scene = mix(problem.basis, scene.astype(problem.data.dtype) * white + black)
-    blurred, misfit = operator.forward(scene), mix(problem.basis * white, misfit)
-    plain = replace(problem, data=blurred + found.weights * misfit, clipped=None, white=None)
-    drop = 1 - problem.grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
-    return Straightened(
-        plain, scene, problem.data - misfit - blurred, drop, curve.dark**0.5 * white
-    )
+    misfit = mix(problem.basis * white, misfit)
+    # Under one kernel, the blurred scene is as good a guess at the unseen data as any.
+    whole = None
+    if isinstance(operator, Packed) and problem.boundary == "open":
+        whole = operator.blur(scene).astype(scene.dtype, copy=False)
+    data = problem.operator.forward(scene) if whole is None else grid.crop(whole)
+    bend = problem.data - misfit - data
+    data += found.weights * misfit
+    plain = replace(problem, data=data, clipped=None, white=None)
+    fit = fit_for(plain) if whole is None else Completed(plain, whole)
+    drop = 1 - grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
+    return Straightened(plain, fit, scene, bend, drop, curve.dark**0.5 * white)
 
 
 def _coloured(

@@ -79,7 +79,7 @@ class Solver(Prior):
 
         plain, residuals = straightened(problem, schedule.light_steps), []
         start = problem.grid.transform(plain.scene)
-        solution = _refine(plain.problem, fit_for(plain.problem), start, schedule, residuals)
+        solution = _refine(plain.problem, plain.fit, start, schedule, residuals)
         return plain.finished(solution), residuals
 
 
