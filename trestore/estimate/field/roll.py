@@ -19,9 +19,8 @@ from trestore.operators.kernels import Blur
 
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
 _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
-_PRICE = PRICES["shake"]
-# A rival with less doubt than this is sound: only a turn can improve on it, and by a margin.
-_ROUGH, _MARGIN = 1.3, 0.012
+_PRICE, _MARGIN = PRICES["shake"], 0.012  # a smaller lead over a rival is the tiles' chance
+_ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
 _PEN = 0.55  # of the kernels that are removed
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 _NODE_STEP, _MOST_NODES = 1.5, 13  # pixels by which the kernels of neighbouring nodes may differ
@@ -60,7 +59,7 @@ def rolled(
     if not rival.is_identity:
         kernel, jury = reduced_kernel(rival.kernel, scale), juries[rival.linear]
         theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
-        if theirs + _MARGIN * sound >= lead:
+        if theirs + _MARGIN >= lead:
             return None
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
 
