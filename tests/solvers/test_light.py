@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage.data import camera
+from skimage.data import camera, coffee
 from support import photograph, psnr, scene
 
 import trestore
@@ -72,3 +72,10 @@ def test_a_camera_that_darkens_its_shadows_is_noticed(contrasty):
     plane = np.interp(photograph(sharp, arc(), 0.0003)[0], light, values).astype(np.float32)
     blur = with_curve(kernels.from_psf(arc()), [plane], {True: 0.0}, 1.0)
     assert blur.linear and bool(blur.toe) == contrasty
+
+
+@pytest.mark.parametrize("sigma", [1, 1.5, 2.5])
+def test_a_smooth_blur_keeps_srgb(sigma):
+    blur, light = kernels.gaussian(sigma), ((coffee()[..., 1] / 255 + 0.055) / 1.055) ** 2.4
+    plane = stored(photograph(light, blur.kernel, 0.0003)[0]).astype(np.float32) / 255
+    assert with_curve(blur, [plane], {True: 0.0}, 1.0).toe == 0

@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import fft
 
 from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
+from trestore.estimate.lights.drawn import likeness
 from trestore.estimate.picture import Picture, best_pictures
 from trestore.estimate.ranking import WIDEST, Ranking, reduced_kernel
 from trestore.operators.kernels import Blur
 from trestore.operators.varying import Field
 
 TOES, TOE_PRICE = (0.3, 0.6), 0.003
+SMOOTH = 0.02  # of a kernel's energy: with less than this beyond its first valley, it has none
 
 
 def with_curve(
@@ -41,11 +44,25 @@ def with_curve(
         linear ^= bool(against.mean() > 2 * against.std() / len(against) ** 0.5)
     if not (linear or likely):
         return replace(blur, linear=False)
-    leads = {0.0: plain.mean()} | {toe: weigh(True, toe).mean() - TOE_PRICE for toe in TOES}
+    toes = TOES if _has_valleys(blur) else ()
+    leads = {0.0: plain.mean()} | {toe: weigh(True, toe).mean() - TOE_PRICE for toe in toes}
     toe = max(leads, key=leads.__getitem__)
     if linear or (toe and leads[toe] > weigh(False).mean()):
         return replace(blur, linear=True, toe=toe)
     return replace(blur, linear=False)
+
+
+def _has_valleys(blur: Blur) -> bool:
+    """Without them the evidence for a curve is the scene's own, and too weak to shape one."""
+    kernel = blur.kernel if blur.grid is None else max(blur.grid[(0, -1), (0, -1)], key=_area)
+    spectrum = fft.fft2(kernel, [2 * n for n in kernel.shape])
+    # Past a valley the phase has turned; a kernel without any is its own twin of no phase.
+    twin = fft.fftshift(fft.ifft2(np.abs(spectrum)).real)
+    return likeness(kernel, twin) ** 2 < 1 - SMOOTH
+
+
+def _area(kernel: np.ndarray) -> float:
+    return 1 / float(np.sum(kernel**2))
 
 
 class _Scales:
