@@ -247,3 +247,9 @@ def test_optical_shake(shared_data, picture, number):
         for x in (blurred, restored)
     )
     assert after > before + 6
+
+
+def test_spots_of_the_scene_do_not_make_defocus_a_trail(shared_data):
+    spotted = np.asarray(Image.open(shared_data / "sharp" / "04.png").convert("L")) / 255
+    blurred, _ = photograph(spotted, kernels.disk(4).kernel, 0.005, seed=3)
+    assert trestore.deblur(np.uint8(np.rint(255 * blurred.clip(0, 1)))).blur["kind"] == "disk"

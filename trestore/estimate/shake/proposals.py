@@ -76,9 +76,10 @@ def _drawn_or(grown: Blur, picture: Picture, limit: int, ranking: Ranking) -> Bl
         ranking.witness(drawn, lights.witnessed)
         return ranking.best([grown, drawn]).blur
     best = ranking.best([grown, drawn])
-    close = ranking.standing(drawn, best.level).lead > best.lead - SEEN_BETTER
-    ranking.witness(chosen := drawn if close else grown, lights.witnessed)
-    return chosen
+    if ranking.standing(drawn, best.level).lead > best.lead - SEEN_BETTER:
+        ranking.witness(drawn, lights.witnessed)
+        return drawn
+    return grown
 
 
 def bent_line(picture: Picture, limit: int, ranking: Ranking, line: Blur) -> Blur:
