@@ -64,7 +64,7 @@ def report_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     elif "blur" in report:
         rows.append(("blur", _blur_text(report["blur"])))
     if report.get("linear_light"):
-        rows.append(("light", "linear (the sRGB curve was undone first)"))
+        rows.append(("light", "linear (the tone curve was undone first)"))
     if report.get("camera", {}).get("gain"):
         gain, offset = (summarise(report["camera"][key]) for key in ("gain", "offset"))
         rows.append(("photon counts", f"gain {gain}, offset {offset} (estimated)"))

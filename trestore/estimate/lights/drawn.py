@@ -46,9 +46,12 @@ def drawn_trail(picture: Picture, limit: int) -> Drawn | None:
     if not best or not best.explained:
         return None
     kernel, clipped = best.common()
-    if best.witnessed <= CHANCE and clipped < BURNT:
+    # The copies may share only a blob or a ring, which is the same when turned half a circle.
+    lopsided = 1 - likeness(kernel, kernel[::-1, ::-1])
+    witnessed = min(best.witnessed, lopsided * best.explained) - CHANCE
+    if witnessed <= 0 and clipped < BURNT:
         return None
-    return Drawn(kernel, halvings, max(best.witnessed - CHANCE, 0), clipped)
+    return Drawn(kernel, halvings, max(witnessed, 0), clipped)
 
 
 def is_scribbled(picture: Picture) -> bool:
