@@ -112,6 +112,7 @@ def test_lamps_show_their_trail():
     drawn = drawn_trail(picture, 60)
     assert drawn.halvings == 0 and similarity(drawn.kernel, hook(24)) > 0.85
     assert is_scribbled(picture)
+    assert not is_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
     for gain, radius in (3, 5), (9, 7):
         lamps = np.where(night > 1, gain * night, night)
         assert not is_scribbled(Picture(shaken(lamps, kernels.disk(radius).kernel)[0]))

@@ -12,6 +12,7 @@ from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
 from trestore.estimate.lights.drawn import likeness
 from trestore.estimate.picture import Picture, best_pictures
 from trestore.estimate.ranking import WIDEST, Ranking, reduced_kernel
+from trestore.estimate.shake.taps import area
 from trestore.operators.kernels import Blur
 from trestore.operators.varying import Field
 
@@ -54,15 +55,11 @@ def with_curve(
 
 def _has_valleys(blur: Blur) -> bool:
     """Without them the evidence for a curve is the scene's own, and too weak to shape one."""
-    kernel = blur.kernel if blur.grid is None else max(blur.grid[(0, -1), (0, -1)], key=_area)
+    kernel = blur.kernel if blur.grid is None else max(blur.grid[(0, -1), (0, -1)], key=area)
     spectrum = fft.fft2(kernel, [2 * n for n in kernel.shape])
     # Past a valley the phase has turned; a kernel without any is its own twin of no phase.
     twin = fft.fftshift(fft.ifft2(np.abs(spectrum)).real)
     return likeness(kernel, twin) ** 2 < 1 - SMOOTH
-
-
-def _area(kernel: np.ndarray) -> float:
-    return 1 / float(np.sum(kernel**2))
 
 
 class _Scales:

@@ -79,7 +79,7 @@ def straightened(problem: Problem, steps: int) -> Straightened:
         whole = operator.blur(scene).astype(scene.dtype, copy=False)
     data = problem.operator.forward(scene) if whole is None else grid.crop(whole)
     bend = problem.data - misfit - data
-    data += found.weights * misfit
+    data += found.weights * misfit  # in place, so that `whole` has it too
     plain = replace(problem, data=data, clipped=None, white=None)
     fit = fit_for(plain) if whole is None else Completed(plain, whole)
     drop = 1 - grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
