@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import threading
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ import trestore
 from trestore.operators import kernels
 from trestore.restore.report.scores import ssim
 from trestore.restore.solve import cut as tiles
+from trestore.solvers import solver
 from trestore.solvers.methods import METHODS
 
 SHARP = scene(140, 170)
@@ -175,6 +177,22 @@ def test_tiles_leave_no_seams(name, kernel, monkeypatch):
     tiled = trestore.deblur(b, psf=kernel, method=name, threads=2)
     assert 0 < abs(psnr(tiled.image, truth) - psnr(whole.image, truth)) < 0.1
     assert np.array_equal(tiled.image, trestore.deblur(b, psf=kernel, method=name, threads=1).image)
+
+
+def test_tiles_do_not_take_turns(monkeypatch):
+    """Each thread waits for the other inside its data step, which a shared lock would forbid."""
+    both, fit_for = threading.Barrier(2, timeout=20), solver.fit_for
+
+    def meeting(problem):
+        both.wait()
+        return fit_for(problem)
+
+    monkeypatch.setattr(solver, "fit_for", meeting)
+    monkeypatch.setattr(tiles, "_WHOLE", 0)
+    monkeypatch.setattr(tiles, "_SIDE", 0)
+    b, truth = photograph(np.tile(SHARP, (1, 3)), GAUSSIAN, 0.01)
+    result = trestore.deblur(b, psf=GAUSSIAN, method="tikhonov", threads=2)
+    assert psnr(result.image, truth) > psnr(b, truth)
 
 
 @pytest.mark.parametrize("name", ["tikhonov", "tAT", "tGKT", "GG-tAT", "tGMRES", "tv"])

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import fft
 
+from trestore.lazy import lazy
 from trestore.operators.kernels import asymmetry
 from trestore.operators.regularisers import penalty_symbol
 
@@ -79,19 +79,19 @@ class Grid:
     def grid(self) -> Grid:
         return self
 
-    @cached_property
+    @lazy
     def transfer(self) -> np.ndarray:
         return transfer_function(self.kernel, self.shape, self.dtype)
 
-    @cached_property
+    @lazy
     def complex_transfer(self) -> np.ndarray:
         return np.ascontiguousarray(self.transfer, np.result_type(self.dtype, np.complex64))
 
-    @cached_property
+    @lazy
     def gain(self) -> np.ndarray:
         return np.abs(self.transfer) ** 2
 
-    @cached_property
+    @lazy
     def back(self) -> np.ndarray:
         """The transfer function of the blur's adjoint."""
         return self.transfer.conj()

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy import fft
 
+from trestore.lazy import lazy
 from trestore.operators.grid import Grid
 from trestore.operators.support import support, trimmed
 
@@ -128,7 +128,7 @@ class Varying:
         self._image = tuple(size + 2 * (n - 1) for size, n in zip(grid.frame, taps, strict=True))
         self._frame = tuple(slice(n - 1, n - 1 + s) for s, n in zip(grid.frame, taps, strict=True))
 
-    @cached_property
+    @lazy
     def _cells(self) -> list[_Cell]:
         spans = map(_spans, (self.field.down, self.field.across), self._axes)
         return [_Cell(self.field.kernels, a, b, self.grid.dtype) for a, b in product(*spans)]

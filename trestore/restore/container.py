@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _ROOT = Path("/sys/fs/cgroup")
+_NO_LIMIT = 2**62  # version 1 writes a huge number where version 2 writes "max"
 
 
 def core_quota() -> float:
@@ -28,8 +29,9 @@ def memory_left() -> float:
             ("max", "current", ""),
             ("limit_in_bytes", "usage_in_bytes", "total_"),
         ):
-            most, used = (_number(group / f"memory.{name}") for name in (limit, usage))
-            if most is not None:
+            most = _number(group / f"memory.{limit}")
+            if most is not None and most < _NO_LIMIT:
+                used = _number(group / f"memory.{usage}")
                 words = _words(group / "memory.stat")
                 counts = dict(zip(words[::2], words[1::2], strict=False))
                 # Cached files count as used, but give way.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from trestore.lazy import lazy
 from trestore.operators.kernels import Blur
 from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.fitting.completed import Completed
@@ -46,7 +46,7 @@ class Task:
     aims: Sequence[Aim] = ()
     progress: Callable[[float], None] = lambda fraction: None
 
-    @cached_property
+    @lazy
     def fit(self) -> Fit:
         return fit_for(self.problem)
 

@@ -9,8 +9,12 @@ _MOST = 4_000_000  # samples that are looked at
 
 
 def find_ceiling(values: np.ndarray) -> float | None:
-    """The clipping level of finite `values`, or None if nothing piles up."""
+    """The clipping level of finite `values`, perhaps masked, or None if nothing piles up."""
     values = values[:: values.size // _MOST + 1]
+    if np.ma.isMaskedArray(values):
+        values = np.ma.compressed(values)
+    if not values.size:
+        return None
     low, high = float(values.min()), float(values.max())
     if low == high:
         return None

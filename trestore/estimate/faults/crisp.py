@@ -26,7 +26,8 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     if min(planes.shape[1:]) < 8:
         return None
     some = np.s_[:, 2 :: planes.size // 50_000 + 1, 2::3]
-    low, high = np.quantile(planes[some], [0.002, 0.998])
+    ordered = np.sort(planes[some], axis=None)
+    low, high = _quantile(ordered, 0.002), _quantile(ordered, 0.998)
     faint = max(_FAINT * (high - low), 1e-5 * high)
     crispness, spikes, both = _measured(planes, faint)
     least = max(_NOISE * lively_quantile(crispness[some], 0.5), faint)
@@ -52,10 +53,16 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
 
 def lively_quantile(crispness: np.ndarray, share: float) -> float:
     """A quantile over the lively part of a picture. A blown sky has no noise to set a standard."""
-    lively = crispness[crispness > 1e-4 * crispness.max()]
-    return float(
-        np.quantile(lively if len(lively) > _LIVELY * crispness.size else crispness, share)
-    )
+    ordered = np.sort(crispness, axis=None)
+    lively = ordered[ordered.searchsorted(1e-4 * ordered[-1], "right") :]
+    return _quantile(lively if len(lively) > _LIVELY * len(ordered) else ordered, share)
+
+
+def _quantile(ordered: np.ndarray, share: float) -> float:
+    """Sorting is several times quicker than the selection that NumPy's own quantile makes."""
+    place = share * (len(ordered) - 1)
+    pair = ordered[int(place) :][:2].tolist()
+    return pair[0] + place % 1 * (pair[-1] - pair[0])
 
 
 def _things(

@@ -3,6 +3,7 @@
 It is an area of one extreme value that reaches the frame, and meets the picture in a step.
 """
 
+import cv2
 import numpy as np
 
 from trestore.operators.boxes import grown
@@ -25,12 +26,10 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
     level, low, high = float(levels[counts.argmax()]), float(plane.min()), float(plane.max())
     if level and min(level - low, high - level) > 0.1 * (high - low):
         return None
-    from scipy import ndimage
-
     away = np.abs(plane - level)
     tolerance = _FLAT * float(np.quantile(away[::3, ::3], 0.9))
-    labels, count = ndimage.label(away <= tolerance)
-    reaches = np.bincount(_rim(labels), minlength=count + 1) >= 8
+    count, labels = cv2.connectedComponents((away <= tolerance).view(np.uint8), connectivity=4)
+    reaches = np.bincount(_rim(labels), minlength=count) >= 8
     reaches[0] = False
     fill = reaches[labels]
     if not 0 < fill.mean() < 1 - _LEAST_LEFT:

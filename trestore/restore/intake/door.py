@@ -25,9 +25,12 @@ def check_any_valid(frames: Sequence[np.ndarray]) -> None:
 
 def missing(frame: np.ndarray) -> np.ndarray | None:
     """The pixels of an admitted frame that lack any channel; None if there are none."""
-    if not np.ma.is_masked(frame):
+    marks = np.ma.getmask(frame)
+    if not isinstance(marks, np.ndarray):
         return None
-    return any_channel(np.ma.getmaskarray(frame))
+    shared = not marks.strides[-1]  # one mark for all channels, as `admitted` leaves it
+    hidden = marks[..., 0].copy() if shared else any_channel(marks)
+    return hidden if hidden.any() else None
 
 
 def any_channel(marks: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What the numbers in a picture mean."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -48,9 +49,8 @@ class Encoding:
         """With the ceiling that the samples show, if that is lower than the type's."""
         if not self.clips:
             return self
-        values = (np.ma.compressed(s) if np.ma.isMaskedArray(s) else s for s in samples)
-        found = [level for v in values if v.size and (level := find_ceiling(v))]
-        top = max(float(np.ma.max(s)) for s in samples if np.ma.count(s)) if found else 0.0
+        found = [level for sample in samples if (level := find_ceiling(sample))]
+        top = max(map(_brightest, samples)) if found else 0.0
         if not found or max(found) < _NEARLY * top or max(found) <= 0:
             return self
         return replace(self, ceiling=min(max(found), self.ceiling or np.inf))
@@ -61,7 +61,14 @@ class Encoding:
             return None
         # A level that was found may lie on a large offset.
         black = 0.0 if self.ceiling == self.full_scale else max(float(pixels.min()), 0.0)
-        return pixels > black + _NEARLY * (self.ceiling - black)
+        level = black + _NEARLY * (self.ceiling - black)
+        return pixels > (level if pixels.dtype.kind == "f" else math.floor(level))
+
+
+def _brightest(sample: np.ndarray) -> float:
+    """Band by band, because a masked array copies itself to find its maximum."""
+    bands = (np.ma.max(sample[top : top + 64]) for top in range(0, len(sample), 64))
+    return max((float(most) for most in bands if most is not np.ma.masked), default=-math.inf)
 
 
 def in_units(

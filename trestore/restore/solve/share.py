@@ -85,7 +85,9 @@ def _put(
     light = data - problem.per_channel(mix(problem.basis, problem.black))
     hidden = None if problem.weights is None else problem.weights[tile.inner] == 0
     if hidden is not None:
-        core[hidden], pixels = pixels[hidden], pixels[~hidden]
+        for channel in range(core.shape[-1]):
+            np.copyto(core[..., channel], pixels[..., channel], "unsafe", hidden)
+        pixels = np.compress(~hidden.ravel(), pixels.reshape(hidden.size, -1), axis=0)
     left_out = (core.size - pixels.size) // core.shape[-1]
     if not pixels.size:
         return Distance(), left_out
@@ -99,7 +101,7 @@ def _put(
 
 def _squares(values: np.ndarray, hidden: np.ndarray | None) -> float:
     if hidden is not None:
-        values[:, hidden] = 0
+        np.copyto(values, 0, where=hidden)
     return float(np.vecdot(values, values).sum(dtype=np.float64))
 
 

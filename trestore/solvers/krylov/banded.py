@@ -6,11 +6,11 @@ each frequency. Those are not Toeplitz, and no second transform makes them diago
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import fft, sparse
 
+from trestore.lazy import lazy
 from trestore.operators.faces import from_faces, to_faces
 from trestore.operators.regularisers import penalty_symbol
 from trestore.operators.support import trimmed
@@ -48,7 +48,7 @@ class BandedFaces:
         )
         return cls(np.ascontiguousarray(fft.rfft(taps).mT))
 
-    @cached_property
+    @lazy
     def _adjoint(self) -> sparse.dia_array:
         return self._matrix.T.conj()
 

@@ -1,10 +1,10 @@
 """The small problem min ‖H y − c‖² + yᴴ G y / μ, one in each face, with G = (L Q)ᴴ (L Q)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from trestore.lazy import lazy
 from trestore.operators.faces import Operator
 from trestore.solvers.krylov.subspaces import Arnoldi
 from trestore.solvers.rules import Diagonal
@@ -48,7 +48,7 @@ class Projected:
         R = np.asarray(np.linalg.qr(np.concatenate([self.H, self.c[..., None]], axis=2), mode="r"))
         return float(np.sqrt(np.sum(np.abs(R[:, -1, -1]) ** 2) + self.outside))
 
-    @cached_property
+    @lazy
     def diagonal(self) -> Diagonal:
         """The problem in standard form, H R⁻¹ with Rᴴ R = G, after one SVD."""
         lower = np.linalg.cholesky(_definite(self.G))
