@@ -14,6 +14,7 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators import kernels
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.solve import cut
 from trestore.solvers.methods import METHODS
 
@@ -123,6 +124,14 @@ def test_lamps_may_clip_at_any_level(ceiling, dtype, way):
         lit[y : y + 3, x : x + 3] = 15
     b, truth = photograph(lit, GAUSSIAN, 0.003)
     assert gain(ceiling, dtype) > gain(65535, "u2") - 1 > psnr(b.clip(0, 1), truth.clip(0, 1))
+
+
+def test_a_ceiling_found_in_a_dull_sample_does_not_hold_for_a_brighter_frame():
+    dull = np.minimum(np.arange(200, dtype="u1").repeat(50), 180).reshape(100, 100, 1)
+    encoding = Encoding.of(dull.dtype, rgb=False).seen_in([dull])
+    assert encoding.clipped(dull)[dull == 180].all()
+    assert encoding.clipped(dull + np.uint8(40)) is None
+    assert encoding.clipped(np.array([190, 230, 255], "u1")).tolist() == [False, False, True]
 
 
 def test_the_bad_row_of_a_real_frame_is_left_out(shared_data):

@@ -20,7 +20,8 @@ class Encoding:
     the peak of PSNR. It is None for float data, which keeps its own units. `ceiling` is the value
     at which highlights clip, if they can. `rgb` says that the three channels are red, green, blue.
     Ink and colour differences reach the top of their range, but that is not light that `clips`.
-    `camera` is what the file says about its sensor.
+    `camera` is what the file says about its sensor. A ceiling that was found in samples lies under
+    the `stated` one.
     """
 
     full_scale: float | None = None
@@ -28,6 +29,7 @@ class Encoding:
     rgb: bool = False
     clips: bool = True
     camera: Any = None
+    stated: float | None = None
 
     @classmethod
     def of(
@@ -53,12 +55,15 @@ class Encoding:
         top = max(map(_brightest, samples)) if found else 0.0
         if not found or max(found) < _NEARLY * top or max(found) <= 0:
             return self
-        return replace(self, ceiling=min(max(found), self.ceiling or np.inf))
+        stated = self.stated or self.ceiling or math.inf
+        return replace(self, ceiling=min(max(found), self.ceiling or math.inf), stated=stated)
 
     def clipped(self, pixels: np.ndarray) -> np.ndarray | None:
         """Which samples are at the ceiling; None if there are none."""
-        if not self.ceiling or pixels.max() < self.ceiling:
+        if not self.ceiling or (top := pixels.max()) < self.ceiling:
             return None
+        if self.stated and self.ceiling < _NEARLY * top:  # the samples missed a brighter scene
+            return replace(self, ceiling=self.stated, stated=None).clipped(pixels)
         # A level that was found may lie on a large offset.
         black = 0.0 if self.ceiling == self.full_scale else max(float(pixels.min()), 0.0)
         level = black + _NEARLY * (self.ceiling - black)
