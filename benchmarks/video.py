@@ -26,6 +26,13 @@ from clips import assert_same_clip, ffmpeg, from_planes, packets, read  # noqa: 
 from support import psnr  # noqa: E402
 
 SIGMA = 1.5
+SOFT = "scale=1920:1080:flags=lanczos,gblur=sigma=2:steps=6"
+# Each frame is the mean of 16 moments of a swaying view; the shutter is closed for 4 more.
+SHAKEN = (
+    "scale=2048:1152:flags=lanczos,fps=20*source_fps,"
+    "crop=1920:1080:64+11*sin(n/19)+8*sin(n/31+1):36+10*sin(n/23+2)+7*sin(n/17):exact=1,"
+    "tmix=16,select=eq(mod(n\\,20)\\,17),settb=1/25,setpts=N,fps=25"
+)
 COMMAND = [sys.executable, "-m", "trestore", "video", "--json", "--quiet"]
 
 
@@ -123,26 +130,38 @@ def memory(clips: Path, scratch: Path) -> None:
 
 def speed(clips: Path, scratch: Path) -> None:
     """48 frames of road footage, enlarged to 1080p and blurred, against FFmpeg's `deconvolve`."""
-    soft = "-vf scale=1920:1080:flags=lanczos,gblur=sigma=2:steps=6,noise=alls=4:allf=t"
-    footage, psf, target = clips.parent / "footage", scratch / "psf.png", scratch / "out.mp4"
-    settings = "-frames:v 48 -an -crf 18"
-    source = ffmpeg("-i", footage / "dashcam.mp4", soft, settings, scratch / "in.mp4")
+    psf, target = scratch / "psf.png", scratch / "out.mp4"
     y, x = np.ogrid[-540:540, -960:960]
     Image.fromarray(np.uint8(255.4 * np.exp(-(x**2 + y**2) / 8))).save(psf)
     graph = "[1:v]format=yuv420p[psf];[0:v][psf]deconvolve=planes=1:impulse=first:noise=0.01"
-    encoder = "-c:v libx264 -crf 16 -preset fast"
-    peer = _least_time(ffmpeg, "-i", source, "-i", psf, "-filter_complex", graph, encoder, target)
-    rows = {"`tikhonov`": (("--sigma", 2, "--method", "tikhonov"), 0.7), "no options": ((), 5)}
-    for name, (options, most) in rows.items():
-        ours = _least_time(restore, source, target, *options)
+    peer = "-i", psf, "-filter_complex", graph, "-c:v libx264 -crf 16 -preset fast", target
+    footage, settings = clips.parent / "footage" / "dashcam.mp4", "-frames:v 48 -an -crf 18"
+    soft, shaken = (
+        ffmpeg("-i", footage, f"-vf {blur},noise=alls=4:allf=t", settings, scratch / name)
+        for name, blur in [("soft.mp4", SOFT), ("shaken.mp4", SHAKEN)]
+    )
+    direct = "--sigma", 2, "--method", "tikhonov"
+    for name, source, options, most in [
+        ("`tikhonov`", soft, direct, 0.7),
+        ("`tikhonov --luma-only`", soft, (*direct, "--luma-only"), None),
+        ("no options", soft, (), 5),
+        ("hand-held, no options", shaken, (), 5),
+    ]:
+        # In turns, because a shared machine's speed drifts.
+        turns = [
+            (_time(restore, source, target, *options), _time(ffmpeg, "-i", source, *peer))
+            for _ in range(3)
+        ]
+        ours, theirs = np.min(turns, axis=0)
         print(
-            f"| 48 frames of 1080p footage, {name} | {ours:.2f} s | FFmpeg `deconvolve` "
-            f"| {peer:.2f} s | {ours / peer:.2f} | ≤ {most} |"
+            f"| 48 frames of 1080p, {name} | {ours:.3g} s | FFmpeg `deconvolve` "
+            f"| {theirs:.3g} s | {ours / theirs:.2f} | {f'≤ {most}' if most else '–'} | – |",
+            flush=True,
         )
 
 
-def _least_time(function, *arguments: object) -> float:
-    return min(timeit.repeat(lambda: function(*arguments), number=1, repeat=2))
+def _time(function, *arguments: object) -> float:
+    return timeit.timeit(lambda: function(*arguments), number=1)
 
 
 def _peak(process: psutil.Popen) -> int:

@@ -50,7 +50,7 @@ def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -
     budget = Budget.for_frames(setting.format.height * setting.format.width, setting.camera.options)
     tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget.reach * budget.twice)
     singles = executor.map(partial(_alone, setting, budget), tasks)
-    return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget.reach))
+    return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget))
 
 
 def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[_Task]:
@@ -113,10 +113,11 @@ _Neighbourhood = tuple[_Task, Single, Record, list[Single]]
 
 
 def _with_neighbours(
-    singles: Iterator[tuple[_Task, Single, Record]], reach: int
+    singles: Iterator[tuple[_Task, Single, Record]], budget: Budget
 ) -> Iterator[_Neighbourhood]:
-    for before, (task, single, record), after in in_context(singles, reach):
-        others = [] if task.main.unchanged else before + after
+    for before, (task, single, record), after in in_context(singles, budget.reach):
+        reach = budget.reach_for(task.main)
+        others = [] if task.main.unchanged else before[-reach:] + after[:reach]
         near = [s for t, s, _ in others if (t.shot, t.window) == (task.shot, task.window)]
         yield task, single, record, near
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from trestore.restore.clips.blurs import blur_given
+from trestore.restore.clips.recipe import Recipe
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 
@@ -28,6 +29,10 @@ class Budget:
     def twice(self) -> bool:
         """Whether neighbours are also averaged before a frame is restored."""
         return self.effort == "thorough"
+
+    def reach_for(self, recipe: Recipe) -> int:
+        """Neighbours with streaks of their own each cost a transform; far ones add little."""
+        return 1 if recipe.blurs and self.effort == "quick" else self.reach
 
     def adapt(self, plan: Plan) -> Plan:
         channels = tuple(map(self.adapt, plan.channels))

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from trestore.estimate.clips.flow import brightness
 from trestore.estimate.clips.sharpness import Sharpness, typical
@@ -138,15 +139,19 @@ class Planner:
         lens = self._lens or no_blur()
         blur = lens if extent(streak) < _STILL else streak_blur(streak)
         if blur is not lens and not lens.is_identity:
-            from scipy.signal import convolve2d
-
             both = {**blur.parameters, "lens_sigma": round(widths(lens.kernel)[0], 2)}
-            blur = replace(blur, kernel=convolve2d(blur.kernel, lens.kernel), parameters=both)
+            blur = replace(blur, kernel=_convolved(blur.kernel, lens.kernel), parameters=both)
         return replace(blur, estimated=True, advice=None, linear=bool(self._linear))
 
     def _plan(self, samples: list[np.ndarray], blur: Blur) -> Plan:
         options = replace(self._options, method="patch")
         return self._finish(make_plan(samples, blur, options, self._encoding, clip=True))
+
+
+def _convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """In full. scipy.signal would take a second to import."""
+    shape = np.add(first.shape, second.shape) - 1
+    return fft.irfft2(fft.rfft2(first, shape) * fft.rfft2(second, shape), shape)
 
 
 def _clearest(numbers: list[int], frames: list[Sharpness]) -> list[int]:

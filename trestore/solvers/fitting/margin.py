@@ -91,4 +91,4 @@ class Margin:
 def _waves(size: int, frequencies: int, first: int) -> np.ndarray:
     """The columns of the orthonormal DFT for positions from `first` on."""
     phase = np.outer(np.arange(frequencies), np.arange(first, size)) % size
-    return np.exp(-2j * np.pi / size * phase) / np.sqrt(size)
+    return (np.exp(-2j * np.pi / size * np.arange(size)) / np.sqrt(size))[phase]
