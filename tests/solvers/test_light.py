@@ -7,6 +7,7 @@ from skimage.data import camera, coffee
 from support import photograph, psnr, scene
 
 import trestore
+from trestore.estimate.clips.streaks import streak_blur
 from trestore.estimate.curves import with_curve
 from trestore.operators import kernels
 from trestore.solvers.light.curve import Curve
@@ -79,3 +80,19 @@ def test_a_smooth_blur_keeps_srgb(sigma):
     blur, light = kernels.gaussian(sigma), ((coffee()[..., 1] / 255 + 0.055) / 1.055) ** 2.4
     plane = stored(photograph(light, blur.kernel, 0.0003)[0]).astype(np.float32) / 255
     assert with_curve(blur, [plane], {True: 0.0}, 1.0).toe == 0
+
+
+@pytest.mark.parametrize("varying", [False, True], ids=["kernel", "grid"])
+@pytest.mark.parametrize("length, angle", [(5, 90), (9, 87), (12, 80), (7, 3), (15, 100)])
+def test_negative_taps_do_not_upset_the_solve(length, angle, varying):
+    """A kernel that was resampled by a cubic has some, as every streak of a clip does."""
+    path = np.zeros((3, 2))
+    path[0] = length * np.cos(np.radians(angle)), length * np.sin(np.radians(angle))
+    kernel = ndimage.shift(np.pad(streak_blur(path).kernel, 2), (0.4, 0.4))
+    assert kernel.min() < -0.05 * kernel.max()
+    blurred, truth = photograph((coffee()[100:260, 200:400, 1] / 255) ** 2.2, kernel, 0.001)
+    pixels, truth = stored(blurred).round().astype(np.uint8), stored(truth)
+    grid = np.array([[kernel, 0.99 * kernel + 0.01 * kernel[::-1]]])
+    given = {"psf_grid": grid} if varying else {"psf": kernel}
+    image = trestore.deblur(pixels, linear_light=True, **given).image
+    assert psnr(image, truth, 255) > psnr(pixels, truth, 255) + 1

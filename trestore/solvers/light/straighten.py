@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from trestore.operators.grid import Blurring, bridged
+from trestore.operators.grid import Blurring, Grid, bridged
 from trestore.operators.packed import Packed
+from trestore.operators.varying import Varying
 from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.light.curve import Curve
@@ -63,9 +64,10 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     light = curve.light(stored)
     clipped = np.zeros(stored.shape, bool) if problem.clipped is None else problem.clipped
     roots, burnt = np.sqrt(light.mean(axis=0)), np.asarray(clipped.any(axis=0))
-    found = descend(operator, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
+    positive = _without_negative_taps(operator, problem.boundary)
+    found = descend(positive, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
 
-    scene = _coloured(operator, found.roots**2, light, curve.dark)
+    scene = _coloured(positive, found.roots**2, light, curve.dark)
     top = max(1.0, float(stored.max()))
     misfit = stored - curve.stored(operator.forward(scene))
     brightest = float(curve.light(np.array([top]))[0])
@@ -84,6 +86,19 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     fit = fit_for(plain) if whole is None else Completed(plain, whole)
     drop = 1 - grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
     return Straightened(plain, fit, scene, bend, drop, curve.dark**0.5 * white)
+
+
+def _without_negative_taps(operator: Blurring, boundary: str) -> Blurring:
+    """Steps that are divided by Aᵀ w converge only if A ≥ 0. The new data make up the rest."""
+    grid = operator.grid
+    taps = operator.field.kernels if isinstance(operator, Varying) else grid.kernel
+    if taps.min() >= 0:
+        return operator
+    taps = taps.clip(0) / taps.clip(0).sum(axis=(-2, -1), keepdims=True)
+    if isinstance(operator, Varying):
+        return Varying(grid, replace(operator.field, kernels=taps), boundary)
+    margin = tuple(size - n for size, n in zip(grid.shape, grid.frame, strict=True))
+    return Packed(Grid(grid.frame, taps, grid.dtype, margin))
 
 
 def _coloured(
