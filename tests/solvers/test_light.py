@@ -82,9 +82,10 @@ def test_a_smooth_blur_keeps_srgb(sigma):
     assert with_curve(blur, [plane], {True: 0.0}, 1.0).toe == 0
 
 
+@pytest.mark.parametrize("method", ["patch", "photon"])
 @pytest.mark.parametrize("varying", [False, True], ids=["kernel", "grid"])
 @pytest.mark.parametrize("length, angle", [(5, 90), (9, 87), (12, 80), (7, 3), (15, 100)])
-def test_negative_taps_do_not_upset_the_solve(length, angle, varying):
+def test_negative_taps_do_not_upset_the_solve(length, angle, varying, method):
     """A kernel that was resampled by a cubic has some, as every streak of a clip does."""
     path = np.zeros((3, 2))
     path[0] = length * np.cos(np.radians(angle)), length * np.sin(np.radians(angle))
@@ -94,5 +95,5 @@ def test_negative_taps_do_not_upset_the_solve(length, angle, varying):
     pixels, truth = stored(blurred).round().astype(np.uint8), stored(truth)
     grid = np.array([[kernel, 0.99 * kernel + 0.01 * kernel[::-1]]])
     given = {"psf_grid": grid} if varying else {"psf": kernel}
-    image = trestore.deblur(pixels, linear_light=True, **given).image
+    image = trestore.deblur(pixels, linear_light=True, method=method, **given).image
     assert psnr(image, truth, 255) > psnr(pixels, truth, 255) + 1

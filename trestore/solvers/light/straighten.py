@@ -13,7 +13,7 @@ import numpy as np
 
 from trestore.operators.grid import Blurring, Grid, bridged
 from trestore.operators.packed import Packed
-from trestore.operators.varying import Varying
+from trestore.operators.positive import positive
 from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.light.curve import Curve
@@ -53,7 +53,7 @@ class Straightened:
 def straightened(problem: Problem, steps: int) -> Straightened:
     assert problem.white
     grid, white, leading = problem.grid, problem.white, problem.leading
-    operator = Packed(grid) if problem.operator is grid else problem.operator
+    operator = _quickest(problem.operator)
     unit, black = white * len(problem.data) ** 0.5, problem.per_channel(problem.black)
     calm = min(_STEEPEST * unit / problem.contrast[leading], 1)
     problem = replace(problem, mu=problem.mu * calm**2)
@@ -64,10 +64,11 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     light = curve.light(stored)
     clipped = np.zeros(stored.shape, bool) if problem.clipped is None else problem.clipped
     roots, burnt = np.sqrt(light.mean(axis=0)), np.asarray(clipped.any(axis=0))
-    positive = _without_negative_taps(operator, problem.boundary)
-    found = descend(positive, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
+    shining = positive(problem.operator, problem.boundary)  # the new data make up the difference
+    shining = operator if shining is problem.operator else _quickest(shining)
+    found = descend(shining, roots, burnt, problem.weights, noise, contrast, curve.dark, steps)
 
-    scene = _coloured(positive, found.roots**2, light, curve.dark)
+    scene = _coloured(shining, found.roots**2, light, curve.dark)
     top = max(1.0, float(stored.max()))
     misfit = stored - curve.stored(operator.forward(scene))
     brightest = float(curve.light(np.array([top]))[0])
@@ -88,17 +89,8 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     return Straightened(plain, fit, scene, bend, drop, curve.dark**0.5 * white)
 
 
-def _without_negative_taps(operator: Blurring, boundary: str) -> Blurring:
-    """Steps that are divided by Aᵀ w converge only if A ≥ 0. The new data make up the rest."""
-    grid = operator.grid
-    taps = operator.field.kernels if isinstance(operator, Varying) else grid.kernel
-    if taps.min() >= 0:
-        return operator
-    taps = taps.clip(0) / taps.clip(0).sum(axis=(-2, -1), keepdims=True)
-    if isinstance(operator, Varying):
-        return Varying(grid, replace(operator.field, kernels=taps), boundary)
-    margin = tuple(size - n for size, n in zip(grid.shape, grid.frame, strict=True))
-    return Packed(Grid(grid.frame, taps, grid.dtype, margin))
+def _quickest(operator: Blurring) -> Blurring:
+    return Packed(operator) if isinstance(operator, Grid) else operator
 
 
 def _coloured(

@@ -11,6 +11,7 @@ from trestore.errors import OptionError
 from trestore.operators.boundaries import Convolution
 from trestore.operators.grid import Blurring, Grid
 from trestore.operators.kernels import Blur
+from trestore.operators.positive import positive, positive_taps
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.photon.camera import Camera, calibrate
 from trestore.solvers.photon.schedule import Schedule, brightest, is_small
@@ -51,7 +52,8 @@ class Solver(BaseSolver):
     def prepare(self, survey: Survey, settings: Settings) -> Settings:
         """Each channel's camera; and the steps, unless one small solve can find them itself."""
         self.check(survey.blur)
-        kernel, count = survey.blur.kernel, survey.samples[0].shape[-1]
+        kernel = positive_taps(survey.blur.kernel, survey.blur.kernel.ndim)
+        count = survey.samples[0].shape[-1]
         schedule = Schedule.of(kernel, settings.strength, settings.max_steps, survey.blur.doubt)
         if survey.blur.linear:  # the samples are not light yet
             return replace(settings, prepared=replace(schedule, rule=Stop.SCHEDULE))
@@ -120,12 +122,13 @@ def _share(progress: Callable[[float], None], index: int, count: int) -> Callabl
 
 
 def _operator(problem: Problem) -> Blurring:
-    grid = problem.grid
+    operator = positive(problem.operator, problem.boundary)
+    grid = operator.grid
     if problem.boundary == "open" and len(grid.frame) == 3:
         return Slabs(grid.frame, grid.kernel)
-    if problem.boundary in ("reflect", "zero") and problem.operator is grid:
+    if problem.boundary in ("reflect", "zero") and operator is grid:
         return _Closed(grid, problem.boundary)
-    return problem.operator
+    return operator
 
 
 class _Closed(Convolution):
