@@ -44,6 +44,17 @@ def test_stars_are_sharpened_keep_their_flux_and_do_not_ring():
     assert result.image[ndimage.distance_transform_edt(POINTS == 0) > 14].std() < 0.4 * NOISE
 
 
+@pytest.mark.parametrize("deviations", [-12, 12], ids=["dark", "bright"])
+def test_faint_dashes_stay_as_they_are_and_do_not_ring(deviations):
+    dashes, sky = np.zeros(FRAME.shape, bool), ndimage.distance_transform_edt(POINTS == 0) > 16
+    for y, x in np.argwhere(sky[10:-10:20, 10:-10:20]) * 20 + 10:
+        dashes[y : y + 2, x : x + 4] = True
+    change = restored(FRAME + deviations * NOISE * dashes).image - restored().image
+    assert np.median(change[dashes]) == pytest.approx(deviations * NOISE, rel=0.2)
+    beside = ndimage.binary_dilation(dashes, iterations=5) & ~dashes
+    assert np.quantile(np.abs(change[beside]), 0.99) < 0.5 * NOISE
+
+
 def test_the_floor_follows_a_gradient_and_a_dark_cloud_stays_dark():
     sky = np.tile(np.linspace(600, 1500, 200), (200, 1))
     sky[70:130, 70:130] = 200

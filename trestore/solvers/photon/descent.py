@@ -17,6 +17,7 @@ from trestore.solvers.photon.blocks import block_means
 from trestore.solvers.photon.camera import Camera
 from trestore.solvers.photon.floor import ROOM, Floor, Sky
 from trestore.solvers.photon.penalty import Penalty
+from trestore.solvers.photon.specks import find_specks
 
 _UNSEEN = 1e-3  # parts of the margin that send the frame less of their light than this move slowly
 _STRIDE = 0.9  # of the longest that is stable
@@ -45,6 +46,9 @@ class Descent:
     ) -> None:
         self._operator, self._weights, self._clipped = operator, weights, clipped
         grid = operator.grid
+        self._specks = find_specks(data, grid.kernel, camera) if data.ndim == 2 else None
+        if self._specks is not None:  # set aside, and put back at the end
+            data = data - self._specks
         self._floor = (Sky if data.ndim == 2 else Floor)(data, grid.kernel, camera, least)
         floor = self._floor.values()
         width = float(fwhm(grid.kernel)[-2:].mean())
@@ -122,6 +126,8 @@ class Descent:
         light = self._light.reshape(grid.shape)
         scene, reblurred = grid.crop(light), self._operator.forward(light)
         floor = self._floor.values()
+        if self._specks is not None:
+            floor = floor + self._specks
         return scene * self.unit + floor, reblurred * self.unit + floor
 
     def _refine(self, sky: Sky) -> None:
