@@ -14,6 +14,7 @@ from trestore.errors import InputError
 from trestore.jobs.video import blur_clip
 from trestore.jobs.video.request import Request
 from trestore.jobs.video.restoring import restore_clip
+from trestore.media.video import decode
 from trestore.restore.options import Options
 
 UNCHANGED = {"psf": np.ones((1, 1))}
@@ -107,6 +108,19 @@ def test_black_frames_a_title_and_a_fade_do_not_derail_the_estimate(tmp_path):
     assert report["noise_std"] == pytest.approx(plain["noise_std"], rel=0.15)
     assert (result.luma[:4] == 16).all()
     assert gains(result.luma[-6:], filmed(truth, 2), truth).min() > 2
+
+
+def test_a_short_clip_is_decoded_once_and_gives_what_two_readings_give(tmp_path, monkeypatch):
+    source = luma_clip(
+        tmp_path / "in.mp4", [*np.full((9, 96, 96), 16), *filmed(panning(9, 96, 96))]
+    )
+    commands, running = [], decode.running
+    monkeypatch.setattr(decode, "running", lambda words: commands.append(words) or running(words))
+    options = {"sigma": 1.5, "method": "tikhonov"}
+    _, held = restore(source, options)
+    assert len(commands) == 1
+    _, streamed = restore(source, {**options, "max_memory": 10**9})
+    assert len(commands) > 2 and np.array_equal(held.luma, streamed.luma)
 
 
 @pytest.mark.parametrize("bars", [((16, 16), (0, 0)), ((0, 0), (21, 23))])

@@ -81,6 +81,7 @@ def main() -> NoReturn:
 def _prepare_process() -> None:
     # Work is shared out by tile, and BLAS's idle threads would spin while the modules load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(10_000)  # loading them makes many objects, and no garbage
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays in force

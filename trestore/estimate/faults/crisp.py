@@ -16,7 +16,7 @@ _FAINT = 0.02  # of the picture's range
 # 0.3 to 0.5, a line 0.67, and a spike 1 along both axes.
 _ABRUPT, _LINE, _SPIKE = 0.27, 0.6, 0.7
 _BLOCK = 12
-_BAND = 65536  # pixels that are measured at a time, in the cache
+_BAND = 1 << 18  # pixels that are measured at a time, in the cache
 _LIVELY = 0.06  # of a picture; less is a mark on a blank ground
 _EDGE, _PEAK = 4.0, 12.0  # a fault's outline and peak, in upper quartiles of the blocks' crispness
 

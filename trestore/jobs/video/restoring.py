@@ -19,7 +19,7 @@ from trestore.jobs.video.groups import Pair, restore_group
 from trestore.jobs.video.planning import Setting, plan_clip
 from trestore.jobs.video.reference import Reference
 from trestore.jobs.video.request import Request
-from trestore.jobs.video.sampling import informative_frames
+from trestore.jobs.video.sampling import sampled
 from trestore.jobs.video.stream import in_groups, open_sink, open_source, pump, share_machine
 from trestore.jobs.video.tally import Done, Tally
 from trestore.jobs.video.views import View, Viewer
@@ -80,6 +80,8 @@ class _Job:
         joint = not options.automatic and find_method(options.method).joint
         jobs, options = share_machine(request, total, format, joint, by_shot)
         executor = self.cleanup.enter_context(open_executor(jobs, request.scheduler, threads=True))
+        if not by_shot:
+            samples, frames = sampled(self._source, frames, may_hold=not options.max_memory)
         frames = map(self._prepared, frames)
         first = next(frames)
         camera = Camera(format.layout, replace(options, mask=None), self._mask).aimed_at(first)
@@ -92,15 +94,20 @@ class _Job:
 
             results = restore_shots(pairs, setting, executor)
         else:
-            results = self._by_one_plan(pairs, setting, executor, joint)
+            results = self._by_one_plan(pairs, samples, setting, executor, joint)
         frames = self._counted(results, total)
         frames = self.fields.woven(frames) if self.fields else frames
         return self._viewer.coming_out(frames) if self._viewer else frames
 
     def _by_one_plan(
-        self, pairs: Iterator[Pair], setting: Setting, executor: Executor, joint: bool
+        self,
+        pairs: Iterator[Pair],
+        samples: list[Frame],
+        setting: Setting,
+        executor: Executor,
+        joint: bool,
     ) -> Iterator[Done]:
-        samples = list(map(self._prepared, informative_frames(self._source)))
+        samples = list(map(self._prepared, samples))
         if self.fields:
             samples = [self.fields.split(frame)[0] for frame in samples]
         work = partial(restore_group, plan_clip(samples, setting))

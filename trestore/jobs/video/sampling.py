@@ -1,23 +1,43 @@
 """Choosing the frames from which the blur and the noise of a whole clip are estimated."""
 
 import heapq
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 
 import numpy as np
 
 from trestore.media.video.frames import Frame, Source, evenly
 
+Picker = Callable[[Sequence[int]], Generator[Frame]]
+
 _CANDIDATES, _SECOND_LOOK, _SAMPLES = 8, 32, 4
 _FLAT = 0.05  # contrast, as a share of white, below which a frame tells little
 _FADED = 0.7  # of the contrast of the clip's good frames
+_HELD_FRAMES, _HELD_BYTES = 64, 1 << 28
 
 
-def informative_frames(source: Source) -> list[Frame]:
+def sampled(
+    source: Source, frames: Iterator[Frame], may_hold: bool
+) -> tuple[list[Frame], Iterator[Frame]]:
+    """The samples, and all the source's `frames`. A short selection is held, and so read once."""
+    format, count = source.format, len(source.numbers)
+    samples = np.prod(format.layout.shapes(format.height, format.width), axis=1).sum()
+    size = samples * np.dtype(format.layout.dtype).itemsize
+    if not may_hold or count > min(_HELD_FRAMES, _HELD_BYTES // size):
+        return _informative(source, source.pick), frames
+    held = deque(frames)
+    chosen = _informative(source, lambda numbers: (f for f in held if f.number in numbers))
+    return chosen, (held.popleft() for _ in range(len(held)))
+
+
+def _informative(source: Source, pick: Picker) -> list[Frame]:
     """A few frames from all over the selection that are not black, flat, faded or titles."""
-    ranked = _ranked(source, source.spread(_CANDIDATES))
+    white = source.format.levels[1]
+    ranked = _ranked(pick(source.spread(_CANDIDATES)), white)
     flat = _typical(ranked) < _FLAT
     if len(source.numbers) > _CANDIDATES and (flat or _typical(ranked) < _FADED * ranked[0][0]):
-        ranked = _ranked(source, source.spread(_SECOND_LOOK, thorough=flat))
+        ranked = _ranked(pick(source.spread(_SECOND_LOOK, thorough=flat)), white)
     if not ranked:  # reading in order says what is wrong with the stream
         with closing(source.frames()) as frames:
             return [next(frames)]
@@ -28,10 +48,9 @@ def informative_frames(source: Source) -> list[Frame]:
     return [good[place] for place in evenly(range(len(good)), _SAMPLES)]
 
 
-def _ranked(source: Source, numbers: list[int]) -> list[tuple[float, Frame]]:
+def _ranked(frames: Generator[Frame], white: float) -> list[tuple[float, Frame]]:
     """The frames with the most contrast, best first. No others are kept in memory."""
-    white = source.format.levels[1]
-    with closing(source.pick(numbers)) as frames:
+    with closing(frames):
         rated = ((_contrast(frame.planes[0]) / white, frame) for frame in frames)
         return heapq.nlargest(_CANDIDATES, rated, key=lambda pair: pair[0])
 

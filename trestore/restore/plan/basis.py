@@ -47,16 +47,25 @@ class Space:
         values = to_linear(np.ascontiguousarray(values), self.white) if self.white else values
         values = values.astype(wide, order="C")
         values -= self.offset.astype(wide).reshape(-1, *[1] * (values.ndim - 1))
-        return mix(self.basis / self.scale, values).astype(dtype, copy=False)
+        if self._mixes:
+            values = mix(self.basis / self.scale, values)
+        else:
+            values *= wide.type(1 / self.scale)
+        return values.astype(dtype, copy=False)
 
     def leave(self, working: np.ndarray, out: np.ndarray) -> None:
         """Undo `enter`, into `out`."""
         offsets = (self.basis @ self.offset / self.scale).reshape(-1, *[1] * (working.ndim - 1))
         values = np.add(working, offsets.astype(out.dtype), dtype=out.dtype)
         matrix = (self.basis * self.scale).astype(out.dtype)
-        if len(matrix) == 1:
-            np.multiply(values[0], matrix[0, 0], out=out[..., 0])
-        else:  # one product both mixes the channels and interleaves them
+        if self._mixes:  # one product both mixes the channels and interleaves them
             np.matmul(np.moveaxis(values, 0, -1), matrix, out=out)
+        else:
+            for channel, plane in enumerate(values):
+                np.multiply(plane, matrix[0, 0], out=out[..., channel])
         if self.white:
             out[...] = from_linear(out, self.white)
+
+    @property
+    def _mixes(self) -> bool:
+        return not np.array_equal(self.basis, np.eye(len(self.basis)))

@@ -54,8 +54,9 @@ class Completed:
     ) -> np.ndarray:
         grid = self.grid
         if guess is None:
-            solution = self.spectra * np.reciprocal(grid.gain + coupling)
-            return np.multiply(solution, grid.back, out=solution)
+            # A symmetric kernel's filter is real, and is formed before it meets the spectra.
+            total = grid.gain + coupling
+            return self.spectra * (np.reciprocal(total, out=total) * grid.back)
         from trestore.solvers.fitting import sweeps  # brings in Numba, which Tikhonov does without
 
         self._due += settle * (1 - self._problem.count / np.prod(grid.shape)) / _UNSEEN
