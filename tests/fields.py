@@ -48,6 +48,20 @@ def slanted(radii=(3.5, 2.5, 1.5)):
     return disks / disks.sum((2, 3), keepdims=True)
 
 
+def trails(turn):
+    """A hooked path's kernels on 5 × 5 nodes, as the picture also turns about its centre."""
+    time, taps = np.linspace(-1, 1, 80), np.arange(-14, 15)[:, None]
+
+    def kernel(v, u):
+        tracks = 4 * (time**2 - 1 / 3) + turn * time * u, 6 * time - turn * time * v
+        down, across = (np.exp(-((taps - track) ** 2) / 0.6) for track in tracks)
+        return down @ across.T / np.sum(down @ across.T)
+
+    return np.array(
+        [[kernel(v, u) for u in np.linspace(-0.8, 0.8, 5)] for v in np.linspace(-0.6, 0.6, 5)]
+    )
+
+
 def leaves(height, width, seed=0):
     """Overlapping disks of all sizes, each drawn in its own box so that large scenes are quick."""
     rng = np.random.default_rng(seed)

@@ -4,7 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
-from fields import blurred, leaves, slanted
+from fields import blurred, leaves, slanted, trails
 from pictures import call
 from PIL import Image
 from scipy import ndimage, signal
@@ -58,20 +58,6 @@ def test_a_subject_before_a_soft_background_is_no_field(sharp, radii):
     y, x = np.indices(SHAPE)
     subject = np.hypot(y - 130, x - 220) < (100 if len(radii) == 1 else 45)
     assert optical_field(noisy(np.where(subject, sharp, blurred(sharp, slanted(radii))))) is None
-
-
-def trails(turn):
-    """A hooked path's kernels on 5 × 5 nodes, as the picture also turns about its centre."""
-    time, taps = np.linspace(-1, 1, 80), np.arange(-14, 15)[:, None]
-
-    def kernel(v, u):
-        tracks = 4 * (time**2 - 1 / 3) + turn * time * u, 6 * time - turn * time * v
-        down, across = (np.exp(-((taps - track) ** 2) / 0.6) for track in tracks)
-        return down @ across.T / np.sum(down @ across.T)
-
-    return np.array(
-        [[kernel(v, u) for u in np.linspace(-0.8, 0.8, 5)] for v in np.linspace(-0.6, 0.6, 5)]
-    )
 
 
 def test_roll_is_found(sharp):

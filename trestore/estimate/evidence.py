@@ -23,6 +23,7 @@ Jacobian cancels. A wrong curve fills the valleys, and the kernel saves less.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import cv2
@@ -31,7 +32,7 @@ import numpy as np
 from trestore.estimate import strength
 from trestore.estimate.picture import View
 from trestore.estimate.spectrum import cosine_taper
-from trestore.estimate.transforms import forward, inverse, power, transfer
+from trestore.estimate.transforms import about_origin, forward, inverse, power, transfer
 from trestore.estimate.whittle import FIDELITY, Whittle
 from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_symbol
 
@@ -88,8 +89,7 @@ class Evidence:
         kernel = kernel / kernel.sum()
         blur = transfer(kernel, self._shape)
         gain = power(blur)
-        # The taper alone fills valleys that are only a frequency or two wide.
-        best = self.model.describe(cv2.GaussianBlur(gain, (3, 3), 0.6), self._envelope(kernel))
+        best = self.model.describe(_tapered(gain), self._envelope(kernel))
         # The whitened scene, as far as it shows above the noise.
         wiener = np.sqrt(best.scene / self._laplacian) / best.total
         share = float(np.vdot(self.model.weights, best.scene * gain / best.total))
@@ -100,6 +100,24 @@ class Evidence:
         # The phase can only confirm. Alone, it would reward a kernel for gathering a scene's lines.
         saved = self._unblurred - best.cost
         return Verdict(saved, min(PHASE * share * (before - after), max(saved, 0)), best.leak)
+
+    def around(
+        self, kernel: np.ndarray
+    ) -> tuple[float, Callable[[np.ndarray], tuple[float, np.ndarray]]]:
+        """The spectrum's evidence; and its cost and gradient for nearby kernels, on that scene."""
+        gain = _tapered(power(transfer(kernel, self._shape)))
+        best = self.model.describe(gain, self._envelope(kernel))
+        rest = np.maximum(best.total - best.scene * gain, FIDELITY**2)
+
+        def cost(other: np.ndarray) -> tuple[float, np.ndarray]:
+            blur = transfer(other, self._shape)
+            amount, slope = self.model.cost(best.scene * _tapered(power(blur)) + rest)
+            slope = _tapered(best.scene * slope)
+            slope[:, [0, -1]] *= 2  # the inverse counts every other column twice
+            lags = inverse(slope * blur)
+            return amount, lags[about_origin(other.shape)] * lags.size
+
+        return self._unblurred - best.cost, cost
 
     def _envelope(self, kernel: np.ndarray) -> np.ndarray:
         """About |K|² without its valleys: the power of the change if the kernel grew."""
@@ -114,3 +132,8 @@ class Evidence:
         down, across = gradient(inverse(spectrum))
         energy = cv2.GaussianBlur(down**2 + across**2, (5, 5), 1)[::2, ::2] * down.size
         return float(np.vdot(np.log(energy + floor + 1e-12), self._places))
+
+
+def _tapered(gain: np.ndarray) -> np.ndarray:
+    """The taper alone fills valleys that are only a frequency or two wide."""
+    return cv2.GaussianBlur(gain, (3, 3), 0.6)

@@ -73,8 +73,13 @@ class Whittle:
         )
         scene, noise, leaked = _powers(self._terms, values.astype(np.float32), leak)
         total = scene * gain + leaked + noise + FIDELITY**2
-        cost = np.vdot(self.weights, _costs(self._power, total)) + _COSTS @ (values - _TYPICAL) ** 2
+        cost = self.cost(total)[0] + _COSTS @ (values - _TYPICAL) ** 2
         return Description(float(cost), scene, total, float(np.exp(values[-1] / 2)))
+
+    def cost(self, total: np.ndarray) -> tuple[float, np.ndarray]:
+        """Per frequency, where this half spectrum is expected; and its gradient in that."""
+        slope = self.weights * (1 - np.minimum(self._power / total, LOUD)) / total
+        return float(np.vdot(self.weights, _costs(self._power, total))), slope
 
 
 def _powers(terms: np.ndarray, values: np.ndarray, leak: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,7 +22,6 @@ _PRICE, _MARGIN = PRICES["shake"], 0.012  # a smaller lead over a rival is the t
 _ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
 _PEN = 0.55  # of the kernels that are removed
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
-_NODE_STEP, _MOST_NODES = 1.5, 13  # pixels by which the kernels of neighbouring nodes may differ
 
 
 def rolled(
@@ -81,10 +79,5 @@ def _stretched(path: Path, jury: Jury, votes: np.ndarray) -> tuple[Path, np.ndar
 
 
 def _field(path: Path, pen: float, frame: tuple[int, ...]) -> Blur:
-    changes = path.turn * np.array(frame) / math.hypot(*frame)
-    counts = np.minimum(np.ceil(changes / _NODE_STEP) + 1, _MOST_NODES).astype(int)
-    places = shapes.places(frame, tuple(counts))
-    window = path.window(places, pen)
-    grid = np.array([path.kernels(place[None], window, pen) for place in places])
-    degrees = math.degrees(path.turn / (math.hypot(*frame) / 2))
-    return shapes.found("roll", grid.reshape(*counts, window, window), turn=round(degrees, 2))
+    window = path.window(shapes.places(frame, (2, 2)), pen)
+    return shapes.roll(lambda at: path.kernels(at[None], window, pen), frame, path.turn, path.turn)

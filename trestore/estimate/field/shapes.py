@@ -1,4 +1,4 @@
-"""The fields that optics make, each from three numbers.
+"""Grids of kernels: for the fields that optics make, each from three numbers, and for a roll.
 
 Places (v, u) are down and across from the picture's centre, in half-diagonals.
 """
@@ -6,6 +6,7 @@ Places (v, u) are down and across from the picture's centre, in half-diagonals.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from trestore.operators.kernels import Blur
 
 _RADIUS_STEP, _MOST_NODES = 0.7, 15  # pixels from node to node
 _LENS_NODES = 9
+_ROLL_STEP, _MOST_ROLL_NODES = 1.5, 13  # pixels by which neighbouring nodes' trails may differ
 
 
 def nodes(frame: tuple[int, ...], counts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +68,17 @@ def lens(values: np.ndarray, frame: tuple[int, ...]) -> Blur:
     grid = ellipses(along, across, np.arctan2(v, u), math.ceil(3.5 * np.abs(values).max()))
     centre, *corners = np.abs(values).round(2).tolist()
     return found("lens", grid, centre_sigma=centre, corner_sigma=corners)
+
+
+def roll(
+    kernel_at: Callable[[np.ndarray], np.ndarray], frame: tuple[int, ...], turn: float, sway: float
+) -> Blur:
+    """For a camera whose `turn`, and whose `sway` of all kinds, move the corners so many pixels."""
+    changes = sway * np.array(frame) / math.hypot(*frame)
+    counts = np.minimum(np.ceil(changes / _ROLL_STEP) + 1, _MOST_ROLL_NODES).astype(int)
+    grid = np.array([kernel_at(place) for place in places(frame, tuple(counts))])
+    degrees = math.degrees(turn / (math.hypot(*frame) / 2))
+    return found("roll", grid.reshape(*counts, *grid.shape[-2:]), turn=round(degrees, 2))
 
 
 def disks(radii: np.ndarray, reach: int) -> np.ndarray:

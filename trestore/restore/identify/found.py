@@ -35,6 +35,8 @@ def found_blur(
             from trestore.estimate.curves import with_curve
 
             blur = with_curve(blur, planes, curves, ceiling, settled=not field)
+        if blur.kind == "shake":
+            blur = _polished(blur, planes, options, ceiling)
     progress(1.0)
     return blur
 
@@ -62,8 +64,7 @@ def _searched(
     from trestore.estimate.field.jury import refuted
 
     kind = options.estimate or "auto"
-    # Frames that share a blur do not share a path, and a size that is given bounds one kernel.
-    if options.uniform or options.kernel_size or len(planes) > 1 or kind not in ("auto", "shake"):
+    if not _may_roll(planes, options):
         return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
     searches: list[Search] = []
 
@@ -88,6 +89,26 @@ def _searched(
     if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
         return estimate_blur(planes, "gaussian", None, curves, ceiling)
     return blur
+
+
+def _polished(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceiling: float) -> Blur:
+    """Only a trail that has won is fitted to the spectrum, or a sharp scene's might win too."""
+    from trestore.estimate.field.sway import swayed
+    from trestore.estimate.picture import Picture, best_pictures
+    from trestore.estimate.shake.dwell import relit
+    from trestore.estimate.shake.proposals import window_limit
+
+    limit = window_limit(min(planes[0].shape), options.kernel_size)
+    if not _may_roll(planes, options):
+        return relit(trail, best_pictures(planes, ceiling, 0), limit)
+    picture = Picture(planes[0], ceiling)
+    return swayed(relit(trail, [picture], limit), picture)
+
+
+def _may_roll(planes: Sequence[np.ndarray], options: Options) -> bool:
+    """Frames that share a blur do not share a path, and a size that is given bounds one kernel."""
+    bound = options.uniform or options.kernel_size or len(planes) > 1
+    return not bound and (options.estimate or "auto") in ("auto", "shake")
 
 
 def _has_curve(
