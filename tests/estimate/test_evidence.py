@@ -93,6 +93,11 @@ def test_a_brick_wall_is_not_taken_for_its_own_shake(blur):
     assert result.blur["kind"] == blur.kind and psnr(result.image, truth) > psnr(b, truth) + 3
 
 
+def test_a_kernel_does_not_grow_along_slanting_courses_of_brick():
+    b, _ = photograph(brick()[:300, :300] / 255, kernels.disk(2).kernel, 0.005)
+    assert trestore.deblur(b).blur["kind"] in ("disk", "gaussian", "ellipse")
+
+
 @pytest.mark.parametrize("width", [0.3, 2])
 def test_a_chequerboard_is_not_taken_for_motion(width):
     b, truth = photograph(0.1 + 0.8 * checkerboard() / 255, kernels.gaussian(width).kernel, 0.005)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 FIDELITY = 0.012  # at standard contrast; finer differences are compression's, and not described
 FITTED = 4000  # about as many frequencies fix scene and noise
@@ -21,14 +22,14 @@ _TYPICAL, _COSTS = np.array(
         (0.0, 0.025),  # cos 2θ
         (0.0, 0.025),  # sin 2θ
         (0.0, 0.008),  # cos 4θ
-        *[(0.0, 0.002)] * 4,  # ridges from upright and level edges, broad and narrow
+        *[(0.0, 0.002)] * 6,  # ridges, broad and narrow: of upright, level and the commonest edges
         (0.0, 0.0),  # the noise's level
         (0.0, 0.0002),  # and its slopes, which cameras and codecs steepen
         (0.0, 0.005),
         (-7.0, 0.0004),  # the leak
     ]
 ).T
-_SCENE = 10
+_SCENE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class Whittle:
         square, lowest = down**2 + across**2 + 1e-9, 1 / min(rows, columns)
         cos, sin, radius = (across**2 - down**2) / square, 2 * down * across / square, square**0.5
         widths = radius / 10, radius / 60 + lowest
-        ridges = [1 / (1 + (f / width) ** 2) for width in widths for f in (down, across)]
+        own = _off_ridge(self._power * laplacian, down, across, radius)
+        ridges = [1 / (1 + (f / width) ** 2) for width in widths for f in (down, across, own)]
         level = np.ones_like(square)
         scene = [level, -4 * np.pi**2 * square, np.log(laplacian / 0.3), cos, sin, 2 * cos**2 - 1]
         self._terms = np.array([*scene, *ridges, level, radius, scene[2]])
@@ -80,6 +82,27 @@ class Whittle:
         """Per frequency, where this half spectrum is expected; and its gradient in that."""
         slope = self.weights * (1 - np.minimum(self._power / total, LOUD)) / total
         return float(np.vdot(self.weights, _costs(self._power, total))), slope
+
+
+def _off_ridge(
+    whitened: np.ndarray, down: np.ndarray, across: np.ndarray, radius: np.ndarray
+) -> np.ndarray:
+    """Each frequency's distance from the ray that most stands out from those beside it.
+
+    A scene's parallel lines make such a ray. Unexplained, it would pay a kernel to grow along them.
+    """
+    rows, columns = band = np.nonzero((radius > KNEE) & (radius < 0.25))
+    degrees = (np.degrees(np.arctan2(down[rows, 0], across[columns])) % 180).astype(int) % 180
+    sums, counts = (
+        np.bincount(degrees, w, 180) for w in (np.log(whitened[band]), np.ones(len(rows)))
+    )
+    near, far = (
+        ndimage.gaussian_filter1d(sums, spread, mode="wrap")
+        / (ndimage.gaussian_filter1d(counts, spread, mode="wrap") + 1e-9)
+        for spread in (2, 15)
+    )
+    angle = math.radians(np.argmax(near - far) + 0.5)
+    return down * math.cos(angle) - across * math.sin(angle)
 
 
 def _powers(terms: np.ndarray, values: np.ndarray, leak: np.ndarray) -> tuple[np.ndarray, ...]:
