@@ -22,14 +22,15 @@ _TYPICAL, _COSTS = np.array(
         (0.0, 0.025),  # cos 2θ
         (0.0, 0.025),  # sin 2θ
         (0.0, 0.008),  # cos 4θ
-        *[(0.0, 0.002)] * 6,  # ridges, broad and narrow: of upright, level and the commonest edges
+        *[(0.0, 0.002)] * 4,  # ridges from upright and level edges, broad and narrow
+        (0.0, 0.001),  # and a narrow one at any angle; a broad one would explain shake away
         (0.0, 0.0),  # the noise's level
         (0.0, 0.0002),  # and its slopes, which cameras and codecs steepen
         (0.0, 0.005),
         (-7.0, 0.0004),  # the leak
     ]
 ).T
-_SCENE = 12
+_SCENE = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,9 @@ class Whittle:
         square, lowest = down**2 + across**2 + 1e-9, 1 / min(rows, columns)
         cos, sin, radius = (across**2 - down**2) / square, 2 * down * across / square, square**0.5
         widths = radius / 10, radius / 60 + lowest
-        own = _off_ridge(self._power * laplacian, down, across, radius)
-        ridges = [1 / (1 + (f / width) ** 2) for width in widths for f in (down, across, own)]
+        ridges = [1 / (1 + (f / width) ** 2) for width in widths for f in (down, across)]
+        slanted = _off_ridge(self._power * laplacian, down, across, radius)
+        ridges.append(1 / (1 + (slanted / widths[1]) ** 2))
         level = np.ones_like(square)
         scene = [level, -4 * np.pi**2 * square, np.log(laplacian / 0.3), cos, sin, 2 * cos**2 - 1]
         self._terms = np.array([*scene, *ridges, level, radius, scene[2]])

@@ -18,7 +18,7 @@ from trestore.operators.kernels import Blur
 
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
 _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
-_PRICE, _MARGIN = PRICES["shake"], 0.012  # a smaller lead over a rival is the tiles' chance
+_PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
 _ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
 _PEN = 0.55  # of the kernels that are removed
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
