@@ -14,7 +14,7 @@ from trestore.estimate.plausible import is_plausible
 from trestore.operators.kernels import Blur
 
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
-PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.026, "shake": 0.03}
+PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.028, "shake": 0.03}
 TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
 STRETCH = (
     0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
