@@ -78,6 +78,18 @@ def test_any_field_is_removed(scene, method):
     assert restored(scene, kernels, method=method)[1] > (6 if method in ("patch", "tv") else 2)
 
 
+def test_channels_side_by_side_give_the_same_picture(scene):
+    kernels = np.concatenate([slanted(), slanted()[::-1]], axis=1)
+    sharp = np.dstack([scene, scene[::-1], scene[:, ::-1]])
+    seen = np.dstack([blurred(sharp[..., channel], kernels) for channel in range(3)])
+    seen += np.random.default_rng(3).normal(0, 0.002, seen.shape)
+    one, two = (
+        trestore.deblur(seen, psf_grid=kernels, method="tv", threads=n).image for n in (1, 2)
+    )
+    assert np.allclose(one, two, atol=1e-5)
+    assert np.all(np.std(two - sharp, (0, 1)) < 0.7 * np.std(seen - sharp, (0, 1)))
+
+
 def test_least_squares_by_face(scene):
     assert restored(scene, slanted(), method="tGMRES")[1] > 1
 

@@ -8,6 +8,7 @@ the solution little, and each needs only a few iterations.
 import numpy as np
 
 from trestore.operators.grid import bridged
+from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.highlights import mended
 from trestore.solvers.fitting.local import LocalFilters
 from trestore.solvers.problem import Problem
@@ -34,12 +35,15 @@ class Iterative:
         self, coupling: np.ndarray, guess: np.ndarray | None = None, settle: bool = False
     ) -> np.ndarray:
         couplings = np.broadcast_to(coupling, self._spectra.shape).astype(self._weights.dtype)
-        for channel, spectrum in enumerate(self._spectra):
+        # What a step towards a guess leaves undone, the next one takes up.
+        share = _ENOUGH if guess is None else _ENOUGH_FOR_NOW
+
+        def descend(channel: int) -> None:
+            spectrum = self._spectra[channel]
             away = spectrum if guess is None else spectrum - guess[channel]
-            # What a step towards a guess leaves undone, the next one takes up.
-            self._descend(
-                channel, couplings[channel], away, _ENOUGH if guess is None else _ENOUGH_FOR_NOW
-            )
+            self._descend(channel, couplings[channel], away, share)
+
+        each_channel(descend, len(couplings))
         return self._spectra.copy()
 
     def residual(self, solution: np.ndarray) -> float:
