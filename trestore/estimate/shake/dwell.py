@@ -24,6 +24,7 @@ from trestore.operators.kernels import Blur
 _SIDE = 800  # of the view
 _SMOOTH = 4.0  # pixels of the view; the trail is dimmed or brightened over stretches this long
 _PRICE = 0.005  # as much can be learnt from the scene itself
+_CHANCE = 200  # and this over the pixels seen: few frequencies show valleys that no blur made
 
 
 def relit(blur: Blur, pictures: Sequence[Picture], limit: int) -> Blur:
@@ -54,7 +55,7 @@ def relit(blur: Blur, pictures: Sequence[Picture], limit: int) -> Blur:
 
     judges = [Evidence(view, blur.linear, blur.toe) for view in views]
     values, gain = climbed(judges, draw, down.shape[1] * across.shape[1])
-    if gain < _PRICE:
+    if gain < max(_PRICE, _CHANCE / sum(view.plane.size for view in views)):
         return blur
     kernel = np.zeros_like(blur.kernel)
     kernel[blur.kernel > 0] = lit(values)
