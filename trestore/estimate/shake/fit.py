@@ -5,11 +5,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from trestore.estimate.shake import loops
 from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.latent import Latent
 from trestore.estimate.shake.taps import smooth
-from trestore.estimate.transforms import about_origin, even_size, forward, inverse, power
-from trestore.operators.regularisers import gradient, gradient_adjoint
+from trestore.estimate.transforms import about_origin, even_size, forward, inverse
 
 STEPS = 15
 TRAIL = 0.05  # light per tap, times the window, at which the toll on it is halved
@@ -25,20 +25,19 @@ def normal_equations(
     where the last kernel failed: at clipped lights, or things that moved. The weights enter the
     gradient exactly and A only on average, which keeps it Toeplitz.
     """
-    misfit = canvas.pixels - latent.blurred
-    local = cv2.blur(misfit**2 * canvas.known, (5, 5))
-    typical = float(local.mean() / max(canvas.known.mean(), 1e-6)) + 1e-12
-    weight = canvas.trusted * typical / (typical + local)
-    residual = forward(gradient_adjoint(weight * gradient(misfit)))
-    edges = np.square(gradient(latent.scene)).sum(0)
-    kept = float(np.vdot(edges, weight) / (np.vdot(edges, canvas.trusted) + 1e-12))
+    local = cv2.blur(latent.squares, (5, 5))
+    typical = cv2.sumElems(local)[0] / (int(np.count_nonzero(canvas.known)) or 1) + 1e-12
+    local += typical
+    weight = cv2.divide(canvas.trusted, local, local, typical)
+    residual = forward(loops.weighted_laplacian(latent.misfit, weight))
+    kept = float(np.vdot(latent.edges, weight) / (np.vdot(latent.edges, canvas.trusted) + 1e-12))
     # The root errs towards short steps: the weights fall less at some frequencies than at others.
-    energy = kept**0.5 * canvas.laplacian * power(latent.spectrum)
-    doubt = DOUBT * float(weight.mean()) * canvas.laplacian * latent.error
-    cross = inverse(canvas.say * (latent.spectrum.conj() * residual + energy * latent.blur))
-    auto = canvas.say * (energy + doubt) + smoothness * canvas.laplacian
-    lags = inverse(auto.astype(np.complex64))[about_origin((2 * window - 1,) * 2)]
-    return lags, cross[about_origin((window, window))]
+    shares = kept**0.5, DOUBT * cv2.mean(weight)[0], float(smoothness)
+    auto = loops.normal_spectra(
+        residual, latent.spectrum, latent.error, latent.blur, canvas.laplacian, canvas.say, shares
+    )
+    lags = inverse(auto)[about_origin((2 * window - 1,) * 2)]
+    return lags, inverse(residual)[about_origin((window, window))]
 
 
 def solve_kernel(

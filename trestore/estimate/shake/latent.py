@@ -20,63 +20,59 @@ NEIGHBOURS = 0.1  # the share of a variance that comes from the 3 × 3 pixels ar
 
 
 class _Iterate:
-    """The state of ADMM on z = Dx, kept from one kernel to the next."""
+    """The state of ADMM on z = Dx, kept from one kernel to the next. z tends to `targets`, or 0."""
 
-    def __init__(self, plane: np.ndarray) -> None:
+    def __init__(self, plane: np.ndarray, targets: np.ndarray | None = None) -> None:
         self.plane, self._dual = plane, np.zeros((2, *plane.shape), np.float32)
+        self._targets = targets
 
-    def advance(
-        self, from_data: np.ndarray, from_split: np.ndarray, keep: np.ndarray, pull: np.ndarray
-    ) -> np.ndarray:
-        """Take a few steps; return the power spectrum of x."""
-        for step in range(STEPS):
-            spectrum = forward(loops.split(self.plane, self._dual, keep, pull))
-            spectrum *= from_split
-            spectrum += from_data
-            if step == STEPS - 1:
-                energy = power(spectrum)
-            self.plane = inverse(spectrum)
-        return energy
+    def split(self, keep: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        """Step z and its dual; return the half spectrum that they ask of DᵀDx."""
+        return forward(loops.split(self.plane, self._dual, keep, spread, self._targets))
 
 
 class Latent:
     """The scene behind a canvas, starting from a kernel and σ. Gradients below `faint` are flat.
 
-    After each update, `blur` and `spectrum` are the half spectra of kernel and scene, `blurred`
-    the picture that they predict, and `error` the power spectrum of one draw of the scene's error.
+    After each update, `blur` and `spectrum` are the half spectra of kernel and scene, and `error`
+    the power spectrum of one draw of the scene's error. `edges` is the scene's |Dx|², `misfit` what
+    it leaves of the picture, and `squares` the square of that where the picture is known.
     """
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
-        self._canvas, self._faint, self._data = canvas, faint, canvas.pixels
+        self._canvas, self._faint, self._data = canvas, faint, canvas.pixels.copy()
         draws = np.random.default_rng(0).random((3, *canvas.shape), np.float32)
-        draws = (draws - 0.5) * 12**0.5  # only their variance matters
-        self._noise, self._targets, self._flat = forward(draws[0]), draws[1:], 0 * draws[1:]
-        wiener, _ = self._filters(canvas.transfer(kernel), sigma)
-        self._scene = _Iterate(inverse(wiener * forward(canvas.pixels)))
-        self._error = _Iterate(np.zeros_like(canvas.pixels))
+        draws -= 0.5
+        draws *= 12**0.5  # only their variance matters
+        self._noise, self.blur = forward(draws[0]), canvas.transfer(kernel)
+        wiener = self._blended(np.zeros_like(self.blur), forward(canvas.pixels), 1.0, sigma)
+        self._scene = _Iterate(inverse(wiener))
+        self._error = _Iterate(np.zeros_like(canvas.pixels), draws[1:])
+        self.edges = loops.edge_energy(self._scene.plane)
         self.update(kernel, sigma)
-
-    @property
-    def scene(self) -> np.ndarray:
-        return self._scene.plane
 
     def update(self, kernel: np.ndarray, sigma: float) -> None:
         """Follow a new kernel, leaving `sigma` of the picture unexplained."""
-        canvas, variance = self._canvas, np.empty_like(self.scene)
-        self.blur = canvas.transfer(kernel)
-        wiener, from_split = self._filters(self.blur, sigma)
-        loops.variances(self.scene, NEIGHBOURS, self._faint**2, variance)
-        keep = variance / (variance + TYPICAL**2)
-        self._scene.advance(wiener * forward(self._data), from_split, keep, self._flat)
-        pull = np.sqrt(variance) * (1 - keep) * self._targets
-        self.error = self._error.advance(wiener * self._noise * sigma, from_split, keep, pull)
+        canvas, scene, error = self._canvas, self._scene, self._error
+        self.blur, data = canvas.transfer(kernel), forward(self._data)
+        shares = loops.shrinkage(self.edges, NEIGHBOURS, self._faint**2, TYPICAL**2)
+        for _ in range(STEPS):
+            scene.plane = inverse(self._blended(scene.split(*shares), data, 1.0, sigma))
+        for step in range(STEPS):
+            spectrum = self._blended(error.split(*shares), self._noise, sigma, sigma)
+            if step == STEPS - 1:
+                self.error = power(spectrum)
+            error.plane = inverse(spectrum)
+        self.edges = loops.edge_energy(scene.plane)
         # Unbounded, a scene would buy sparser edges with more contrast and a haze in the kernel.
-        self.spectrum = forward(canvas.possible(self.scene))
-        self.blurred = inverse(self.blur * self.spectrum)
-        self._data = np.where(canvas.known, canvas.pixels, self.blurred)
+        self.spectrum = forward(canvas.possible(scene.plane))
+        blurred = inverse(np.multiply(self.blur, self.spectrum, out=data))
+        self.squares = loops.compare(canvas.pixels, canvas.known, blurred, self._data)
+        self.misfit = np.subtract(canvas.pixels, blurred, out=blurred)
 
-    def _filters(self, blur: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-        """What x takes from the data and from the split gradients."""
+    def _blended(
+        self, split: np.ndarray, data: np.ndarray, gain: float, sigma: float
+    ) -> np.ndarray:
         penalty = (sigma / TYPICAL) ** 2
-        share = 1 / (power(blur) + penalty * self._canvas.laplacian)
-        return blur.conj() * share, (penalty * share).astype(np.complex64)
+        loops.blend(split, data, gain, self.blur, self._canvas.laplacian, penalty)
+        return split
