@@ -10,7 +10,6 @@ import numpy as np
 from trestore.operators.grid import bridged
 from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.highlights import mended
-from trestore.solvers.fitting.local import LocalFilters
 from trestore.solvers.problem import Problem
 
 _MOST_STEPS = 200
@@ -22,6 +21,8 @@ class Iterative:
     """`misfits` are b − A x for the last solution."""
 
     def __init__(self, problem: Problem) -> None:
+        from trestore.solvers.fitting.local import LocalFilters  # brings in OpenCV
+
         self._problem = problem
         grid, data, weights = problem.grid, mended(problem), problem.weights
         self._weights = np.asarray(1 if weights is None else weights, grid.dtype)
@@ -61,14 +62,14 @@ class Iterative:
             direction, before = smoothed + size / before * direction, size
             spectrum, image = grid.transform(direction), problem.operator.forward(direction)
             pull = problem.operator.adjoint(self._weights * image)
-            normal = pull + grid.invert(coupling * spectrum)
-            curvature = float(np.vdot(direction, normal))
+            coupled = coupling * spectrum
+            curvature = float(np.vdot(direction, pull)) + grid.inner(spectrum, coupled)
             if not (size > 0 and curvature > 0):
                 break
             length = size / curvature
             self._spectra[channel] += length * spectrum
             self.misfits[channel] -= length * image
             self._pulls[channel] -= length * pull
-            residual -= length * normal
             if length * size <= enough:
                 break
+            residual -= length * (pull + grid.invert(coupled, overwrite=True))

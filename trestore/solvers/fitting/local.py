@@ -1,7 +1,9 @@
 """An approximate inverse of AᵀA + coupling: each block of the canvas has a filter of its own."""
 
 from collections.abc import Callable
+from functools import partial
 
+import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -32,30 +34,47 @@ class LocalFilters:
             for count, shift in zip(self._counts, self._shift, strict=True)
         )
         strips = (np.array([operator.kernel_at((i, j)) for j in columns]) for i in rows)
-        self._gains = [weight * tapered_gains(kernels, taper) for kernels in strips]
-        self._frequencies = np.ix_(
-            (fft.fftfreq(2 * step) * grid.shape[0]).astype(int),
-            (fft.rfftfreq(2 * step) * grid.shape[1]).astype(int),
+        down, across = _packing(2 * step)
+        self._gains = [
+            np.ascontiguousarray(weight * tapered_gains(kernels, taper)[:, down, across])
+            for kernels in strips
+        ]
+        self._frequencies = (
+            (fft.fftfreq(2 * step) * grid.shape[0]).astype(int)[down],
+            (fft.rfftfreq(2 * step) * grid.shape[1]).astype(int)[across],
         )
 
     def inverse(self, coupling: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """For a coupling that is a half spectrum on the canvas."""
-        floor = coupling[self._frequencies] + coupling.dtype.type(1e-7)
-        responses = [1 / (gains + floor) for gains in self._gains]
-        return lambda x: self._filter(responses, x)
+        return partial(self._filter, coupling[self._frequencies] + coupling.dtype.type(1e-7))
 
-    def _filter(self, responses: list[np.ndarray], x: np.ndarray) -> np.ndarray:
+    def _filter(self, floor: np.ndarray, x: np.ndarray) -> np.ndarray:
         step = self._step
         padded = np.zeros([(count + 1) * step for count in self._counts], x.dtype)
         inner = tuple(slice(step, step + n) for n in x.shape)
         padded[inner] = np.roll(x, self._shift, (0, 1))
         blocks = sliding_window_view(padded, self._taper.shape)[::step, ::step]
-        total = np.zeros_like(padded)
-        for row, (strip, response) in enumerate(zip(blocks, responses, strict=True)):
-            spectra = fft.rfft2(strip * self._taper)
-            spectra *= response
-            filtered = (fft.irfft2(spectra, overwrite_x=True) * self._taper).swapaxes(0, 1)
+        total, work = np.zeros_like(padded), np.empty(blocks.shape[1:], x.dtype)
+        for row, (strip, gains) in enumerate(zip(blocks, self._gains, strict=True)):
+            for block in np.multiply(strip, self._taper, out=work):
+                cv2.dft(block, block)
+            work /= gains + floor
+            for block in work:
+                cv2.idft(block, block, cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE)
+            filtered = np.multiply(work, self._taper, out=work).swapaxes(0, 1)
             halves = total[row * step : (row + 2) * step].reshape(2 * step, -1, step)
             halves[:, :-1] += filtered[..., :step]
             halves[:, 1:] += filtered[..., step:]
         return np.roll(total[inner], np.negative(self._shift), (0, 1))
+
+
+def _packing(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """The row and column of the half spectrum that each number of OpenCV's packed one comes from.
+
+    Its transforms take half the time. Real and imaginary parts alternate along each row, but down
+    the first and the last column.
+    """
+    paired = (np.arange(side) + 1) // 2
+    down, across = np.meshgrid(np.arange(side), paired, indexing="ij")
+    down[:, 0] = down[:, -1] = paired
+    return down, across
