@@ -11,6 +11,7 @@ import numpy as np
 
 from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
+from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.toeplitz import inverter
 
 _MOST_SWEEPS = 40
@@ -44,8 +45,7 @@ class Margin:
 
     def improve(self, spectra: np.ndarray, warm: bool = False) -> np.ndarray:
         """Move the margins of `spectra` to their best values, in place; `warm` ones are near."""
-        for spectrum in spectra:
-            self._relax(spectrum, warm)
+        each_channel(lambda channel: self._relax(spectra[channel], warm), len(spectra))
         return spectra
 
     def _relax(self, spectrum: np.ndarray, warm: bool) -> None:

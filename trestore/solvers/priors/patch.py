@@ -6,6 +6,7 @@ groups that are found in the one with the most contrast. Where the blur acted on
 and the data come from `light.straighten` instead.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from trestore.errors import OptionError
 from trestore.operators.faces import multiplicity
 from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
+from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.choose import Fit, fit_for
 from trestore.solvers.priors.blocks import DCT, SIDE
 from trestore.solvers.priors.groups import denoise, match
@@ -95,22 +97,27 @@ def _refine(
     mu = problem.mu * view.zoom**2
     minor = problem.contrast < _MINOR * problem.contrast[leading]
     solution = start.copy()
+
+    def clean(
+        number: int, fitted: np.ndarray, errors: np.ndarray, trusts: np.ndarray, channel: int
+    ) -> None:
+        hard, wiener = (schedule.lesser if minor[channel] else schedule.full)[number]
+        if not hard:
+            return
+        x, noise, error = view.picture(fitted[channel]), problem.noise[channel], errors[channel]
+        amplified = noise**2 * _patch_variances(view.gains, trusts[channel])
+        variances = error * np.sqrt(amplified + 0.05 * error**2)
+        cleaned = groups.denoise(x, _HARD * variances, hard)
+        if wiener:
+            cleaned = groups.denoise(x, _WIENER * variances, wiener, cleaned)
+        view.widened(view.spectrum(cleaned), solution[channel])
+
     for number, doubt in enumerate(np.geomspace(*_DOUBTS, len(schedule.full))):
         errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
         trusts = _TRUST * (problem.noise / errors) ** 2
         fitted = fit.solve(problem.per_channel(trusts) * spread, solution)
         residuals.append((len(residuals) + 1, fit.residual(fitted)))
-        for channel, (noise, error) in enumerate(zip(problem.noise, errors, strict=True)):
-            hard, wiener = (schedule.lesser if minor[channel] else schedule.full)[number]
-            if not hard:
-                continue
-            x = view.picture(fitted[channel])
-            amplified = noise**2 * _patch_variances(view.gains, trusts[channel])
-            variances = error * np.sqrt(amplified + 0.05 * error**2)
-            clean = groups.denoise(x, _HARD * variances, hard)
-            if wiener:
-                clean = groups.denoise(x, _WIENER * variances, wiener, clean)
-            view.widened(view.spectrum(clean), solution[channel])
+        each_channel(partial(clean, number, fitted, errors, trusts), len(errors))
     solution *= 1 - _START_SHARE
     solution += np.multiply(start, _START_SHARE, out=start)
     # Where the data are far surer than any denoiser, they have the last word.
