@@ -12,11 +12,12 @@ from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
+from trestore.estimate.shake.alternate import Stage
 from trestore.estimate.shake.pyramid import Trail
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
-PATHS = 2
+PATHS, REPEATS = 2, 4
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
 SLACK = 0.06  # of the evidence, which sees little of the finest detail: a tie goes to the finer
 SEEN_BETTER, SAME = 0.03, 0.55  # the evidence that lights may lack, given this correlation
@@ -91,16 +92,31 @@ def bent_line(picture: Picture, limit: int, ranking: Ranking, line: Blur) -> Blu
 
 
 def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: Trail) -> Blur:
-    """Admit ever fainter detail, for as long as the evidence holds up."""
+    """Admit ever fainter detail, for as long as the evidence holds up.
+
+    Light spreads slowly along a long trail, so the last stage that gained goes on while it does.
+    """
     curves = list(ranking.curves)
-    for stage in pyramid.FINE, pyramid.FINER, pyramid.FINEST:
+
+    def gain_by(stage: Stage) -> float:
+        """As a share of the lead. A trail that is about as good replaces the last."""
+        nonlocal blur, trail, curves
         trails = {linear: pyramid.refine(picture, trail, linear, limit, stage) for linear in curves}
         finer = ranking.best([_blur(t, linear, limit) for linear, t in trails.items()])
-        gain = finer.lead - ranking.standing(blur, finer.level).lead
-        if gain > -SLACK * abs(finer.lead):
+        gain = (finer.lead - ranking.standing(blur, finer.level).lead) / (abs(finer.lead) + 1e-9)
+        if gain > -SLACK:
             blur, trail, curves = finer.blur, trails[finer.blur.linear], [finer.blur.linear]
-        if gain < 0:
+        return gain
+
+    last, gain = pyramid.FINE, 0.0
+    for stage in pyramid.FINE, pyramid.FINER, pyramid.FINEST:
+        if (more := gain_by(stage)) > -SLACK:
+            last, gain = stage, more
+        if more < 0:
             break
+    for _ in range(REPEATS):
+        if gain > SLACK:
+            gain = gain_by(last)
     return blur
 
 

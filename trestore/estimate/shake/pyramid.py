@@ -17,7 +17,8 @@ from trestore.estimate.shake.canvas import Canvas
 ZOOM = math.sqrt(2)
 SEED, THUMBNAIL = 5, 50  # the search starts where the window, or the picture, has shrunk to this
 GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
-LONGEST, LONGEST_REFINED = 45, 100  # pixels; a longer kernel stays at its present size
+# In pixels. A longer kernel stays at its present size, or a view would hold too few lengths of it.
+LONGEST, LONGEST_REFINED = 45, 70
 BROADEST = 2.2  # pixels²; so does a softer one, to which a larger picture would add only noise
 COARSE_SIDE, FINE_SIDE = 320, 560
 
