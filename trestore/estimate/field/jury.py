@@ -22,11 +22,11 @@ class Jury:
 
     def __init__(self, picture: Picture, scale: float, linear: bool, toe: float = 0.0) -> None:
         views, self.places = tiles(picture.view(scale, max(picture.shape)), JUDGES, 0)
-        self._judges = [Evidence(view, linear, toe) for view in views]
+        self.judges = [Evidence(view, linear, toe) for view in views]
 
     def weigh(self, kernels: Iterable[np.ndarray]) -> np.ndarray:
         """Each tile's evidence for its own kernel."""
-        pairs = zip(self._judges, kernels, strict=True)
+        pairs = zip(self.judges, kernels, strict=True)
         return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
 
 

@@ -65,6 +65,12 @@ class Path:
         down, across = self.spots(places, window, pen)[0]
         return down.mT @ across / len(self.basis)
 
+    def slope(self, places: np.ndarray, pen: float, slopes: np.ndarray) -> np.ndarray:
+        """The gradient in `terms`, from the gradients in these places' kernels."""
+        (down, across), (d_down, d_across) = self.spots(places, slopes.shape[-1], pen)
+        pulls = np.vecdot(np.array([d_down, down]) @ slopes, np.array([across, d_across]))
+        return np.einsum("atj,atp->jp", pulls @ self.basis, levers(places)) / len(self.basis)
+
     def _polynomials(self, instants: int) -> np.ndarray:
         times = (2 * np.arange(instants) + 1) / instants - 1
         return legendre.legvander(times, len(self.terms))[:, 1:]

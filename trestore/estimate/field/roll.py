@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from trestore.estimate import reasons
+from trestore.estimate.ascent import climbed
 from trestore.estimate.field import shapes
 from trestore.estimate.field.following import Search
 from trestore.estimate.field.jury import JUDGES, Jury
@@ -21,6 +22,7 @@ _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
 _PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
 _ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
 _PEN = 0.55  # of the kernels that are removed
+_USUAL, _ROOM = 1.5, 4  # pixels by which the spectrum moves a path: its first term, and at most
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 
 
@@ -59,6 +61,7 @@ def rolled(
         theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
         if theirs + _MARGIN >= lead:
             return None
+    path = _climbed(path, juries[linear])
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
 
 
@@ -76,6 +79,22 @@ def _stretched(path: Path, jury: Jury, votes: np.ndarray) -> tuple[Path, np.ndar
                 break
             path, votes = longer, more
     return path, votes
+
+
+def _climbed(path: Path, jury: Jury) -> Path:
+    """The path nearby whose valleys the tiles' spectra show best."""
+    window = path.window(jury.places, _PEN) + 2 * _ROOM
+    usual = _USUAL * np.arange(1, len(path.terms) + 1)[:, None] ** -0.75
+
+    def moved(values: np.ndarray) -> Path:
+        return Path(path.terms + usual * values.reshape(path.terms.shape))
+
+    def draw(values: np.ndarray) -> tuple[np.ndarray, Callable]:
+        now = moved(values)
+        kernels = now.kernels(jury.places, window, _PEN)
+        return kernels, lambda slopes: (usual * now.slope(jury.places, _PEN, slopes)).ravel()
+
+    return moved(climbed(jury.judges, draw, path.terms.size)[0])
 
 
 def _field(path: Path, pen: float, frame: tuple[int, ...]) -> Blur:

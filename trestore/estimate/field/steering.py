@@ -48,7 +48,7 @@ class Steering:
         curvature = self._curvature(path) + np.diag(prior.ravel())
         misfit, residuals = self._misfit(path)
         for _ in range(_STEPS):
-            slope = self._slope(path, residuals) + prior * path.terms
+            slope = path.slope(self._places, self._pen, residuals) + prior * path.terms
             step = np.linalg.solve(curvature, slope.ravel()).reshape(slope.shape)
             step /= max(1, 4 * np.abs(step).max() / self._window)
             for length in _LENGTHS:
@@ -69,11 +69,6 @@ class Steering:
         match = float(np.vdot(kernels, self._targets))
         gain = match / (float(np.vdot(kernels, products)) + 1e-20)
         return -gain * match, gain * (gain * products - self._targets)
-
-    def _slope(self, path: Path, residuals: np.ndarray) -> np.ndarray:
-        (down, across), (d_down, d_across) = path.spots(self._places, self._window, self._pen)
-        pulls = np.vecdot(np.array([d_down, down]) @ residuals, np.array([across, d_across]))
-        return np.einsum("atj,atp->jp", pulls @ path.basis, levers(self._places)) / len(path.basis)
 
     def _curvature(self, path: Path) -> np.ndarray:
         """Two instants interact by the second derivatives of A's lags at their distance."""
