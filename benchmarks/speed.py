@@ -1,12 +1,14 @@
 """Time and memory, as ratios to a peer in the same run. Run it on an otherwise idle machine.
 
-    python benchmarks/speed.py [image] [blind] [large] [start] [paper]
+    python benchmarks/speed.py [image] [blind] [recorded] [large] [start] [paper]
 
 Times are those of whole processes, the best of a few runs. `paper` times the solves alone, and
-reads `paper/telescope.png` in the folder that TRESTORE_TEST_DATA names.
+reads `paper/telescope.png` in the folder that TRESTORE_TEST_DATA names. `recorded` sets the
+pictures in `recorded/` there against commit 7f29165, which it takes from git.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -159,6 +161,25 @@ def blind(folder: Path) -> Iterator[str]:
         yield row(f"12 MP {name}, no options", ours, *peer(which, source, kernel), target)
 
 
+def recorded(folder: Path) -> Iterator[str]:
+    if not (data := os.environ.get("TRESTORE_TEST_DATA")):
+        return
+    archive = ["git", "archive", "-o", folder / "peer.tar", "7f29165", "trestore"]
+    subprocess.run(archive, cwd=Path(__file__).parents[1], check=True)
+    shutil.unpack_archive(folder / "peer.tar", folder)
+    earlier = ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "trestore"]
+    output, pictures = ["-o", folder / "out.png"], sorted(Path(data).glob("recorded/*.png"))
+    costs = [
+        [
+            measure(*command, "deblur", picture, *output, *options, runs=1)
+            for command, options in (([TRESTORE], []), (earlier, ["--estimate", "shake"]))
+        ]
+        for picture in (pictures[0], *pictures)
+    ][1:]  # the first turn fills the caches
+    ours, theirs = map(Cost, np.mean(costs, 0)[:, 0], np.max(costs, 0)[:, 1])
+    yield row("a recorded shake, no options", ours, "7f29165, `--estimate shake`", theirs, 0.5)
+
+
 def large(folder: Path) -> Iterator[str]:
     sizes = (10000, 12000), (3000, 4000)
     sources = [mosaic_file(folder, *size) for size in sizes]
@@ -224,7 +245,7 @@ def start(folder: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (image, blind, large, start, paper)}
+    parts = {part.__name__: part for part in (image, blind, recorded, large, start, paper)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     print("| Work | Time | Peer | Its time | Ratio | Target | Peak memory |")

@@ -14,6 +14,7 @@ from trestore.estimate.curves import with_curve
 from trestore.estimate.field.following import Search
 from trestore.estimate.field.jury import refuted
 from trestore.estimate.field.optics import optical_field
+from trestore.estimate.field.path import Path
 from trestore.estimate.field.roll import rolled
 from trestore.operators.kernels import from_grid, from_psf, no_blur
 
@@ -67,6 +68,15 @@ def test_roll_is_found(sharp):
     for corner in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
         a, b = (ndimage.gaussian_filter(np.pad(g[corner], 3), 0.7) for g in (blur.grid, true))
         assert signal.correlate(a, b).max() > 0.93 * np.linalg.norm(a) * np.linalg.norm(b)
+
+
+def test_the_gradient_of_a_path_matches_differences():
+    random = np.random.default_rng(0)
+    terms, step = random.normal(size=(2, 4, 3))
+    places, slopes = random.uniform(-0.7, 0.7, (5, 2)), random.normal(size=(5, 21, 21))
+    after, before = (Path(terms + h * step).kernels(places, 21, 1.0) for h in (0.01, -0.01))
+    expected = np.vdot(slopes, after - before) / 0.02
+    assert np.vdot(Path(terms).slope(places, 1.0, slopes), step) == pytest.approx(expected, 0.01)
 
 
 def test_a_search_begun_early_finds_the_same_path(sharp):

@@ -1,6 +1,7 @@
 import io
 from itertools import product
 
+import cv2
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
@@ -250,6 +251,17 @@ def test_optical_shake(shared_data, picture, number):
         for x in (blurred, restored)
     )
     assert after > before + 6
+
+
+def test_the_light_along_a_long_trail_is_followed_until_it_settles(shared_data):
+    folder = shared_data / "recorded"
+    blurred, truth = (
+        np.asarray(Image.open(folder / name).convert("L"), np.float32) / 255
+        for name in ("2_10.png", "2_truth.jpg")
+    )
+    again = signal.fftconvolve(truth, estimate_shake([blurred]).kernel, "same").astype("f4")
+    inner = blurred[150:-150, 150:-150]
+    assert cv2.matchTemplate(again, inner, cv2.TM_CCOEFF_NORMED).max() > 0.99
 
 
 def test_spots_of_the_scene_do_not_make_defocus_a_trail(shared_data):

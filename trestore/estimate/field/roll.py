@@ -22,7 +22,7 @@ _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
 _PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
 _ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
 _PEN = 0.55  # of the kernels that are removed
-_USUAL, _ROOM = 1.5, 4  # pixels by which the spectrum moves a path: its first term, and at most
+_USUAL, _ROOM = 1.5, 4  # pixels by which the spectra move a path's first term, and room for that
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 
 
@@ -61,7 +61,10 @@ def rolled(
         theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
         if theirs + _MARGIN >= lead:
             return None
-    path = _climbed(path, juries[linear])
+    # Only a path that has won is fitted to the spectra, or a soft background's would win too.
+    fitted = _climbed(path, juries[linear])
+    if _votes(fitted, juries[linear]).mean() > ballot.mean():
+        path = fitted
     return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
 
 

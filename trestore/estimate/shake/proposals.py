@@ -19,7 +19,7 @@ from trestore.operators.kernels import Blur
 
 PATHS, REPEATS = 2, 4
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
-SLACK = 0.06  # of the evidence, which sees little of the finest detail: a tie goes to the finer
+SLACK = 0.06  # of the evidence, which sees little of the finest detail: within this, trails tie
 SEEN_BETTER, SAME = 0.03, 0.55  # the evidence that lights may lack, given this correlation
 HOPELESS = -0.03  # a lead that refining does not make up
 LARGEST_WINDOW = 255
@@ -99,7 +99,7 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
     curves = list(ranking.curves)
 
     def gain_by(stage: Stage) -> float:
-        """As a share of the lead. A trail that is about as good replaces the last."""
+        """As a share of the lead. A tie goes to the finer trail."""
         nonlocal blur, trail, curves
         trails = {linear: pyramid.refine(picture, trail, linear, limit, stage) for linear in curves}
         finer = ranking.best([_blur(t, linear, limit) for linear, t in trails.items()])

@@ -17,7 +17,8 @@ _LEAST_SIDE, _KERNELS_A_SIDE = 64, 3
 class LocalFilters:
     """Blocks overlap by half, under sine tapers whose squares sum to 1.
 
-    Σ taper · filter · taper is symmetric and positive, as conjugate gradients need.
+    Σ taper · filter · taper is symmetric and positive, as conjugate gradients need. Filters are
+    kept in OpenCV's packing, for its transforms take half the time.
     """
 
     def __init__(self, operator: Blurring, weight: float) -> None:
@@ -71,8 +72,7 @@ class LocalFilters:
 def _packing(side: int) -> tuple[np.ndarray, np.ndarray]:
     """The row and column of the half spectrum that each number of OpenCV's packed one comes from.
 
-    Its transforms take half the time. Real and imaginary parts alternate along each row, but down
-    the first and the last column.
+    Real and imaginary parts alternate along each row, but down the first and the last column.
     """
     paired = (np.arange(side) + 1) // 2
     down, across = np.meshgrid(np.arange(side), paired, indexing="ij")
