@@ -96,7 +96,7 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
 
     Light spreads slowly along a long trail, so the last stage that gained goes on while it does.
     """
-    curves = list(ranking.curves)
+    curves = _hopeful_curves(blur, ranking)
 
     def gain_by(stage: Stage) -> float:
         """As a share of the lead. A tie goes to the finer trail."""
@@ -118,6 +118,16 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
         if gain > SLACK:
             gain = gain_by(last)
     return blur
+
+
+def _hopeful_curves(blur: Blur, ranking: Ranking) -> list[bool]:
+    """Its own, and any under which a rough trail does nearly as well."""
+    own = ranking.best([blur])
+
+    def behind(linear: bool) -> float:
+        return ranking.standing(replace(blur, linear=linear), own.level).lead - own.lead
+
+    return [each for each in ranking.curves if each == blur.linear or behind(each) > HOPELESS]
 
 
 def _paths(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:
