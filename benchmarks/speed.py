@@ -2,9 +2,9 @@
 
     python benchmarks/speed.py [image] [blind] [recorded] [large] [start] [paper]
 
-Times are those of whole processes, the best of a few runs. `paper` times the solves alone, and
-reads `paper/telescope.png` in the folder that TRESTORE_TEST_DATA names. `recorded` sets the
-pictures in `recorded/` there against commit 7f29165, which it takes from git.
+Times are those of whole processes, taken in turns because a shared machine's speed drifts. `paper`
+times the solves alone. It and `recorded` read the folder that TRESTORE_TEST_DATA names, and
+`recorded` takes its peer, commit 7f29165, from git.
 """
 
 import os
@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 import timeit
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
@@ -37,8 +37,8 @@ psf, image = np.load(sys.argv[3]).astype("f4"), files.imread(sys.argv[1]).astype
 result = np.dstack([restoration.%s for channel in np.moveaxis(image, 2, 0)])
 files.imwrite(sys.argv[2], (result.clip(0, 1) * 255 + 0.5).astype("u1"))
 """
-WIENER = "scikit-image `wiener`", "wiener(channel, psf, 0.01)", 3
-LUCY = "its `richardson_lucy`, 30 steps", "richardson_lucy(channel, psf, 30)", 1
+WIENER = "scikit-image `wiener`", "wiener(channel, psf, 0.01)", 6
+LUCY = "its `richardson_lucy`, 30 steps", "richardson_lucy(channel, psf, 30)", 2
 
 
 class Cost(NamedTuple):
@@ -46,18 +46,21 @@ class Cost(NamedTuple):
     gigabytes: float | None = None
 
 
-def measure(*words: object, runs: int = 3) -> Cost:
-    costs = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            sys.exit(f"failed: {words}")
-        unit = 1 if sys.platform == "darwin" else 1024
-        costs.append(Cost(time.perf_counter() - start, usage.ru_maxrss * unit / 1e9))
-    return min(costs)
+def measure(*words: object) -> Cost:
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"failed: {words}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * unit / 1e9)
+
+
+def in_turns(turns: int, *commands: Sequence[object]) -> list[Cost]:
+    """The best run of each."""
+    costs = [[measure(*words) for words in commands] for _ in range(turns)]
+    return list(map(min, zip(*costs, strict=True)))
 
 
 def row(work: str, ours: Cost, peer: str, theirs: Cost, target: float | None) -> str:
@@ -127,28 +130,40 @@ def mosaic_file(
     return path
 
 
-def deblur(source: Path, *options: object, runs: int = 3) -> Cost:
+def deblur(source: Path, *options: object) -> list[object]:
     output = source.with_name("out.tif" if source.suffix == ".tif" else "out.png")
-    return measure(TRESTORE, "deblur", source, "-o", output, "--quiet", *options, runs=runs)
+    return [TRESTORE, "deblur", source, "-o", output, "--quiet", *options]
 
 
-def peer(which: tuple[str, str, int], source: Path, kernel: np.ndarray) -> tuple[str, Cost]:
-    name, call, runs = which
+def against(
+    peer: tuple[str, str, int],
+    source: Path,
+    kernel: np.ndarray,
+    *works: tuple[str, Sequence[object], float | None],
+) -> Iterator[str]:
+    """A row for each name, command and target. The peer restores `source`, told the kernel."""
+    name, call, turns = peer
     np.save(psf := source.with_name("psf.npy"), kernel)
     words = sys.executable, "-c", PEER % call, source, source.with_stem("peer"), psf
-    return name, measure(*words, runs=runs)
+    *costs, theirs = in_turns(turns, *(command for _, command, _ in works), words)
+    for (work, _, target), ours in zip(works, costs, strict=True):
+        yield row(work, ours, name, theirs, target)
 
 
 def image(folder: Path) -> Iterator[str]:
     source, given = mosaic_file(folder, 3000, 4000), ("--sigma", SIGMA)
-    wiener, lucy = (peer(which, source, gaussian()) for which in (WIENER, LUCY))
-    yield row(
-        "12 MP TIFF, `tikhonov`", deblur(source, *given, "--method", "tikhonov"), *wiener, 0.5
-    )
-    yield row("12 MP TIFF, `tAT`", deblur(source, *given, "--method", "tAT"), *wiener, 0.75)
-    yield row("12 MP TIFF, `--sigma 2`", deblur(source, *given), *lucy, 0.17)
-    source = mosaic_file(folder, 3000, 4000, None, True)
-    yield row("the same with a blown sky", deblur(source, *given, runs=2), *lucy, None)
+    direct = [
+        (f"12 MP TIFF, `{method}`", deblur(source, *given, "--method", method), target)
+        for method, target in (("tikhonov", 0.5), ("tAT", 0.75))
+    ]
+    yield from against(WIENER, source, gaussian(), *direct)
+    (sky := folder / "sky").mkdir()
+    blown = mosaic_file(sky, 3000, 4000, None, True)
+    default = [
+        ("12 MP TIFF, `--sigma 2`", deblur(source, *given), 0.17),
+        ("the same with a blown sky", deblur(blown, *given), None),
+    ]
+    yield from against(LUCY, source, gaussian(), *default)
 
 
 def blind(folder: Path) -> Iterator[str]:
@@ -157,8 +172,8 @@ def blind(folder: Path) -> Iterator[str]:
         ("JPEG with shake", trail(), LUCY, 0.4),
     ]:
         source = mosaic_file(folder, 3000, 4000, kernel, suffix=".jpg")
-        ours = deblur(source, runs=2)
-        yield row(f"12 MP {name}, no options", ours, *peer(which, source, kernel), target)
+        work = f"12 MP {name}, no options", deblur(source), target
+        yield from against(which, source, kernel, work)
 
 
 def recorded(folder: Path) -> Iterator[str]:
@@ -171,7 +186,7 @@ def recorded(folder: Path) -> Iterator[str]:
     output, pictures = ["-o", folder / "out.png"], sorted(Path(data).glob("recorded/*.png"))
     costs = [
         [
-            measure(*command, "deblur", picture, *output, *options, runs=1)
+            measure(*command, "deblur", picture, *output, *options)
             for command, options in (([TRESTORE], []), (earlier, ["--estimate", "shake"]))
         ]
         for picture in (pictures[0], *pictures)
@@ -197,7 +212,7 @@ def large(folder: Path) -> Iterator[str]:
         "`tikhonov` with `--mask`": [[*given, *direct, "--mask", mask] for mask in masks],
         "`tikhonov` with `--psf-grid`": [[*direct, "--psf-grid", field]] * 2,
     }.items():
-        big, small = (deblur(s, *o, runs=1) for s, o in zip(sources, options, strict=True))
+        big, small = in_turns(2, *(deblur(s, *o) for s, o in zip(sources, options, strict=True)))
         yield row(f"120 MP TIFF, {name}", big, "the same at 12 MP", small, 12)
 
 
@@ -237,10 +252,8 @@ def paper(folder: Path) -> Iterator[str]:
 
 
 def start(folder: Path) -> Iterator[str]:
-    ours, peer = (
-        Cost(measure(*words, runs=20).seconds)
-        for words in ([TRESTORE, "--help"], [sys.executable, "-c", "import numpy"])
-    )
+    costs = in_turns(20, [TRESTORE, "--help"], [sys.executable, "-c", "import numpy"])
+    ours, peer = (Cost(cost.seconds) for cost in costs)
     yield row("`trestore --help`", ours, "`import numpy`", peer, 1)
 
 

@@ -150,7 +150,7 @@ def speed(clips: Path, scratch: Path) -> None:
         # In turns, because a shared machine's speed drifts.
         turns = [
             (_time(restore, source, target, *options), _time(ffmpeg, "-i", source, *peer))
-            for _ in range(3)
+            for _ in range(5)
         ]
         ours, theirs = np.min(turns, axis=0)
         print(

@@ -59,8 +59,8 @@ if __name__ == "__main__":
         with get_context("spawn").Pool(1) as pool:
             pool.apply(make_stack, [folder])
         stack, psf = folder / "in.npy", folder / "psf.npy"
-        ours = measure(TRESTORE, "deblur", stack, "--psf", psf, "-o", folder / "ours.npy", runs=1)
-        theirs = measure(sys.executable, "-c", PEER, stack, psf, folder / "theirs.npy", runs=1)
+        ours = measure(TRESTORE, "deblur", stack, "--psf", psf, "-o", folder / "ours.npy")
+        theirs = measure(sys.executable, "-c", PEER, stack, psf, folder / "theirs.npy")
         print("| Tool | Time | Peak memory | Gain |\n|---|---|---|---|")
         for label, name, cost in (("trestore", "ours", ours), ("RedLionfish", "theirs", theirs)):
             figures = (
