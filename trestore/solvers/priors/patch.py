@@ -52,7 +52,7 @@ class _Schedule(NamedTuple):
 
 _SCHEDULES = {
     "quick": _Schedule(3, 12, 5, 3, (*_FULL[:2], _FULL[0]), _LESSER[1:]),
-    "usual": _Schedule(6, 20, 4, 11, _FULL, _LESSER),
+    "usual": _Schedule(5, 20, 4, 9, _FULL, _LESSER),
     "thorough": _Schedule(6, 20, 4, 11, _FULL[:2] * 2 + _FULL, _LESSER[:2] * 2 + _LESSER),
 }
 
