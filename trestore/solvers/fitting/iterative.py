@@ -10,6 +10,7 @@ import numpy as np
 from trestore.operators.grid import bridged
 from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.highlights import mended
+from trestore.solvers.fitting.local import LocalFilters
 from trestore.solvers.problem import Problem
 
 _MOST_STEPS = 200
@@ -21,8 +22,6 @@ class Iterative:
     """`misfits` are b − A x for the last solution."""
 
     def __init__(self, problem: Problem) -> None:
-        from trestore.solvers.fitting.local import LocalFilters  # brings in OpenCV
-
         self._problem = problem
         grid, data, weights = problem.grid, mended(problem), problem.weights
         self._weights = np.asarray(1 if weights is None else weights, grid.dtype)
