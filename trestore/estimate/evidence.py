@@ -40,6 +40,7 @@ from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 PHASE = 2.5  # makes up for what that floor takes from the fall
+EDGE = 1.0  # pixels; finer detail is as much the camera's work as the scene's, and is not gathered
 CONFIRMED = 2.0  # the most that lights add, as a multiple of the spectrum's evidence
 
 
@@ -81,6 +82,8 @@ class Evidence:
         seen *= strength.gain(view.plane) / (float(np.linalg.norm(seen)) + 1e-6)
         self._spectrum = forward(gradient_adjoint(seen * gradient(light))) / self._laplacian
         self.model = Whittle(power(self._spectrum), self._laplacian)
+        squares = sum(frequency**2 for frequency in self.model.frequencies)
+        self._resolved = np.exp(np.float32(-2 * (np.pi * EDGE) ** 2) * squares)
         flat = np.ones_like(self._laplacian)
         self._unblurred = self.model.describe(flat, 0 * flat).cost
 
@@ -92,7 +95,7 @@ class Evidence:
         gain = power(blur)
         best = self.model.describe(_tapered(gain), self._envelope(kernel))
         # The whitened scene, as far as it shows above the noise.
-        wiener = np.sqrt(best.scene / self._laplacian) / best.total
+        wiener = np.sqrt(best.scene / self._laplacian) / best.total * self._resolved
         share = float(np.vdot(self.model.weights, best.scene * gain / best.total))
         shown = self._spectrum * wiener
         drowned = FIDELITY**2 * wiener**2 + FAINT * power(shown)

@@ -22,7 +22,7 @@ STRETCH = (
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
 # is. So that curve has a price too, which is reached at this length.
 SHADOWS, LONG = 0.010, 24
-CONVINCING = 0.03  # evidence from the phase that no wrong kernel earns
+CONVINCING = 0.04  # evidence from the phase that no wrong kernel earns
 USUAL_LEAK, SPOT = 0.04, 7
 LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 25, 2.0
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several

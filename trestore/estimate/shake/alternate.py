@@ -30,17 +30,19 @@ class Stage:
     thinnest: float = 0.2  # pixels²: the least variance across a trail that it can vouch for
 
 
-def alternate(canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float) -> np.ndarray:
+def alternate(
+    canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
+) -> np.ndarray:
     """Fit scene and kernel in turn, with momentum because each step alone is short."""
     sigmas = [
         math.hypot(d, NOISE_FACTOR * noise) for d in np.geomspace(*stage.details, stage.rounds)
     ]
-    latent = Latent(canvas, kernel, sigmas[0], stage.faint_slope)
+    latent = scene(canvas, kernel, sigmas[0], stage.faint_slope)
     ahead = kernel
     for done, sigma in enumerate(sigmas):
         latent.update(ahead, sigma)
         equations = normal_equations(canvas, latent, len(kernel), stage.smoothness * sigma**2)
-        fitted = solve_kernel(*equations, ahead, stage.sparsity, stage.ridge)
+        fitted = solve_kernel(*equations, ahead, scene.toll * stage.sparsity, stage.ridge)
         previous = kernel
         kernel = taps.prune(fitted, stage.faint_taps[done >= 0.75 * stage.rounds])
         ahead = (kernel + stage.momentum * (kernel - previous)).clip(0)

@@ -19,7 +19,7 @@ TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
 NEIGHBOURS = 0.1  # the share of a variance that comes from the 3 × 3 pixels around
 
 
-class _Iterate:
+class Iterate:
     """The state of ADMM on z = Dx, kept from one kernel to the next. z tends to `targets`, or 0."""
 
     def __init__(self, plane: np.ndarray, targets: np.ndarray | None = None) -> None:
@@ -27,8 +27,8 @@ class _Iterate:
         self._targets = targets
 
     def split(self, keep: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """Step z and its dual; return the half spectrum that they ask of DᵀDx."""
-        return forward(loops.split(self.plane, self._dual, keep, spread, self._targets))
+        """Step z and its dual; return what they ask of DᵀDx."""
+        return loops.split(self.plane, self._dual, keep, spread, self._targets)
 
 
 class Latent:
@@ -39,15 +39,18 @@ class Latent:
     it leaves of the picture, and `squares` the square of that where the picture is known.
     """
 
+    toll = 1.0  # on stray light in the kernel, as a multiple of the stage's
+
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
         self._canvas, self._faint, self._data = canvas, faint, canvas.pixels.copy()
         draws = np.random.default_rng(0).random((3, *canvas.shape), np.float32)
         draws -= 0.5
         draws *= 12**0.5  # only their variance matters
         self._noise, self.blur = forward(draws[0]), canvas.transfer(kernel)
-        wiener = self._blended(np.zeros_like(self.blur), forward(canvas.pixels), 1.0, sigma)
-        self._scene = _Iterate(inverse(wiener))
-        self._error = _Iterate(np.zeros_like(canvas.pixels), draws[1:])
+        wiener, penalty = np.zeros_like(self.blur), (sigma / TYPICAL) ** 2
+        loops.blend(wiener, forward(canvas.pixels), 1.0, self.blur, canvas.laplacian, penalty)
+        self._scene = Iterate(inverse(wiener))
+        self._error = Iterate(np.zeros_like(canvas.pixels), draws[1:])
         self.edges = loops.edge_energy(self._scene.plane)
         self.update(kernel, sigma)
 
@@ -57,9 +60,9 @@ class Latent:
         self.blur, data = canvas.transfer(kernel), forward(self._data)
         shares = loops.shrinkage(self.edges, NEIGHBOURS, self._faint**2, TYPICAL**2)
         for _ in range(STEPS):
-            scene.plane = inverse(self._blended(scene.split(*shares), data, 1.0, sigma))
+            scene.plane = inverse(self._blended(self._pull(scene, shares), data, 1.0, sigma))
         for step in range(STEPS):
-            spectrum = self._blended(error.split(*shares), self._noise, sigma, sigma)
+            spectrum = self._blended(self._pull(error, shares), self._noise, sigma, sigma)
             if step == STEPS - 1:
                 self.error = power(spectrum)
             error.plane = inverse(spectrum)
@@ -70,9 +73,15 @@ class Latent:
         self.squares = loops.compare(canvas.pixels, canvas.known, blurred, self._data)
         self.misfit = np.subtract(canvas.pixels, blurred, out=blurred)
 
-    def _blended(
-        self, split: np.ndarray, data: np.ndarray, gain: float, sigma: float
-    ) -> np.ndarray:
-        penalty = (sigma / TYPICAL) ** 2
-        loops.blend(split, data, gain, self.blur, self._canvas.laplacian, penalty)
-        return split
+    def _pull(self, iterate: Iterate, shares: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """What the prior asks of the plane, times its stiffness."""
+        return iterate.split(*shares)
+
+    def _stiffness(self) -> tuple[np.ndarray, float]:
+        """The half spectrum with which the prior holds the plane, and its weight."""
+        return self._canvas.laplacian, 1.0
+
+    def _blended(self, pull: np.ndarray, data: np.ndarray, gain: float, sigma: float) -> np.ndarray:
+        spectrum, (stiffness, weight) = forward(pull), self._stiffness()
+        loops.blend(spectrum, data, gain, self.blur, stiffness, weight * (sigma / TYPICAL) ** 2)
+        return spectrum

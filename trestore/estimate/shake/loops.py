@@ -85,6 +85,26 @@ def split(
 
 
 @compiled
+def hold(
+    x: np.ndarray,
+    dual: np.ndarray,
+    keep: np.ndarray,
+    mean: np.ndarray,
+    weight: float,
+    out: np.ndarray,
+) -> None:
+    """ADMM's step z = keep (x + u) + mean, u += x − z, in place; `out` gains weight (z − u)."""
+    scale = np.float32(weight)
+    for i in range(len(x)):
+        here, u, share, offset, row = x[i], dual[i], keep[i], mean[i], out[i]
+        for j in range(len(row)):
+            both = here[j] + u[j]
+            z = share[j] * both + offset[j]
+            u[j] = both - z
+            row[j] += scale * (z + z - both)
+
+
+@compiled
 def blend(
     split: np.ndarray,
     data: np.ndarray,

@@ -13,6 +13,7 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
+from trestore.estimate.shake.marks import Marked
 from trestore.estimate.shake.pyramid import Trail
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
@@ -48,10 +49,12 @@ def shake_blur(
     def grow(start: Trail, linear: bool) -> Standing:
         trail = pyramid.grow(picture, start, linear, limit)
         rough[_blur(trail, linear, limit)] = trail
-        progress(len(rough) / 7)
+        progress(len(rough) / 8)
         return ranking.best(list(rough), ROUGH)
 
     best = grow(pyramid.point(picture, limit), curves[0])
+    if best.verdict.phase < CONVINCING:
+        best = grow(pyramid.point(picture, limit, Marked), curves[0])
     if len(curves) > 1 and best.verdict.phase < CONVINCING:
         best = grow(pyramid.point(picture, limit), curves[1])
     # A trail that failed says less about the curve than the kind of file does.

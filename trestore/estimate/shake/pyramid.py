@@ -13,6 +13,7 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.shake import taps
 from trestore.estimate.shake.alternate import Stage, alternate
 from trestore.estimate.shake.canvas import Canvas
+from trestore.estimate.shake.latent import Latent
 
 ZOOM = math.sqrt(2)
 SEED, THUMBNAIL = 5, 50  # the search starts where the window, or the picture, has shrunk to this
@@ -57,11 +58,15 @@ FINEST = replace(FINER, rounds=14, details=(0.007, 0.007))
 
 @dataclass(frozen=True, eq=False)
 class Trail:
-    """A kernel in a square window, for the picture reduced `level` times by `ZOOM`."""
+    """A kernel in a square window, for the picture reduced `level` times by `ZOOM`.
+
+    `scene` is what the picture is taken to show, wherever this trail is followed.
+    """
 
     kernel: np.ndarray
     level: int
     thinnest: float = COARSE.thinnest
+    scene: type[Latent] = Latent
 
     @property
     def scale(self) -> float:
@@ -75,7 +80,7 @@ class Trail:
         """For the next larger size, with room to grow."""
         wanted = GROWTH * ZOOM * taps.extent(self.kernel) + ROOM
         window = max(3, math.ceil(min(wanted, limit * ZOOM * self.scale)) | 1)
-        return Trail(taps.resample(self.kernel, ZOOM, window), self.level - 1)
+        return Trail(taps.resample(self.kernel, ZOOM, window), self.level - 1, scene=self.scene)
 
     def with_room(self, limit: int) -> Trail:
         kernel = taps.cut(taps.with_room(self.kernel, ROOM // 2), int(limit * self.scale) | 1)
@@ -89,10 +94,11 @@ class Trail:
         return taps.trim(taps.cut(kernel, limit))
 
 
-def point(picture: Picture, limit: int) -> Trail:
+def point(picture: Picture, limit: int, scene: type[Latent] = Latent) -> Trail:
     """No blur, at a size where none that fits in `limit` pixels would show."""
     reduction = min(limit / SEED, min(picture.shape) / THUMBNAIL)
-    return Trail(np.ones((1, 1), np.float32), 1 + max(1, math.ceil(math.log(reduction, ZOOM))))
+    level = 1 + max(1, math.ceil(math.log(reduction, ZOOM)))
+    return Trail(np.ones((1, 1), np.float32), level, scene=scene)
 
 
 def settle(picture: Picture, trail: Trail, linear: bool, limit: int) -> Trail:
@@ -127,5 +133,6 @@ def improve(picture: Picture, trail: Trail, linear: bool, stage: Stage, side: in
     light = view.light(linear)
     gain = strength.gain(light)
     noise = strength.noise(light, trail.scale * picture.white_noise, taps.extent(trail.kernel))
-    kernel = alternate(Canvas(light, view.hidden, gain, window), trail.kernel, stage, gain * noise)
-    return Trail(taps.without_strays(kernel), trail.level, stage.thinnest)
+    canvas = Canvas(light, view.hidden, gain, window)
+    kernel = alternate(canvas, trail.kernel, stage, gain * noise, trail.scene)
+    return replace(trail, kernel=taps.without_strays(kernel), thinnest=stage.thinnest)

@@ -1,0 +1,62 @@
+"""A scene of marks on a ground, such as ink on paper or lights in the dark.
+
+Edges alone cannot tell a thin stroke from the faint copies that a trail makes of it, and so keep
+only the trail's brightest part. Here the scene's departure m from its ground is Gaussian too, with
+a variance w that follows the scene, which adds Σ m² / w to the sum that `latent` minimises. Marks
+lie to one side of the ground. Where the ground is itself busy, w is large and says nothing.
+"""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+from trestore.estimate.shake import loops
+from trestore.estimate.shake.canvas import Canvas
+from trestore.estimate.shake.latent import NEIGHBOURS, TYPICAL, Iterate, Latent
+
+CELL, CELLS = 6, 9  # the ground is the median of so many cells a side, each of so many pixels
+HEIGHT = 0.2  # ADMM settles fastest for marks about this high
+NARROW = 0.25  # of the variance that a mark's own height suggests
+EDGES = 0.5  # the weight that the gradients keep
+_WEIGHT = (TYPICAL / HEIGHT) ** 2 / EDGES  # of the marks against the gradients, in ADMM
+
+
+class Marked(Latent):
+    """Marks lower than `faint` are part of the ground."""
+
+    toll = 3.0  # or the kernel learns the shape of the marks
+
+    def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
+        self._ground = _median(canvas.pixels)
+        departure = canvas.pixels - self._ground
+        self._side = 1 if np.vdot(departure**2, departure) > 0 else -1
+        self._floor = faint**2 + _median(np.abs(departure)) ** 2
+        self._draw = np.random.default_rng(1).standard_normal(canvas.shape, np.float32)
+        self._duals = np.zeros((2, *canvas.shape), np.float32)
+        self._held = canvas.laplacian + np.float32(_WEIGHT)
+        super().__init__(canvas, kernel, sigma, faint)
+
+    def update(self, kernel: np.ndarray, sigma: float) -> None:
+        energy = np.maximum(self._side * (self._scene.plane - self._ground), 0) ** 2
+        energy += NEIGHBOURS * (cv2.blur(energy, (3, 3)) - energy)
+        variance = NARROW * (energy + self._floor)
+        self._keep = variance / (variance + HEIGHT**2)
+        self._means = (1 - self._keep) * np.array([self._ground, np.sqrt(variance) * self._draw])
+        super().update(kernel, sigma)
+
+    def _pull(self, iterate: Iterate, shares: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        pull, which = super()._pull(iterate, shares), int(iterate is self._error)
+        loops.hold(iterate.plane, self._duals[which], self._keep, self._means[which], _WEIGHT, pull)
+        return pull
+
+    def _stiffness(self) -> tuple[np.ndarray, float]:
+        return self._held, EDGES
+
+
+def _median(plane: np.ndarray) -> np.ndarray:
+    rows, columns = plane.shape
+    cells = cv2.resize(plane, (-(-columns // CELL), -(-rows // CELL)), interpolation=cv2.INTER_AREA)
+    cells = cv2.GaussianBlur(ndimage.median_filter(cells, CELLS, mode="wrap"), (0, 0), 1)
+    return cv2.resize(cells, (columns, rows))
