@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 from trestore.errors import InputError
 from trestore.estimate.lights.drawn import drawn_trail, likeness
@@ -13,6 +13,7 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import CONVINCING, Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
+from trestore.estimate.shake.latent import Latent
 from trestore.estimate.shake.marks import Marked
 from trestore.estimate.shake.pyramid import Trail
 from trestore.operators import kernels
@@ -20,7 +21,8 @@ from trestore.operators.kernels import Blur
 
 PATHS, REPEATS = 2, 4
 ROUGH = 16  # pixels across which rough trails are compared: their outline is all that counts
-SLACK = 0.06  # of the evidence, which sees little of the finest detail: within this, trails tie
+SLACK = 0.02  # of the evidence, which sees little of the finest detail: within this, trails tie
+WORTH = 0.06  # and a stage that gained this much is worth repeating
 SEEN_BETTER, SAME = 0.03, 0.55  # the evidence that lights may lack, given this correlation
 HOPELESS = -0.03  # a lead that refining does not make up
 LARGEST_WINDOW = 255
@@ -98,17 +100,22 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
     """Admit ever fainter detail, for as long as the evidence holds up.
 
     Light spreads slowly along a long trail, so the last stage that gained goes on while it does.
+    Marks may find a trail that edges alone then draw better, so the first stage tries both.
     """
-    curves = _hopeful_curves(blur, ranking)
+    ways = list(product(_hopeful_curves(blur, ranking), dict.fromkeys([Latent, trail.scene])))
 
     def gain_by(stage: Stage) -> float:
         """As a share of the lead. A tie goes to the finer trail."""
-        nonlocal blur, trail, curves
-        trails = {linear: pyramid.refine(picture, trail, linear, limit, stage) for linear in curves}
-        finer = ranking.best([_blur(t, linear, limit) for linear, t in trails.items()])
+        nonlocal blur, trail, ways
+        trails = {}
+        for linear, scene in ways:
+            refined = pyramid.refine(picture, replace(trail, scene=scene), linear, limit, stage)
+            trails[_blur(refined, linear, limit)] = refined
+        finer = ranking.best(list(trails))
         gain = (finer.lead - ranking.standing(blur, finer.level).lead) / (abs(finer.lead) + 1e-9)
         if gain > -SLACK:
-            blur, trail, curves = finer.blur, trails[finer.blur.linear], [finer.blur.linear]
+            blur, trail = finer.blur, trails[finer.blur]
+            ways = [(blur.linear, trail.scene)]
         return gain
 
     last, gain = pyramid.FINE, 0.0
@@ -118,7 +125,7 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
         if more < 0:
             break
     for _ in range(REPEATS):
-        if gain > SLACK:
+        if gain > WORTH:
             gain = gain_by(last)
     return blur
 
