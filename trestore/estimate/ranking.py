@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from trestore.estimate.evidence import Evidence, Verdict
@@ -16,9 +17,10 @@ from trestore.operators.kernels import Blur
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
 PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.028, "shake": 0.03}
 TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
-STRETCH = (
-    0.001  # and an ellipse this for each pixel² of elongation: a long one is a disguised trail
-)
+# And this for each piece beyond the two of a double image. A camera's trail is all of a piece, but a
+# kernel that has learnt the rows of a page, or of windows, is scattered.
+PIECE = 0.04
+STRETCH = 0.001  # for each pixel² of an ellipse's elongation: a long one is a disguised trail
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
 # is. So that curve has a price too, which is reached at this length.
 SHADOWS, LONG = 0.010, 24
@@ -38,6 +40,11 @@ class Standing:
     verdict: Verdict
     lead: float
     level: int
+
+    @property
+    def convinces(self) -> bool:
+        """Whether the spectrum alone pays the price, and the phase confirms it beyond chance."""
+        return CONVINCING <= self.verdict.phase <= self.lead
 
     @property
     def doubt(self) -> float:
@@ -134,11 +141,22 @@ class Ranking:
 
 def price_of(blur: Blur, kernel: np.ndarray) -> float:
     if blur.kind == "shake":
-        return PRICES["shake"] + TAP / float(np.sum(kernel**2))
+        scatter = max(_pieces(blur.kernel) - 2, 0)
+        return PRICES["shake"] + TAP / float(np.sum(kernel**2)) + PIECE * scatter
     values = blur.parameters
     if stretch := np.ptp(values.get("sigma", [values.get("long", 0), values.get("short", 0)])):
         return PRICES["ellipse"] + STRETCH * float(stretch) ** 2
     return PRICES.get(blur.kind, 0.0)
+
+
+def _pieces(kernel: np.ndarray) -> float:
+    """How many islands of light there are. One that holds little of it counts for little."""
+    kernel = np.pad(kernel / kernel.sum(), 4)
+    around = cv2.GaussianBlur(kernel, (0, 0), 1)
+    labels = cv2.connectedComponents((around > 0.1 * np.vdot(around, kernel)).view(np.uint8))[1]
+    light = np.bincount(labels.ravel(), kernel.clip(0).ravel())[1:] + 1e-12
+    shares = light / light.sum()
+    return float(np.exp(-shares @ np.log(shares)))
 
 
 def _extent(blur: Blur) -> int:

@@ -30,7 +30,10 @@ _TYPICAL, _COSTS = np.array(
         (-7.0, 0.0004),  # the leak
     ]
 ).T
-_SCENE = 11
+_SCENE, _SLOPE = 11, 2
+# Print, and any scene of small marks, falls less steeply than usual. No blur could feign that, so
+# it costs only this share.
+_FLATTER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ class Whittle:
         )
         scene, noise, leaked = _powers(self._terms, values.astype(np.float32), leak)
         total = scene * gain + leaked + noise + FIDELITY**2
-        cost = self.cost(total)[0] + _COSTS @ (values - _TYPICAL) ** 2
+        cost = self.cost(total)[0] + _prices(values) @ (values - _TYPICAL) ** 2
         return Description(float(cost), scene, total, float(np.exp(values[-1] / 2)))
 
     def cost(self, total: np.ndarray) -> tuple[float, np.ndarray]:
@@ -116,7 +119,7 @@ def _powers(terms: np.ndarray, values: np.ndarray, leak: np.ndarray) -> tuple[np
 
 def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarray) -> np.ndarray:
     """The values that cost least, by Fisher scoring."""
-    values, precision = _TYPICAL.copy(), 2 * _COSTS * len(gain)
+    values = _TYPICAL.copy()
     typical = _powers(terms, values, leak)[0] * gain + 1e-30
     strong = typical >= np.quantile(typical, 0.9)
     values[0] = np.log(np.median(power[strong] / typical[strong]))
@@ -127,11 +130,12 @@ def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarra
         scene, noise, leaked = _powers(terms, values + step, leak)
         signal = scene * gain + leaked
         total = signal + noise + FIDELITY**2
-        cost = _costs(power, total).mean() + _COSTS @ (values + step - _TYPICAL) ** 2
+        prices = _prices(values + step)
+        cost = _costs(power, total).mean() + prices @ (values + step - _TYPICAL) ** 2
         if cost > least + 1e-5:
             step /= 3
             continue
-        least, values = cost, values + step
+        least, values, precision = cost, values + step, 2 * prices * len(gain)
         slopes = np.vstack([terms[:_SCENE] * signal, terms[_SCENE:] * noise, leaked]) / total
         pull = slopes @ (np.minimum(power / total, LOUD) - 1) - precision * (values - _TYPICAL)
         step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
@@ -139,6 +143,13 @@ def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarra
             break
         step /= max(1, np.abs(step).max() / 2)
     return values
+
+
+def _prices(values: np.ndarray) -> np.ndarray:
+    """Of each term's squared departure, on the side where its value lies."""
+    prices = _COSTS.copy()
+    prices[_SLOPE] *= _FLATTER if values[_SLOPE] > _TYPICAL[_SLOPE] else 1
+    return prices
 
 
 def _costs(power: np.ndarray, expected: np.ndarray) -> np.ndarray:

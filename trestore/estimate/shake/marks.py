@@ -16,7 +16,8 @@ from trestore.estimate.shake import loops
 from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.latent import NEIGHBOURS, TYPICAL, Iterate, Latent
 
-CELL, CELLS = 6, 9  # the ground is the median of so many cells a side, each of so many pixels
+CELL, CELLS = 6, 9  # the ground is judged from so many cells a side, each of so many pixels
+BARE = 25  # the percentage of them that even on a full page hold next to no marks
 HEIGHT = 0.2  # ADMM settles fastest for marks about this high
 NARROW = 0.25  # of the variance that a mark's own height suggests
 EDGES = 0.5  # the weight that the gradients keep
@@ -26,13 +27,14 @@ _WEIGHT = (TYPICAL / HEIGHT) ** 2 / EDGES  # of the marks against the gradients,
 class Marked(Latent):
     """Marks lower than `faint` are part of the ground."""
 
-    toll = 3.0  # or the kernel learns the shape of the marks
+    # Or the kernel learns the shape and the spacing of the marks.
+    toll, latitude = 3.0, 0.6
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
-        self._ground = _median(canvas.pixels)
-        departure = canvas.pixels - self._ground
+        departure = canvas.pixels - _nearby(canvas.pixels, 50)
         self._side = 1 if np.vdot(departure**2, departure) > 0 else -1
-        self._floor = faint**2 + _median(np.abs(departure)) ** 2
+        self._ground = _nearby(canvas.pixels, BARE if self._side > 0 else 100 - BARE)
+        self._floor = faint**2 + _nearby(np.abs(canvas.pixels - self._ground), 50) ** 2
         self._draw = np.random.default_rng(1).standard_normal(canvas.shape, np.float32)
         self._duals = np.zeros((2, *canvas.shape), np.float32)
         self._held = canvas.laplacian + np.float32(_WEIGHT)
@@ -55,8 +57,8 @@ class Marked(Latent):
         return self._held, EDGES
 
 
-def _median(plane: np.ndarray) -> np.ndarray:
+def _nearby(plane: np.ndarray, percentile: int) -> np.ndarray:
     rows, columns = plane.shape
     cells = cv2.resize(plane, (-(-columns // CELL), -(-rows // CELL)), interpolation=cv2.INTER_AREA)
-    cells = cv2.GaussianBlur(ndimage.median_filter(cells, CELLS, mode="wrap"), (0, 0), 1)
-    return cv2.resize(cells, (columns, rows))
+    cells = ndimage.percentile_filter(cells, percentile, CELLS, mode="wrap")
+    return cv2.resize(cv2.GaussianBlur(cells, (0, 0), 1), (columns, rows))

@@ -10,7 +10,7 @@ from itertools import islice, product
 from trestore.errors import InputError
 from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import CONVINCING, Ranking, Standing
+from trestore.estimate.ranking import Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
 from trestore.estimate.shake.latent import Latent
@@ -44,32 +44,34 @@ def window_limit(side: int, kernel_size: int | None) -> int:
 def shake_blur(
     picture: Picture, limit: int, ranking: Ranking, progress: Callable[[float], None]
 ) -> Blur:
-    """Rough trails are grown from several starts, and the one with the most evidence is refined."""
-    curves = sorted(ranking.curves, key=ranking.curves.__getitem__)
+    """Rough trails are offered until one convinces, and the best of them is refined."""
+    linear = min(ranking.curves, key=ranking.curves.__getitem__)
     rough: dict[Blur, Trail] = {}
-
-    def grow(start: Trail, linear: bool) -> Standing:
-        trail = pyramid.grow(picture, start, linear, limit)
-        rough[_blur(trail, linear, limit)] = trail
-        progress(len(rough) / 8)
-        return ranking.best(list(rough), ROUGH)
-
-    best = grow(pyramid.point(picture, limit), curves[0])
-    if best.verdict.phase < CONVINCING:
-        best = grow(pyramid.point(picture, limit, Marked), curves[0])
-    if len(curves) > 1 and best.verdict.phase < CONVINCING:
-        best = grow(pyramid.point(picture, limit), curves[1])
-    # A trail that failed says less about the curve than the kind of file does.
-    linear = best.blur.linear if best.verdict.phase > 0 else curves[0]
-    if best.verdict.phase < CONVINCING:
-        for start in islice(_paths(picture, limit, ranking, linear), PATHS):
-            best = grow(pyramid.settle(picture, start, linear, limit), linear)
+    for trails in _offers(picture, limit, ranking, linear):
+        rough |= {_blur(trail, linear, limit): trail for trail in trails}
+        progress(len(rough) / (3 + 2 * PATHS))
+        if (best := ranking.best(list(rough), ROUGH)).convinces:
+            break
     blur = best.blur
     if best.lead > HOPELESS:
         blur = _refined(picture, limit, ranking, blur, rough[blur])
-    if picture.lamps.any() or best.verdict.phase < CONVINCING:
+    if picture.lamps.any() or not best.convinces:
         return _drawn_or(blur, picture, limit, ranking)
     return blur
+
+
+def _offers(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[list[Trail]]:
+    """Trails that grow from a point, for each kind of scene; then the paths, and what they grow to.
+
+    A path stands for itself too, because growing may teach it the letters of a page.
+    """
+    for scene in Latent, Marked:
+        yield [pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)]
+    trails = []
+    for path in islice(_paths(picture, limit, ranking, linear), PATHS):
+        settled = pyramid.settle(picture, path, linear, limit)
+        trails += [path, pyramid.grow(picture, settled, linear, limit)]
+    yield trails
 
 
 def _drawn_or(grown: Blur, picture: Picture, limit: int, ranking: Ranking) -> Blur:
@@ -147,7 +149,7 @@ def _paths(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iter
         if min(picture.shape) * pyramid.ZOOM**-level < 2 * paths.GRID:
             break
         kernel = paths.best_path(picture.view(pyramid.ZOOM**-level, paths.SIDE), linear)
-        turns = [Trail(k, level) for k in (kernel, kernel[::-1, ::-1].copy())]
+        turns = [Trail(k, level, scene=Marked) for k in (kernel, kernel[::-1, ::-1].copy())]
         blurs = {_blur(trail, linear, limit): trail for trail in turns}
         better = ranking.best(list(blurs), ROUGH).blur
         found[better] = blurs[better]
