@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from trestore.estimate.field.jury import JUDGES, SMALLEST, Jury
+from trestore.estimate.field.jury import field_votes
 from trestore.estimate.lights.drawn import likeness
 from trestore.estimate.picture import Picture, best_pictures
-from trestore.estimate.ranking import WIDEST, Ranking, reduced_kernel
+from trestore.estimate.ranking import Ranking
 from trestore.estimate.shake.taps import area
 from trestore.operators.kernels import Blur
-from trestore.operators.varying import Field
 
 TOES, TOE_PRICE = (0.3, 0.6), 0.003
 SMOOTH = 0.02  # of a kernel's energy: with less than this beyond its first valley, it has none
@@ -85,11 +84,4 @@ class _Scales:
         return np.array([Ranking(self._pictures, {linear: 0}).best([blur]).verdict.total])
 
     def _tiles(self, linear: bool, toe: float) -> np.ndarray:
-        assert self._blur.grid is not None
-        (picture,), scale = self._pictures, min(1.0, WIDEST / max(self._blur.kernel.shape))
-        if scale * min(picture.shape) < SMALLEST:
-            return np.empty(0)
-        jury, field = Jury(picture, scale, linear, toe), Field.over(self._blur.grid, picture.shape)
-        centres = (jury.places * np.hypot(*picture.shape) + picture.shape) / 2
-        votes = jury.weigh(reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres)
-        return votes if len(votes) >= JUDGES / 3 else np.empty(0)
+        return field_votes(replace(self._blur, linear=linear, toe=toe), self._pictures[0])

@@ -17,8 +17,8 @@ from trestore.operators.kernels import Blur
 # The freer a kind, the more it can learn of a sharp scene. "No blur" has no evidence and no price.
 PRICES = {"gaussian": 0.015, "disk": 0.02, "ellipse": 0.025, "motion": 0.028, "shake": 0.03}
 TAP = 0.0001  # a free kernel pays this for each pixel that it covers, too
-# And this for each piece beyond the two of a double image. A camera's trail is all of a piece, but a
-# kernel that has learnt the rows of a page, or of windows, is scattered.
+# And this for each piece beyond the two of a double image. A camera's trail is all of a piece, but
+# a kernel that has learnt the rows of a page, or of windows, is scattered.
 PIECE = 0.04
 STRETCH = 0.001  # for each pixel² of an ellipse's elongation: a long one is a disguised trail
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
@@ -26,7 +26,7 @@ STRETCH = 0.001  # for each pixel² of an ellipse's elongation: a long one is a 
 SHADOWS, LONG = 0.010, 24
 CONVINCING = 0.04  # evidence from the phase that no wrong kernel earns
 USUAL_LEAK, SPOT = 0.04, 7
-LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 25, 2.0
+LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 15, 2.0
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
 SMALLEST = 96  # no picture is reduced to fewer pixels a side
 WIDEST = 32  # pixels of a view; a wider kernel is weighed on a reduced picture
@@ -43,15 +43,15 @@ class Standing:
 
     @property
     def convinces(self) -> bool:
-        """Whether the spectrum alone pays the price, and the phase confirms it beyond chance."""
-        return CONVINCING <= self.verdict.phase <= self.lead
+        """Whether the phase confirms the kernel beyond chance, and it is not scattered."""
+        return self.verdict.phase >= CONVINCING and not _scatter(self.blur.kernel)
 
     @property
     def doubt(self) -> float:
         """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
         rough = LEAK_DOUBT * (self.verdict.leak - USUAL_LEAK)
         if self.blur.kind == "shake" and _extent(self.blur) > SPOT:  # others have little phase
-            rough += PHASE_DOUBT * (CONVINCING / 2 - self.verdict.phase - self.verdict.lights / 4)
+            rough += PHASE_DOUBT * (CONVINCING - self.verdict.phase - self.verdict.lights / 4)
         return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 
 
@@ -91,7 +91,8 @@ class Ranking:
             return True
         scale = 2 ** (-self._level(blur, WIDEST) / 2)
         view, kernel = self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale)
-        return is_plausible(view, kernel, free=blur.kind == "shake")
+        free = blur.kind == "shake" and not self.best([blur]).convinces
+        return is_plausible(view, kernel, free)
 
     def is_surely_lopsided(self, blur: Blur) -> bool:
         """Whether the phase speaks clearly for the kernel, and against it turned half a circle."""
@@ -141,22 +142,21 @@ class Ranking:
 
 def price_of(blur: Blur, kernel: np.ndarray) -> float:
     if blur.kind == "shake":
-        scatter = max(_pieces(blur.kernel) - 2, 0)
-        return PRICES["shake"] + TAP / float(np.sum(kernel**2)) + PIECE * scatter
+        return PRICES["shake"] + TAP / float(np.sum(kernel**2)) + PIECE * _scatter(blur.kernel)
     values = blur.parameters
     if stretch := np.ptp(values.get("sigma", [values.get("long", 0), values.get("short", 0)])):
         return PRICES["ellipse"] + STRETCH * float(stretch) ** 2
     return PRICES.get(blur.kind, 0.0)
 
 
-def _pieces(kernel: np.ndarray) -> float:
-    """How many islands of light there are. One that holds little of it counts for little."""
+def _scatter(kernel: np.ndarray) -> float:
+    """The islands of light beyond two. One that holds little of it counts for little."""
     kernel = np.pad(kernel / kernel.sum(), 4)
     around = cv2.GaussianBlur(kernel, (0, 0), 1)
     labels = cv2.connectedComponents((around > 0.1 * np.vdot(around, kernel)).view(np.uint8))[1]
     light = np.bincount(labels.ravel(), kernel.clip(0).ravel())[1:] + 1e-12
     shares = light / light.sum()
-    return float(np.exp(-shares @ np.log(shares)))
+    return max(float(np.exp(-shares @ np.log(shares))) - 2, 0)
 
 
 def _extent(blur: Blur) -> int:

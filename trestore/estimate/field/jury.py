@@ -12,6 +12,7 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import SIDE, WIDEST, reduced_kernel
 from trestore.operators.kernels import Blur
 from trestore.operators.support import trimmed
+from trestore.operators.varying import Field
 
 JUDGES = 12
 SMALLEST = 200  # pixels a side; a smaller picture's tiles show too little
@@ -28,6 +29,18 @@ class Jury:
         """Each tile's evidence for its own kernel."""
         pairs = zip(self.judges, kernels, strict=True)
         return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
+
+
+def field_votes(blur: Blur, picture: Picture) -> np.ndarray:
+    """Each tile's evidence for a blur that has a grid; none at all if too few tiles can tell."""
+    assert blur.grid is not None
+    scale = min(1.0, WIDEST / max(blur.kernel.shape))
+    if scale * min(picture.shape) < SMALLEST:
+        return np.empty(0)
+    jury, field = Jury(picture, scale, blur.linear, blur.toe), Field.over(blur.grid, picture.shape)
+    centres = (jury.places * np.hypot(*picture.shape) + picture.shape) / 2
+    votes = jury.weigh(reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres)
+    return votes if len(votes) >= JUDGES / 3 else np.empty(0)
 
 
 def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:

@@ -10,7 +10,7 @@ from itertools import islice, product
 from trestore.errors import InputError
 from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import Ranking, Standing
+from trestore.estimate.ranking import Ranking
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
 from trestore.estimate.shake.latent import Latent
@@ -47,9 +47,9 @@ def shake_blur(
     """Rough trails are offered until one convinces, and the best of them is refined."""
     linear = min(ranking.curves, key=ranking.curves.__getitem__)
     rough: dict[Blur, Trail] = {}
-    for trails in _offers(picture, limit, ranking, linear):
-        rough |= {_blur(trail, linear, limit): trail for trail in trails}
-        progress(len(rough) / (3 + 2 * PATHS))
+    for trail in _offers(picture, limit, ranking, linear):
+        rough[_blur(trail, linear, limit)] = trail
+        progress(len(rough) / (3 + PATHS))
         if (best := ranking.best(list(rough), ROUGH)).convinces:
             break
     blur = best.blur
@@ -60,18 +60,28 @@ def shake_blur(
     return blur
 
 
-def _offers(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[list[Trail]]:
-    """Trails that grow from a point, for each kind of scene; then the paths, and what they grow to.
+def _offers(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:
+    """Trails that grow from a point, under each kind of scene; then those that grow from paths.
 
-    A path stands for itself too, because growing may teach it the letters of a page.
+    A path may do better as it is, for growing can teach it the letters of a page.
     """
     for scene in Latent, Marked:
-        yield [pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)]
-    trails = []
+        yield pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)
+    scenes = [Latent, Marked]
     for path in islice(_paths(picture, limit, ranking, linear), PATHS):
-        settled = pyramid.settle(picture, path, linear, limit)
-        trails += [path, pyramid.grow(picture, settled, linear, limit)]
-    yield trails
+        starts = (pyramid.settle(picture, replace(path, scene=s), linear, limit) for s in scenes)
+        trails = [path, *(pyramid.grow(picture, start, linear, limit) for start in starts)]
+        blurs = {_blur(trail, linear, limit): trail for trail in trails}
+        best = blurs[ranking.best(list(blurs)).blur]
+        scenes = [best.scene]
+        yield best
+
+
+def path_lead(picture: Picture, linear: bool) -> float:
+    """A quick sign of shake: how far the likeliest path, as it is, beats no blur."""
+    limit, ranking = window_limit(min(picture.shape), None), Ranking([picture], {linear: 0})
+    path = next(_paths(picture, limit, ranking, linear), None)
+    return ranking.best([_blur(path, linear, limit)], ROUGH).lead if path else -math.inf
 
 
 def _drawn_or(grown: Blur, picture: Picture, limit: int, ranking: Ranking) -> Blur:

@@ -1,6 +1,7 @@
 """The blur and the tone curve that samples show."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +30,7 @@ def found_blur(
     planes, curves, ceiling = _luminances(samples, options, encoding)
     with one_blas_thread():
         uniform = options.uniform or (options.estimate or "auto") != "auto"
-        field = None if uniform else _field(planes, curves)
+        field = None if uniform else _field(planes, curves, ceiling)
         blur = field or _searched(planes, options, curves, ceiling, progress)
         if _has_curve(blur, samples, options, encoding):
             from trestore.estimate.curves import with_curve
@@ -117,11 +118,22 @@ def _has_curve(
     return options.shapes_curve and not blur.is_identity and _may_be_curved(samples, encoding)
 
 
-def _field(planes: Sequence[np.ndarray], curves: dict[bool, float]) -> Blur | None:
+def _field(planes: Sequence[np.ndarray], curves: dict[bool, float], ceiling: float) -> Blur | None:
+    """A field is fitted against round kernels alone, so it still has to beat a camera's path."""
     from trestore.estimate.field.optics import optical_field
 
-    plane = np.ma.getdata(planes[len(planes) // 2])
-    return optical_field(to_linear(plane, 1.0 if min(curves, key=curves.__getitem__) else None))
+    plane, linear = planes[len(planes) // 2], min(curves, key=curves.__getitem__)
+    if not (field := optical_field(to_linear(np.ma.getdata(plane), 1.0 if linear else None))):
+        return None
+    from trestore.estimate.field.jury import field_votes
+    from trestore.estimate.picture import Picture
+    from trestore.estimate.shake.proposals import path_lead
+
+    picture = Picture(plane, ceiling)
+    if (lead := path_lead(picture, linear)) <= 0:
+        return field
+    votes = field_votes(replace(field, linear=linear), picture)
+    return None if len(votes) and votes.mean() < lead else field
 
 
 def _may_be_curved(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
