@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, product
 
 from trestore.errors import InputError
 from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import Ranking
+from trestore.estimate.ranking import WIDEST, Ranking
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
 from trestore.estimate.shake.latent import Latent
@@ -65,16 +65,19 @@ def _offers(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Ite
 
     A path may do better as it is, for growing can teach it the letters of a page.
     """
-    for scene in Latent, Marked:
-        yield pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)
+
+    def best(trails: Iterable[Trail], widest: int) -> Trail:
+        blurs = {_blur(trail, linear, limit): trail for trail in trails}
+        return blurs[ranking.best(list(blurs), widest).blur]
+
     scenes = [Latent, Marked]
+    for scene in scenes:
+        yield pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)
     for path in islice(_paths(picture, limit, ranking, linear), PATHS):
         starts = (pyramid.settle(picture, replace(path, scene=s), linear, limit) for s in scenes)
-        trails = [path, *(pyramid.grow(picture, start, linear, limit) for start in starts)]
-        blurs = {_blur(trail, linear, limit): trail for trail in trails}
-        best = blurs[ranking.best(list(blurs)).blur]
-        scenes = [best.scene]
-        yield best
+        grown = best((pyramid.grow(picture, start, linear, limit) for start in starts), ROUGH)
+        scenes = [grown.scene]
+        yield best([path, grown], WIDEST)
 
 
 def path_lead(picture: Picture, linear: bool) -> float:
