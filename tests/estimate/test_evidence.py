@@ -42,6 +42,16 @@ def test_the_true_kernel_has_the_most_evidence():
     assert max(weigh(kernel).total for kernel in wrong) < true.total / 2
 
 
+@pytest.mark.parametrize(("quality", "sharpening"), [(60, 0), (75, 2)])
+def test_the_phase_shows_through_what_a_camera_does_to_fine_detail(quality, sharpening):
+    blurred = photograph(SHARP, CORNER, 0.004)[0]
+    blurred += sharpening * (blurred - ndimage.gaussian_filter(blurred, 1))
+    image = Image.fromarray(np.uint8(255 * blurred.clip(0, 1)))
+    image.save(file := io.BytesIO(), "JPEG", quality=quality)
+    weigh = weigher(np.asarray(Image.open(file)) / 255)
+    assert weigh(CORNER).phase > 0.08 and weigh(CORNER[::-1, ::-1]).phase < 0
+
+
 def test_a_sharp_picture_speaks_against_every_blur():
     weigh = weigher(photograph(SHARP, np.ones((1, 1)), 0.004)[0])
     assert weigh(np.ones((1, 1))).total == pytest.approx(0, abs=2e-3)
@@ -53,7 +63,7 @@ def test_a_kernel_of_the_wrong_size_leaks_and_is_doubted():
     weigh = weigher(photograph(SHARP, kernels.motion(15, 0).kernel, 0.002)[0])
     right, rough = (weigh(kernels.motion(length, 0).kernel) for length in (15, 17))
     assert rough.leak > 2 * right.leak
-    scattered = Verdict(0.1, 0.0, rough.leak)
+    scattered = Verdict(0.1, 0.02, rough.leak)
     doubts = [
         Standing(kernels.from_psf(CORNER, "shake"), v, 0, 0).doubt
         for v in (right, scattered, Verdict(0, -9))

@@ -46,6 +46,15 @@ def test_split(draw, aimed):
     assert pull == close(differences_back(z - dual))
 
 
+def test_hold(draw):
+    x, dual, keep, mean, pull = draw(5)
+    both, before = x + dual, pull.copy()
+    z = keep * both + mean
+    loops.hold(x, dual, keep, mean, 0.4, pull)
+    assert dual == close(both - z)
+    assert pull == close(before + 0.4 * (z - dual))
+
+
 def test_blend(draw):
     (split, data, blur), laplacian = draw(3) + 1j * draw(3), draw()
     expected = (0.5 * blur.conj() * data + 0.3 * split) / (np.abs(blur) ** 2 + 0.3 * laplacian)

@@ -33,7 +33,7 @@ _TYPICAL, _COSTS = np.array(
 _SCENE, _SLOPE = 11, 2
 # Print, and any scene of small marks, falls less steeply than usual. No blur could feign that, so
 # it costs only this share.
-_FLATTER = 0.1
+_FLATTER = 0.3
 
 
 @dataclass(frozen=True, eq=False)

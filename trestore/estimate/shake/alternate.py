@@ -34,8 +34,9 @@ def alternate(
     canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
 ) -> np.ndarray:
     """Fit scene and kernel in turn, with momentum because each step alone is short."""
-    details = scene.latitude * np.geomspace(*stage.details, stage.rounds)
-    sigmas = [math.hypot(detail, NOISE_FACTOR * noise) for detail in details]
+    sigmas = [
+        math.hypot(d, NOISE_FACTOR * noise) for d in np.geomspace(*stage.details, stage.rounds)
+    ]
     latent = scene(canvas, kernel, sigmas[0], stage.faint_slope)
     ahead = kernel
     for done, sigma in enumerate(sigmas):

@@ -39,8 +39,7 @@ class Latent:
     it leaves of the picture, and `squares` the square of that where the picture is known.
     """
 
-    # Multiples of the stage's toll on stray light, and of the detail that it leaves unexplained.
-    toll, latitude = 1.0, 1.0
+    toll = 1.0  # on stray light in the kernel, as a multiple of the stage's
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
         self._canvas, self._faint, self._data = canvas, faint, canvas.pixels.copy()

@@ -27,8 +27,7 @@ _WEIGHT = (TYPICAL / HEIGHT) ** 2 / EDGES  # of the marks against the gradients,
 class Marked(Latent):
     """Marks lower than `faint` are part of the ground."""
 
-    # Or the kernel learns the shape and the spacing of the marks.
-    toll, latitude = 3.0, 0.6
+    toll = 3.0  # or the kernel learns the shape of the marks
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
         departure = canvas.pixels - _nearby(canvas.pixels, 50)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice, product
 
 from trestore.errors import InputError
 from trestore.estimate.lights.drawn import drawn_trail, likeness
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import WIDEST, Ranking
+from trestore.estimate.ranking import Ranking, Standing
 from trestore.estimate.shake import paths, pyramid
 from trestore.estimate.shake.alternate import Stage
 from trestore.estimate.shake.latent import Latent
@@ -44,40 +44,36 @@ def window_limit(side: int, kernel_size: int | None) -> int:
 def shake_blur(
     picture: Picture, limit: int, ranking: Ranking, progress: Callable[[float], None]
 ) -> Blur:
-    """Rough trails are offered until one convinces, and the best of them is refined."""
-    linear = min(ranking.curves, key=ranking.curves.__getitem__)
+    """Rough trails are grown until one convinces, and the one with most evidence is refined."""
+    curves = sorted(ranking.curves, key=ranking.curves.__getitem__)
+    starts = [(Latent, curves[0]), (Marked, curves[0]), *((Latent, c) for c in curves[1:])]
     rough: dict[Blur, Trail] = {}
-    for trail in _offers(picture, limit, ranking, linear):
-        rough[_blur(trail, linear, limit)] = trail
-        progress(len(rough) / (3 + PATHS))
-        if (best := ranking.best(list(rough), ROUGH)).convinces:
+
+    def offer(linear: bool, *trails: Trail) -> Standing:
+        blurs = {_blur(trail, linear, limit): trail for trail in trails}
+        chosen = ranking.best(list(blurs)).blur if len(blurs) > 1 else next(iter(blurs))
+        rough[chosen] = blurs[chosen]
+        progress(len(rough) / (len(starts) + PATHS + 2))
+        return ranking.best(list(rough), ROUGH)
+
+    for scene, linear in starts:
+        point = pyramid.point(picture, limit, scene)
+        if (best := offer(linear, pyramid.grow(picture, point, linear, limit))).convinces:
             break
+    else:
+        # A trail that failed says less about the curve than the kind of file does.
+        linear = best.blur.linear if best.verdict.phase > 0 else curves[0]
+        scene = rough[best.blur].scene
+        for path in islice(_paths(picture, limit, ranking, linear), PATHS):
+            start = pyramid.settle(picture, replace(path, scene=scene), linear, limit)
+            # The path may do better as it is, for growing can teach it the letters of a page.
+            best = offer(linear, path, pyramid.grow(picture, start, linear, limit))
     blur = best.blur
     if best.lead > HOPELESS:
         blur = _refined(picture, limit, ranking, blur, rough[blur])
     if picture.lamps.any() or not best.convinces:
         return _drawn_or(blur, picture, limit, ranking)
     return blur
-
-
-def _offers(picture: Picture, limit: int, ranking: Ranking, linear: bool) -> Iterator[Trail]:
-    """Trails that grow from a point, under each kind of scene; then those that grow from paths.
-
-    A path may do better as it is, for growing can teach it the letters of a page.
-    """
-
-    def best(trails: Iterable[Trail], widest: int) -> Trail:
-        blurs = {_blur(trail, linear, limit): trail for trail in trails}
-        return blurs[ranking.best(list(blurs), widest).blur]
-
-    scenes = [Latent, Marked]
-    for scene in scenes:
-        yield pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)
-    for path in islice(_paths(picture, limit, ranking, linear), PATHS):
-        starts = (pyramid.settle(picture, replace(path, scene=s), linear, limit) for s in scenes)
-        grown = best((pyramid.grow(picture, start, linear, limit) for start in starts), ROUGH)
-        scenes = [grown.scene]
-        yield best([path, grown], WIDEST)
 
 
 def path_lead(picture: Picture, linear: bool) -> float:
@@ -117,20 +113,20 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
     Light spreads slowly along a long trail, so the last stage that gained goes on while it does.
     Marks may find a trail that edges alone then draw better, so the first stage tries both.
     """
-    ways = list(product(_hopeful_curves(blur, ranking), dict.fromkeys([Latent, trail.scene])))
+    starts = [replace(trail, scene=scene) for scene in dict.fromkeys([Latent, trail.scene])]
+    ways = list(product(_hopeful_curves(blur, ranking), starts))
 
     def gain_by(stage: Stage) -> float:
         """As a share of the lead. A tie goes to the finer trail."""
-        nonlocal blur, trail, ways
+        nonlocal blur, ways
         trails = {}
-        for linear, scene in ways:
-            refined = pyramid.refine(picture, replace(trail, scene=scene), linear, limit, stage)
+        for linear, start in ways:
+            refined = pyramid.refine(picture, start, linear, limit, stage)
             trails[_blur(refined, linear, limit)] = refined
         finer = ranking.best(list(trails))
         gain = (finer.lead - ranking.standing(blur, finer.level).lead) / (abs(finer.lead) + 1e-9)
         if gain > -SLACK:
-            blur, trail = finer.blur, trails[finer.blur]
-            ways = [(blur.linear, trail.scene)]
+            blur, ways = finer.blur, [(finer.blur.linear, trails[finer.blur])]
         return gain
 
     last, gain = pyramid.FINE, 0.0
