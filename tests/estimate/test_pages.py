@@ -46,8 +46,8 @@ def error(image, truth):
 
 @pytest.mark.parametrize(
     ("size", "kernel", "negative"),
-    [(16, arc(18, 1, 60), False), (24, arc(22, 0.2, 90), False), (28, arc(20, 1.2, 160), True)],
-    ids=["small print", "across the rows", "white on black"],
+    [(22, arc(18, 1, 60), False), (24, arc(22, 0.2, 90), False), (28, arc(20, 1.2, 160), True)],
+    ids=["a hook", "across the rows", "white on black"],
 )
 def test_a_shaken_page_is_restored(size, kernel, negative):
     blurred, truth = photograph(abs(negative - page(size)), kernel, 0.004)

@@ -23,6 +23,7 @@ CRISP, FAIRLY_CRISP = 0.42, 0.33  # no blur but a double image leaves edges as c
 ECHO = 0.12  # the cepstrum of a sharp photograph peaks below this
 CRISP_WORTH = 0.3  # evidence for no blur, for each unit of crispness beyond the second
 VOUCHED = 0.01  # taken off the price of a kind that the user names
+TIE = 0.98  # of a trail's lead: a shape that reaches this is the same blur, more simply told
 AS_STORED: Mapping[bool, float] = {False: 0.0}
 
 
@@ -90,6 +91,9 @@ def _search(
     if not wanted:
         return None
     best = ranking.best(wanted)
+    if shapes := [blur for blur in wanted if blur.kind != "shake"]:
+        shape = ranking.best(shapes)
+        best = shape if shape.level == best.level and shape.lead > TIE * best.lead else best
     # A line whose phase does not show is not quite the trail, and is no simpler for being wrong.
     if free and best.blur.kind == "motion" and best.verdict.phase < CONVINCING / 3 < best.lead:
         bent = ranking.standing(bent_line(pictures[0], limit, ranking, best.blur), best.level)

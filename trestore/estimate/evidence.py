@@ -41,6 +41,7 @@ TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 PHASE = 2.5  # makes up for what that floor takes from the fall
 EDGE = 1.0  # pixels; finer detail is as much the camera's work as the scene's, and is not gathered
+BEYOND = 0.02  # of the phase's lead over the spectrum; enough to tell a trail from its half turn
 CONFIRMED = 2.0  # the most that lights add, as a multiple of the spectrum's evidence
 
 
@@ -102,8 +103,9 @@ class Evidence:
         floor = float(np.mean(gain * self._laplacian * drowned))
         before, after = (self._spread(shown * k, floor) for k in (np.sqrt(gain), blur.conj()))
         # The phase can only confirm. Alone, it would reward a kernel for gathering a scene's lines.
-        saved = self._unblurred - best.cost
-        return Verdict(saved, min(PHASE * share * (before - after), max(saved, 0)), best.leak)
+        saved, phase = self._unblurred - best.cost, PHASE * share * (before - after)
+        beyond = max(phase - max(saved, 0), 0)
+        return Verdict(saved, phase - (1 - BEYOND) * beyond, best.leak)
 
     def around(
         self, kernel: np.ndarray

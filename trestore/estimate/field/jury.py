@@ -16,6 +16,7 @@ from trestore.operators.varying import Field
 
 JUDGES = 12
 SMALLEST = 200  # pixels a side; a smaller picture's tiles show too little
+_CHANCE = 0.005  # a mean that the one tile which taught a kernel can reach alone
 
 
 class Jury:
@@ -53,4 +54,4 @@ def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:
         return False
     jury = Jury(Picture(plane, ceiling), scale, blur.linear)
     votes = jury.weigh([reduced_kernel(blur.kernel, scale)] * len(jury.places))
-    return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean()) < 0)
+    return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean() - _CHANCE) < 0)
