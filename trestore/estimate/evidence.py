@@ -8,8 +8,8 @@ log P + |Y|² / P (Whittle). A kernel gains by predicting the valleys of the spe
 heavily where it claims to have removed what is still there. Scene and noise are fitted afresh for
 each kernel, so only what no scene explains counts. A scene is near a power law, may favour some
 directions, may hold parallel lines, and is as soft as a lens leaves it; it pays for straying from
-that. A kernel pays likewise for its *leak*: how far its valleys have to be filled in, as when it is
-only roughly right.
+that, though little for being flatter, as print is. A kernel pays likewise for its *leak*: how far
+its valleys have to be filled in, as when it is only roughly right.
 
 *Phase.* Undoing the kernel's phase changes no power, and so has no Jacobian. The right phase
 gathers each edge into one place. Gradients whose variance varies from place to place cost the

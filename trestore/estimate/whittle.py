@@ -31,8 +31,8 @@ _TYPICAL, _COSTS = np.array(
     ]
 ).T
 _SCENE, _SLOPE = 11, 2
-# Print, and any scene of small marks, falls less steeply than usual. No blur could feign that, so
-# it costs only this share.
+# Print, and any scene of small marks, falls less steeply than usual. No blur makes a spectrum
+# flatter, so that costs only this share. At less, a sharp scene passes for a blurred flat one.
 _FLATTER = 0.3
 
 
