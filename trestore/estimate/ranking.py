@@ -24,7 +24,7 @@ STRETCH = 0.001  # for each pixel² of an ellipse's elongation: a long one is a 
 # In linear light the errors of an estimated kernel become black blotches, the more so the longer it
 # is. So that curve has a price too, which is reached at this length.
 SHADOWS, LONG = 0.010, 24
-CONVINCING = 0.04  # evidence from the phase that no wrong kernel earns
+CONVINCING = 0.04  # evidence from the phase that a wrong trail seldom earns
 USUAL_LEAK, SPOT = 0.04, 7
 LEAK_DOUBT, PHASE_DOUBT, MOST_DOUBT = 6, 15, 2.0
 SIDE, LEAST_SIDE = 560, 360  # of the view of one picture, and of each of several
@@ -91,8 +91,11 @@ class Ranking:
             return True
         scale = 2 ** (-self._level(blur, WIDEST) / 2)
         view, kernel = self._pictures[0].view(scale, SIDE), reduced_kernel(blur.kernel, scale)
-        free = blur.kind == "shake" and not self.best([blur]).convinces
-        return is_plausible(view, kernel, free)
+        if is_plausible(view, kernel, free=blur.kind == "shake"):
+            return True
+        # Print loses more contrast than a free kernel may claim. Mortar is not lopsided.
+        trusted = self.best([blur]).convinces and self.is_surely_lopsided(blur)
+        return trusted and is_plausible(view, kernel, free=False)
 
     def is_surely_lopsided(self, blur: Blur) -> bool:
         """Whether the phase speaks clearly for the kernel, and against it turned half a circle."""
