@@ -113,7 +113,7 @@ def _refined(picture: Picture, limit: int, ranking: Ranking, blur: Blur, trail: 
     Light spreads slowly along a long trail, so the last stage that gained goes on while it does.
     Marks may find a trail that edges alone then draw better, so the first stage tries both.
     """
-    starts = [replace(trail, scene=scene) for scene in dict.fromkeys([Latent, trail.scene])]
+    starts = [trail] if trail.scene is Latent else [replace(trail, scene=Latent), trail]
     ways = list(product(_hopeful_curves(blur, ranking), starts))
 
     def gain_by(stage: Stage) -> float:
