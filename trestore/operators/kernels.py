@@ -12,6 +12,8 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.operators.support import trimmed
 
+_ROUGH = 1.3
+
 
 @dataclass(frozen=True, eq=False)
 class Blur:
@@ -41,6 +43,11 @@ class Blur:
             return all(blur.is_identity for blur in self.channels)
         taps = self.kernel if self.grid is None else np.abs(self.grid).mean(axis=(0, 1))
         return bool(np.abs(taps).sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether there is a blur, and little doubt of it."""
+        return not self.is_identity and self.doubt < _ROUGH
 
     @property
     def envelope(self) -> np.ndarray:

@@ -25,10 +25,19 @@ _FINE = Stage(rounds=8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridg
 
 
 class Search:
-    """It needs no kernel, so it may be begun beside the search for one, to the same result."""
+    """It needs no kernel, so it may be begun beside the search for one, to the same result.
 
-    def __init__(self, plane: np.ndarray, curves: Mapping[bool, float]) -> None:
+    It starts from a still camera on a thumbnail, or from a `start`: a path and its scale.
+    """
+
+    def __init__(
+        self,
+        plane: np.ndarray,
+        curves: Mapping[bool, float],
+        start: tuple[Path, float] | None = None,
+    ) -> None:
         self._plane, self._linear = plane, min(curves, key=curves.__getitem__)
+        self._start = start or (Path(np.zeros((1, 3))), _THUMBNAIL / min(plane.shape))
         self._needed, self._turn = 0.0, math.inf
         self._begun: Future[tuple[Path, float] | None] | None = None
 
@@ -52,8 +61,9 @@ class Search:
         # Lamps stay for the search: their trails show a path well, and holes would shorten it.
         picture = Picture(self._plane, math.inf)
         corners = 0.85 * shapes.places(picture.shape, (2, 2))
-        first = max(round(math.log(min(picture.shape) / _THUMBNAIL, _ZOOM)), 1)
-        path = Path(np.zeros((1, 3)))
+        path, scale = self._start
+        first = max(round(-math.log(scale, _ZOOM)), 1)
+        path = Path(path.terms / scale / _ZOOM ** (first + 1))
         for level in range(first, -1, -1):
             path, scale = Path(_ZOOM * path.terms), _ZOOM**-level
             reach = path.reach(corners)

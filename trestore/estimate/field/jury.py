@@ -23,6 +23,7 @@ class Jury:
     """Tiles of the picture reduced by `scale`, at `places`."""
 
     def __init__(self, picture: Picture, scale: float, linear: bool, toe: float = 0.0) -> None:
+        self._frame, self._scale = picture.shape, scale
         views, self.places = tiles(picture.view(scale, max(picture.shape)), JUDGES, 0)
         self.judges = [Evidence(view, linear, toe) for view in views]
 
@@ -31,16 +32,22 @@ class Jury:
         pairs = zip(self.judges, kernels, strict=True)
         return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
 
+    def hear(self, blur: Blur) -> np.ndarray:
+        """The same for a blur of the whole picture, which may vary over it."""
+        if blur.grid is None:
+            return self.weigh([reduced_kernel(blur.kernel, self._scale)] * len(self.places))
+        field = Field.over(blur.grid, self._frame)
+        centres = (self.places * np.hypot(*self._frame) + self._frame) / 2
+        kernels = (field.at(*at[:, None])[0, 0] for at in centres)
+        return self.weigh(reduced_kernel(kernel, self._scale) for kernel in kernels)
+
 
 def field_votes(blur: Blur, picture: Picture) -> np.ndarray:
     """Each tile's evidence for a blur that has a grid; none at all if too few tiles can tell."""
-    assert blur.grid is not None
     scale = min(1.0, WIDEST / max(blur.kernel.shape))
     if scale * min(picture.shape) < SMALLEST:
         return np.empty(0)
-    jury, field = Jury(picture, scale, blur.linear, blur.toe), Field.over(blur.grid, picture.shape)
-    centres = (jury.places * np.hypot(*picture.shape) + picture.shape) / 2
-    votes = jury.weigh(reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres)
+    votes = Jury(picture, scale, blur.linear, blur.toe).hear(blur)
     return votes if len(votes) >= JUDGES / 3 else np.empty(0)
 
 
@@ -52,6 +59,5 @@ def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:
     scale = min(1.0, WIDEST / max(blur.kernel.shape))
     if plane.size < (2 * SIDE) ** 2 or scale * min(plane.shape) < SMALLEST:
         return False
-    jury = Jury(Picture(plane, ceiling), scale, blur.linear)
-    votes = jury.weigh([reduced_kernel(blur.kernel, scale)] * len(jury.places))
+    votes = Jury(Picture(plane, ceiling), scale, blur.linear).hear(blur)
     return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean() - _CHANCE) < 0)

@@ -1,22 +1,20 @@
 """Find a slanted plane of focus, or a lens's soft corners.
 
-Every block of a `Survey` says what each blur would cost it. Its *excess* under a field is how much
-more that costs than its own best blur. A field is proposed when it removes much of the excess that
-the best single kernel leaves, and when no block holds detail that the field would have wiped out.
-A subject in front of a soft background fails both: its blur is a step, and no smooth field.
+A field is proposed when it removes much of the `excess` that the best single kernel leaves, and
+when no block holds detail that the field would have wiped out. A subject in front of a soft
+background fails both: its blur is a step, and no smooth field.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from trestore.estimate.field import shapes
+from trestore.estimate.field.excess import least_excess
 from trestore.estimate.field.survey import SIDE, Survey, gains
 from trestore.estimate.region import binned
 from trestore.operators.kernels import Blur
@@ -26,7 +24,6 @@ _RADII = np.arange(0, 12.1, 0.5)
 _WIDTH_STEP, _WIDTHS, _DIRECTIONS = 1.3, 10, 12  # of the Gaussians, from _SCENE up
 _LONGEST = 3  # steps from one width of an ellipse to the other
 _REACH = SIDE // 4 - 1
-_DISSENT = 20.0  # an excess at which a block counts half
 _LEAD, _EXPLAINED = 3.0, 0.3  # the excess removed: for each block, and as a share
 _SMALLEST, _WORKING_SIDE = 3 * SIDE, 700
 
@@ -67,7 +64,7 @@ def _fit_slant(survey: Survey) -> _Fit:
         return shapes.slant_radius(values, *survey.places.T)[None] / _RADII[1]
 
     table, slopes = survey.costs(_disk_gains()[:, None]), np.arange(-14, 15, 2.0)
-    values, excess, even = _search(table, table, index, np.arange(0, 10, 0.7), slopes, slopes)
+    values, excess, even = least_excess(table, table, index, np.arange(0, 10, 0.7), slopes, slopes)
     # A slope that no block can feel is dropped: then the blur has faces, and is quicker to remove.
     values[1:] *= np.abs(values[1:]) * np.abs(survey.places).max(0) > _RADII[1] / 4
     nearest = np.rint(index(values)[0]).astype(int).clip(0, len(_RADII) - 1)
@@ -83,41 +80,10 @@ def _fit_lens(survey: Survey) -> _Fit:
     direction = np.rint(np.arctan2(v, u) / np.pi * _DIRECTIONS).astype(int) % _DIRECTIONS
     entry, log_gains = _ellipse_gains()
     table, corner = survey.costs(log_gains[:, direction])[entry], np.arange(0.2, 5, 0.4)
-    round_ones = table.diagonal().T
-    values, excess, even = _search(table, round_ones, index, np.arange(0.2, 3, 0.3), corner, corner)
+    round_ones, centre = table.diagonal().T, np.arange(0.2, 3, 0.3)
+    values, excess, even = least_excess(table, round_ones, index, centre, corner, corner)
     along, across = np.rint(index(values)).astype(int).clip(0, _WIDTHS - 1)
     return _Fit(values, excess, even, log_gains[entry[along, across], direction])
-
-
-def _search(
-    table: np.ndarray,
-    even: np.ndarray,
-    index: Callable[[np.ndarray], np.ndarray],
-    *ranges: np.ndarray,
-) -> tuple[np.ndarray, float, float]:
-    """The values whose `index` into the blocks' `table` of costs leaves the least excess.
-
-    Also that excess, and the least that a row of `even` leaves.
-    """
-    flat = table.reshape(-1, table.shape[-1])
-    least = flat.min(0)
-    telling = max(np.sum(1 - np.exp(-np.ptp(flat, axis=0) / _DISSENT)), len(least) / 4)
-
-    def mean_excess(costs: np.ndarray) -> np.ndarray:
-        return _DISSENT * np.log1p((costs - least) / _DISSENT).sum(-1) / telling
-
-    def best(trials: np.ndarray) -> tuple[np.ndarray, float]:
-        where = index(trials)
-        blocks = np.broadcast_to(np.arange(len(least)), where.shape[1:])
-        costs = ndimage.map_coordinates(table, [*where, blocks], order=1, mode="nearest")
-        excess = mean_excess(costs)
-        return trials[excess.argmin()], float(excess.min())
-
-    values, excess = best(np.array(list(product(*ranges))))
-    moves = np.array(list(product((0, -1, 1), repeat=3))) * [r[1] - r[0] for r in ranges]
-    for length in np.geomspace(0.5, 0.02, 12):
-        values, excess = best(values + length * moves)
-    return values, excess, float(mean_excess(even).min())
 
 
 @cache

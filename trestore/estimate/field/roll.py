@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from trestore.estimate import reasons
-from trestore.estimate.ascent import climbed
-from trestore.estimate.field import shapes
+from trestore.estimate.field.case import Case
 from trestore.estimate.field.following import Search
-from trestore.estimate.field.jury import JUDGES, Jury
 from trestore.estimate.field.path import Path
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import PRICES, price_of, reduced_kernel
+from trestore.estimate.ranking import PRICES
 from trestore.operators.kernels import Blur
 
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
-_LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell
-_PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
-_ROUGH = 1.3  # a rival with less doubt is sound, and only a turn can improve on it
-_PEN = 0.55  # of the kernels that are removed
-_USUAL, _ROOM = 1.5, 4  # pixels by which the spectra move a path's first term, and room for that
-_STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
+_LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell; else a sound rival stays
+_PRICE = PRICES["shake"]
+_SHOWN_PRICE = _PRICE / 2  # the blocks that showed a pivot are evidence too
+_PEN, _CRISP_PEN = 0.55, 0.4  # of the kernels that are removed; a pivot has to stay as it is
+_DOUBT = 1.5  # the short streaks round a pivot tell little of a path's faint ends
 
 
 def rolled(
@@ -39,67 +36,27 @@ def rolled(
     """
     if rival.advice in _SETTLED:
         return None
-    sound = not rival.is_identity and rival.doubt < _ROUGH
-    found = (search or Search(plane, curves)).result(_LEAST_TURN * sound)
-    if not found:
+    found = (search or Search(plane, curves)).result(_LEAST_TURN * rival.is_sound)
+    if not (found and (case := Case.of(*found, Picture(plane, ceiling), curves, _PEN))):
         return None
-    (path, scale), picture = found, Picture(plane, ceiling)
-    juries = {linear: Jury(picture, scale, linear) for linear in curves}
-    if min(len(jury.places) for jury in juries.values()) < JUDGES / 3:
+    if case.votes.mean() <= 0 or not (case := case.stretched()).beats(rival, _PRICE):
         return None
-    votes = {linear: _votes(path, jury) for linear, jury in juries.items()}
-    linear = max(curves, key=lambda linear: votes[linear].mean() - curves[linear])
-    if votes[linear].mean() <= 0:
-        return None
-    path, ballot = _stretched(path, juries[linear], votes[linear])
-    lead = ballot.mean() - _PRICE
-    # Shake blurs everything. A soft background speaks for a blur too, but only in its own tiles.
-    if min(lead, np.median(ballot) - _PRICE) <= 0:
-        return None
-    if not rival.is_identity:
-        kernel, jury = reduced_kernel(rival.kernel, scale), juries[rival.linear]
-        theirs = jury.weigh([kernel] * len(jury.places)).mean() - price_of(rival, kernel)
-        if theirs + _MARGIN >= lead:
-            return None
     # Only a path that has won is fitted to the spectra, or a soft background's would win too.
-    fitted = _climbed(path, juries[linear])
-    if _votes(fitted, juries[linear]).mean() > ballot.mean():
-        path = fitted
-    return replace(_field(Path(path.terms / scale), _PEN / scale, picture.shape), linear=linear)
+    return case.climbed().field()
 
 
-def _votes(path: Path, jury: Jury) -> np.ndarray:
-    return jury.weigh(path.kernels(jury.places, path.window(jury.places, _PEN), _PEN))
-
-
-def _stretched(path: Path, jury: Jury, votes: np.ndarray) -> tuple[Path, np.ndarray]:
-    """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""
-    for factors in _STRETCHES:
-        for _ in range(_MOST_STRETCHES):
-            longer = Path(path.terms * factors)
-            more = _votes(longer, jury)
-            if more.mean() <= votes.mean():
-                break
-            path, votes = longer, more
-    return path, votes
-
-
-def _climbed(path: Path, jury: Jury) -> Path:
-    """The path nearby whose valleys the tiles' spectra show best."""
-    window = path.window(jury.places, _PEN) + 2 * _ROOM
-    usual = _USUAL * np.arange(1, len(path.terms) + 1)[:, None] ** -0.75
-
-    def moved(values: np.ndarray) -> Path:
-        return Path(path.terms + usual * values.reshape(path.terms.shape))
-
-    def draw(values: np.ndarray) -> tuple[np.ndarray, Callable]:
-        now = moved(values)
-        kernels = now.kernels(jury.places, window, _PEN)
-        return kernels, lambda slopes: (usual * now.slope(jury.places, _PEN, slopes)).ravel()
-
-    return moved(climbed(jury.judges, draw, path.terms.size)[0])
-
-
-def _field(path: Path, pen: float, frame: tuple[int, ...]) -> Blur:
-    window = path.window(shapes.places(frame, (2, 2)), pen)
-    return shapes.roll(lambda at: path.kernels(at[None], window, pen), frame, path.turn, path.turn)
+def pivoted(
+    plane: np.ndarray,
+    turn: tuple[Path, float],
+    rival: Blur,
+    curves: Mapping[bool, float],
+    ceiling: float = 1.0,
+) -> Blur | None:
+    """Likewise from the `turn` that `pivot` saw, which a soft background does not show."""
+    (path, scale), picture = turn, Picture(plane, ceiling)
+    # Short streaks shrink to a point on a small picture, and long ones go astray on a large one.
+    found = [Search(plane, curves, (Path(n * path.terms), n * scale)).result(0) for n in (1, 2)]
+    cases = [Case.of(*each, picture, curves, _CRISP_PEN) for each in found if each]
+    fitted = [case.stretched().climbed() for case in cases if case]
+    best = max(fitted, key=lambda case: case.votes.mean(), default=None)
+    return replace(best.field(), doubt=_DOUBT) if best and best.beats(rival, _SHOWN_PRICE) else None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from trestore.estimate import reasons
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.restore.intake.encoding import Encoding
@@ -31,6 +32,8 @@ def found_blur(
     with one_blas_thread():
         uniform = options.uniform or (options.estimate or "auto") != "auto"
         field = None if uniform else _field(planes, curves, ceiling)
+        if field and _may_roll(planes, options):  # a turn about the centre softens the corners too
+            field = _pivoted(field, planes[0], curves, ceiling) or field
         blur = field or _searched(planes, options, curves, ceiling, progress)
         if _has_curve(blur, samples, options, encoding):
             from trestore.estimate.curves import with_curve
@@ -87,9 +90,23 @@ def _searched(
     finally:
         for search in searches:
             search.abandon()
+    if not blur.is_sound and blur.advice != reasons.TOO_LITTLE:
+        blur = _pivoted(blur, planes[0], curves, ceiling) or blur
     if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
         return estimate_blur(planes, "gaussian", None, curves, ceiling)
     return blur
+
+
+def _pivoted(
+    rival: Blur, plane: np.ndarray, curves: dict[bool, float], ceiling: float
+) -> Blur | None:
+    from trestore.estimate.field.pivot import first_turn
+
+    if not (turn := first_turn(np.ma.getdata(plane), min(curves, key=curves.__getitem__))):
+        return None
+    from trestore.estimate.field.roll import pivoted
+
+    return pivoted(plane, turn, rival, curves, ceiling)
 
 
 def _polished(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceiling: float) -> Blur:

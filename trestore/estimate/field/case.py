@@ -1,0 +1,98 @@
+"""The case for a camera's path: what the tiles say of it, and the paths nearby that they prefer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from trestore.estimate.ascent import climbed
+from trestore.estimate.field import shapes
+from trestore.estimate.field.jury import JUDGES, Jury
+from trestore.estimate.field.path import Path
+from trestore.estimate.picture import Picture
+from trestore.estimate.ranking import price_of, reduced_kernel
+from trestore.operators.kernels import Blur
+
+_MARGIN = 0.02  # a rival makes up a smaller lead once it is swayed
+_USUAL, _ROOM = 1.5, 4  # pixels by which the spectra move a path's first term, and room for that
+_STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A path on the picture at `scale`, and the votes of the jury for its likelier curve."""
+
+    path: Path
+    scale: float
+    pen: float
+    frame: tuple[int, ...]
+    juries: Mapping[bool, Jury]
+    linear: bool
+
+    @classmethod
+    def of(
+        cls, path: Path, scale: float, picture: Picture, curves: Mapping[bool, float], pen: float
+    ) -> Case | None:
+        juries = {linear: Jury(picture, scale, linear) for linear in curves}
+        if min(len(jury.places) for jury in juries.values()) < JUDGES / 3:
+            return None
+        cases = (cls(path, scale, pen, picture.shape, juries, linear) for linear in curves)
+        return max(cases, key=lambda case: case.votes.mean() - curves[case.linear])
+
+    @cached_property
+    def votes(self) -> np.ndarray:
+        jury, path = self.juries[self.linear], self.path
+        return jury.weigh(path.kernels(jury.places, path.window(jury.places, self.pen), self.pen))
+
+    def beats(self, rival: Blur, price: float) -> bool:
+        lead = self.votes.mean() - price
+        # Shake blurs everything. A soft background speaks for a blur only in its own tiles.
+        if min(lead, np.median(self.votes) - price) <= 0:
+            return False
+        if rival.is_identity:
+            return True
+        theirs = self.juries[rival.linear].hear(rival).mean()
+        theirs -= price_of(rival, reduced_kernel(rival.kernel, self.scale))
+        return bool(lead > theirs + _MARGIN)
+
+    def stretched(self) -> Case:
+        """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""
+        case = self
+        for factors in _STRETCHES:
+            for _ in range(_MOST_STRETCHES):
+                if (longer := case._or(Path(case.path.terms * factors))) is case:
+                    break
+                case = longer
+        return case
+
+    def climbed(self) -> Case:
+        """The path nearby whose valleys the tiles' spectra show best."""
+        path, pen, jury = self.path, self.pen, self.juries[self.linear]
+        window = path.window(jury.places, pen) + 2 * _ROOM
+        usual = _USUAL * np.arange(1, len(path.terms) + 1)[:, None] ** -0.75
+
+        def moved(values: np.ndarray) -> Path:
+            return Path(path.terms + usual * values.reshape(path.terms.shape))
+
+        def draw(values: np.ndarray) -> tuple[np.ndarray, Callable]:
+            now = moved(values)
+            kernels = now.kernels(jury.places, window, pen)
+            return kernels, lambda slopes: (usual * now.slope(jury.places, pen, slopes)).ravel()
+
+        return self._or(moved(climbed(jury.judges, draw, path.terms.size)[0]))
+
+    def field(self) -> Blur:
+        path, pen = Path(self.path.terms / self.scale), self.pen / self.scale
+        window = path.window(shapes.places(self.frame, (2, 2)), pen)
+        blur = shapes.roll(
+            lambda at: path.kernels(at[None], window, pen), self.frame, path.turn, path.turn
+        )
+        return replace(blur, linear=self.linear)
+
+    def _or(self, path: Path) -> Case:
+        """The case for the other path, if that has more evidence."""
+        other = replace(self, path=path)
+        return other if other.votes.mean() > self.votes.mean() else self
