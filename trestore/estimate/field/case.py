@@ -16,7 +16,6 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import price_of, reduced_kernel
 from trestore.operators.kernels import Blur
 
-_MARGIN = 0.02  # a rival makes up a smaller lead once it is swayed
 _USUAL, _ROOM = 1.5, 4  # pixels by which the spectra move a path's first term, and room for that
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 
@@ -47,7 +46,7 @@ class Case:
         jury, path = self.juries[self.linear], self.path
         return jury.weigh(path.kernels(jury.places, path.window(jury.places, self.pen), self.pen))
 
-    def beats(self, rival: Blur, price: float) -> bool:
+    def beats(self, rival: Blur, price: float, margin: float = 0.0) -> bool:
         lead = self.votes.mean() - price
         # Shake blurs everything. A soft background speaks for a blur only in its own tiles.
         if min(lead, np.median(self.votes) - price) <= 0:
@@ -56,7 +55,7 @@ class Case:
             return True
         theirs = self.juries[rival.linear].hear(rival).mean()
         theirs -= price_of(rival, reduced_kernel(rival.kernel, self.scale))
-        return bool(lead > theirs + _MARGIN)
+        return bool(lead > theirs + margin)
 
     def stretched(self) -> Case:
         """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""

@@ -26,7 +26,7 @@ _LENGTHS, _DIRECTIONS = np.array([0, 2.5, 4, 6.3, 10, 16, 24]), 8
 # this share of the time, and is a Gaussian for the remainder.
 _REST, _PEN = 0.3, 0.5
 _SWIRL = 0.15  # the σ of a swirling background, across its streaks, as a share of their length
-_LEAD, _EXPLAINED = 3.0, 0.25  # the excess removed: for each block, and as a share
+_LEAD, _EXPLAINED = 2.5, 0.15  # the excess removed: for each block, and as a share
 _SIDES = 200, 400, 800  # at which the shorter side is surveyed
 _COARSE, _RINGED = 2, 0.45  # σ in pixels; rings align by 0.7 or more, and other scenes by under 0.3
 

@@ -17,7 +17,7 @@ from trestore.operators.kernels import Blur
 
 _SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
 _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell; else a sound rival stays
-_PRICE = PRICES["shake"]
+_PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
 _SHOWN_PRICE = _PRICE / 2  # the blocks that showed a pivot are evidence too
 _PEN, _CRISP_PEN = 0.55, 0.4  # of the kernels that are removed; a pivot has to stay as it is
 _DOUBT = 1.5  # the short streaks round a pivot tell little of a path's faint ends
@@ -39,7 +39,7 @@ def rolled(
     found = (search or Search(plane, curves)).result(_LEAST_TURN * rival.is_sound)
     if not (found and (case := Case.of(*found, Picture(plane, ceiling), curves, _PEN))):
         return None
-    if case.votes.mean() <= 0 or not (case := case.stretched()).beats(rival, _PRICE):
+    if case.votes.mean() <= 0 or not (case := case.stretched()).beats(rival, _PRICE, _MARGIN):
         return None
     # Only a path that has won is fitted to the spectra, or a soft background's would win too.
     return case.climbed().field()
