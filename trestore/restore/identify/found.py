@@ -90,8 +90,7 @@ def _searched(
     finally:
         for search in searches:
             search.abandon()
-    traced = blur.kind in ("shake", "roll") and blur.is_sound
-    if not traced and blur.advice != reasons.TOO_LITTLE:
+    if not (blur.kind == "shake" and blur.is_sound) and blur.advice != reasons.TOO_LITTLE:
         blur = _pivoted(blur, planes[0], curves, ceiling) or blur
     if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
         return estimate_blur(planes, "gaussian", None, curves, ceiling)
