@@ -20,6 +20,7 @@ _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell; else a so
 _PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
 _SHOWN_PRICE = _PRICE / 2  # the blocks that showed a pivot are evidence too
 _PEN, _CRISP_PEN = 0.55, 0.4  # of the kernels that are removed; a pivot has to stay as it is
+_PACES = (0.7, 0.2, 0, 0, 0, 0), (0.7, -0.2, 0, 0, 0, 0)  # a path's terms: slow at either end
 _DOUBT = 1.5  # the short streaks round a pivot tell little of a path's faint ends
 
 
@@ -55,8 +56,12 @@ def pivoted(
     """Likewise from the `turn` that `pivot` saw, which a soft background does not show."""
     (path, scale), picture = turn, Picture(plane, ceiling)
     # Short streaks shrink to a point on a small picture, and long ones go astray on a large one.
-    found = [Search(plane, curves, (Path(n * path.terms), n * scale)).result(0) for n in (1, 2)]
-    cases = [Case.of(*each, picture, curves, _CRISP_PEN) for each in found if each]
+    searches = (Search(plane, curves, (Path(n * path.terms), n * scale)) for n in (1, 2))
+    paths = [found for search in searches if (found := search.result(0))]
+    # On a texture the search shortens the path at any size, so the spectra also get it as it was.
+    for _, finer in paths[:1]:
+        paths += [(Path(np.outer(pace, path.terms) * finer / scale), finer) for pace in _PACES]
+    cases = [Case.of(*each, picture, curves, _CRISP_PEN) for each in paths]
     fitted = [case.stretched().climbed() for case in cases if case]
     best = max(fitted, key=lambda case: case.votes.mean(), default=None)
     return replace(best.field(), doubt=_DOUBT) if best and best.beats(rival, _SHOWN_PRICE) else None
