@@ -40,6 +40,10 @@ def blurred(scene, kernels):
     return total[reach:-reach, reach:-reach]
 
 
+def noisy(plane):
+    return (plane + np.random.default_rng(0).normal(0, 0.002, plane.shape)).astype(np.float32)
+
+
 def slanted(radii=(3.5, 2.5, 1.5)):
     """Disks that change from the first row to the last."""
     reach = int(max(radii)) + 1

@@ -4,7 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
-from fields import blurred, leaves, slanted, trails
+from fields import blurred, leaves, noisy, slanted, trails
 from pictures import call
 from PIL import Image
 from scipy import ndimage, signal
@@ -24,10 +24,6 @@ SHAPE = 330, 440
 @pytest.fixture(scope="module")
 def sharp():
     return ndimage.gaussian_filter(leaves(*SHAPE), 0.45)
-
-
-def noisy(plane):
-    return (plane + np.random.default_rng(0).normal(0, 0.002, plane.shape)).astype(np.float32)
 
 
 @pytest.mark.parametrize("turned", [False, True])

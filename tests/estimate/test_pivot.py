@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fields import blurred, leaves
+from fields import blurred, leaves, noisy
 from scipy import ndimage
 
 import trestore
@@ -16,10 +16,6 @@ V, U = np.meshgrid(np.linspace(-0.6, 0.6, 7), np.linspace(-0.8, 0.8, 9), indexin
 @pytest.fixture(scope="module")
 def sharp():
     return ndimage.gaussian_filter(leaves(*SHAPE), 0.3)
-
-
-def noisy(plane):
-    return (plane + np.random.default_rng(0).normal(0, 0.002, plane.shape)).astype(np.float32)
 
 
 def turns(turn, pivot):

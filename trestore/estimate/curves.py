@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from trestore.estimate.field.jury import field_votes
+from trestore.estimate.field.jury import frame_votes
 from trestore.estimate.lights.drawn import likeness
 from trestore.estimate.picture import Picture, best_pictures
 from trestore.estimate.ranking import Ranking
@@ -84,4 +84,4 @@ class _Scales:
         return np.array([Ranking(self._pictures, {linear: 0}).best([blur]).verdict.total])
 
     def _tiles(self, linear: bool, toe: float) -> np.ndarray:
-        return field_votes(replace(self._blur, linear=linear, toe=toe), self._pictures[0])
+        return frame_votes(replace(self._blur, linear=linear, toe=toe), self._pictures[0])

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -30,16 +30,6 @@ class Case:
     frame: tuple[int, ...]
     juries: Mapping[bool, Jury]
     linear: bool
-
-    @classmethod
-    def of(
-        cls, path: Path, scale: float, picture: Picture, curves: Mapping[bool, float], pen: float
-    ) -> Case | None:
-        juries = {linear: Jury(picture, scale, linear) for linear in curves}
-        if min(len(jury.places) for jury in juries.values()) < JUDGES / 3:
-            return None
-        cases = (cls(path, scale, pen, picture.shape, juries, linear) for linear in curves)
-        return max(cases, key=lambda case: case.votes.mean() - curves[case.linear])
 
     @cached_property
     def votes(self) -> np.ndarray:
@@ -95,3 +85,19 @@ class Case:
         """The case for the other path, if that has more evidence."""
         other = replace(self, path=path)
         return other if other.votes.mean() > self.votes.mean() else self
+
+
+def cases(
+    paths: Iterable[tuple[Path, float]], picture: Picture, curves: Mapping[bool, float], pen: float
+) -> Iterator[Case]:
+    """For each path, with its scale, that enough tiles can judge."""
+
+    @cache
+    def juries_at(scale: float) -> dict[bool, Jury]:
+        return {linear: Jury(picture, scale, linear) for linear in curves}
+
+    for path, scale in paths:
+        juries = juries_at(scale)
+        if min(len(jury.places) for jury in juries.values()) >= JUDGES / 3:
+            each = (Case(path, scale, pen, picture.shape, juries, linear) for linear in curves)
+            yield max(each, key=lambda case: case.votes.mean() - curves[case.linear])

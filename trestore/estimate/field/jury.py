@@ -42,8 +42,8 @@ class Jury:
         return self.weigh(reduced_kernel(kernel, self._scale) for kernel in kernels)
 
 
-def field_votes(blur: Blur, picture: Picture) -> np.ndarray:
-    """Each tile's evidence for a blur that has a grid; none at all if too few tiles can tell."""
+def frame_votes(blur: Blur, picture: Picture) -> np.ndarray:
+    """Each tile's evidence for a blur, at a size that suits it; none if too few can tell."""
     scale = min(1.0, WIDEST / max(blur.kernel.shape))
     if scale * min(picture.shape) < SMALLEST:
         return np.empty(0)
@@ -56,8 +56,7 @@ def refuted(blur: Blur, plane: np.ndarray, ceiling: float) -> bool:
 
     A free kernel can learn a pattern that fills the view, such as the bars of windows.
     """
-    scale = min(1.0, WIDEST / max(blur.kernel.shape))
-    if plane.size < (2 * SIDE) ** 2 or scale * min(plane.shape) < SMALLEST:
+    if plane.size < (2 * SIDE) ** 2:
         return False
-    votes = Jury(Picture(plane, ceiling), scale, blur.linear).hear(blur)
-    return len(votes) >= JUDGES / 3 and bool(max(np.median(votes), votes.mean() - _CHANCE) < 0)
+    votes = frame_votes(blur, Picture(plane, ceiling))
+    return len(votes) > 0 and bool(max(np.median(votes), votes.mean() - _CHANCE) < 0)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.estimate import reasons
-from trestore.estimate.field.case import Case
+from trestore.estimate.field.case import cases
 from trestore.estimate.field.following import Search
 from trestore.estimate.field.path import Path
 from trestore.estimate.picture import Picture
@@ -38,9 +38,13 @@ def rolled(
     if rival.advice in _SETTLED:
         return None
     found = (search or Search(plane, curves)).result(_LEAST_TURN * rival.is_sound)
-    if not (found and (case := Case.of(*found, Picture(plane, ceiling), curves, _PEN))):
+    if not found:
         return None
-    if case.votes.mean() <= 0 or not (case := case.stretched()).beats(rival, _PRICE, _MARGIN):
+    case = next(cases([found], Picture(plane, ceiling), curves, _PEN), None)
+    if not case or case.votes.mean() <= 0:
+        return None
+    case = case.stretched()
+    if not case.beats(rival, _PRICE, _MARGIN):
         return None
     # Only a path that has won is fitted to the spectra, or a soft background's would win too.
     return case.climbed().field()
@@ -58,10 +62,11 @@ def pivoted(
     # Short streaks shrink to a point on a small picture, and long ones go astray on a large one.
     searches = (Search(plane, curves, (Path(n * path.terms), n * scale)) for n in (1, 2))
     paths = [found for search in searches if (found := search.result(0))]
+    if not paths:
+        return None
     # On a texture the search shortens the path at any size, so the spectra also get it as it was.
-    for _, finer in paths[:1]:
-        paths += [(Path(np.outer(pace, path.terms) * finer / scale), finer) for pace in _PACES]
-    cases = [Case.of(*each, picture, curves, _CRISP_PEN) for each in paths]
-    fitted = [case.stretched().climbed() for case in cases if case]
+    finer = paths[0][1]
+    paths += [(Path(np.outer(pace, path.terms) * finer / scale), finer) for pace in _PACES]
+    fitted = [case.stretched().climbed() for case in cases(paths, picture, curves, _CRISP_PEN)]
     best = max(fitted, key=lambda case: case.votes.mean(), default=None)
     return replace(best.field(), doubt=_DOUBT) if best and best.beats(rival, _SHOWN_PRICE) else None

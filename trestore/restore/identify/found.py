@@ -142,14 +142,14 @@ def _field(planes: Sequence[np.ndarray], curves: dict[bool, float], ceiling: flo
     plane, linear = planes[len(planes) // 2], min(curves, key=curves.__getitem__)
     if not (field := optical_field(to_linear(np.ma.getdata(plane), 1.0 if linear else None))):
         return None
-    from trestore.estimate.field.jury import field_votes
+    from trestore.estimate.field.jury import frame_votes
     from trestore.estimate.picture import Picture
     from trestore.estimate.shake.proposals import path_lead
 
     picture = Picture(plane, ceiling)
     if (lead := path_lead(picture, linear)) <= 0:
         return field
-    votes = field_votes(replace(field, linear=linear), picture)
+    votes = frame_votes(replace(field, linear=linear), picture)
     return None if len(votes) and votes.mean() < lead else field
 
 
