@@ -8,9 +8,12 @@ from scipy import ndimage
 import trestore
 from trestore import OptionError, tensor
 from trestore.operators.grid import Grid
+from trestore.operators.kernels import disk, gaussian
 from trestore.operators.varying import Field, Varying
 from trestore.solvers.fitting import iterative
-from trestore.solvers.krylov.banded import BandedFaces
+from trestore.solvers.krylov.banded import BandedFaces, roughness, solve_banded
+from trestore.solvers.krylov.stopping import Goal
+from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.problem import Problem
 
 
@@ -98,3 +101,35 @@ def test_a_method_without_faces_names_those_that_serve(scene):
     kernels = np.concatenate([slanted(), slanted()[::-1]], axis=1)
     with pytest.raises(OptionError, match="G-tAT"):
         restored(scene, kernels, method="tAT")
+
+
+def by_row(make, widest, rows):
+    each = [make(size).kernel for size in np.linspace(widest, 1, rows)]
+    return np.array([np.pad(kernel, (len(each[0]) - len(kernel)) // 2) for kernel in each])
+
+
+@pytest.mark.parametrize("shape", [(1, 8), (3, 9), (40, 12)])
+def test_the_penalty_is_the_squared_differences(shape):
+    x = np.random.default_rng(4).normal(size=shape)
+    charged = np.vdot(x, roughness("grad", shape, np.dtype(float)).blurred(x[None]))
+    assert charged == pytest.approx(
+        np.sum(np.diff(x, axis=0) ** 2) + np.sum((np.roll(x, 1, 1) - x) ** 2)
+    )
+
+
+@pytest.mark.parametrize("process", ["arnoldi", "golub-kahan"])
+@pytest.mark.parametrize(("make", "widest", "mu"), [(gaussian, 2.5, 1e4), (disk, 4, 1e2)])
+def test_ten_steps_reach_the_dense_minimum(process, make, widest, mu):
+    rng, (m, n) = np.random.default_rng(5), (150, 12)
+    blur = BandedFaces.of(by_row(make, widest, m), n, np.dtype(float))
+    units = np.eye(m * n).reshape(-1, m, n)
+    A, L = (t.blurred(units).reshape(m * n, -1).T for t in (blur, roughness("grad", (m, n), float)))
+    truth = ndimage.gaussian_filter(rng.normal(size=(m, n)), 2) > 0
+    b = A @ truth.ravel() + rng.normal(0, 0.05 / mu**0.5, m * n)
+    goal = Goal(None, 11, mu=mu, safe_mu=mu, steps=10)
+    found, _ = solve_banded(Variant("", process=process), blur, "grad", b.reshape(1, m, n), [goal])
+    reached, least = (
+        np.sum((A @ x - b) ** 2) + x @ L @ x / mu
+        for x in (found.ravel(), np.linalg.solve(A.T @ A + L / mu, A.T @ b))
+    )
+    assert reached < 1.01 * least

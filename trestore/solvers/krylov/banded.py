@@ -5,7 +5,7 @@ each frequency. Those are not Toeplitz, and no second transform makes them diago
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft, sparse
@@ -14,12 +14,14 @@ from trestore.lazy import lazy
 from trestore.operators.faces import from_faces, to_faces
 from trestore.operators.regularisers import penalty_symbol
 from trestore.operators.support import trimmed
+from trestore.solvers.krylov.equaliser import Equaliser
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
 
 _FAINT = 1e-3  # where the signal is this far below the noise, a face is left out
+_DAMPING = 30  # times Tikhonov's. With less, the equaliser peaks at zeros that move from row to row
 
 
 class BandedFaces:
@@ -73,7 +75,10 @@ def roughness(reg: str, shape: tuple[int, ...], dtype: np.dtype) -> BandedFaces:
     """LᵀL, whose stencil is a kernel that is the same in every row."""
     stencil = trimmed(fft.fftshift(fft.irfft2(penalty_symbol(reg, (5, 5)), (5, 5))))
     stencil = np.ones((1, 1)) if reg == "I" else stencil
-    return BandedFaces.of(np.tile(stencil, (shape[0], 1, 1)), shape[1], dtype)
+    # Only the rows near either end differ, so a few rows stand for all.
+    m, few = shape[0], min(shape[0], 2 * len(stencil) + 1)
+    bands = BandedFaces.of(np.tile(stencil, (few, 1, 1)), shape[1], dtype).bands
+    return BandedFaces(bands.repeat(1 + (m - few) * (np.arange(few) == few // 2), axis=2))
 
 
 def solve_banded(
@@ -81,10 +86,9 @@ def solve_banded(
 ) -> tuple[np.ndarray, list[Run]]:
     """The scenes behind `data`, slices × rows × columns. Every goal needs a `safe_mu`."""
     n, faces = data.shape[2], _to_faces(data)
+    mu = max(goal.safe_mu or 1.0 for goal in goals)
     # About the most that a face passes, and the least that it is charged.
-    passed = np.abs(blur.bands[..., ::8]).sum(0).max(1) ** 2 * max(
-        goal.safe_mu or 1.0 for goal in goals
-    )
+    passed = np.abs(blur.bands[..., ::8]).sum(0).max(1) ** 2 * mu
     charged = penalty_symbol(reg, (1, n))[0] * (_FAINT if variant.regularised else 1)
     kept = np.flatnonzero(passed >= charged)[-1] + 1
     goals = [
@@ -95,36 +99,10 @@ def solve_banded(
         BandedFaces(np.ascontiguousarray(tensor.bands[:, :kept]))
         for tensor in (blur, roughness(reg, data.shape[1:], data.dtype))
     )
-    # A face has the same gain for coarse detail in blurred rows as for fine detail in sharp ones,
-    # so K(A, b) stalls above the minimum. Solving for z in x = S z lets it tell them apart.
-    operators = _Softened(blur, both=False), _Softened(penalty, both=True)
-    z, runs = solve_krylov(variant, *operators, faces[:, :kept].copy(), goals)
-    faces[:, :kept], faces[:, kept:] = _soften(z), 0
+    equaliser = Equaliser(blur.bands, penalty.bands, _DAMPING / mu)
+    x, runs = solve_krylov(variant, blur, penalty, faces[:, :kept].copy(), goals, equaliser)
+    faces[:, :kept], faces[:, kept:] = x, 0
     return _from_faces(faces, n), runs
-
-
-def _soften(x: np.ndarray) -> np.ndarray:
-    """S x = x − DᵀD x / 7 down the columns: symmetric, and 3/7 at the finest detail."""
-    steps, soft = np.diff(x), x.copy()
-    steps *= 1 / 7
-    soft[..., :-1] += steps
-    soft[..., 1:] -= steps
-    return soft
-
-
-@dataclass(frozen=True)
-class _Softened:
-    """A S, or S A S if `both`."""
-
-    faces: BandedFaces
-    both: bool
-
-    def forward(self, x: np.ndarray) -> np.ndarray:
-        y = self.faces.forward(_soften(x))
-        return _soften(y) if self.both else y
-
-    def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return _soften(self.faces.adjoint(_soften(y) if self.both else y))
 
 
 def _to_faces(pictures: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,28 +17,36 @@ _HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap t
 _LEEWAY = 3.0  # on the μ of the slice that built it
 
 
+class _System(NamedTuple):
+    blur: Operator
+    penalty: Operator | None
+    preconditioner: Operator | None
+
+
 def solve_krylov(
     method: Variant,
     operator: Operator,
     penalty: Operator | None,
     data: np.ndarray,
     goals: Sequence[Goal],
+    preconditioner: Operator | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
     """Solve A * X = B for `data`, p × faces × m, with a goal for each of the p slices."""
+    system = _System(operator, penalty, preconditioner)
     if method.inner == "all":
-        x, run = _solve_flattened(method, operator, penalty, data, Goal.joined(goals))
+        x, run = _solve_flattened(method, system, data, Goal.joined(goals))
         return x, [run]
     solved = []
     shared: tuple[Projector, float] | None = None
     for b, goal in zip(data, goals, strict=True):
         if method.inner == "slice":
-            solved.append(_solve_flattened(method, operator, penalty, b, goal))
+            solved.append(_solve_flattened(method, system, b, goal))
             continue
         reused = shared and _reuse(*shared, b, goal)
         if reused:
             solved.append(reused)
             continue
-        projector = _start(method, operator, penalty, b, goal)
+        projector = _start(method, system, b, goal)
         solved.append(_iterate(projector, goal, method.regularised))
         mu = solved[-1][1].mu
         if method.nested and mu:
@@ -45,19 +54,18 @@ def solve_krylov(
     return np.stack([x for x, _ in solved]), [run for _, run in solved]
 
 
-def _start(
-    method: Variant, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
-) -> Projector:
-    process = GolubKahan if method.process == "golub-kahan" else Arnoldi
-    return Projector(process(operator, b, goal.steps or goal.limit), penalty)
+def _start(method: Variant, system: _System, b: np.ndarray, goal: Goal) -> Projector:
+    kind = GolubKahan if method.process == "golub-kahan" else Arnoldi
+    limit = goal.steps or goal.limit
+    return Projector(kind(system.blur, b, limit, True, system.preconditioner), system.penalty)
 
 
 def _solve_flattened(
-    method: Variant, operator: Operator, penalty: Operator | None, b: np.ndarray, goal: Goal
+    method: Variant, system: _System, b: np.ndarray, goal: Goal
 ) -> tuple[np.ndarray, Run]:
-    flat = Flattened(operator, b.shape, b.dtype)
-    flat_penalty = penalty and replace(flat, operator=penalty)
-    projector = _start(method, flat, flat_penalty, flat.flatten(b), goal)
+    flat = Flattened(system.blur, b.shape, b.dtype)
+    others = (other and replace(flat, operator=other) for other in system[1:])
+    projector = _start(method, _System(flat, *others), flat.flatten(b), goal)
     x, run = _iterate(projector, goal, method.regularised)
     return flat.restore(x), run
 

@@ -77,13 +77,25 @@ class Basis:
 
 
 class Arnoldi:
-    """A Q_ℓ = Q_{ℓ+1} H, from b. `left` and `right` are both Q."""
+    """A Q_ℓ = Q_{ℓ+1} H, from b. `left` and `right` are both Q.
+
+    With a preconditioner M it is A W_ℓ = Q_{ℓ+1} H, and `right` is W, which spans M K(A M, b).
+    """
+
+    _square = True  # one basis can serve both sides
 
     def __init__(
-        self, operator: Operator, b: np.ndarray, limit: int, reorthogonalise: bool = True
+        self,
+        operator: Operator,
+        b: np.ndarray,
+        limit: int,
+        reorthogonalise: bool = True,
+        preconditioner: Operator | None = None,
     ) -> None:
-        self.operator = operator
+        self.operator, self._preconditioner = operator, preconditioner
         self.left = self.right = Basis(b, limit + 1, reorthogonalise)
+        if preconditioner or not self._square:
+            self.right = Basis(b, limit, reorthogonalise)
         self.beta = self.left.append(b.copy())[:, 0].real
         self._columns: list[np.ndarray] = []
 
@@ -97,7 +109,14 @@ class Arnoldi:
         return not (self._columns[-1][:, -1] if self._columns else self.beta).any()
 
     def step(self) -> None:
+        if self.right is not self.left:
+            direction = self._direction(self.left[-1])
+            M = self._preconditioner
+            self.right.append(M.forward(direction) if M else direction)
         self._columns.append(self.left.append(self.operator.forward(self.right[-1])))
+
+    def _direction(self, q: np.ndarray) -> np.ndarray:
+        return q
 
     def hessenberg(self) -> np.ndarray:
         """H: faces × (ℓ + 1) × ℓ, in double precision."""
@@ -111,12 +130,8 @@ class Arnoldi:
 class GolubKahan(Arnoldi):
     """A W_ℓ = Q_{ℓ+1} H with H bidiagonal: the same relation, with W spanning K(AᴴA, Aᴴb)."""
 
-    def __init__(
-        self, operator: Operator, b: np.ndarray, limit: int, reorthogonalise: bool = True
-    ) -> None:
-        super().__init__(operator, b, limit, reorthogonalise)
-        self.right = Basis(b, limit, reorthogonalise)
+    _square = False
 
-    def step(self) -> None:
-        self.right.append(self.operator.adjoint(self.left[-1]))
-        super().step()
+    def _direction(self, q: np.ndarray) -> np.ndarray:
+        back, M = self.operator.adjoint(q), self._preconditioner
+        return M.adjoint(back) if M else back
