@@ -5,7 +5,8 @@
 The picture is `sample_data/grey_sharp.png` at SIDE × SIDE (384). From the first row to the last a
 Gaussian's σ falls from 3.5 pixels to 1, or a disk's radius from 7 to 1. Each iterative method gets
 the fewest steps that bring ‖A x − b‖² + ‖∇x‖² / μ within 1% of its minimum; finding that number is
-not timed. All use the same banded faces, in double precision on one thread.
+not timed. All use the same banded faces, in double precision on one thread. tAT and G-tAT are
+preconditioned as in the product, in single precision.
 """
 
 import sys
