@@ -48,11 +48,7 @@ class Standing:
 
     @property
     def doubt(self) -> float:
-        """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
-        rough = LEAK_DOUBT * (self.verdict.leak - USUAL_LEAK)
-        if self.blur.kind == "shake" and _extent(self.blur) > SPOT:  # others have little phase
-            rough += PHASE_DOUBT * (CONVINCING - self.verdict.phase - self.verdict.lights / 4)
-        return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
+        return doubt_of(self.verdict, self.blur.kind == "shake" and _extent(self.blur) > SPOT)
 
 
 class Ranking:
@@ -141,6 +137,14 @@ class Ranking:
             views = (picture.view(2 ** (-level / 2), side) for picture in self._pictures)
             self._evidence[level, linear, toe] = [Evidence(view, linear, toe) for view in views]
         return self._evidence[level, linear, toe]
+
+
+def doubt_of(verdict: Verdict, trail: bool) -> float:
+    """How much more gently to restore, as the kernel leaks or its phase scatters the edges."""
+    rough = LEAK_DOUBT * (verdict.leak - USUAL_LEAK)
+    if trail:  # other kernels have little phase
+        rough += PHASE_DOUBT * (CONVINCING - verdict.phase - verdict.lights / 4)
+    return round(float(np.clip(1 + rough, 1, MOST_DOUBT)), 2)
 
 
 def price_of(blur: Blur, kernel: np.ndarray) -> float:

@@ -13,6 +13,7 @@ PARTLY_SHARP = (
     "part of the picture is sharp and would be harmed, so no blur was removed; crop to the "
     "blurred part to restore that"
 )
+SETTLED = SHARP, PARTLY_SHARP, TOO_LITTLE  # no further search overturns these
 
 
 def no_fit(kind: str) -> str:

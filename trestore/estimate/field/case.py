@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from trestore.estimate.ascent import climbed
+from trestore.estimate.evidence import Verdict
 from trestore.estimate.field import shapes
 from trestore.estimate.field.jury import JUDGES, Jury
 from trestore.estimate.field.path import Path
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import price_of, reduced_kernel
+from trestore.estimate.ranking import doubt_of, price_of, reduced_kernel
 from trestore.operators.kernels import Blur
 
 _USUAL, _ROOM = 1.5, 4  # pixels by which the spectra move a path's first term, and room for that
+_CROSSWISE = 1 / 3  # of the evidence; true trails get less than none, a soft background over half
 _STRETCHES, _MOST_STRETCHES = ((1.06, 1.04, 1.04), (1.05, 1, 1)), 4
 
 
@@ -32,20 +34,46 @@ class Case:
     linear: bool
 
     @cached_property
+    def _kernels(self) -> np.ndarray:
+        places = self.juries[self.linear].places
+        return self.path.kernels(places, self.path.window(places, self.pen), self.pen)
+
+    @cached_property
+    def _verdicts(self) -> list[Verdict]:
+        return self.juries[self.linear].verdicts(self._kernels)
+
+    @property
     def votes(self) -> np.ndarray:
-        jury, path = self.juries[self.linear], self.path
-        return jury.weigh(path.kernels(jury.places, path.window(jury.places, self.pen), self.pen))
+        return np.array([verdict.total for verdict in self._verdicts])
+
+    @property
+    def evidence(self) -> float:
+        return float(self.votes.mean())
+
+    @property
+    def verdict(self) -> Verdict:
+        """The mean of the tiles' own."""
+        return Verdict(*np.mean(list(map(astuple, self._verdicts)), 0))
+
+    @property
+    def is_streaked(self) -> bool:
+        """Whether the tiles care which way the trails run. What is out of focus does not."""
+        crosswise = self.juries[self.linear].weigh(np.rot90(self._kernels, axes=(1, 2)))
+        return bool(crosswise.mean() < _CROSSWISE * self.evidence)
 
     def beats(self, rival: Blur, price: float, margin: float = 0.0) -> bool:
-        lead = self.votes.mean() - price
+        lead = self.evidence - price
         # Shake blurs everything. A soft background speaks for a blur only in its own tiles.
-        if min(lead, np.median(self.votes) - price) <= 0:
+        if min(lead, np.median(self.votes) - price) <= 0 or not self.is_streaked:
             return False
         if rival.is_identity:
             return True
-        theirs = self.juries[rival.linear].hear(rival).mean()
-        theirs -= price_of(rival, reduced_kernel(rival.kernel, self.scale))
-        return bool(lead > theirs + margin)
+        theirs = self.hear(rival) - price_of(rival, reduced_kernel(rival.kernel, self.scale))
+        return lead > theirs + margin
+
+    def hear(self, rival: Blur) -> float:
+        """The same tiles' evidence for another blur."""
+        return float(self.juries[rival.linear].hear(rival).mean())
 
     def stretched(self) -> Case:
         """EM stops short of a path's ends: lengthen it, then its turn, while the evidence grows."""
@@ -73,18 +101,22 @@ class Case:
 
         return self._or(moved(climbed(jury.judges, draw, path.terms.size)[0]))
 
+    def turned(self) -> Case:
+        """Or the path turned half a circle: the spectra are the same, and the phase decides."""
+        return self._or(Path(-self.path.terms))
+
     def field(self) -> Blur:
         path, pen = Path(self.path.terms / self.scale), self.pen / self.scale
         window = path.window(shapes.places(self.frame, (2, 2)), pen)
         blur = shapes.roll(
             lambda at: path.kernels(at[None], window, pen), self.frame, path.turn, path.turn
         )
-        return replace(blur, linear=self.linear)
+        return replace(blur, linear=self.linear, doubt=doubt_of(self.verdict, trail=True))
 
     def _or(self, path: Path) -> Case:
         """The case for the other path, if that has more evidence."""
         other = replace(self, path=path)
-        return other if other.votes.mean() > self.votes.mean() else self
+        return other if other.evidence > self.evidence else self
 
 
 def cases(
@@ -100,4 +132,4 @@ def cases(
         juries = juries_at(scale)
         if min(len(jury.places) for jury in juries.values()) >= JUDGES / 3:
             each = (Case(path, scale, pen, picture.shape, juries, linear) for linear in curves)
-            yield max(each, key=lambda case: case.votes.mean() - curves[case.linear])
+            yield max(each, key=lambda case: case.evidence - curves[case.linear])

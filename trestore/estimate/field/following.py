@@ -13,15 +13,13 @@ from trestore.estimate.field import shapes
 from trestore.estimate.field.jury import SMALLEST
 from trestore.estimate.field.mosaic import Mosaic, Stage
 from trestore.estimate.field.path import Path
-from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
 
-_ZOOM, _THUMBNAIL = math.sqrt(2), 75  # the search starts where the shorter side is about this
+ZOOM, _THUMBNAIL = math.sqrt(2), 75  # the search starts where the shorter side is about this
 _FARTHEST = 24  # pixels; a path that reaches farther is resolved well enough at its present size
-_TILES = 20
 _TELLING_LEVEL, _TELLING_REACH = 3, 4  # either makes the picture large enough to show a turn
-_COARSE = Stage(rounds=7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, pen=0.5)
-_FINE = Stage(rounds=8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, pen=0.6)
+COARSE = Stage(rounds=7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, pen=0.5)
+FINE = Stage(rounds=8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, pen=0.6)
 
 
 class Search:
@@ -60,25 +58,20 @@ class Search:
             return None
         # Lamps stay for the search: their trails show a path well, and holes would shorten it.
         picture = Picture(self._plane, math.inf)
-        corners = 0.85 * shapes.places(picture.shape, (2, 2))
         path, scale = self._start
-        first = max(round(-math.log(scale, _ZOOM)), 1)
-        path = Path(path.terms / scale / _ZOOM ** (first + 1))
+        first = max(round(-math.log(scale, ZOOM)), 1)
+        path = Path(path.terms / scale / ZOOM ** (first + 1))
         for level in range(first, -1, -1):
-            path, scale = Path(_ZOOM * path.terms), _ZOOM**-level
-            reach = path.reach(corners)
-            window = 2 * int(1.15 * max(reach, 2) + 3) + 1
-            view = picture.view(scale, max(picture.shape))
-            views, places = tiles(view, _TILES, window)
-            if len(views) < 4 or window > min(view.plane.shape) / 2:
+            path, scale = Path(ZOOM * path.terms), ZOOM**-level
+            reach = path.reach(shapes.corners(picture.shape))
+            if not (mosaic := Mosaic.around(path, picture, scale, self._linear)):
                 return None
-            mosaic = Mosaic(views, places, self._linear, window, scale * picture.white_noise)
             last = not level or reach > _FARTHEST
-            path = mosaic.improve(path, replace(_COARSE, rounds=3) if last else _COARSE)
+            path = mosaic.improve(path, replace(COARSE, rounds=3) if last else COARSE)
             if level < first and (level <= _TELLING_LEVEL or reach >= _TELLING_REACH):
                 self._turn = min(self._turn, path.turn)
             if self._turn <= self._needed:
                 return None
             if last:
-                break
-        return mosaic.improve(path, _FINE), scale
+                return mosaic.improve(path, FINE), scale
+        return None

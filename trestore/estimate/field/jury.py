@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from trestore.estimate.evidence import Evidence
+from trestore.estimate.evidence import Evidence, Verdict
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import SIDE, WIDEST, reduced_kernel
@@ -27,13 +27,15 @@ class Jury:
         views, self.places = tiles(picture.view(scale, max(picture.shape)), JUDGES, 0)
         self.judges = [Evidence(view, linear, toe) for view in views]
 
+    def verdicts(self, kernels: Iterable[np.ndarray]) -> list[Verdict]:
+        """Each tile's, on its own kernel."""
+        return [judge(trimmed(kernel)) for judge, kernel in zip(self.judges, kernels, strict=True)]
+
     def weigh(self, kernels: Iterable[np.ndarray]) -> np.ndarray:
-        """Each tile's evidence for its own kernel."""
-        pairs = zip(self.judges, kernels, strict=True)
-        return np.array([judge(trimmed(kernel)).total for judge, kernel in pairs])
+        return np.array([verdict.total for verdict in self.verdicts(kernels)])
 
     def hear(self, blur: Blur) -> np.ndarray:
-        """The same for a blur of the whole picture, which may vary over it."""
+        """Each tile's evidence for a blur of the whole picture, which may vary over it."""
         if blur.grid is None:
             return self.weigh([reduced_kernel(blur.kernel, self._scale)] * len(self.places))
         field = Field.over(blur.grid, self._frame)

@@ -12,14 +12,16 @@ import numpy as np
 
 from trestore.estimate import strength
 from trestore.estimate.field.path import Path
+from trestore.estimate.field.shapes import corners
 from trestore.estimate.field.steering import Steering
-from trestore.estimate.picture import View
+from trestore.estimate.field.tiles import tiles
+from trestore.estimate.picture import Picture, View
 from trestore.estimate.shake.alternate import NOISE_FACTOR
 from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.fit import normal_equations
 from trestore.estimate.shake.latent import Latent
 
-_MOMENTUM = 0.6
+_TILES, _MOMENTUM = 20, 0.6
 _FIRST_LENGTH = 6  # pixels
 
 
@@ -33,6 +35,7 @@ class Stage:
     faint_slope: float
     ridge: float
     pen: float
+    scene: type[Latent] = Latent
 
 
 class Mosaic:
@@ -50,12 +53,22 @@ class Mosaic:
         ]
         self._places, self._window, self._noise = places, window, gain * noise
 
+    @classmethod
+    def around(cls, path: Path, picture: Picture, scale: float, linear: bool) -> Mosaic | None:
+        """Of the picture at `scale`, with room for the path to grow; None if that is too small."""
+        window = 2 * int(1.15 * max(path.reach(corners(picture.shape)), 2) + 3) + 1
+        view = picture.view(scale, max(picture.shape))
+        views, places = tiles(view, _TILES, window)
+        if len(views) < 4 or window > min(view.plane.shape) / 2:
+            return None
+        return cls(views, places, linear, window, scale * picture.white_noise)
+
     def improve(self, path: Path, stage: Stage) -> Path:
         """From a path that stands still, the first round only chooses a direction."""
         path = ahead = Path(np.pad(path.terms, ((0, stage.degrees - len(path.terms)), (0, 0))))
         sigmas = np.hypot(np.geomspace(*stage.details, stage.rounds), NOISE_FACTOR * self._noise)
         latents = [
-            Latent(canvas, kernel, float(sigmas[0]), stage.faint_slope)
+            stage.scene(canvas, kernel, float(sigmas[0]), stage.faint_slope)
             for canvas, kernel in zip(self._canvases, self._kernels(path, stage), strict=True)
         ]
         for sigma in sigmas.tolist():

@@ -41,6 +41,12 @@ class Path:
         """From the least turn to the greatest."""
         return float(np.ptp(self.basis @ self.terms[:, 0]))
 
+    def paced(self, haste: float) -> Path:
+        """The same line, begun at 1 + `haste` times the speed and ended at 1 − `haste` times."""
+        times = np.linspace(-1, 1, 4 * _FEWEST_INSTANTS)
+        poses = legendre.legvander(times + haste * (1 - times**2) / 2, len(self.terms))[:, 1:]
+        return Path(legendre.legfit(times, poses @ self.terms, len(self.terms))[1:])
+
     def tracks(self, places: np.ndarray) -> np.ndarray:
         """2 × places × instants."""
         return levers(places) @ (self.basis @ self.terms).T

@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.estimate import reasons
-from trestore.estimate.field.case import cases
+from trestore.estimate.field.case import Case, cases
 from trestore.estimate.field.following import Search
 from trestore.estimate.field.path import Path
+from trestore.estimate.field.scouting import Scouts
 from trestore.estimate.picture import Picture
-from trestore.estimate.ranking import PRICES
+from trestore.estimate.ranking import CONVINCING, PRICES
 from trestore.operators.kernels import Blur
 
-_SETTLED = reasons.SHARP, reasons.PARTLY_SHARP, reasons.TOO_LITTLE
 _LEAST_TURN = 0.7  # pixels at the corners, at any size that can tell; else a sound rival stays
 _PRICE, _MARGIN = PRICES["shake"], 0.02  # a rival makes up a smaller lead once it is swayed
+_CONFIRMED = CONVINCING / 4
 _SHOWN_PRICE = _PRICE / 2  # the blocks that showed a pivot are evidence too
 _PEN, _CRISP_PEN = 0.55, 0.4  # of the kernels that are removed; a pivot has to stay as it is
 _PACES = (0.7, 0.2, 0, 0, 0, 0), (0.7, -0.2, 0, 0, 0, 0)  # a path's terms: slow at either end
@@ -35,19 +36,32 @@ def rolled(
 
     The other arguments are as for `estimate_blur`.
     """
-    if rival.advice in _SETTLED:
+    if rival.advice in reasons.SETTLED:
         return None
     found = (search or Search(plane, curves)).result(_LEAST_TURN * rival.is_sound)
     if not found:
         return None
     case = next(cases([found], Picture(plane, ceiling), curves, _PEN), None)
-    if not case or case.votes.mean() <= 0:
+    if not case or case.evidence <= 0:
         return None
     case = case.stretched()
     if not case.beats(rival, _PRICE, _MARGIN):
         return None
     # Only a path that has won is fitted to the spectra, or a soft background's would win too.
     return case.climbed().field()
+
+
+def scouted(
+    plane: np.ndarray, rival: Blur, curves: Mapping[bool, float], ceiling: float = 1.0
+) -> Blur | None:
+    """Likewise from a second search, for a `rival` that has had all its polish and is in doubt."""
+    scouts = Scouts(plane, curves, ceiling)
+    rough = scouts.rough(rival)
+    if not (rough and _lead(rough, rival) > 0 and (exact := scouts.exact(rough))):
+        return None
+    # These paths were fitted to the spectra, as one can be to any blur. So the phase has to agree.
+    confirmed = (rough.verdict.phase + exact.verdict.phase) / 2 > _CONFIRMED
+    return exact.field() if confirmed and _lead(rough, rival) + _lead(exact, rival) > 0 else None
 
 
 def pivoted(
@@ -68,5 +82,9 @@ def pivoted(
     finer = paths[0][1]
     paths += [(Path(np.outer(pace, path.terms) * finer / scale), finer) for pace in _PACES]
     fitted = [case.stretched().climbed() for case in cases(paths, picture, curves, _CRISP_PEN)]
-    best = max(fitted, key=lambda case: case.votes.mean(), default=None)
+    best = max(fitted, key=lambda case: case.evidence, default=None)
     return replace(best.field(), doubt=_DOUBT) if best and best.beats(rival, _SHOWN_PRICE) else None
+
+
+def _lead(case: Case, rival: Blur) -> float:
+    return case.evidence - max(case.hear(rival) + _MARGIN, _PRICE) if case.is_streaked else -1

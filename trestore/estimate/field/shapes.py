@@ -34,6 +34,11 @@ def places(frame: tuple[int, ...], counts: tuple[int, ...]) -> np.ndarray:
     return np.stack(nodes(frame, counts), -1).reshape(-1, 2)
 
 
+def corners(frame: tuple[int, ...]) -> np.ndarray:
+    """The places of the outermost tiles, about."""
+    return 0.85 * places(frame, (2, 2))
+
+
 def found(kind: str, grid: np.ndarray, **parameters: object) -> Blur:
     blur = kernels.from_grid(grid, kind)
     return replace(blur, parameters=parameters | blur.parameters, estimated=True)

@@ -29,18 +29,28 @@ def found_blur(
     progress: Callable[[float], None],
 ) -> Blur:
     planes, curves, ceiling = _luminances(samples, options, encoding)
+
+    def curved(blur: Blur, settled: bool) -> Blur:
+        if not _has_curve(blur, samples, options, encoding):
+            return blur
+        from trestore.estimate.curves import with_curve
+
+        return with_curve(blur, planes, curves, ceiling, settled)
+
     with one_blas_thread():
         uniform = options.uniform or (options.estimate or "auto") != "auto"
         field = None if uniform else _field(planes, curves, ceiling)
         if field and _may_roll(planes, options):  # a turn about the centre softens the corners too
             field = _pivoted(field, planes[0], curves, ceiling) or field
         blur = field or _searched(planes, options, curves, ceiling, progress)
-        if _has_curve(blur, samples, options, encoding):
-            from trestore.estimate.curves import with_curve
-
-            blur = with_curve(blur, planes, curves, ceiling, settled=not field)
+        blur = curved(blur, settled=not field)
         if blur.kind == "shake":
             blur = _polished(blur, planes, options, ceiling)
+        if _may_roll(planes, options) and _may_be_longer(blur):
+            from trestore.estimate.field.roll import scouted
+
+            longer = scouted(planes[0], blur, curves, ceiling)
+            blur = curved(longer, settled=False) if longer else blur
     progress(1.0)
     return blur
 
@@ -127,6 +137,13 @@ def _may_roll(planes: Sequence[np.ndarray], options: Options) -> bool:
     """Frames that share a blur do not share a path, and a size that is given bounds one kernel."""
     bound = options.uniform or options.kernel_size or len(planes) > 1
     return not bound and (options.estimate or "auto") in ("auto", "shake")
+
+
+def _may_be_longer(blur: Blur) -> bool:
+    """A trail that is in doubt may be a piece of the true one, and so may none at all."""
+    if blur.is_identity:
+        return blur.advice not in reasons.SETTLED
+    return blur.kind in ("shake", "roll") and not blur.is_sound
 
 
 def _has_curve(
