@@ -24,8 +24,8 @@ Jacobian cancels. A wrong curve fills the valleys, and the kernel saves less.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import astuple, dataclass, replace
 
 import cv2
 import numpy as np
@@ -53,6 +53,11 @@ class Verdict:
     phase: float = 0.0
     leak: float = 0.0
     lights: float = 0.0
+
+    @classmethod
+    def mean(cls, verdicts: Iterable[Verdict]) -> Verdict:
+        """Of several tiles."""
+        return cls(*np.mean(list(map(astuple, verdicts)), 0))
 
     @property
     def total(self) -> float:

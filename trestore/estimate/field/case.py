@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -52,8 +52,7 @@ class Case:
 
     @property
     def verdict(self) -> Verdict:
-        """The mean of the tiles' own."""
-        return Verdict(*np.mean(list(map(astuple, self._verdicts)), 0))
+        return Verdict.mean(self._verdicts)
 
     @property
     def is_streaked(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -36,12 +37,15 @@ class Jury:
 
     def hear(self, blur: Blur) -> np.ndarray:
         """Each tile's evidence for a blur of the whole picture, which may vary over it."""
-        if blur.grid is None:
-            return self.weigh([reduced_kernel(blur.kernel, self._scale)] * len(self.places))
-        field = Field.over(blur.grid, self._frame)
-        centres = (self.places * np.hypot(*self._frame) + self._frame) / 2
-        kernels = (field.at(*at[:, None])[0, 0] for at in centres)
+        kernels = local_kernels(blur, self._frame, self.places)
         return self.weigh(reduced_kernel(kernel, self._scale) for kernel in kernels)
+
+
+def local_kernels(blur: Blur, frame: tuple[int, ...], places: np.ndarray) -> list[np.ndarray]:
+    if blur.grid is None:
+        return [blur.kernel] * len(places)
+    field = Field.over(blur.grid, frame)
+    return [field.at(*at[:, None])[0, 0] for at in (places * math.hypot(*frame) + frame) / 2]
 
 
 def frame_votes(blur: Blur, picture: Picture) -> np.ndarray:

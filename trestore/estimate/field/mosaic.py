@@ -38,19 +38,24 @@ class Stage:
     scene: type[Latent] = Latent
 
 
+def canvases(
+    views: list[View], window: int, linear: bool, toe: float = 0.0
+) -> tuple[list[Canvas], float]:
+    """One for each tile, and the gain that they share, so that a plain tile has little say."""
+    lights = [view.light(linear, toe) for view in views]
+    contrast = math.sqrt(np.mean([strength.contrast(light) ** 2 for light in lights]))
+    gain = strength.CONTRAST / max(contrast, strength.FAINTEST)
+    pairs = zip(lights, views, strict=True)
+    return [Canvas(light, view.hidden, gain, window) for light, view in pairs], gain
+
+
 class Mosaic:
     """Tiles at `places`, ready for kernels of `window` pixels. `noise` is the views' own."""
 
     def __init__(
         self, views: list[View], places: np.ndarray, linear: bool, window: int, noise: float
     ) -> None:
-        lights = [view.light(linear) for view in views]
-        contrast = math.sqrt(np.mean([strength.contrast(light) ** 2 for light in lights]))
-        gain = strength.CONTRAST / max(contrast, strength.FAINTEST)
-        self._canvases = [
-            Canvas(light, view.hidden, gain, window)
-            for light, view in zip(lights, views, strict=True)
-        ]
+        self._canvases, gain = canvases(views, window, linear)
         self._places, self._window, self._noise = places, window, gain * noise
 
     @classmethod

@@ -29,22 +29,48 @@ class Stage:
     momentum: float
     thinnest: float = 0.2  # pixels²: the least variance across a trail that it can vouch for
 
+    def sigmas(self, noise: float) -> list[float]:
+        """What the scene leaves unexplained in each round."""
+        details = np.geomspace(*self.details, self.rounds)
+        return [math.hypot(detail, NOISE_FACTOR * noise) for detail in details]
+
+
+class Alternation:
+    """Scene and kernel, fitted in turn, with momentum because each step alone is short."""
+
+    def __init__(
+        self, canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
+    ) -> None:
+        self._canvas, self._stage, self._sigmas = canvas, stage, stage.sigmas(noise)
+        self._latent = scene(canvas, kernel, self._sigmas[0], stage.faint_slope)
+        self.kernel = self._ahead = kernel
+        self._done = 0
+
+    def expect(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fit the scene, and return its normal equations for the kernel."""
+        sigma = self._sigmas[self._done]
+        self._latent.update(self._ahead, sigma)
+        smoothness = self._stage.smoothness * sigma**2
+        return normal_equations(self._canvas, self._latent, len(self.kernel), smoothness)
+
+    def maximise(
+        self, lags: np.ndarray, target: np.ndarray, support: np.ndarray | bool = True
+    ) -> None:
+        """Fit the kernel, within `support`. That ends the round."""
+        stage, previous = self._stage, self.kernel
+        toll = self._latent.toll * stage.sparsity
+        fitted = solve_kernel(lags, target, self._ahead, toll, stage.ridge) * support
+        faint = stage.faint_taps[self._done >= 0.75 * stage.rounds]
+        self.kernel = taps.prune(fitted if fitted.any() else previous, faint)
+        self._ahead = (self.kernel + stage.momentum * (self.kernel - previous)).clip(0)
+        self._ahead /= self._ahead.sum()
+        self._done += 1
+
 
 def alternate(
     canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
 ) -> np.ndarray:
-    """Fit scene and kernel in turn, with momentum because each step alone is short."""
-    sigmas = [
-        math.hypot(d, NOISE_FACTOR * noise) for d in np.geomspace(*stage.details, stage.rounds)
-    ]
-    latent = scene(canvas, kernel, sigmas[0], stage.faint_slope)
-    ahead = kernel
-    for done, sigma in enumerate(sigmas):
-        latent.update(ahead, sigma)
-        equations = normal_equations(canvas, latent, len(kernel), stage.smoothness * sigma**2)
-        fitted = solve_kernel(*equations, ahead, scene.toll * stage.sparsity, stage.ridge)
-        previous = kernel
-        kernel = taps.prune(fitted, stage.faint_taps[done >= 0.75 * stage.rounds])
-        ahead = (kernel + stage.momentum * (kernel - previous)).clip(0)
-        ahead /= ahead.sum()
-    return kernel
+    fit = Alternation(canvas, kernel, stage, noise, scene)
+    for _ in range(stage.rounds):
+        fit.maximise(*fit.expect())
+    return fit.kernel

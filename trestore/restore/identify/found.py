@@ -51,6 +51,10 @@ def found_blur(
 
             longer = scouted(planes[0], blur, curves, ceiling)
             blur = curved(longer, settled=False) if longer else blur
+        if _may_roll(planes, options) and blur.kind in ("shake", "roll"):
+            from trestore.estimate.field.local import localised
+
+            blur = localised(blur, planes[0], ceiling)
     progress(1.0)
     return blur
 
