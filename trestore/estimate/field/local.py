@@ -16,7 +16,6 @@ from trestore.estimate.evidence import Evidence, Verdict
 from trestore.estimate.field import shapes
 from trestore.estimate.field.jury import SMALLEST, local_kernels
 from trestore.estimate.field.mosaic import canvases
-from trestore.estimate.field.sway import PRICE
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture, View
 from trestore.estimate.ranking import PRICES, WIDEST, doubt_of, reduced_kernel
@@ -29,8 +28,14 @@ from trestore.operators.kernels import Blur
 _TILES, _NODES, _POLLED = 24, 48, 7
 _NEIGHBOURS = 0.42  # in steps of the tiles' lattice: how far a tile's say reaches
 _SURE = 0.02  # the evidence at which a tile's change counts in full
+_PRICE = 0.01  # as much can be learnt from the scene itself
 _PASSES = 3  # each lets a trail grow by a pixel
 _FAINT = 0.02  # of the brightest tap
+# A tile is too small to vouch for a trail's faint end, so it must be slow to drop one.
+_STAGES = [
+    replace(s, faint_taps=(s.faint_taps[0] / 4, s.faint_taps[1] / 4), sparsity=s.sparsity / 3)
+    for s in (COARSE, FINE)
+]
 
 
 def localised(blur: Blur, plane: np.ndarray, ceiling: float = 1.0) -> Blur:
@@ -67,11 +72,12 @@ def _corrected(blur: Blur, picture: Picture) -> tuple[Blur, float]:
     old, new = np.array(
         [[v.total for v in verdicts(n, before, after)] for n in range(len(views))]
     ).T
-    kept = ((new - old) / _SURE).clip(0, 1)
-    gain = float(np.mean(kept * (new - old)))
+    # Under a true field some tiles win by chance, so the losers count too, and so does the scatter.
+    gain = float(np.mean(new - old) - np.std(new - old) / np.sqrt(len(views)))
     # Where lights alone showed the trail, tiles prefer anything that is nearer to no blur.
-    if gain < PRICE or old.mean() < PRICES["shake"]:
+    if gain < _PRICE or old.mean() < PRICES["shake"]:
         return blur, 0.0
+    kept = ((new - old) / _SURE).clip(0, 1)
     return _field(blur, picture.shape, places, kept[:, None, None] * (after - before), scale), gain
 
 
@@ -103,7 +109,7 @@ def _refined(
     sheets, gain = canvases(views, kernels.shape[-1], blur.linear, blur.toe)
     trails = kernels > _FAINT * kernels.max((1, 2), keepdims=True)
     supports = ndimage.maximum_filter(trails, (1, 3, 3))
-    for stage in COARSE, FINE:
+    for stage in _STAGES:
         stage = replace(stage, smoothness=stage.smoothness * views[0].plane.size / FINE_SIDE**2)
         starts = zip(sheets, kernels, strict=True)
         fits = [Alternation(*start, stage, gain * noise, Latent) for start in starts]
@@ -113,7 +119,7 @@ def _refined(
             for fit, lag, target, support in zip(fits, lags, targets, supports, strict=True):
                 fit.maximise(lag, target, support)
         kernels = np.array([fit.kernel for fit in fits], np.float32)
-    return np.array([taps.thin(kernel, FINE.thinnest) for kernel in kernels])
+    return kernels
 
 
 def _field(

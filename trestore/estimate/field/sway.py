@@ -25,7 +25,7 @@ from trestore.operators.kernels import Blur
 
 _TILES = 9
 _USUAL = np.array([1.5, 0.8])  # turn and magnification, in the tiles' pixels at the corners
-PRICE = 0.007  # as much can be learnt from the scene itself
+_PRICE = 0.007  # as much can be learnt from the scene itself
 _FAINT = 1e-3  # of the brightest tap
 
 
@@ -55,7 +55,7 @@ def swayed(blur: Blur, picture: Picture) -> Blur:
 
     judges = [Evidence(view, blur.linear, blur.toe) for view in views]
     values, gain = climbed(judges, draw, 2 * len(basis))
-    if gain < PRICE:
+    if gain < _PRICE:
         return blur
     field = _field(offsets, light, poses(values) / scale, picture.shape)
     return replace(field, linear=blur.linear, toe=blur.toe, doubt=blur.doubt, advice=blur.advice)
