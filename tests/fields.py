@@ -44,6 +44,10 @@ def noisy(plane):
     return (plane + np.random.default_rng(0).normal(0, 0.002, plane.shape)).astype(np.float32)
 
 
+def mismatch(a, b):
+    return 1 - signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b)
+
+
 def slanted(radii=(3.5, 2.5, 1.5)):
     """Disks that change from the first row to the last."""
     reach = int(max(radii)) + 1

@@ -4,7 +4,7 @@ import shlex
 
 import numpy as np
 import pytest
-from fields import blurred, leaves, noisy, slanted, trails
+from fields import blurred, leaves, mismatch, noisy, slanted, trails
 from pictures import call
 from PIL import Image
 from scipy import ndimage, signal
@@ -63,7 +63,7 @@ def test_roll_is_found(sharp):
     assert blur.parameters["turn"] == pytest.approx(np.degrees(10 / 275), rel=0.15)
     for corner in ((0, 0), (0, -1), (-1, 0), (-1, -1)):
         a, b = (ndimage.gaussian_filter(np.pad(g[corner], 3), 0.7) for g in (blur.grid, true))
-        assert signal.correlate(a, b).max() > 0.93 * np.linalg.norm(a) * np.linalg.norm(b)
+        assert mismatch(a, b) < 0.07
 
 
 def test_the_gradient_of_a_path_matches_differences():

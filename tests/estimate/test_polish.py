@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fields import blurred, leaves, trails
-from scipy import ndimage, signal
+from fields import blurred, leaves, mismatch, trails
+from scipy import ndimage
 
 from trestore.estimate.evidence import Evidence
 from trestore.estimate.field.sway import swayed
@@ -21,10 +21,6 @@ TRAIL = trails(0)[0, 0]
 def photographed(grid):
     noise = np.random.default_rng(0).normal(0, 0.002, SHARP.shape)
     return Picture((blurred(SHARP, grid) + noise).astype(np.float32))
-
-
-def mismatch(a, b):
-    return 1 - signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b)
 
 
 def test_grains_on_pixels_draw_their_kernel():

@@ -29,6 +29,7 @@ _TILES, _NODES, _POLLED = 24, 48, 7
 _NEIGHBOURS = 0.42  # in steps of the tiles' lattice: how far a tile's say reaches
 _SURE = 0.02  # the evidence at which a tile's change counts in full
 _PRICE = 0.01  # as much can be learnt from the scene itself
+_TIGHT = 0.06  # the most that a true trail leaks
 _PASSES = 3  # each lets a trail grow by a pixel
 _FAINT = 0.02  # of the brightest tap
 # A tile is too small to vouch for a trail's faint end, so it must be slow to drop one.
@@ -66,7 +67,7 @@ def _corrected(blur: Blur, picture: Picture) -> tuple[Blur, float]:
 
     polled = np.linspace(0, len(views) - 1, _POLLED + 2)[1:-1].round().astype(int)
     poll = Verdict.mean(verdicts(tile, before)[0] for tile in polled)
-    if doubt_of(poll, trail=True) == 1:
+    if poll.leak < _TIGHT and doubt_of(poll, trail=True) == 1:
         return blur, 0.0
     after = _refined(views, before, _shares(places, places), blur, scale * picture.white_noise)
     old, new = np.array(
