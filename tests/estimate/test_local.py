@@ -6,6 +6,7 @@ from fields import blurred, leaves, mismatch, noisy, trails
 from scipy import ndimage
 
 from trestore.estimate.field.local import localised
+from trestore.estimate.picture import Picture
 from trestore.operators.kernels import from_grid, from_psf
 
 SHARP = ndimage.gaussian_filter(leaves(440, 600), 0.45)
@@ -22,7 +23,7 @@ def parallax(*lengths):
 def test_near_things_get_a_longer_trail_than_far_ones():
     true = parallax(10, 10, 13, 16, 16)
     one = from_psf(true[0, 2], "shake")
-    blur = localised(one, noisy(blurred(SHARP, true)))
+    blur = localised(one, Picture(noisy(blurred(SHARP, true))))
     assert blur.kind == "shake"
     np.testing.assert_allclose(blur.grid.sum((2, 3)), 1, atol=1e-5)
     for side in 0, -1:
@@ -33,9 +34,9 @@ def test_near_things_get_a_longer_trail_than_far_ones():
 @pytest.mark.parametrize("true", [trails(0)[:1, :1], trails(5)], ids=["shake", "roll"])
 def test_a_true_blur_is_kept(true):
     blur = from_grid(true)
-    assert localised(blur, noisy(blurred(SHARP, true))) is blur
+    assert localised(blur, Picture(noisy(blurred(SHARP, true)))) is blur
 
 
 def test_a_sharp_picture_gets_no_field():
     blur = from_psf(parallax(13)[0, 0], "shake")
-    assert localised(blur, noisy(SHARP)) is blur
+    assert localised(blur, Picture(noisy(SHARP))) is blur

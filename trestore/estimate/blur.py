@@ -45,13 +45,13 @@ def estimate_blur(
     """
     pictures = best_pictures(samples, ceiling, SMALLEST_SHAKEN if kind == "shake" else 0)
     if not pictures:
-        return _declined(reasons.TOO_LITTLE)
+        return declined(reasons.TOO_LITTLE)
     crispness = sharpness.crispness(pictures[0])
     reason = reasons.SHARP if crispness > FAIRLY_CRISP else reasons.no_fit(kind)
     if crispness > FAIRLY_CRISP and is_scribbled(pictures[0]):
         crispness = 0
     if crispness > CRISP and not kernel_size and sharpness.echo(pictures[0]) < ECHO:
-        return _declined(reasons.SHARP)
+        return declined(reasons.SHARP)
     on_search()
     ranking = Ranking(pictures, curves)
     best = _search(pictures, ranking, kind, kernel_size, progress)
@@ -59,9 +59,9 @@ def estimate_blur(
     # Crisp edges are evidence too, and it is for no blur.
     needed = CRISP_WORTH * max(crispness - FAIRLY_CRISP, 0) - VOUCHED * (kind != "auto")
     if not best or best.lead < needed:
-        return _declined(reason)
+        return declined(reason)
     if kind == "auto" and _is_partly_sharp(pictures, best):
-        return _declined(reasons.PARTLY_SHARP)
+        return declined(reasons.PARTLY_SHARP)
     return replace(best.blur, doubt=best.doubt)
 
 
@@ -117,5 +117,5 @@ def _under(curves: Mapping[bool, float], blurs: Sequence[Blur]) -> list[Blur]:
     return [replace(blur, linear=linear) for blur in blurs for linear in curves]
 
 
-def _declined(advice: str) -> Blur:
+def declined(advice: str) -> Blur:
     return replace(no_blur(), estimated=True, advice=advice)

@@ -39,9 +39,8 @@ _STAGES = [
 ]
 
 
-def localised(blur: Blur, plane: np.ndarray, ceiling: float = 1.0) -> Blur:
+def localised(blur: Blur, picture: Picture) -> Blur:
     """The field that the tiles make of a trail; or `blur` itself, if it serves them as well."""
-    picture = Picture(plane, ceiling)
     for _ in range(_PASSES):
         blur, gain = _corrected(blur, picture)
         if gain < _SURE:

@@ -51,10 +51,8 @@ def found_blur(
 
             longer = scouted(planes[0], blur, curves, ceiling)
             blur = curved(longer, settled=False) if longer else blur
-        if _may_roll(planes, options) and blur.kind in ("shake", "roll"):
-            from trestore.estimate.field.local import localised
-
-            blur = localised(blur, planes[0], ceiling)
+        if len(planes) == 1 and blur.kind in ("shake", "roll", "motion"):
+            blur = _by_parts(blur, planes, options, ceiling)
     progress(1.0)
     return blur
 
@@ -135,6 +133,22 @@ def _polished(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceili
         return relit(trail, best_pictures(planes, ceiling, 0), limit)
     picture = Picture(planes[0], ceiling)
     return swayed(relit(trail, [picture], limit), picture)
+
+
+def _by_parts(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceiling: float) -> Blur:
+    """Each part of the picture has its say: it may have no trail, or one of its own."""
+    from trestore.estimate.blur import declined
+    from trestore.estimate.field.subject import has_followed_subject
+    from trestore.estimate.picture import Picture
+
+    picture = Picture(planes[0], ceiling)
+    if (options.estimate or "auto") == "auto" and has_followed_subject(trail, picture):
+        return declined(reasons.PARTLY_SHARP)
+    if trail.kind == "motion" or not _may_roll(planes, options):
+        return trail
+    from trestore.estimate.field.local import localised
+
+    return localised(trail, picture)
 
 
 def _may_roll(planes: Sequence[np.ndarray], options: Options) -> bool:
