@@ -8,6 +8,7 @@ the change as their evidence pays for.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -60,24 +61,33 @@ def _corrected(blur: Blur, picture: Picture) -> tuple[Blur, float]:
         return blur, 0.0
     before = _kernels(blur, picture.shape, places, scale, window)
 
-    def verdicts(tile: int, *kernels: np.ndarray) -> list[Verdict]:
-        judge = Evidence(views[tile], blur.linear, blur.toe)
-        return [judge(taps.trim(each[tile])) for each in kernels]
+    @cache
+    def judge(tile: int) -> Evidence:
+        return Evidence(views[tile], blur.linear, blur.toe)
+
+    @cache
+    def verdict(tile: int) -> Verdict:
+        return judge(tile)(taps.trim(before[tile]))
+
+    def trial(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The kernels that these tiles prefer, and the evidence that each gains."""
+        shares, noise = _shares(places, places)[np.ix_(chosen, chosen)], scale * picture.white_noise
+        after = _refined([views[n] for n in chosen], before[chosen], shares, blur, noise)
+        pairs = zip(chosen, after, strict=True)
+        return after, np.array([judge(n)(taps.trim(k)).total - verdict(n).total for n, k in pairs])
 
     polled = np.linspace(0, len(views) - 1, _POLLED + 2)[1:-1].round().astype(int)
-    poll = Verdict.mean(verdicts(tile, before)[0] for tile in polled)
-    if poll.leak < _TIGHT and doubt_of(poll, trail=True) == 1:
+    poll = Verdict.mean(map(verdict, polled))
+    fits = poll.leak < _TIGHT and doubt_of(poll, trail=True) == 1
+    if fits or trial(polled)[1].mean() < _PRICE / 2:
         return blur, 0.0
-    after = _refined(views, before, _shares(places, places), blur, scale * picture.white_noise)
-    old, new = np.array(
-        [[v.total for v in verdicts(n, before, after)] for n in range(len(views))]
-    ).T
+    after, gains = trial(every := np.arange(len(views)))
     # Under a true field some tiles win by chance, so the losers count too, and so does the scatter.
-    gain = float(np.mean(new - old) - np.std(new - old) / np.sqrt(len(views)))
+    gain = float(gains.mean() - gains.std() / np.sqrt(len(views)))
     # Where lights alone showed the trail, tiles prefer anything that is nearer to no blur.
-    if gain < _PRICE or old.mean() < PRICES["shake"]:
+    if gain < _PRICE or np.mean([verdict(n).total for n in every]) < PRICES["shake"]:
         return blur, 0.0
-    kept = ((new - old) / _SURE).clip(0, 1)
+    kept = (gains / _SURE).clip(0, 1)
     return _field(blur, picture.shape, places, kept[:, None, None] * (after - before), scale), gain
 
 
@@ -106,6 +116,7 @@ def _refined(
 
     Kernels are not centred afterwards, or the parts of the picture would shift against each other.
     """
+    shares = shares / shares.sum(1, keepdims=True)
     sheets, gain = canvases(views, kernels.shape[-1], blur.linear, blur.toe)
     trails = kernels > _FAINT * kernels.max((1, 2), keepdims=True)
     supports = ndimage.maximum_filter(trails, (1, 3, 3))

@@ -33,7 +33,7 @@ def has_followed_subject(blur: Blur, picture: Picture) -> bool:
 
 
 def _steepness(blur: Blur, picture: Picture) -> float:
-    """As a multiple of the bound: the most that four neighbouring windows all reach."""
+    """As a multiple of the bound, the most that four adjacent windows reach; or 0 if too little."""
     scale = min(1, _RADIUS / (taps.radius(blur.kernel) or 1), _LONGEST / max(picture.shape))
     view = picture.view(scale, max(picture.shape))
     if min(view.plane.shape) < 2 * _WINDOW:
@@ -41,13 +41,18 @@ def _steepness(blur: Blur, picture: Picture) -> float:
     light = camera_light(view.plane, blur.toe) if blur.linear else view.plane
     lamps = ndimage.maximum_filter(view.hidden | (view.plane > 0.97 * picture.ceiling), _GLARE)
     lamps |= ndimage.maximum_filter(ndimage.grey_opening(light, _THIN) < _GROUND * light, 3)
-    windows = sliding_window_view(_slopes(light) * ~lamps, (_WINDOW, _WINDOW), axis=(1, 2))
+    slopes = _slopes(light) * ~lamps
+    nodes = [blur.kernel] if blur.grid is None else list(np.concatenate(blur.grid))
+    if np.hypot(*slopes).max() < _TOO_STEEP * _gentlest(nodes, scale)[1].min():
+        return 0.0
+    windows = sliding_window_view(slopes, (_WINDOW, _WINDOW), axis=(1, 2))
     windows = windows[:, :: _WINDOW // 2, :: _WINDOW // 2]
     counts = windows.shape[1:3]
     centres = (np.indices(counts).reshape(2, -1).T + 1) * _WINDOW / 2 / scale
     places = (2 * centres - picture.shape) / np.hypot(*picture.shape)
-    ways, bounds = _gentlest(local_kernels(blur, picture.shape, places), scale)
-    along = np.einsum("kd,dkp->kp", ways, windows.reshape(2, len(ways), -1))
+    kernels = nodes if blur.grid is None else local_kernels(blur, picture.shape, places)
+    ways, bounds = _gentlest(kernels, scale)
+    along = np.einsum("kd,dkp->kp", ways, windows.reshape(2, len(places), -1))
     ratios = np.quantile(np.abs(along), _STEEPEST, axis=1) / bounds
     return float(ndimage.minimum_filter(ratios.reshape(counts), 2, mode="constant").max())
 
