@@ -19,7 +19,7 @@ from trestore.estimate.field.jury import SMALLEST, local_kernels
 from trestore.estimate.field.mosaic import canvases
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture, View
-from trestore.estimate.ranking import PRICES, WIDEST, doubt_of, reduced_kernel
+from trestore.estimate.ranking import PRICES, USUAL_LEAK, WIDEST, doubt_of, reduced_kernel
 from trestore.estimate.shake import taps
 from trestore.estimate.shake.alternate import Alternation
 from trestore.estimate.shake.latent import Latent
@@ -78,7 +78,7 @@ def _corrected(blur: Blur, picture: Picture) -> tuple[Blur, float]:
 
     polled = np.linspace(0, len(views) - 1, _POLLED + 2)[1:-1].round().astype(int)
     poll = Verdict.mean(map(verdict, polled))
-    fits = poll.leak < _TIGHT and doubt_of(poll, trail=True) == 1
+    fits = poll.leak < (_TIGHT if doubt_of(poll, trail=True) == 1 else USUAL_LEAK)
     if fits or trial(polled)[1].mean() < _PRICE / 2:
         return blur, 0.0
     after, gains = trial(every := np.arange(len(views)))
