@@ -37,15 +37,18 @@ class Jury:
 
     def hear(self, blur: Blur) -> np.ndarray:
         """Each tile's evidence for a blur of the whole picture, which may vary over it."""
-        kernels = local_kernels(blur, self._frame, self.places)
-        return self.weigh(reduced_kernel(kernel, self._scale) for kernel in kernels)
+        return self.weigh(local_kernels(blur, self._frame, self.places, self._scale))
 
 
-def local_kernels(blur: Blur, frame: tuple[int, ...], places: np.ndarray) -> list[np.ndarray]:
+def local_kernels(
+    blur: Blur, frame: tuple[int, ...], places: np.ndarray, scale: float
+) -> list[np.ndarray]:
+    """The kernel at each place, for the picture reduced by `scale`."""
     if blur.grid is None:
-        return [blur.kernel] * len(places)
+        return [reduced_kernel(blur.kernel, scale)] * len(places)
     field = Field.over(blur.grid, frame)
-    return [field.at(*at[:, None])[0, 0] for at in (places * math.hypot(*frame) + frame) / 2]
+    centres = (places * math.hypot(*frame) + frame) / 2
+    return [reduced_kernel(field.at(*at[:, None])[0, 0], scale) for at in centres]
 
 
 def frame_votes(blur: Blur, picture: Picture) -> np.ndarray:

@@ -19,7 +19,7 @@ from trestore.estimate.field.jury import SMALLEST, local_kernels
 from trestore.estimate.field.mosaic import canvases
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture, View
-from trestore.estimate.ranking import PRICES, USUAL_LEAK, WIDEST, doubt_of, reduced_kernel
+from trestore.estimate.ranking import PRICES, USUAL_LEAK, WIDEST, doubt_of
 from trestore.estimate.shake import taps
 from trestore.estimate.shake.alternate import Alternation
 from trestore.estimate.shake.latent import Latent
@@ -95,7 +95,7 @@ def _kernels(
     blur: Blur, frame: tuple[int, ...], places: np.ndarray, scale: float, window: int
 ) -> np.ndarray:
     """places × window × window, for the picture reduced by `scale`."""
-    kernels = np.array([reduced_kernel(k, scale) for k in local_kernels(blur, frame, places)])
+    kernels = np.array(local_kernels(blur, frame, places, scale))
     top, left = (n // 2 + window // 2 + 1 for n in kernels.shape[1:])
     padded = np.pad(kernels.astype(np.float32), ((0, 0), (window, window), (window, window)))
     return padded[:, top : top + window, left : left + window]

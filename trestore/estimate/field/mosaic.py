@@ -16,7 +16,7 @@ from trestore.estimate.field.shapes import corners
 from trestore.estimate.field.steering import Steering
 from trestore.estimate.field.tiles import tiles
 from trestore.estimate.picture import Picture, View
-from trestore.estimate.shake.alternate import NOISE_FACTOR
+from trestore.estimate.shake.alternate import unexplained
 from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.fit import normal_equations
 from trestore.estimate.shake.latent import Latent
@@ -71,12 +71,12 @@ class Mosaic:
     def improve(self, path: Path, stage: Stage) -> Path:
         """From a path that stands still, the first round only chooses a direction."""
         path = ahead = Path(np.pad(path.terms, ((0, stage.degrees - len(path.terms)), (0, 0))))
-        sigmas = np.hypot(np.geomspace(*stage.details, stage.rounds), NOISE_FACTOR * self._noise)
+        sigmas = unexplained(stage.details, stage.rounds, self._noise)
         latents = [
-            stage.scene(canvas, kernel, float(sigmas[0]), stage.faint_slope)
+            stage.scene(canvas, kernel, sigmas[0], stage.faint_slope)
             for canvas, kernel in zip(self._canvases, self._kernels(path, stage), strict=True)
         ]
-        for sigma in sigmas.tolist():
+        for sigma in sigmas:
             equations, kernels = [], self._kernels(ahead, stage)
             for canvas, latent, kernel in zip(self._canvases, latents, kernels, strict=True):
                 latent.update(kernel, sigma)

@@ -42,24 +42,25 @@ def _steepness(blur: Blur, picture: Picture) -> float:
     lamps = ndimage.maximum_filter(view.hidden | (view.plane > 0.97 * picture.ceiling), _GLARE)
     lamps |= ndimage.maximum_filter(ndimage.grey_opening(light, _THIN) < _GROUND * light, 3)
     slopes = _slopes(light) * ~lamps
-    nodes = [blur.kernel] if blur.grid is None else list(np.concatenate(blur.grid))
-    if np.hypot(*slopes).max() < _TOO_STEEP * _gentlest(nodes, scale)[1].min():
+    whole = [blur.kernel] if blur.grid is None else list(np.concatenate(blur.grid))
+    nodes = [reduced_kernel(kernel, scale) for kernel in whole]
+    if np.hypot(*slopes).max() < _TOO_STEEP * _gentlest(nodes)[1].min():
         return 0.0
     windows = sliding_window_view(slopes, (_WINDOW, _WINDOW), axis=(1, 2))
     windows = windows[:, :: _WINDOW // 2, :: _WINDOW // 2]
     counts = windows.shape[1:3]
     centres = (np.indices(counts).reshape(2, -1).T + 1) * _WINDOW / 2 / scale
     places = (2 * centres - picture.shape) / np.hypot(*picture.shape)
-    kernels = nodes if blur.grid is None else local_kernels(blur, picture.shape, places)
-    ways, bounds = _gentlest(kernels, scale)
+    kernels = nodes if blur.grid is None else local_kernels(blur, picture.shape, places, scale)
+    ways, bounds = _gentlest(kernels)
     along = np.einsum("kd,dkp->kp", ways, windows.reshape(2, len(places), -1))
     ratios = np.quantile(np.abs(along), _STEEPEST, axis=1) / bounds
     return float(ndimage.minimum_filter(ratios.reshape(counts), 2, mode="constant").max())
 
 
-def _gentlest(kernels: list[np.ndarray], scale: float) -> tuple[np.ndarray, np.ndarray]:
+def _gentlest(kernels: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """For each kernel, the direction in which it leaves the least slope, and that slope."""
-    slopes = (_slopes(np.pad(reduced_kernel(kernel, scale), 1)) for kernel in kernels)
+    slopes = (_slopes(np.pad(kernel, 1)) for kernel in kernels)
     bounds = np.array([np.abs(_WAYS @ slope.reshape(2, -1)).sum(1) / 2 for slope in slopes])
     return _WAYS[bounds.argmin(1)], bounds.min(1)
 

@@ -29,10 +29,10 @@ class Stage:
     momentum: float
     thinnest: float = 0.2  # pixels²: the least variance across a trail that it can vouch for
 
-    def sigmas(self, noise: float) -> list[float]:
-        """What the scene leaves unexplained in each round."""
-        details = np.geomspace(*self.details, self.rounds)
-        return [math.hypot(detail, NOISE_FACTOR * noise) for detail in details]
+
+def unexplained(details: tuple[float, float], rounds: int, noise: float) -> list[float]:
+    """The σ that the scene may leave in each round."""
+    return [math.hypot(detail, NOISE_FACTOR * noise) for detail in np.geomspace(*details, rounds)]
 
 
 class Alternation:
@@ -41,7 +41,8 @@ class Alternation:
     def __init__(
         self, canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
     ) -> None:
-        self._canvas, self._stage, self._sigmas = canvas, stage, stage.sigmas(noise)
+        self._canvas, self._stage = canvas, stage
+        self._sigmas = unexplained(stage.details, stage.rounds, noise)
         self._latent = scene(canvas, kernel, self._sigmas[0], stage.faint_slope)
         self.kernel = self._ahead = kernel
         self._done = 0
