@@ -8,11 +8,10 @@ from skimage.data import brick, checkerboard
 from support import photograph, psnr, scene
 
 import trestore
-from trestore.estimate import transforms
 from trestore.estimate.evidence import Evidence, Verdict
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import Standing
-from trestore.operators import kernels
+from trestore.operators import kernels, transforms
 from trestore.restore.identify.choose import choose_blur
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options

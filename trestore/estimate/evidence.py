@@ -33,9 +33,9 @@ import numpy as np
 from trestore.estimate import strength
 from trestore.estimate.picture import View
 from trestore.estimate.spectrum import cosine_taper
-from trestore.estimate.transforms import about_origin, forward, inverse, power, transfer
 from trestore.estimate.whittle import FIDELITY, Whittle
 from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_symbol
+from trestore.operators.transforms import about_origin, forward, inverse, power, transfer
 
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide

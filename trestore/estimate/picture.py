@@ -11,8 +11,8 @@ from PIL import Image
 
 from trestore.estimate import highlights, strength
 from trestore.estimate.region import Regions, binned
-from trestore.estimate.transforms import even_size
 from trestore.operators.tone import camera_light
+from trestore.operators.transforms import even_size
 
 SMALLEST_SIDE, MOST_PICTURES = 32, 4
 LEVELLING = 32  # pixels of a view; brightness that varies more slowly than this is divided out

@@ -11,7 +11,7 @@ import numpy as np
 from trestore.estimate.parametric.crops import contrast
 from trestore.estimate.picture import Picture
 from trestore.estimate.spectrum import cosine_taper
-from trestore.estimate.transforms import about_origin, even_size, forward, inverse, power, transfer
+from trestore.operators.transforms import about_origin, even_size, forward, inverse, power, transfer
 
 STEEPEST, SPAN = 0.998, 6  # the quantile of the differences, and the pixels that an edge may take
 BLOCK = 12

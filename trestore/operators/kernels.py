@@ -24,6 +24,10 @@ class Blur:
     which is sRGB unless it has a `toe`. `doubt` multiplies the effective noise, so that a rough
     kernel is removed gently. A blur that varies has a `grid` of kernels (rows × columns × height ×
     width), and `kernel` is the centre's. Where channels differ, `channels` has the blur of each.
+
+    The network finishes the restoration of a `learned` blur. A blur of the kind "local" differs
+    from place to place, and is the network's alone: `kernel` is then only a typical spot, `paths`
+    are the streaks of things that moved, and defocus wider than `reach` (a σ) stays as it is.
     """
 
     kind: str
@@ -36,6 +40,9 @@ class Blur:
     doubt: float = 1.0
     grid: np.ndarray | None = None
     channels: tuple[Blur, ...] = ()
+    learned: bool = False
+    paths: tuple[np.ndarray, ...] = ()
+    reach: float = math.inf
 
     @property
     def is_identity(self) -> bool:
@@ -185,8 +192,16 @@ def asymmetry(kernel: np.ndarray) -> float:
     return float(np.linalg.norm(odd - np.flip(odd)) / (2 * np.linalg.norm(odd) or 1))
 
 
-def _binning(size: int, factor: int) -> np.ndarray:
+def _binning(size: int, factor: float) -> np.ndarray:
     """The matrix that shares each of `size` taps between its two nearest coarse samples."""
     fine = (np.arange(size) - size // 2) / factor
     reach = math.ceil(np.abs(fine).max())
     return (1 - np.abs(np.arange(-reach, reach + 1)[:, None] - fine)).clip(0)
+
+
+def reduced(kernel: np.ndarray, scale: float) -> np.ndarray:
+    """The kernel on a picture of `scale` times the size, which is at most 1."""
+    if scale == 1:
+        return kernel
+    down, across = (_binning(n, 1 / scale) for n in kernel.shape)
+    return down @ kernel @ across.T

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_ROUND = 0.3  # pixels² that count as round, so that a point has no direction
+
 
 def fwhm(kernel: np.ndarray) -> np.ndarray:
     """The full width at half maximum along each axis, through the brightest tap."""
@@ -35,3 +37,31 @@ def focal_plane(kernel: np.ndarray) -> np.ndarray:
         return kernel
     plane = kernel[kernel.max(axis=(1, 2)).argmax()]
     return plane / plane.sum()
+
+
+def covariance(kernel: np.ndarray) -> np.ndarray:
+    """Of a 2-D kernel's light about its centre of weight: across², down², and their product."""
+    light = kernel / kernel.sum()
+    down, across = (
+        np.arange(len(shares)) - shares @ np.arange(len(shares))
+        for shares in (light.sum(1), light.sum(0))
+    )
+    return np.array([light.sum(0) @ across**2, light.sum(1) @ down**2, down @ light @ across])
+
+
+def width_and_elongation(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For covariances on the last axis: the widest standard deviation, and a complex number.
+
+    That is 0 for a round blur and nearly 1 in size for a long streak. Its angle is twice the
+    streak's, from the rows towards the bottom of the picture.
+    """
+    across, down, both = np.moveaxis(covariances, -1, 0)
+    stretch = across - down + 2j * both
+    width = np.sqrt(np.maximum(across + down + np.abs(stretch), 0) / 2)
+    return width, stretch / (across + down + _ROUND)
+
+
+def extent(kernel: np.ndarray) -> int:
+    """The side of the smallest square that holds all but the faint taps."""
+    rows, columns = np.nonzero(kernel > 0.02 * kernel.max())
+    return 1 + int(max(np.ptp(rows), np.ptp(columns)))

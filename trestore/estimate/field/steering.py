@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from trestore.estimate.field.path import Path, levers
-from trestore.estimate.transforms import about_origin
+from trestore.operators.transforms import about_origin
 
 _STEPS, _LENGTHS = 2, (1.5, 0.5)  # EM's steps are too short, so a long one is tried first
 _STIFFNESS = 300  # against bends and changes of speed, in units of σ²

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from trestore.estimate.transforms import directions, even_size, forward, power, transfer
 from trestore.operators.grid import bridged
 from trestore.operators.regularisers import penalty_symbol
+from trestore.operators.transforms import directions, even_size, forward, power, transfer
 
 MARGIN = 0.6  # of the window, which is wider than its kernel
 RIM = 0.2  # of the window: this near the frame, the free margin would excuse any kernel

@@ -9,7 +9,7 @@ from trestore.estimate.shake import loops
 from trestore.estimate.shake.canvas import Canvas
 from trestore.estimate.shake.latent import Latent
 from trestore.estimate.shake.taps import smooth
-from trestore.estimate.transforms import about_origin, even_size, forward, inverse
+from trestore.operators.transforms import about_origin, even_size, forward, inverse
 
 STEPS = 15
 TRAIL = 0.05  # light per tap, times the window, at which the toll on it is halved

@@ -12,7 +12,7 @@ import numpy as np
 
 from trestore.estimate.shake import loops
 from trestore.estimate.shake.canvas import Canvas
-from trestore.estimate.transforms import forward, inverse, power
+from trestore.operators.transforms import forward, inverse, power
 
 STEPS = 2
 TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size

@@ -14,7 +14,7 @@ from scipy import fft
 
 from trestore.estimate.picture import View
 from trestore.estimate.spectrum import cosine_taper
-from trestore.estimate.transforms import forward, power
+from trestore.operators.transforms import forward, power
 
 GRID = 48  # frequencies a side; paths of about 8 to 16 pixels across are found
 SIDE = 384  # of the view

@@ -1,0 +1,101 @@
+"""From light to a file: tone curve, noise, denoising, sharpening, resizing and compression."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from training.scenes import Rng, log_uniform
+
+_LEVELS = 4096
+
+
+class Curve:
+    """A camera's tone curve; or none, for a picture that was blurred in an editor."""
+
+    def __init__(self, rng: Rng, edited: bool) -> None:
+        self.edited = edited
+        values = np.linspace(0, 1, _LEVELS)
+        toe, shoulder = rng.choice([0, 1]) * rng.uniform(0, (0.3, 0.3))
+        light = (1 - toe - shoulder) * values ** rng.normal(2.2, 0.12)
+        light = values if edited else light + toe * values + shoulder * values**8
+        self._light = light.astype(np.float32)
+        self._values = np.interp(values**2, light, values).astype(np.float32)
+
+    def light(self, values: np.ndarray) -> np.ndarray:
+        return self._light[(values * (_LEVELS - 1) + 0.5).astype(np.int32)]
+
+    def values(self, light: np.ndarray) -> np.ndarray:
+        return self._values[(np.sqrt(light.clip(0, 1)) * (_LEVELS - 1) + 0.5).astype(np.int32)]
+
+
+def with_lamps(rng: Rng, light: np.ndarray) -> np.ndarray:
+    """At night: lamps and signs far brighter than white."""
+    side = len(light)
+    lamps = np.zeros_like(light)
+    for _ in range(int(log_uniform(rng, 2, 40) * (side / 320) ** 2)):
+        place, size = rng.integers(0, side, 2), rng.choice([0, 0, 1, 1, 2, 4])
+        colour = log_uniform(rng, 3, 300) / (1 + size) * rng.uniform(0.4, 1, 3)
+        end = place + (rng.random() < 0.2) * rng.integers(-25, 26, 2)
+        cv2.line(lamps, place.tolist(), end.tolist(), colour.tolist(), int(1 + size))
+    return light * np.float32(rng.uniform(0.15, 1)) + cv2.GaussianBlur(lamps, (0, 0), 0.7)
+
+
+def with_highlights(rng: Rng, light: np.ndarray) -> np.ndarray:
+    """What is white in a photograph was brighter than that."""
+    return light * (1 + np.float32(log_uniform(rng, 0.3, 8)) * (10 * light - 9).clip(0))
+
+
+def develop(
+    rng: Rng, curve: Curve, seen: np.ndarray, truth: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both as stored values. They share the lens and the sharpening, but only one has noise."""
+    if rng.random() < 0.35:
+        width = rng.uniform(0.3, 0.6)
+        seen, truth = (cv2.GaussianBlur(x, (0, 0), width) for x in (seen, truth))
+    level = log_uniform(rng, 0.002, 0.025 if rng.random() < 0.8 else 0.06)
+    noise = _noise(rng, seen.shape, rng.choice([0, 0, rng.uniform(0.4, 0.9)]))
+    if curve.edited or rng.random() < 0.25:
+        seen = curve.values(seen) + np.float32(level / 2) * noise
+    else:
+        floor = np.float32(log_uniform(rng, 1e-4, 0.01))
+        seen = curve.values(seen + np.float32(level) * np.sqrt(seen.clip(0) + floor) * noise)
+    truth = curve.values(truth)
+    if rng.random() < 0.15:
+        seen = cv2.bilateralFilter(seen, 5, level * rng.uniform(1, 4), 1.5)
+    if rng.random() < 0.3:
+        width, amount = rng.uniform(0.6, 1.6), np.float32(rng.uniform(0.2, 1))
+        seen, truth = (x + amount * (x - cv2.GaussianBlur(x, (0, 0), width)) for x in (seen, truth))
+    if rng.random() < 0.08:  # film grain
+        grain = _noise(rng, (*seen.shape[:2], 1), rng.uniform(0.6, 1.8))
+        seen = seen + np.float32(log_uniform(rng, 0.008, 0.04)) * grain
+    return seen.clip(0, 1), truth.clip(0, 1)
+
+
+def stored(rng: Rng, values: np.ndarray, jpeg: float) -> np.ndarray:
+    """In 8 bits; `jpeg` is the chance that it is compressed."""
+    pixels = (values.clip(0, 1) * 255 + 0.5).astype(np.uint8)
+    if rng.random() < jpeg:
+        quality = [cv2.IMWRITE_JPEG_QUALITY, round(100 - log_uniform(rng, 3, 38))]
+        file = cv2.imencode(".jpg", pixels[..., ::-1], quality)[1]
+        pixels = cv2.imdecode(file, cv2.IMREAD_COLOR)[..., ::-1]
+    return pixels / np.float32(255)
+
+
+def enlarged(rng: Rng, values: np.ndarray, factor: float) -> np.ndarray:
+    """As if it had been stored at a smaller size."""
+    side = len(values)
+    small = round(side / factor)
+    values = cv2.resize(values, (small, small), interpolation=cv2.INTER_AREA)
+    values += np.float32(rng.uniform(0, 0.6)) * (values - cv2.GaussianBlur(values, (0, 0), 0.8))
+    method = rng.choice([cv2.INTER_LINEAR, cv2.INTER_CUBIC, cv2.INTER_CUBIC, cv2.INTER_LANCZOS4])
+    return cv2.resize(stored(rng, values, 0.8), (side, side), interpolation=method)
+
+
+def _noise(rng: Rng, shape: tuple[int, ...], width: float) -> np.ndarray:
+    """Of unit variance. Demosaicing and film both make it `width` pixels wide."""
+    noise = rng.standard_normal(shape, np.float32)
+    if not width:
+        return noise
+    noise = cv2.GaussianBlur(noise + noise[..., :1], (0, 0), width).reshape(shape)
+    return noise / noise.std()

@@ -1,0 +1,203 @@
+"""Render a spoilt picture and its truth. A new kind of failure is a new kind of example here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from training import camera
+from training.layers import Exposure, Layer, expose, outline, ramp
+from training.optics import Lens, Trajectory
+from training.scenes import Rng, Scenes, log_uniform
+
+_BEYOND = 24  # pixels of scene round the frame, whose light enters it
+_STOPS = 4  # kernels along a ramp
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """Stored RGB values in 0..1, with the labels of an `Exposure`.
+
+    `path` is the motion of the camera or subject, and `radius` that of a typical defocused spot.
+    """
+
+    kind: str
+    scene: str
+    seen: np.ndarray
+    truth: np.ndarray
+    covariance: np.ndarray
+    blurred: np.ndarray
+    path: Trajectory | None
+    radius: float
+
+
+class Renderer:
+    """Makes one example. Each kind of blur is a method that gives the layers."""
+
+    def __init__(self, photographs: Path, rng: Rng, side: int) -> None:
+        self.rng, self.side = rng, side + 2 * _BEYOND
+        self.scenes, self.scene = Scenes(photographs, rng, self.side), ""
+        self.path: Trajectory | None = None
+        self.radius = 0.0
+
+    def render(self, kind: str) -> Example:
+        rng = self.rng
+        self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
+        self.night = not self.curve.edited and rng.random() < (0.25 if kind == "shake" else 0.1)
+        exposure = expose(getattr(self, kind)())
+        seen, truth = camera.develop(rng, self.curve, exposure.seen, exposure.truth)
+        exposure = replace(exposure, seen=seen, truth=truth)
+        if rng.random() < (0.5 if kind == "small" else 0.02):
+            exposure = self._enlarged(exposure)
+        if rng.random() < (0.2 if kind == "soft" else 0.04):
+            exposure = _overlaid(exposure, *rng.choice([self._dust, self._screen])())
+        seen, truth = exposure.seen, exposure.truth
+        if rng.random() < 0.12:
+            seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
+        planes = camera.stored(rng, seen, 0.55), truth, exposure.covariance, exposure.blurred
+        frame = np.s_[_BEYOND:-_BEYOND, _BEYOND:-_BEYOND]
+        return Example(kind, self.scene, *(x[frame] for x in planes), self.path, self.radius)
+
+    def sharp(self) -> list[Layer]:
+        return [self._layer(), self._layer(front=True)][: self.rng.integers(1, 3)]
+
+    def small(self) -> list[Layer]:
+        """Sharp, but often stored small and then enlarged."""
+        return self.sharp()
+
+    def soft(self) -> list[Layer]:
+        """One round blur."""
+        self.radius = log_uniform(self.rng, 1.5, 11)
+        return [self._defocused(self._layer(), Lens.random(self.rng, 0.45), self.radius)]
+
+    def depth(self) -> list[Layer]:
+        """Surfaces at several distances. Often one is in focus, and some are beyond repair."""
+        rng, count = self.rng, self.rng.choice([1, 2, 2, 2, 3])
+        lens, focused = Lens.random(rng, 0.12), rng.integers(count + 1) if count > 1 else 1
+        layers = []
+        for index in range(count):
+            layer = self._layer(front=index > 0)
+            radius = log_uniform(rng, 1.6, 11) if rng.random() < 0.85 else rng.uniform(11, 28)
+            if index != focused:
+                self.radius = radius
+                sloping = count == 1 or rng.random() < 0.25
+                other = radius * rng.choice([0, rng.uniform(0.3, 0.8)]) if sloping else None
+                layer = self._defocused(layer, lens, radius, other)
+            layers.append(layer)
+        return layers
+
+    def shake(self) -> list[Layer]:
+        """The camera moved; it may have turned, and near things may have moved further."""
+        rng = self.rng
+        self.path = Trajectory.random(rng, log_uniform(rng, 6, 50), 0.6)
+        layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
+        if rng.random() < 0.3:
+            factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))
+            layers.append(self._moved(self._layer(front=True), factor, 0))
+        return layers
+
+    def motion(self) -> list[Layer]:
+        """A subject moved before a still scene, or the camera followed it."""
+        rng = self.rng
+        length = log_uniform(rng, 5, 40) if rng.random() < 0.9 else rng.uniform(40, 90)
+        self.path = Trajectory.random(rng, length, 0.1)
+        layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.7)
+        layers[moving] = self._moved(layers[moving], 1, rng.choice([0, 0, 0.3]))
+        if moving and rng.random() < 0.12:
+            layers[0] = self._defocused(layers[0], Lens.random(rng, 0.1), log_uniform(rng, 1.5, 9))
+        return layers
+
+    def _layer(self, front: bool = False) -> Layer:
+        rng = self.rng
+        name, values = self.scenes.any()
+        self.scene = self.scene or name
+        if rng.random() < 0.15:  # haze, or a flat exposure
+            values = np.float32(rng.uniform(0, 0.35)) + np.float32(rng.uniform(0.3, 0.65)) * values
+        light = self.curve.light(values)
+        if self.night:
+            light = camera.with_lamps(rng, light)
+        elif name == "photograph" and not self.curve.edited and rng.random() < 0.4:
+            light = camera.with_highlights(rng, light)
+        return Layer(light, outline(rng, self.side) if front else None)
+
+    def _defocused(
+        self, layer: Layer, lens: Lens, radius: float, other: float | None = None
+    ) -> Layer:
+        radii = [radius] if other is None else np.linspace(other, radius, _STOPS + 1)
+        colours = range(3) if lens.fringe else [1]
+        kernels = [[lens.spot(r, colour) for colour in colours] for r in radii]
+        return replace(
+            layer, kernels=kernels, ramp=None if other is None else ramp(self.rng, self.side)
+        )
+
+    def _moved(self, layer: Layer, factor: complex, change: float) -> Layer:
+        """`change` is how much the path's length and direction differ over the frame."""
+        assert self.path
+        if not change:
+            return replace(layer, kernels=[[self.path.times(factor).kernel()]])
+        step = change * complex(self.rng.normal(), self.rng.normal(0, 0.6))
+        factors = factor * np.exp(step * np.linspace(-1, 1, _STOPS))
+        kernels = [[self.path.times(f).kernel()] for f in factors]
+        return replace(layer, kernels=kernels, ramp=ramp(self.rng, self.side))
+
+    def _enlarged(self, exposure: Exposure) -> Exposure:
+        factor = log_uniform(self.rng, 1.5, 3.5)
+        self.radius = float(np.hypot(self.radius, 0.8 * factor))
+        return Exposure(
+            camera.enlarged(self.rng, exposure.seen, factor),
+            exposure.truth,
+            exposure.covariance + np.array([1, 1, 0], np.float32) * (0.4 * factor) ** 2,
+            np.ones_like(exposure.blurred),
+        )
+
+    def _dust(self) -> tuple[np.ndarray, np.ndarray]:
+        """Specks, hairs and scratches on a scan: their cover and colour."""
+        rng, large = self.rng, 3 * self.side
+        sheet = np.zeros((large, large), np.uint8)
+        for place in rng.integers(0, large, (int(log_uniform(rng, 5, 60)), 2)):
+            size, opacity = int(log_uniform(rng, 2, 9)), rng.uniform(100, 255)
+            if rng.random() < 0.9:
+                cv2.circle(sheet, place.tolist(), size, opacity, -1)
+            else:
+                steps = rng.normal(0, 8, (12, 2)) + rng.normal(0, rng.choice([5, 60]), 2)
+                hair = (place + np.cumsum(steps, axis=0)).astype(np.int32)
+                cv2.polylines(sheet, [hair], False, opacity, 1 + size // 2)
+        cover = cv2.resize(sheet, (self.side,) * 2, interpolation=cv2.INTER_AREA) / np.float32(255)
+        cover = cv2.GaussianBlur(cover, (0, 0), rng.uniform(0.3, 0.7))
+        return cover, np.float32(rng.choice([0.03, 1, 1]))
+
+    def _screen(self) -> tuple[np.ndarray, np.ndarray]:
+        """A caption; or the frame, bars and text of a page round the picture."""
+        rng, side = self.rng, self.side
+        ink = self.scenes.lettering(size := log_uniform(rng, 10, 26), 1.8 * size, 0.6)
+        shade = np.float32(rng.choice([0, 1, rng.uniform(0.85, 1), rng.random()]))
+        cover = np.ones((side, side), np.float32)
+        top, left, bottom, right = (rng.uniform(0, 0.3, 4) * side).astype(int)
+        cover[top : side - bottom, left : side - right] = 0
+        if rng.random() < 0.3:
+            return cover * ink, shade
+        page = np.full((side, side, 3), shade, np.float32)
+        page[: rng.integers(top + 1)] = rng.random(3)
+        return cover, page + ink[..., None] * ((page < 0.5) - page)
+
+
+#: How often each kind is drawn, with and without motion.
+STILL = {"sharp": 0.07, "small": 0.06, "soft": 0.27, "depth": 0.6}
+MOVING = {"shake": 0.6, "motion": 0.4}
+
+
+def draw(shares: dict[str, float], rng: Rng) -> str:
+    return str(rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
+
+
+def _overlaid(exposure: Exposure, cover: np.ndarray, colour: np.ndarray) -> Exposure:
+    """With something crisp that was added after the blur."""
+    over: Callable[[np.ndarray], np.ndarray] = lambda x: x + cover[..., None] * (colour - x)  # noqa: E731
+    covariance = exposure.covariance * (cover[..., None] < 0.5)
+    return Exposure(
+        over(exposure.seen), over(exposure.truth), covariance, exposure.blurred * (1 - cover)
+    )

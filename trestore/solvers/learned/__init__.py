@@ -1,0 +1,1 @@
+"""A trained network that blends and cleans a bank of deconvolutions, place by place."""
