@@ -11,12 +11,17 @@ from trestore.errors import InputError, OptionError, TrestoreError
 
 if TYPE_CHECKING:
     from trestore import tensor
-    from trestore.restore.api import deblur, solve
+    from trestore.restore.api import deblur
+    from trestore.restore.paper.api import solve
     from trestore.restore.report.result import Result
 
 __all__ = ["InputError", "OptionError", "Result", "TrestoreError", "deblur", "solve", "tensor"]
 
-_HOMES = {"deblur": "restore.api", "solve": "restore.api", "Result": "restore.report.result"}
+_HOMES = {
+    "deblur": "restore.api",
+    "solve": "restore.paper.api",
+    "Result": "restore.report.result",
+}
 
 
 def __getattr__(name: str) -> Any:
