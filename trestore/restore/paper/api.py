@@ -14,7 +14,7 @@ from trestore.restore.report.result import Result
 from trestore.restore.report.scores import Distance, Scores
 from trestore.solvers.methods import find_method
 from trestore.solvers.outcome import advice, worst
-from trestore.tensor import checked
+from trestore.tensor.algebra import checked
 
 _KEYWORDS = {"noise_level", "noise_std", "eta", "reg", "rule", "mu", "max_steps", "paper"}
 

@@ -1,14 +1,4 @@
-"""The t-product algebra of real third-order tensors.
-
-A tensor is an ℓ × m × n array: `A[:, :, k]` is a frontal slice, `A[:, j, :]` a lateral slice and
-`A[i, j, :]` a tube. A Fourier transform along the tubes turns the t-product into one matrix
-product for each frontal slice, or *face*, of the transform.
-
->>> import numpy as np
->>> A = np.random.default_rng(0).standard_normal((4, 4, 5))
->>> bool(np.allclose(product(A, inverse(A)), identity(4, 5)))
-True
-"""
+"""Products, factorisations and reshapings of tensors that are held as arrays."""
 
 from collections.abc import Callable
 
@@ -16,11 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trestore.errors import InputError
-
-__all__ = [
-    "bcirc", "fold", "g_tqr", "gg_tqr", "identity", "inverse", "least_squares", "multi_squeeze",
-    "multi_twist", "normalize", "product", "squeeze", "tqr", "transpose", "tsvd", "twist", "unfold",
-]  # fmt: skip
 
 
 def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
