@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg, sparse
 
 from trestore import InputError
 from trestore import tensor as t
@@ -92,3 +93,50 @@ def test_wrong_shapes_are_named(n):
         t.product(random(3, 4, n), random(3, 4, n))
     with pytest.raises(InputError, match="3-D"):
         t.transpose(random(3, n))
+
+
+def assert_arnoldi(A, B, Q, H):
+    m, steps, n = len(A), H.shape[1], A.shape[2]
+    assert Q.shape == (m, steps + 1, n) and H.shape == (steps + 1, steps, n)
+    close(explicit(A) @ explicit(Q[:, :-1]), explicit(Q) @ explicit(H))
+    close(explicit(Q[:, :m]).T @ explicit(Q[:, :m]), np.eye(min(steps + 1, m) * n))
+    close(explicit(Q[:, :1]) @ explicit(Q[:, :1]).T @ t.unfold(B), t.unfold(B))
+    assert not np.tril(H.transpose(2, 0, 1), -2).any() and not Q[:, m:].any()
+
+
+@pytest.mark.parametrize("steps", [1, 4, 6, 8])
+def test_arnoldi(n, steps):
+    A, B = random(6, 6, n), random(6, 1, n)
+    for form in (A, t.Operator(A.shape, lambda X: t.product(A, X))):
+        assert_arnoldi(A, B, *t.arnoldi(form, B, steps))
+
+
+def test_arnoldi_goes_on_after_a_breakdown(n):
+    A, B = random(7, 7, n), random(7, 1, n)
+    A[2:, :2], B[2:] = 0, 0  # the first two rows are an invariant subspace
+    for form in (A, t.Operator(A.shape, lambda X: t.product(A, X))):
+        Q, H = t.arnoldi(form, B, 4)
+        assert_arnoldi(A, B, Q, H)
+        assert not H[2, 1].any() and H[1, 0].any()
+    for start in (np.ones_like(B), 0 * B):  # some faces are empty, or all
+        for T in (A, t.identity(7, n), 0 * A):
+            assert_arnoldi(T, start, *t.arnoldi(T, start, 4))
+
+
+def test_arnoldi_on_a_matrix_is_the_reduction_to_hessenberg_form(n):
+    A = random(n + 3, n + 3)
+    Q, H = t.arnoldi(sparse.csr_array(A), np.eye(n + 3)[0], n)
+    close(A @ Q[:, :-1], Q @ H)
+    close(np.abs(H), np.abs(linalg.hessenberg(A)[: n + 1, :n]))
+
+
+def test_arnoldi_names_what_it_cannot_take(n):
+    A, B = random(4, 4, n), random(4, 2, n)
+    for message, arguments in {
+        "square": (A[1:], B[1:, :1], 2),
+        "one column": (A, B, 2),
+        "whole number": (A, B[:, :1], 0),
+        "must be 4×p": (A, B[1:, :1], 2),
+    }.items():
+        with pytest.raises(InputError, match=message):
+            t.arnoldi(*arguments)

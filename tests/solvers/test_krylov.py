@@ -90,7 +90,7 @@ def test_a_fixed_mu_settles_at_the_minimum_of_tikhonovs_functional(name):
     exact = np.linalg.solve(K.T @ K + np.eye(M * N) / 30, K.T @ tensor.unfold(B))
     found = tensor.unfold(trestore.solve(A, B, method=name, mu=30).image)
     least, reached = (np.sum((K @ x - tensor.unfold(B)) ** 2 + x**2 / 30) for x in (exact, found))
-    assert least <= reached < 1.01 * least
+    assert reached == pytest.approx(least, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", KRYLOV)

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from trestore.operators.faces import DenseFaces, DiagonalFaces, Flattened, to_faces
 from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
+from trestore.tensor import basis
 
 
 def run(process, steps):
@@ -25,8 +26,8 @@ def test_identity_and_orthogonality(kind, reorthogonalise, slices):
     images = np.stack([operator.forward(W[..., j]) for j in range(5)], axis=2)
     assert_allclose(images, Q @ H, atol=1e-11)
     assert_allclose(Q[..., 0] * process.beta[:, None], b[0], atol=1e-12)
-    for basis in (Q, W):
-        assert np.abs(basis.conj().mT @ basis - np.eye(basis.shape[2])).max() < 1e-11
+    for V in (Q, W):
+        assert np.abs(V.conj().mT @ V - np.eye(V.shape[2])).max() < 1e-11
     assert not np.tril(H, -2).any()
     assert (np.abs(np.triu(H, 1)).max() < 1e-11) == (kind is GolubKahan)
 
@@ -48,3 +49,25 @@ def test_faces_break_down_on_their_own():
     assert not process.exhausted
     process.step()
     assert process.exhausted
+
+
+@pytest.mark.parametrize("kind", [Arnoldi, GolubKahan])
+@pytest.mark.parametrize("faces, twist", [(1, 0), (3, 0), (3, 1j)])
+def test_large_vectors_skip_passes_only_while_that_is_safe(kind, faces, twist, monkeypatch):
+    for name in ("_BLOCK_BYTES", "_SKETCH_BYTES", "_TILE_BYTES"):
+        monkeypatch.setattr(basis, name, 1 << 14)
+    whole, project = [], basis.Vectors.project
+
+    def counted(self, w, start, stop):
+        whole.extend([stop] * (stop - start > 2))
+        return project(self, w, start, stop)
+
+    monkeypatch.setattr(basis.Vectors, "project", counted)
+    spectrum = np.r_[np.linspace(0, 1, 4999), 1.2]  # the last converges, and spoils a recurrence
+    diagonals = np.tile(spectrum + twist * spectrum**2, (faces, 1))
+    b = np.random.default_rng(0).standard_normal(diagonals.shape).astype(diagonals.dtype)
+    Q, W, H = run(kind(DiagonalFaces(diagonals), b, 60), 60)
+    assert_allclose(diagonals[..., None] * W, Q @ H, atol=1e-13)
+    assert np.abs(Q.conj().mT @ Q - np.eye(61)).max() < 1e-11
+    short_recurrence = kind is GolubKahan or not twist
+    assert (len(whole) < (60 if kind is GolubKahan else 40)) == short_recurrence and whole

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy import fft
+
+from trestore.tensor.faces import spectrum
 
 _BLOCK = 32  # rows of the band that one matrix product covers
 
@@ -18,7 +19,7 @@ class PaperBlur:
 
     def __init__(self, n: int, sigma: float | tuple[float, float], band: int) -> None:
         down, across = (_half_gaussian(s, band) for s in np.broadcast_to(sigma, 2))
-        self._scales = fft.rfft(across, n)[:, None]
+        self._scales = spectrum(np.pad(across, (0, n))[None, None, :n])[:, 0]
         self._reach = band - 1
         offsets = np.arange(_BLOCK + 2 * self._reach) - self._reach - np.arange(_BLOCK)[:, None]
         self._strip = np.append(down, 0)[np.minimum(np.abs(offsets), band)]
@@ -39,7 +40,7 @@ class PaperBlur:
             first, last = max(top - reach, 0), min(bottom + reach, m)
             strip = self._strip[: bottom - top, first - top + reach : last - top + reach]
             np.matmul(strip, columns[first:last], out=result[top:bottom])
-        return np.ascontiguousarray(result.view(np.complex128).T).reshape(x.shape)
+        return np.ascontiguousarray(result.view(x.dtype).T).reshape(x.shape)
 
 
 def paper_kernel(sigma: float | tuple[float, float], band: int) -> np.ndarray:

@@ -29,8 +29,11 @@ from trestore.tensor.algebra import (
     twist,
     unfold,
 )
+from trestore.tensor.decomposition import arnoldi
+from trestore.tensor.operator import Operator
 
 __all__ = [
-    "bcirc", "fold", "g_tqr", "gg_tqr", "identity", "inverse", "least_squares", "multi_squeeze",
-    "multi_twist", "normalize", "product", "squeeze", "tqr", "transpose", "tsvd", "twist", "unfold",
+    "Operator", "arnoldi", "bcirc", "fold", "g_tqr", "gg_tqr", "identity", "inverse",
+    "least_squares", "multi_squeeze", "multi_twist", "normalize", "product", "squeeze", "tqr",
+    "transpose", "tsvd", "twist", "unfold",
 ]  # fmt: skip

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trestore.errors import InputError
+from trestore.tensor.checks import checked
+from trestore.tensor.faces import from_spectrum, spectrum
 
 
 def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
@@ -13,7 +15,7 @@ def product(A: ArrayLike, B: ArrayLike) -> np.ndarray:
     A, B = checked(A), checked(B)
     if A.shape[1:] != B.shape[::2]:
         raise InputError(f"the t-product needs ℓ×m×n and m×p×n, not {A.shape} and {B.shape}")
-    return _from_faces(_faces(A) @ _faces(B), A.shape[2])
+    return from_spectrum(spectrum(A) @ spectrum(B), A.shape[2])
 
 
 def transpose(A: ArrayLike) -> np.ndarray:
@@ -33,11 +35,11 @@ def inverse(A: ArrayLike) -> np.ndarray:
     A = checked(A)
     if A.shape[0] != A.shape[1]:
         raise InputError(f"only an m×m×n tensor has an inverse, not {A.shape}; use least_squares")
-    faces = _faces(A)
+    faces = spectrum(A)
     values = np.linalg.svd(faces, compute_uv=False)
     if values.min() <= np.finfo(float).eps * A.shape[0] * values.max():
         raise InputError("the tensor is singular; use least_squares, or trestore.solve")
-    return _from_faces(np.linalg.inv(faces), A.shape[2])
+    return from_spectrum(np.linalg.inv(faces), A.shape[2])
 
 
 def unfold(A: ArrayLike) -> np.ndarray:
@@ -87,11 +89,11 @@ def normalize(X: ArrayLike, tol: float = 1e-12) -> tuple[np.ndarray, np.ndarray]
     random one; any unit vector serves, and this one makes runs repeatable.
     """
     X = _column(X)
-    faces = _faces(X)
+    faces = spectrum(X)
     norms = np.linalg.norm(faces, axis=1, keepdims=True)
     empty = norms <= tol
     V = np.where(empty, len(X) ** -0.5, faces / np.where(empty, 1, norms))
-    return _from_faces(V, X.shape[2]), _from_faces(np.where(empty, 0, norms), X.shape[2])
+    return from_spectrum(V, X.shape[2]), from_spectrum(np.where(empty, 0, norms), X.shape[2])
 
 
 def tqr(A: ArrayLike) -> tuple[np.ndarray, ...]:
@@ -133,21 +135,10 @@ def least_squares(C: ArrayLike, D: ArrayLike) -> np.ndarray:
     C, D = checked(C), checked(D)
     if C.shape[::2] != D.shape[::2]:
         raise InputError(f"least squares needs ℓ×m×n and ℓ×p×n, not {C.shape} and {D.shape}")
-    U, s, Vh = np.linalg.svd(_faces(C), full_matrices=False)
+    U, s, Vh = np.linalg.svd(spectrum(C), full_matrices=False)
     # One cut-off for all faces: a face that is only rounding error must not be inverted.
     s[s <= np.finfo(float).eps * max(C.shape) * s.max()] = np.inf
-    return _from_faces(Vh.conj().mT @ (U.conj().mT @ _faces(D) / s[..., None]), C.shape[2])
-
-
-def checked(array: ArrayLike, order: int = 3) -> np.ndarray:
-    array = np.asarray(array)
-    if array.ndim != order or array.dtype.kind not in "biuf" or not array.size:
-        raise InputError(
-            f"expected a real, non-empty {order}-D array, not {array.dtype} {array.shape}"
-        )
-    if not np.isfinite(array).all():
-        raise InputError("the array holds NaN or infinity; replace those entries")
-    return array.astype(np.float64, copy=False)
+    return from_spectrum(Vh.conj().mT @ (U.conj().mT @ spectrum(D) / s[..., None]), C.shape[2])
 
 
 def _column(X: ArrayLike) -> np.ndarray:
@@ -157,20 +148,11 @@ def _column(X: ArrayLike) -> np.ndarray:
     return X
 
 
-def _faces(A: np.ndarray) -> np.ndarray:
-    """The n // 2 + 1 faces that determine a real tensor, first axis first."""
-    return np.fft.rfft(A, axis=2).transpose(2, 0, 1)
-
-
-def _from_faces(faces: np.ndarray, n: int) -> np.ndarray:
-    return np.fft.irfft(faces.transpose(1, 2, 0), n, axis=2)
-
-
 def _factor(A: np.ndarray, factorise: Callable) -> tuple[np.ndarray, ...]:
     """Factorise every face. The real ones stay real: a complex phase there would be lost."""
-    n, faces = A.shape[2], _faces(A)
+    n, faces = A.shape[2], spectrum(A)
     real = [0] if n % 2 else [0, n // 2]
     factors = [np.array(factor, complex) for factor in factorise(faces)]
     for factor, part in zip(factors, factorise(faces[real].real), strict=True):
         factor[real] = part
-    return tuple(_from_faces(factor, n) for factor in factors)
+    return tuple(from_spectrum(factor, n) for factor in factors)

@@ -30,27 +30,36 @@ class Arnoldi:
         preconditioner: Operator | None = None,
     ) -> None:
         self.operator, self._preconditioner = operator, preconditioner
-        self.left = self.right = Basis(b, limit + 1, reorthogonalise)
+        self.left = self.right = Basis(limit + 1, reorthogonalise)
         if preconditioner or not self._square:
-            self.right = Basis(b, limit, reorthogonalise)
-        self.beta = self.left.append(b.copy())[:, 0].real
+            self.right = Basis(limit, reorthogonalise)
+        self.beta = self.left.append(b)[:, 0].real
+        #: Whether the last step found every face broken down.
+        self.exhausted = not self.beta.any()
         self._columns: list[np.ndarray] = []
 
     @property
     def steps(self) -> int:
         return len(self._columns)
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether every face has broken down."""
-        return not (self._columns[-1][:, -1] if self._columns else self.beta).any()
-
-    def step(self) -> None:
+    def step(self, direction: np.ndarray | None = None) -> None:
+        """With two bases, a `direction` extends the right one in place of the process's own."""
+        own = direction is None
         if self.right is not self.left:
-            direction = self._direction(self.left[-1])
             M = self._preconditioner
-            self.right.append(M.forward(direction) if M else direction)
+            w = self._direction(self.left[-1]) if direction is None else direction
+            self.exhausted = not self.right.append(M.forward(w) if M else w)[:, -1].any()
+            if self.exhausted and self.steps:
+                self.right.drop()
+                return
         self._columns.append(self.left.append(self.operator.forward(self.right[-1])))
+        if own:  # any other direction can be new although A gives nothing new for it
+            self.exhausted = not self._columns[-1][:, -1].any()
+        self.exhausted |= self.right is not self.left and self.right.full
+
+    def zero(self) -> np.ndarray:
+        """The zero vector of A's domain."""
+        return np.zeros_like(self._direction(self.left[0]))
 
     def _direction(self, q: np.ndarray) -> np.ndarray:
         return q

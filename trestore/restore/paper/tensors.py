@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,15 +10,19 @@ from trestore.errors import OptionError
 from trestore.operators.faces import Operator, from_faces, to_faces
 from trestore.operators.regularisers import face_penalty
 from trestore.restore.options import Options
+from trestore.restore.report.scores import largest
 from trestore.solvers.krylov.loop import solve_krylov
-from trestore.solvers.krylov.stopping import Goal
+from trestore.solvers.krylov.penalty import Factor
+from trestore.solvers.krylov.stopping import SETTLED, Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run
+from trestore.tensor.maps import LinearMap
 
 PAPER_ETA = 1.1
 PAPER_STEPS = 200
 _ROUNDING = 1e-13  # no residual is asked to be smaller than this share of the data
+_CONVERGED = 1e-6  # a fixed μ defines one exact answer, so it is worth more steps than an estimate
 
 
 def level_to_norm(level: float, noisy_norm: float) -> float:
@@ -28,7 +33,9 @@ def level_to_norm(level: float, noisy_norm: float) -> float:
 def noise_norms(B: np.ndarray, level: float | None, stds: Sequence[float] | None) -> list[float]:
     """δⱼ for each lateral slice, from a noise level or from standard deviations."""
     if level is not None:
-        return [level_to_norm(level, float(np.linalg.norm(B[:, j]))) for j in range(B.shape[1])]
+        peak = largest(B) or 1.0  # keeps the squares finite
+        norms = (peak * float(np.linalg.norm(B[:, j] / peak)) for j in range(B.shape[1]))
+        return [level_to_norm(level, norm) for norm in norms]
     return [std * math.sqrt(B[:, 0].size) for std in stds or ()]
 
 
@@ -38,9 +45,17 @@ def apply_tensor(operator: Operator, X: np.ndarray) -> np.ndarray:
 
 
 def solve_tensor(
-    operator: Operator, B: np.ndarray, deltas: Sequence[float], method: Method, options: Options
+    operator: Operator,
+    B: np.ndarray,
+    deltas: Sequence[float],
+    method: Method,
+    options: Options,
+    L: LinearMap | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
-    """X for the m × p × n data B with noise norms `deltas`; without any, μ is GCV's."""
+    """X for the ℓ × p × n data B with noise norms `deltas`; without any, μ is GCV's.
+
+    `L` takes the place of the regulariser that the options name.
+    """
     variant = Variant(**method.switches)
     if not deltas and (options.eta or options.rule == "discrepancy" or not variant.regularised):
         raise OptionError(
@@ -48,7 +63,7 @@ def solve_tensor(
         )
     data = to_faces(B)
     # Unit scale keeps squares finite; μ does not depend on it.
-    scale = float(np.abs(data).max()) or 1.0
+    scale = largest(B) or 1.0
     data /= scale
     eta = options.eta or PAPER_ETA
     targets: list[float | None] = [
@@ -62,9 +77,14 @@ def solve_tensor(
             settle=not options.paper or target is None,
             mu=options.mu,
             gcv=options.rule == "gcv",
+            tolerance=_CONVERGED if options.mu else SETTLED,
+            every_step=True,
         )
         for target in targets or [None] * len(data)
     ]
-    penalty = face_penalty(options.reg or "I", B.shape[2])
+    penalty = Factor(L.operator) if L else face_penalty(options.reg or "I", B.shape[2])
+    if variant.process == "golub-kahan" and penalty and goals[0].settle:
+        variant = replace(variant, generalised=not L or L.has_adjoint(B.shape[2]))
     x, runs = solve_krylov(variant, operator, penalty, data, goals)
-    return scale * from_faces(x, B.shape[2]), [run.scaled(scale) for run in runs]
+    x *= scale
+    return from_faces(x, B.shape[2]), [run.scaled(scale) for run in runs]

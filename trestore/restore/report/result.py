@@ -101,6 +101,7 @@ class Result:
 
     `image` has the input's shape and units, in floating point, neither clipped nor rounded.
     `kernel` is the blur that was removed; for `solve`, it and `blur` are None.
+    `residuals` is from `solve`: for each entry of `steps`, ‖A * X − B‖ after each of those steps.
     """
 
     image: np.ndarray = field(repr=False)
@@ -122,3 +123,4 @@ class Result:
     seconds: float
     linear_light: bool = False
     left_out: int = 0
+    residuals: list[list[float]] = field(default_factory=list, repr=False)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trestore.operators.faces import Flattened, Operator
+from trestore.solvers.krylov.penalty import Factor, Penalty
 from trestore.solvers.krylov.projected import Projector
 from trestore.solvers.krylov.stopping import Goal, Monitor
 from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
@@ -19,14 +20,14 @@ _LEEWAY = 3.0  # on the μ of the slice that built it
 
 class _System(NamedTuple):
     blur: Operator
-    penalty: Operator | None
+    penalty: Penalty
     preconditioner: Operator | None
 
 
 def solve_krylov(
     method: Variant,
     operator: Operator,
-    penalty: Operator | None,
+    penalty: Penalty,
     data: np.ndarray,
     goals: Sequence[Goal],
     preconditioner: Operator | None = None,
@@ -47,7 +48,7 @@ def solve_krylov(
             solved.append(reused)
             continue
         projector = _start(method, system, b, goal)
-        solved.append(_iterate(projector, goal, method.regularised))
+        solved.append(_iterate(projector, goal, method))
         mu = solved[-1][1].mu
         if method.nested and mu:
             shared = projector, min(_LEEWAY * mu, goal.most_mu)
@@ -64,21 +65,33 @@ def _solve_flattened(
     method: Variant, system: _System, b: np.ndarray, goal: Goal
 ) -> tuple[np.ndarray, Run]:
     flat = Flattened(system.blur, b.shape, b.dtype)
-    others = (other and replace(flat, operator=other) for other in system[1:])
-    projector = _start(method, _System(flat, *others), flat.flatten(b), goal)
-    x, run = _iterate(projector, goal, method.regularised)
+    penalty, M = system.penalty, system.preconditioner
+    if isinstance(penalty, Factor):
+        penalty = Factor(replace(flat, operator=penalty.L))
+    elif penalty:
+        penalty = replace(flat, operator=penalty)
+    system = _System(flat, penalty, M and replace(flat, operator=M))
+    projector = _start(method, system, flat.flatten(b), goal)
+    x, run = _iterate(projector, goal, method)
     return flat.restore(x), run
 
 
-def _iterate(projector: Projector, goal: Goal, regularised: bool) -> tuple[np.ndarray, Run]:
-    process, monitor = projector.process, Monitor(goal, regularised)
+def _iterate(projector: Projector, goal: Goal, method: Variant) -> tuple[np.ndarray, Run]:
+    process, monitor = projector.process, Monitor(goal, method.regularised)
     if process.exhausted:  # no data: a black picture
-        return np.zeros_like(process.left[0]), Run(0, None, Stop.BREAKDOWN, (), goal.target)
-    for steps in goal.checkpoints(regularised):
-        while process.steps < steps and not process.exhausted:
-            process.step()
-        if found := monitor.look(projector.project(outside=goal.outside), process.exhausted):
-            return process.right.combine(found[0]), found[1]
+        return process.zero(), Run(0, None, Stop.BREAKDOWN, (), goal.target)
+    descending = False
+    for steps in goal.checkpoints(method.regularised):
+        while process.steps < steps:
+            process.step(projector.gradient(monitor.mu) if descending and monitor.mu else None)
+            if process.exhausted:
+                break
+        if not (found := monitor.look(projector.project(outside=goal.outside), process.exhausted)):
+            continue
+        y, run = found
+        if descending or not method.generalised or steps >= goal.limit or run.stop == Stop.UNMET:
+            return process.right.combine(y), run
+        descending = True
     raise AssertionError("the last checkpoint always stops")
 
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from trestore.solvers.krylov.projected import Projected
 from trestore.solvers.outcome import Run, Stop
-from trestore.solvers.rules import MOST_MU
 
 FIRST_STEPS = 2  # the paper's ℓ_init
-_SETTLED = 1e-3  # a step that lowers the functional by less than this share changes nothing
+SETTLED = 1e-3  # a step that lowers the functional by less than this share changes nothing
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,8 @@ class Goal:
     `target` is ηδ. μ is `mu` if that is given, else GCV's if `gcv`, else the discrepancy
     principle's, at most `most_mu`; `safe_mu` stands in if the discrepancy cannot be met. Without
     `settle` the solve stops at the paper's first crossing of ηδ; `steps` fixes ℓ outright.
-    `outside` is the energy of data that were left out.
+    `outside` is the energy of data that were left out. `tolerance` is the share of the functional
+    that a step must remove to be worth taking, and `every_step` asks for all the residuals.
     """
 
     target: float | None
@@ -31,10 +31,16 @@ class Goal:
     settle: bool = True
     mu: float | None = None
     gcv: bool = False
-    most_mu: float = MOST_MU
+    most_mu: float = math.inf
     safe_mu: float | None = None
     steps: int | None = None
     outside: float = 0.0
+    tolerance: float = SETTLED
+    every_step: bool = False
+
+    @property
+    def by_discrepancy(self) -> bool:
+        return not (self.mu or self.gcv or self.target is None)
 
     @staticmethod
     def joined(goals: Sequence[Goal]) -> Goal:
@@ -49,7 +55,7 @@ class Goal:
             first,
             target=first.target and math.hypot(*(goal.target or 0 for goal in goals)),
             mu=first.mu if len({goal.mu for goal in goals}) == 1 else mean("mu"),
-            most_mu=mean("most_mu") or MOST_MU,
+            most_mu=mean("most_mu") or math.inf,
             safe_mu=mean("safe_mu"),
             outside=sum(goal.outside for goal in goals),
         )
@@ -69,6 +75,8 @@ class Monitor:
     def __init__(self, goal: Goal, regularised: bool) -> None:
         self._goal, self._regularised = goal, regularised
         self._previous: Projected | None = None
+        #: The latest that was chosen.
+        self.mu: float | None = None
         self._history: list[tuple[int, float]] = []
 
     def look(self, small: Projected, exhausted: bool) -> tuple[np.ndarray, Run] | None:
@@ -79,14 +87,27 @@ class Monitor:
         if stop is None and (exhausted or steps >= goal.limit):
             stop = Stop.UNMET if exhausted else Stop.STEP_LIMIT
             if y is None:
-                mu = goal.mu or goal.safe_mu or small.diagonal.gcv(goal.most_mu)
+                mu = goal.mu or goal.safe_mu or small.gcv(goal.most_mu)
                 y = small.tikhonov(mu)
             residual = small.residual(y)
         self._history.append((steps, residual))
-        self._previous = small
+        self._previous, self.mu = small, mu or self.mu
         if stop is None or y is None:
             return None
+        if goal.every_step:
+            self._history = list(enumerate([*self._earlier(small, mu), residual], 1))
         return y, Run(steps, mu, stop, tuple(self._history), goal.target)
+
+    def _earlier(self, small: Projected, mu: float | None) -> list[float]:
+        """The residual at each step but the last, whether or not it was looked at."""
+        goal = self._goal
+        if not self._regularised:
+            norms = small.residuals(None)
+        elif goal.by_discrepancy:  # least squares', until some μ can hold it at ηδ
+            norms = np.maximum(small.residuals(None), min(goal.target or 0, self._history[-1][1]))
+        else:
+            norms = small.residuals(mu)
+        return norms[:-1].tolist()
 
     def _tikhonov(self, small: Projected, exhausted: bool) -> _Verdict:
         goal = self._goal
@@ -96,7 +117,7 @@ class Monitor:
                 return None, None, None, least
         mu = self._choose_mu(small)
         if mu is None:
-            return None, None, None, small.diagonal.residual(goal.most_mu)
+            return None, None, None, small.closest(goal.most_mu)
         y = small.tikhonov(mu)
         stop = None
         if exhausted:
@@ -114,15 +135,16 @@ class Monitor:
         if goal.mu:
             return goal.mu
         if goal.gcv or goal.target is None:
-            return small.diagonal.gcv(goal.most_mu)
-        mu = small.diagonal.discrepancy(goal.target)
-        return mu if mu and mu <= goal.most_mu else None
+            return small.gcv(goal.most_mu)
+        return small.discrepancy(goal.target, goal.most_mu)
 
     def _settled(self, small: Projected, mu: float) -> bool:
         if self._previous is None:
             return False
         now, added = small.functional(mu), small.H.shape[2] - self._previous.H.shape[2]
-        return self._previous.functional(mu) - now <= _SETTLED * added * now
+        # A tighter tolerance than the usual is a wish: missing it at the limit is no failure.
+        tolerance = SETTLED if small.H.shape[2] >= self._goal.limit else self._goal.tolerance
+        return self._previous.functional(mu) - now <= tolerance * added * now
 
     def _least_squares(self, small: Projected, exhausted: bool) -> _Verdict:
         goal = self._goal

@@ -1,12 +1,17 @@
-"""The subspaces that need an adjoint: the Arnoldi process, with other directions to search."""
+"""The Golub-Kahan process: the Arnoldi process with a second basis, which the adjoint extends."""
 
 import numpy as np
 
 from trestore.tensor.process import Arnoldi
 
+__all__ = ["Arnoldi", "GolubKahan"]
+
 
 class GolubKahan(Arnoldi):
-    """A W_ℓ = Q_{ℓ+1} H with H bidiagonal: the same relation, with W spanning K(AᴴA, Aᴴb)."""
+    """A W_ℓ = Q_{ℓ+1} H with H bidiagonal: the same relation, with W spanning K(AᴴA, Aᴴb).
+
+    A may be rectangular.
+    """
 
     _square = False
 

@@ -1,0 +1,44 @@
+"""Warnings for problems of the caller's own, on which a method can fail and still return."""
+
+import math
+from collections.abc import Sequence
+
+from trestore.restore.options import Options
+from trestore.restore.report.scores import Distance
+from trestore.solvers.outcome import Run, Stop
+
+_ROUNDING = 1e-4  # of the data: more than an operator in single precision is off by
+_UNEXPLAINED = 0.9  # of the data
+
+NO_ADJOINT = (
+    "reg has no adjoint, so it could not fill in what A does not see; give it one to reach "
+    "Tikhonov's solution"
+)
+
+
+def nonlinearity(runs: Sequence[Run], fit: Distance, unit: float) -> list[str]:
+    """The small problem's residual must be the real one. `fit` is in units of `unit`."""
+    expected = math.hypot(*(run.residuals[-1][1] / unit for run in runs if run.residuals))
+    found = math.sqrt(fit.error)
+    if abs(found - expected) <= 0.1 * expected + _ROUNDING * math.sqrt(fit.energy):
+        return []
+    return [
+        "A * X − B is not what the solve computed, so the result is unreliable; A must be linear "
+        "and the same at each call, and only GG-tAT and its like let it mix the lateral slices"
+    ]
+
+
+def poor_subspace(
+    runs: Sequence[Run], fit: Distance, m: int, penalised: bool, options: Options
+) -> list[str]:
+    """Signs that the Arnoldi subspace, of at most m dimensions in a face, missed the solution."""
+    if penalised and any(run.stop == Stop.BREAKDOWN and 0 < run.steps < m for run in runs):
+        return [
+            "the Arnoldi process broke down, so reg acted only within its subspace; "
+            "tGKT extends its own until it holds Tikhonov's solution"
+        ]
+    by_gcv = options.rule == "gcv" or not (options.mu or options.noise_given)
+    stagnant = by_gcv and (fit.relative_error or 0) > _UNEXPLAINED
+    if stagnant or any(run.stop in (Stop.UNMET, Stop.STEP_LIMIT) for run in runs):
+        return ["the Arnoldi methods can stagnate on an A that is far from symmetric; try tGKT"]
+    return []
