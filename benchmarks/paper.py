@@ -116,7 +116,8 @@ def examples(data: Path | None) -> dict[str, Example]:
     found = {
         "6.1": synthetic(0.8, 3, 1.15),
         "6.2, p = 1": synthetic(0.025, 1, 1.1),
-        "6.2, p = 3": synthetic(0.025, 3, 1.1),
+        # Printed with 0.025. This depth is inferred from GG-tAT's two μ; see docs/paper.md.
+        "6.2, p = 3": synthetic(0.018, 3, 1.1),
     }
     if data:
         folder = data / "paper"

@@ -12,15 +12,15 @@ def cases(*names):
     ]
 
 
-@pytest.mark.parametrize("name, row", cases("6.1", "6.2, p = 1"))
+@pytest.mark.parametrize("name, row", cases("6.1", "6.2, p = 1", "6.2, p = 3"))
 def test_the_synthetic_examples(name, row):
     result = examples(None)[name](row)
     if row.method == "nested-tAT":  # its whole-residual test does better than the printed one
-        assert 0.6 * row.error < result.relative_error < row.error
+        assert (0.6 if name == "6.1" else 0.95) * row.error < result.relative_error < row.error
     else:
         tolerance = 0.1 if row.method == "tGMRES" else 0.03
         assert result.relative_error == pytest.approx(row.error, rel=tolerance)
-    misprinted = name != "6.1" and row.method == "tAT"
+    misprinted = name == "6.2, p = 1" and row.method == "tAT"
     if row.steps:
         assert set(result.steps) == {2 if misprinted and row.level == 1e-2 else row.steps}
     if row.mu and not (misprinted and row.level == 1e-3):
