@@ -112,6 +112,7 @@ def test_an_operator_that_raises(raised, seen):
     [
         ("must be linear", matrix_of(lambda x: K @ x + 1), b, {"mu": 100}),
         ("mix the lateral slices", tensor_of(lambda X: X + X[:, ::-1]), B, {"mu": 100}),
+        ("adjoint given is not A's", matrix_of(K.dot, K.dot), b, {"method": "tGKT", "mu": 1}),
         ("broke down.*tGKT", np.eye(6), b, {"reg": "L2", "mu": 1}),
         ("far from symmetric; try tGKT", np.roll(np.eye(50), 1, 0), np.eye(50)[0], {}),
         (

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from trestore.operators.faces import Operator
 from trestore.restore.options import Options
 from trestore.restore.report.scores import Distance
 from trestore.solvers.outcome import Run, Stop
@@ -14,6 +17,34 @@ NO_ADJOINT = (
     "reg has no adjoint, so it could not fill in what A does not see; give it one to reach "
     "Tikhonov's solution"
 )
+
+
+class DotTest:
+    """An operator that compares ⟨y, A x⟩ with ⟨Aᵀ y, x⟩, once, on products that are made anyway."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._pair: tuple[np.ndarray, np.ndarray] | None = None
+        self._tested = False
+        self.warnings: list[str] = []
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        back = self._operator.adjoint(y)
+        if not self._tested and back.any():
+            self._pair, self._tested = (y.copy(), back.copy()), True
+        return back
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        image = self._operator.forward(x)
+        if self._pair:
+            (y, back), self._pair = self._pair, None
+            size = np.linalg.norm(y) * np.linalg.norm(image)
+            if abs((np.vdot(y, image) - np.vdot(back, x)).real) > _ROUNDING * size:
+                self.warnings.append(
+                    "the adjoint given is not A's, so the result may be far from Tikhonov's "
+                    "solution; it must satisfy ⟨y, A x⟩ = ⟨Aᵀ y, x⟩"
+                )
+        return image
 
 
 def nonlinearity(runs: Sequence[Run], fit: Distance, unit: float) -> list[str]:

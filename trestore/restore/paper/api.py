@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.restore.options import Options
-from trestore.restore.paper.advice import NO_ADJOINT, nonlinearity, poor_subspace
+from trestore.restore.paper.advice import NO_ADJOINT, DotTest, nonlinearity, poor_subspace
 from trestore.restore.paper.tensors import apply_tensor, noise_norms, solve_tensor
 from trestore.restore.report.result import Result
 from trestore.restore.report.scores import Distance, Scores, largest
@@ -69,8 +69,9 @@ def solve(
     truth = None if reference is None else _reference(reference, system, shape)
     stds = None if settings.noise_std is None else [settings.noise_std] * data.shape[1]
     deltas = noise_norms(data, settings.noise_level, stds)
+    watched = DotTest(system.operator)
     try:
-        X, runs = solve_tensor(system.operator, data, deltas, chosen, settings, L)
+        X, runs = solve_tensor(watched, data, deltas, chosen, settings, L)
     except MissingAdjoint:
         raise OptionError(_without_adjoint(system)) from None
     except MemoryError:
@@ -79,7 +80,7 @@ def solve(
     if truth is not None:
         distances += [_distance(Y, truth) for Y in (X, data) if Y.shape == truth.shape]
     scores: dict[str, Any] = Scores(*distances).describe()
-    warnings = advice(runs) + nonlinearity(runs, distances[0], largest(data))
+    warnings = advice(runs) + watched.warnings + nonlinearity(runs, distances[0], largest(data))
     if Variant(**chosen.switches).process == "arnoldi":
         penalised = not named or settings.reg not in (None, False, "I")
         warnings += poor_subspace(runs, distances[0], system.shape[1], penalised, settings)
