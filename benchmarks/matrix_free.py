@@ -2,8 +2,8 @@
 
     python benchmarks/matrix_free.py [SIDE]
 
-The unknown is SIDE × SIDE (2000). Every solver is stopped by the same discrepancy, 1.1 δ. Run it
-on an otherwise idle machine with 6 GB free, or read the CPU times.
+The unknown is SIDE × SIDE (2000). Every solver must reach the same discrepancy, 1.1 δ. It needs
+5 GB. Ratios are to `lsqr`: of CPU time, and by the clock, which means something on an idle machine.
 """
 
 import sys
@@ -86,21 +86,21 @@ def rows(side: int, level: float) -> Iterator[str]:
         x, _, steps, *_ = lsqr(matrix, b, atol=0, btol=ETA * delta / np.linalg.norm(b), conlim=0)
         return x, steps
 
-    def ours(A: object, data: np.ndarray, method: str, paper: bool) -> Callable:
+    def ours(A: object, data: np.ndarray, method: str, paper: bool = False) -> Callable:
         def run() -> tuple[np.ndarray, int]:
             result = trestore.solve(A, data, method=method, noise_std=std, eta=ETA, paper=paper)
             return result.image, result.steps[0]
 
         return run
 
-    solvers = {"SciPy `lsqr`": peer}
-    for form, A, data, method in (
-        ("tensor.Operator", tensor, B, "tAT"),
-        ("LinearOperator", matrix, b, "tAT"),
-        ("LinearOperator", matrix, b, "tGKT"),
-    ):
-        solvers[f"`{form}`, {method}"] = ours(A, data, method, False)
-        solvers["the same, `paper=True`" + " " * len(solvers)] = ours(A, data, method, True)
+    solvers = {
+        "SciPy `lsqr`": peer,
+        "`LinearOperator`, tAT": ours(matrix, b, "tAT"),
+        "`tensor.Operator`, tAT": ours(tensor, B, "tAT"),
+        "`tensor.Operator`, tAT, `paper`": ours(tensor, B, "tAT", paper=True),
+        "`LinearOperator`, tGKT": ours(matrix, b, "tGKT"),
+        "`LinearOperator`, tGKT, `paper`": ours(matrix, b, "tGKT", paper=True),
+    }
     rounds = [
         [measure(solver, blur, X, B, ETA * delta) for solver in solvers.values()]
         for _ in range(REPEATS)
@@ -108,9 +108,9 @@ def rows(side: int, level: float) -> Iterator[str]:
     best = [Cost(*map(min, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True)]
     for name, cost in zip(solvers, best, strict=True):
         yield (
-            f"| {level:g} | {name.strip()} | {cost.steps} | {cost.uses} | {cost.cpu:.1f} s "
+            f"| {level:g} | {name} | {cost.steps} | {cost.uses} | {cost.cpu:.1f} s "
             f"| {cost.cpu / best[0].cpu:.2f} | {cost.seconds / best[0].seconds:.2f} "
-            f"| {cost.vectors:.0f} | {cost.error:.3f} |"
+            f"| {cost.vectors:.0f} | {cost.error:.3g} |"
         )
 
 
