@@ -32,6 +32,12 @@ class LinearMap:
     def square(self) -> bool:
         return self.shape[0] == self.shape[1]
 
+    def product(self, X: np.ndarray) -> np.ndarray:
+        """A * X, which lasts until the next call."""
+        if isinstance(self.operator, _OperatorFaces):
+            return self.operator.product(X.copy())
+        return faces.from_faces(self.operator.forward(faces.to_faces(X)), X.shape[2])
+
     def has_adjoint(self, n: int) -> bool:
         """Found by trying it, on tubes of length n."""
         try:
@@ -165,32 +171,32 @@ class _OperatorFaces:
     """An `Operator` between two transforms along the tubes."""
 
     def __init__(self, A: Operator, name: str, facewise: bool) -> None:
-        self._forward, self._adjoint = _Call.pair(name, A.shape, A.forward, A.adjoint)
+        self.product, self._adjoint = _Call.pair(name, A.shape, A.forward, A.adjoint)
         self._n = A.shape[2]
         self._unproven = facewise and self._n > 1
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        y = self._apply(self._forward, x)
         if self._unproven and x.any():
-            self._check_shift(x, y)
             self._unproven = False
-        return y
+            return self._apply(self._proving, x)
+        return self._apply(self.product, x)
 
     def adjoint(self, x: np.ndarray) -> np.ndarray:
         return self._apply(self._adjoint, x)
 
-    def _apply(self, call: _Call, x: np.ndarray) -> np.ndarray:
+    def _apply(self, call: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
         Y = call(faces.from_faces(x.reshape(-1, *x.shape[-2:]), self._n))
         return faces.to_faces(Y).reshape(*x.shape[:-1], -1)
 
-    def _check_shift(self, x: np.ndarray, y: np.ndarray) -> None:
-        """A map that mixes the faces would give a wrong answer, and no sign of it."""
-        shift = np.exp(-2j * np.pi * np.arange(x.shape[-2]) / self._n)[:, None]
-        gap = self._apply(self._forward, shift * x)
-        gap -= shift * y
-        if np.linalg.norm(gap) > _SHIFT_TOLERANCE * np.linalg.norm(y):
+    def _proving(self, X: np.ndarray) -> np.ndarray:
+        """A * X, with a test: a map that mixes the faces would give a wrong answer and no sign."""
+        gap = np.roll(self.product(np.roll(X, 1, axis=2)), -1, axis=2)
+        Y = self.product(X)
+        gap -= Y
+        if np.linalg.norm(gap) > _SHIFT_TOLERANCE * np.linalg.norm(Y):
             raise InputError(
-                f"{self._forward.name} is no t-product: it does not commute with a cyclic shift "
+                f"{self.product.name} is no t-product: it does not commute with a cyclic shift "
                 "along the last axis; use G-tAT or another global method, or give it as a "
                 "LinearOperator on flat vectors"
             )
+        return Y

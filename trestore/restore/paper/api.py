@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.restore.options import Options
 from trestore.restore.paper.advice import NO_ADJOINT, DotTest, nonlinearity, poor_subspace
-from trestore.restore.paper.tensors import apply_tensor, noise_norms, solve_tensor
+from trestore.restore.paper.tensors import noise_norms, solve_tensor
 from trestore.restore.report.result import Result
 from trestore.restore.report.scores import Distance, Scores, largest
 from trestore.solvers.krylov.variant import Variant
@@ -76,7 +76,7 @@ def solve(
         raise OptionError(_without_adjoint(system)) from None
     except MemoryError:
         raise TrestoreError("out of memory; each step keeps a vector, so lower max_steps") from None
-    distances = [_distance(apply_tensor(system.operator, X), data)]
+    distances = [_distance(system.product(X), data)]
     if truth is not None:
         distances += [_distance(Y, truth) for Y in (X, data) if Y.shape == truth.shape]
     scores: dict[str, Any] = Scores(*distances).describe()
