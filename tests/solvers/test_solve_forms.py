@@ -136,6 +136,13 @@ def test_tgkt_smooths_and_interpolates_although_its_krylov_subspace_is_one_vecto
     assert not result.warnings
 
 
+def test_tgkt_settles_when_the_null_space_of_l_fits_the_data():
+    A, x = linalg.toeplitz(0.92 * np.sinc(0.92 * np.arange(300))), np.ones(300)
+    result = solve(A, A @ x + 1e-3 * random(300), method="tGKT", reg="L2", noise_std=1e-3)
+    assert result.stop == "settled"
+    assert_near(result.image, x, 1e-3)
+
+
 def test_a_global_method_takes_a_map_that_is_no_t_product():
     K, B = np.kron(smoothing(M), smoothing(8, 8)), random(M, 2, 4)
     mixing = tensor.Operator((M, M, 4), lambda X: (K @ X.ravel()).reshape(X.shape))

@@ -70,21 +70,24 @@ def solve_tensor(
         max(eta * delta / scale, _ROUNDING * float(np.linalg.norm(b)), 1e-300)
         for delta, b in zip(deltas, data, strict=False)
     ]
+    penalty = Factor(L.operator) if L else face_penalty(options.reg or "I", B.shape[2])
+    settle = not options.paper or not deltas
+    if variant.process == "golub-kahan" and penalty and settle:
+        variant = replace(variant, generalised=not L or L.has_adjoint(B.shape[2]))
+    tolerance = _CONVERGED if options.mu else SETTLED
     goals = [
         Goal(
             target,
             options.max_steps or PAPER_STEPS,
-            settle=not options.paper or target is None,
+            settle=settle,
             mu=options.mu,
             gcv=options.rule == "gcv",
-            tolerance=_CONVERGED if options.mu else SETTLED,
+            tolerance=tolerance,
+            least_change=tolerance / 10 if variant.generalised else 0.0,
             every_step=True,
         )
         for target in targets or [None] * len(data)
     ]
-    penalty = Factor(L.operator) if L else face_penalty(options.reg or "I", B.shape[2])
-    if variant.process == "golub-kahan" and penalty and goals[0].settle:
-        variant = replace(variant, generalised=not L or L.has_adjoint(B.shape[2]))
     x, runs = solve_krylov(variant, operator, penalty, data, goals)
     x *= scale
     return from_faces(x, B.shape[2]), [run.scaled(scale) for run in runs]

@@ -22,8 +22,11 @@ class Goal:
     `target` is ηδ. μ is `mu` if that is given, else GCV's if `gcv`, else the discrepancy
     principle's, at most `most_mu`; `safe_mu` stands in if the discrepancy cannot be met. Without
     `settle` the solve stops at the paper's first crossing of ηδ; `steps` fixes ℓ outright.
-    `outside` is the energy of data that were left out. `tolerance` is the share of the functional
-    that a step must remove to be worth taking, and `every_step` asks for all the residuals.
+    `outside` is the energy of data that were left out.
+
+    A solve has settled when a step removes less than `tolerance` of the functional, or when the
+    solution has moved by less than `least_change` of itself since the last look. `every_step` asks
+    for the residuals of all steps, and not just of those that were looked at.
     """
 
     target: float | None
@@ -36,6 +39,7 @@ class Goal:
     steps: int | None = None
     outside: float = 0.0
     tolerance: float = SETTLED
+    least_change: float = 0.0
     every_step: bool = False
 
     @property
@@ -75,6 +79,7 @@ class Monitor:
     def __init__(self, goal: Goal, regularised: bool) -> None:
         self._goal, self._regularised = goal, regularised
         self._previous: Projected | None = None
+        self._y: np.ndarray | None = None
         #: The latest that was chosen.
         self.mu: float | None = None
         self._history: list[tuple[int, float]] = []
@@ -91,7 +96,7 @@ class Monitor:
                 y = small.tikhonov(mu)
             residual = small.residual(y)
         self._history.append((steps, residual))
-        self._previous, self.mu = small, mu or self.mu
+        self._previous, self._y, self.mu = small, y, mu or self.mu
         if stop is None or y is None:
             return None
         if goal.every_step:
@@ -126,7 +131,7 @@ class Monitor:
             stop = Stop.SCHEDULE if goal.steps < goal.limit else Stop.STEP_LIMIT
         elif not goal.settle:
             stop = Stop.DISCREPANCY
-        elif self._settled(small, mu):
+        elif self._settled(small, mu) or self._unmoved(y):
             stop = Stop.SETTLED
         return y, mu, stop, small.residual(y)
 
@@ -145,6 +150,14 @@ class Monitor:
         # A tighter tolerance than the usual is a wish: missing it at the limit is no failure.
         tolerance = SETTLED if small.H.shape[2] >= self._goal.limit else self._goal.tolerance
         return self._previous.functional(mu) - now <= tolerance * added * now
+
+    def _unmoved(self, y: np.ndarray) -> bool:
+        """Where the null space of L nearly fits the data, μ and the penalty fall without end."""
+        if self._y is None or not self._goal.least_change:
+            return False
+        change = y.copy()
+        change[:, : self._y.shape[1]] -= self._y
+        return bool(np.linalg.norm(change) <= self._goal.least_change * np.linalg.norm(y))
 
     def _least_squares(self, small: Projected, exhausted: bool) -> _Verdict:
         goal = self._goal
