@@ -29,14 +29,14 @@ Sample = tuple[np.ndarray, np.ndarray]  # planes, and the network's flags
 def sample(photographs: Path, seed: int, number: int) -> Sample:
     cv2.setNumThreads(1)
     rng = np.random.default_rng([seed, number])
-    along_path = rng.random() < 0.45
-    fitting = rng.random() < (0.92 if along_path else 0.82)  # else the bank is of the wrong family
+    along_path = rng.random() < 0.4
+    fitting = rng.random() < (0.92 if along_path else 0.75)  # else the bank is of the wrong family
     kind = draw(MOVING if along_path == fitting else STILL, rng)
     example = Renderer(photographs, rng, SIDE).render(kind)
     path = None
     if along_path:
         path = (example.path or Trajectory.random(rng, log_uniform(rng, 4, 30), 0.7)).misjudged(rng)
-    family = bank.disks() if path is None else bank.Family(path)
+    family = bank.disks() if path is None else bank.Family.along(path)
     luminance = bank.luminance(example.seen)
     solved = rng.random() < {"shake": 0.55, "soft": 0.5}.get(kind, 0.12)
     result = _solved(rng, example, path) - luminance if solved else np.zeros_like(luminance)
@@ -76,7 +76,10 @@ class Pool:
         return planes, np.stack([flags for _, flags in chosen])
 
     def _crop(self, planes: np.ndarray, side: int) -> np.ndarray:
-        top, left = self._rng.integers(SIDE - side + 1, size=2)
+        """The busier of two, in any of the eight orientations."""
+        corners = self._rng.integers(SIDE - side + 1, size=(2, 2))
+        sparse = (planes[y : y + side : 8, x : x + side : 8, 0].astype("f4") for y, x in corners)
+        top, left = corners[np.argmax([np.abs(np.diff(luminance)).sum() for luminance in sparse])]
         down, across, swap = self._rng.choice([-1, 1], 3)
         crop = planes[top : top + side, left : left + side][::down, ::across]
         crop = (crop.swapaxes(0, 1) if swap < 0 else crop).copy()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +15,8 @@ from training.scenes import Rng, Scenes, log_uniform
 
 _BEYOND = 24  # pixels of scene round the frame, whose light enters it
 _STOPS = 4  # kernels along a ramp
+#: The stops of a lattice, row by row, as x + iy in half-diagonals from the centre.
+_LATTICE = (np.linspace(-1, 1, 7) + 1j * np.linspace(-1, 1, 7)[:, None]).ravel() / np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Example:
     """Stored RGB values in 0..1, with the labels of an `Exposure`.
 
     `path` is the motion of the camera or subject, and `radius` that of a typical defocused spot.
+    If the camera `followed` a subject, it is the background that is streaked.
     """
 
     kind: str
@@ -33,6 +35,7 @@ class Example:
     blurred: np.ndarray
     path: Trajectory | None
     radius: float
+    followed: bool
 
 
 class Renderer:
@@ -42,12 +45,14 @@ class Renderer:
         self.rng, self.side = rng, side + 2 * _BEYOND
         self.scenes, self.scene = Scenes(photographs, rng, self.side), ""
         self.path: Trajectory | None = None
-        self.radius = 0.0
+        self.radius, self.followed = 0.0, False
 
     def render(self, kind: str) -> Example:
         rng = self.rng
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
-        self.night = not self.curve.edited and rng.random() < (0.25 if kind == "shake" else 0.1)
+        self.night = not self.curve.edited and rng.random() < (
+            0.25 if kind in ("shake", "roll") else 0.1
+        )
         exposure = expose(getattr(self, kind)())
         seen, truth = camera.develop(rng, self.curve, exposure.seen, exposure.truth)
         exposure = replace(exposure, seen=seen, truth=truth)
@@ -60,7 +65,9 @@ class Renderer:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
         planes = camera.stored(rng, seen, 0.55), truth, exposure.covariance, exposure.blurred
         frame = np.s_[_BEYOND:-_BEYOND, _BEYOND:-_BEYOND]
-        return Example(kind, self.scene, *(x[frame] for x in planes), self.path, self.radius)
+        return Example(
+            kind, self.scene, *(x[frame] for x in planes), self.path, self.radius, self.followed
+        )
 
     def sharp(self) -> list[Layer]:
         return [self._layer(), self._layer(front=True)][: self.rng.integers(1, 3)]
@@ -93,12 +100,53 @@ class Renderer:
     def shake(self) -> list[Layer]:
         """The camera moved; it may have turned, and near things may have moved further."""
         rng = self.rng
-        self.path = Trajectory.random(rng, log_uniform(rng, 6, 50), 0.6)
+        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 6), 0.6)
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))
             layers.append(self._moved(self._layer(front=True), factor, 0))
         return layers
+
+    def roll(self) -> list[Layer]:
+        """The camera turned too: slightly, or so much that the pivot lies within the frame."""
+        rng = self.rng
+        self.path = shift = Trajectory.random(rng, log_uniform(rng, 6, self.side / 12), 0.8)
+        length = np.abs(shift.places).max()
+        turn = Trajectory.random(rng, length * log_uniform(rng, 0.15, 1.2), 0.7).places.real
+        if rng.random() < 0.25:
+            turn = 2 * np.abs(shift.places - shift.places[0])
+            shift = replace(shift, places=turn * complex(*rng.normal(0, 0.3, 2)))
+        paths = (replace(shift, places=shift.places + 1j * place * turn) for place in _LATTICE)
+        return [replace(self._layer(), kernels=[[path.kernel()] for path in paths])]
+
+    def tilt(self) -> list[Layer]:
+        """A page or a street at a slant to the plane of focus."""
+        rng, steps = self.rng, np.linspace(0, 1, self.side, dtype=np.float32)
+        self.radius, share = log_uniform(rng, 3, 10), np.float32(rng.choice([0, 1, rng.random()]))
+        lens, other = Lens.random(rng, 0.1), self.radius * rng.uniform(-0.4, 0.5)
+        layer = self._defocused(self._layer(), lens, self.radius, other)
+        return [
+            replace(
+                layer, ramp=np.rot90(share * steps + (1 - share) * steps[:, None], rng.integers(4))
+            )
+        ]
+
+    def corners(self) -> list[Layer]:
+        """A lens that is softer away from its axis."""
+        rng = self.rng
+        centre, corner = rng.uniform(0.6, 2), rng.uniform(2, 7)
+        aspect, turn = rng.uniform(0.5, 1), rng.choice([0, np.pi / 2])
+        kernels = [
+            [
+                Lens(
+                    aspect=1 + (aspect - 1) * abs(place),
+                    angle=turn - np.angle(place),
+                    gaussian=True,
+                ).spot(centre + corner * abs(place) ** 2)
+            ]
+            for place in _LATTICE
+        ]
+        return [replace(self._layer(), kernels=kernels)]
 
     def motion(self) -> list[Layer]:
         """A subject moved before a still scene, or the camera followed it."""
@@ -106,6 +154,7 @@ class Renderer:
         length = log_uniform(rng, 5, 40) if rng.random() < 0.9 else rng.uniform(40, 90)
         self.path = Trajectory.random(rng, length, 0.1)
         layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.7)
+        self.followed = not moving
         layers[moving] = self._moved(layers[moving], 1, rng.choice([0, 0, 0.3]))
         if moving and rng.random() < 0.12:
             layers[0] = self._defocused(layers[0], Lens.random(rng, 0.1), log_uniform(rng, 1.5, 9))
@@ -129,7 +178,7 @@ class Renderer:
     ) -> Layer:
         radii = [radius] if other is None else np.linspace(other, radius, _STOPS + 1)
         colours = range(3) if lens.fringe else [1]
-        kernels = [[lens.spot(r, colour) for colour in colours] for r in radii]
+        kernels = [[lens.spot(abs(r), colour) for colour in colours] for r in radii]
         return replace(
             layer, kernels=kernels, ramp=None if other is None else ramp(self.rng, self.side)
         )
@@ -196,8 +245,6 @@ def draw(shares: dict[str, float], rng: Rng) -> str:
 
 def _overlaid(exposure: Exposure, cover: np.ndarray, colour: np.ndarray) -> Exposure:
     """With something crisp that was added after the blur."""
-    over: Callable[[np.ndarray], np.ndarray] = lambda x: x + cover[..., None] * (colour - x)  # noqa: E731
+    seen, truth = (x + cover[..., None] * (colour - x) for x in (exposure.seen, exposure.truth))
     covariance = exposure.covariance * (cover[..., None] < 0.5)
-    return Exposure(
-        over(exposure.seen), over(exposure.truth), covariance, exposure.blurred * (1 - cover)
-    )
+    return Exposure(seen, truth, covariance, exposure.blurred * (1 - cover))

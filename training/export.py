@@ -49,7 +49,7 @@ def load(path: Path) -> Network:
         {
             stored.name.removesuffix(_HALF): torch.tensor(numpy_helper.to_array(stored)).float()
             for stored in onnx.load(path).graph.initializer
-            if stored.name.endswith(_HALF)
+            if stored.name.endswith((_HALF, ".weight", ".bias"))
         }
     )
     return network
@@ -59,7 +59,7 @@ def _halve(graph: onnx.GraphProto) -> None:
     """Halves the file. The runtime widens the weights again as it loads them."""
     for stored in graph.initializer:
         name, values = stored.name, numpy_helper.to_array(stored)
-        if name.endswith((".weight", ".bias")):
+        if name.endswith((".weight", ".bias")) and "whiten" not in name:  # that needs its digits
             stored.CopyFrom(numpy_helper.from_array(values.astype(np.float16), name + _HALF))
             graph.node.insert(
                 0, helper.make_node("Cast", [name + _HALF], [name], to=TensorProto.FLOAT)

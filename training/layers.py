@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 from training.optics import POINT
 from training.scenes import Rng, log_uniform, smooth_noise
 from trestore.operators import widths
+from trestore.operators.varying import tents
 
 #: The standard deviations, in pixels, up to which a spot is sharp, and from which it is blurred.
 SHARP, BLURRED = 0.45, 0.75
@@ -18,7 +20,10 @@ SHARP, BLURRED = 0.45, 0.75
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """`kernels` has one or three (for the colours) at each stop of a `ramp` from 0 to 1."""
+    """`kernels` has one or three (for the colours) at each stop of a `ramp` from 0 to 1.
+
+    A blur that no ramp can follow has instead a square lattice of stops, row by row.
+    """
 
     light: np.ndarray
     cover: np.ndarray | None = None
@@ -28,7 +33,9 @@ class Layer:
     def weights(self) -> list[np.ndarray]:
         """Each stop's share of each pixel."""
         if self.ramp is None:
-            return [np.ones(self.light.shape[:2], np.float32)]
+            nodes = math.isqrt(len(self.kernels))
+            tent = tents(np.arange(nodes), np.linspace(0, nodes - 1, len(self.light))).astype("f4")
+            return [np.outer(down, across) for down in tent.T for across in tent.T]
         stops = self.ramp * np.float32(len(self.kernels) - 1)
         return [(1 - np.abs(stops - n)).clip(0) for n in range(len(self.kernels))]
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from training.dataset import BLURRED, SHAPE, TARGET
+from training.dataset import BLURRED, MEMBERS, SHAPE, TARGET
 
 _FLOOR = (1.5 / 255) ** 2  # errors under this do not show
 _HARM = 2.0  # how much more an error counts in a sharp place
@@ -14,7 +14,7 @@ _HARM = 2.0  # how much more an error counts in a sharp place
 
 def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[str, Tensor]:
     """The terms, already weighted."""
-    change, logit, shape, log_error = outputs
+    change, logit, shape, log_error, gates = outputs
     target, blurred = planes[:, TARGET], planes[:, BLURRED]
     squares = (change - target) ** 2
     weighted = squares * (1 + _HARM * (1 - blurred))
@@ -27,13 +27,22 @@ def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[s
     direction = (shape[:, 1:] - true_shape[:, 1:]).square().sum(1, keepdim=True)
     return {
         "restoration": torch.log(after / before).mean(),
+        "selection": 0.15 * F.cross_entropy(gates, _best_members(planes)),
         "blurred": 0.3 * F.binary_cross_entropy_with_logits(logit, F.avg_pool2d(blurred, 2)),
         "width": 0.7 * (with_disks * width).mean(),
-        "direction": 1.2 * (with_disks * direction).mean(),
+        "direction": 2.5 * direction.mean(),
         # Gamma deviance, whose minimum is at the log of the mean error.
         "error": 0.03
         * (error * torch.exp(-log_error) + log_error - error.log()).clamp(max=50).mean(),
     }
+
+
+def _best_members(planes: Tensor) -> Tensor:
+    """For each cell, a distribution over no change and the members that favours the least error."""
+    target = planes[:, TARGET]
+    squares = torch.cat([target, planes[:, MEMBERS] - target], 1).square()
+    errors = F.avg_pool2d(F.avg_pool2d(squares, 4), 3, 1, 1)
+    return (-5 * torch.log(errors + _FLOOR)).softmax(1)
 
 
 def _halves(values: Tensor) -> Tensor:

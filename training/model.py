@@ -17,6 +17,7 @@ CHOICES = MEMBERS + 1  # the last is a solver's result, or 0
 MIXTURES = 2
 GAIN = 8.0  # brings differences of luminance to about unit size
 _TEXTURES = 24
+_LEAK = 0.2  # with plain ReLUs, most units die under Muon
 
 
 class Block(nn.Module):
@@ -26,7 +27,7 @@ class Block(nn.Module):
         self.second.weight.data *= 0.1
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(F.relu(self.first(x), inplace=True))
+        return x + self.second(F.leaky_relu(self.first(x), _LEAK, inplace=True))
 
 
 class Level(nn.Module):
@@ -46,42 +47,43 @@ class Selector(nn.Module):
 
     def __init__(self, width: int = 48) -> None:
         super().__init__()
-        self.textures = nn.Conv2d(1, _TEXTURES, 8, 2, 3, bias=False)
-        self.textures.weight.data = _directional_filters()
-        self.enter = nn.Conv2d(3 * CHOICES + _TEXTURES + 4, width, 1)
+        count = 5 * CHOICES + 3 * _TEXTURES + 5
+        self.whiten, self.enter = nn.Conv2d(count, count, 1), nn.Conv2d(count, width, 1)
+        self.whiten.requires_grad_(False)
         coarsest = Level(64, 96, Block(96), Block(96))
         coarse = Level(width, 64, Block(64), coarsest, Block(64))
         self.body = nn.Sequential(Block(width), coarse, Block(width))
 
-    def forward(self, luminance: Tensor, detail: Tensor, members: Tensor, flags: Tensor) -> Tensor:
+    def forward(self, luminance: Tensor, members: Tensor, flags: Tensor) -> Tensor:
         with torch.no_grad():
-            slopes = _slopes(torch.cat([luminance, luminance + members], 1))
-            mean, square = _log_mean(slopes, 2), _log_mean(slopes * slopes, 2, 2)
-            own = mean[:, :1]
-            statistics = [
-                2 * (mean[:, 1:] - own),
-                4 * (square - mean)[:, 1:],  # sparsity
-                _log_mean(members.abs(), 4) - own,
-                (own + 3.5) / 1.5,
-                4 * F.avg_pool2d(luminance, 4) - 2,
-                flags.expand(-1, -1, *own.shape[2:]),
-            ]
-        textures = torch.log(F.avg_pool2d(self.textures(detail).abs(), 2) / GAIN + 1e-3) - own
-        return self.body(self.enter(torch.cat([*statistics, textures], 1)))
+            statistics = self.whiten(_statistics(luminance, members, flags))
+        return self.body(self.enter(statistics))
+
+    @torch.no_grad()
+    def calibrate(self, luminance: Tensor, members: Tensor, flags: Tensor) -> None:
+        """Decorrelate the statistics. What tells sizes apart is their small differences."""
+        values = _statistics(luminance, members, flags).transpose(0, 1).flatten(1)
+        variances, axes = torch.linalg.eigh(values.cov())
+        matrix = axes * (variances + 0.003).rsqrt() @ axes.T
+        self.whiten.weight.copy_(matrix[..., None, None])
+        self.whiten.bias.copy_(-matrix @ values.mean(1))
 
 
 class Network(nn.Module):
-    """See `trestore.solvers.learned.network` for what goes in and comes out."""
+    """See `trestore.solvers.learned.network` for what goes in and comes out.
+
+    In training, the logits of the first mixture come out too.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self.selector = Selector()
         self.gates = nn.Conv2d(48, MIXTURES * (CHOICES + 1), 1)
-        self.shape = nn.Sequential(nn.Conv2d(48, 32, 1), nn.ReLU(), nn.Conv2d(32, 3, 1))
+        self.shape = nn.Sequential(nn.Conv2d(48, 32, 1), nn.LeakyReLU(_LEAK), nn.Conv2d(32, 3, 1))
         self.enter, self.fine = nn.Conv2d(2 + MIXTURES, 32, 4, 2, 1), Block(32)
         self.down, self.hint = nn.Conv2d(32, 48, 2, 2), nn.Conv2d(48, 48, 1)
         self.body = nn.Sequential(Block(48), Level(48, 64, Block(64)), Block(48))
-        self.error = nn.Sequential(nn.Conv2d(96, 32, 1), nn.ReLU(), nn.Conv2d(32, 1, 1))
+        self.error = nn.Sequential(nn.Conv2d(96, 32, 1), nn.LeakyReLU(_LEAK), nn.Conv2d(32, 1, 1))
         self.up, self.last = nn.Conv2d(48, 4 * 32, 1), Block(32)
         self.leave = nn.Conv2d(32, 4 * (MIXTURES + 2), 1)
         self.blurred = nn.Conv2d(32, 1, 1)
@@ -93,8 +95,9 @@ class Network(nn.Module):
             coarse = F.avg_pool2d(luminance, 4)
             mean = F.avg_pool2d(coarse, 3, 1, 1, count_include_pad=False)
             detail = GAIN * (luminance - F.interpolate(mean, scale_factor=4.0, mode="bilinear"))
-        features = self.selector(luminance, detail, members, flags)
-        mixtures = self._mixed(features, members)
+        features = self.selector(luminance, members, flags)
+        gates = self.gates(features).split(CHOICES + 1, 1)
+        mixtures = torch.cat([_mixed(logits, members) for logits in gates], 1)
         inputs = torch.cat([detail / 2, GAIN * mixtures, GAIN * members[:, -1:]], 1)
         fine = self.fine(self.enter(inputs))
         middle = self.body(self.down(fine) + self.hint(features))
@@ -103,43 +106,61 @@ class Network(nn.Module):
         sources = torch.cat([mixtures, members[:, -1:]], 1)
         change = (last[:, 1:] * sources).sum(1, keepdim=True) + mixtures.mean(1, keepdim=True)
         error = self.error(torch.cat([features, middle], 1)) - 7
-        return change + last[:, :1] / GAIN, self.blurred(fine), self.shape(features), error
+        maps = self.blurred(fine), self.shape(features), error
+        return change + last[:, :1] / GAIN, *maps, *gates[: self.training]
 
-    def _mixed(self, features: Tensor, members: Tensor) -> Tensor:
-        """Convex mixtures of the members and of no change."""
-        mixtures = []
-        for logits in self.gates(features).split(CHOICES + 1, 1):
-            shares = logits.softmax(1)[:, 1:]
-            shares = F.interpolate(shares, scale_factor=4.0, mode="nearest")
-            mixtures.append((shares * members).sum(1, keepdim=True))
-        return torch.cat(mixtures, 1)
+
+def _mixed(logits: Tensor, members: Tensor) -> Tensor:
+    """A convex mixture of no change and the members."""
+    shares = F.interpolate(logits.softmax(1)[:, 1:], scale_factor=4.0, mode="nearest")
+    return (shares * members).sum(1, keepdim=True)
 
 
 def _doubled(x: Tensor) -> Tensor:
     return F.interpolate(x, scale_factor=2.0, mode="bilinear")
 
 
-def _slopes(planes: Tensor) -> Tensor:
-    """|∂x| + |∂y| at every other pixel, by Roberts' cross."""
+def _statistics(luminance: Tensor, members: Tensor, flags: Tensor) -> Tensor:
+    """For each cell, and for the 5 × 5 round it: the members' slopes, and the picture's texture."""
     count, falling = CHOICES + 1, np.array([[1, 0], [0, -1]], np.float32)
+    planes = torch.cat([luminance, luminance + members], 1)
     crosses = (planes.new_tensor(np.tile(c, (count, 1, 1, 1))) for c in (falling, falling[:, ::-1]))
-    one, other = (F.conv2d(planes, cross, None, 2, groups=count) for cross in crosses)
-    return one.abs() + other.abs()
+    one, other = (F.conv2d(planes, cross, None, 2, groups=count).abs() for cross in crosses)
+    slopes = one + other  # by Roberts' cross, at every other pixel
+    mean, square = F.avg_pool2d(slopes, 2), F.avg_pool2d(slopes * slopes, 2)
+    texture, coarse = F.avg_pool2d(_texture(luminance), 2), _texture(F.avg_pool2d(luminance, 2))
+    statistics = [4 * F.avg_pool2d(luminance, 4), flags.expand(-1, -1, *mean.shape[2:])]
+    for nearby in (lambda x: x, _around):
+        first, second = torch.log(nearby(mean) + 3e-3), torch.log(nearby(square) + 1e-5) / 2
+        own = first[:, :1]
+        statistics += [own, first[:, 1:] - own, (second - first)[:, 1:]]
+        statistics.append(torch.log(nearby(texture) + 1e-6) / 2 - own)
+    statistics.append(torch.log(_around(coarse) + 1e-6) / 2 - own)
+    return torch.cat([*statistics, torch.log(F.avg_pool2d(members.abs(), 4) + 3e-3) - own], 1)
 
 
-def _log_mean(values: Tensor, cell: int, power: int = 1) -> Tensor:
-    return torch.log(F.avg_pool2d(values, cell) + 3e-3**power) / power
+def _texture(luminance: Tensor) -> Tensor:
+    """Directional energies at every other pixel."""
+    padded = F.pad(luminance, (3, 3, 3, 3), "replicate")
+    responses = F.conv2d(padded, luminance.new_tensor(_FILTERS), None, 2)
+    return responses * responses
 
 
-def _directional_filters() -> Tensor:
-    """Second derivatives of a Gaussian, in eight directions at three widths."""
-    down, across = torch.meshgrid(*[torch.arange(8) - 3.5] * 2, indexing="ij")
+def _around(cells: Tensor) -> Tensor:
+    return F.avg_pool2d(cells, 5, 1, 2, count_include_pad=False)
+
+
+def _directional_filters() -> np.ndarray:
+    """First and second derivatives of a Gaussian, in eight directions."""
+    down, across = np.mgrid[:8, :8] - 3.5
     filters = []
-    for width in (0.6, 1.0, 1.6):
-        for angle in torch.arange(8) * torch.pi / 8:
-            along = across * angle.cos() + down * angle.sin()
-            envelope = torch.exp(-(across**2 + down**2) / (2 * width**2))
-            wave = envelope * (along if width < 1 else along**2)
+    for width, order in (0.7, 1), (0.9, 2), (1.5, 2):
+        for angle in np.arange(8) * np.pi / 8:
+            envelope = np.exp(-(across**2 + down**2) / (2 * width**2))
+            wave = envelope * (across * np.cos(angle) + down * np.sin(angle)) ** order
             wave -= envelope * wave.sum() / envelope.sum()
-            filters.append(2 * wave / wave.abs().sum())
-    return torch.stack(filters)[:, None]
+            filters.append(2 * wave / np.abs(wave).sum())
+    return np.array(filters, np.float32)[:, None]
+
+
+_FILTERS = _directional_filters()

@@ -31,12 +31,12 @@ _SAVE_EVERY = 300  # seconds
 class Run:
     """All that a checkpoint holds."""
 
-    def __init__(self, network: Network, device: torch.device) -> None:
-        self.network = network.to(device, memory_format=torch.channels_last)
+    def __init__(self, network: Network) -> None:
+        self.network = network.to(memory_format=torch.channels_last)
         self.average = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(0.997))
-        named = dict(self.network.named_parameters())
+        named = {n: p for n, p in self.network.named_parameters() if p.requires_grad}
         # Muon is for hidden layers, whose weights map features to features.
-        outer = ("gates", "leave", "blurred", "shape.2", "error.2", "selector.textures")
+        outer = ("gates", "leave", "blurred", "shape.2", "error.2")
         hidden = [
             named.pop(n) for n, p in list(named.items()) if p.ndim > 1 and not n.startswith(outer)
         ]
@@ -73,7 +73,7 @@ class Run:
 @click.option("--minutes", default=60.0, help="Of the whole run, with what it has already had.")
 @click.option("--run", "folder", default="build/training", type=click.Path(path_type=Path))
 @click.option("--fresh", is_flag=True, help="Start from random weights.")
-@click.option("--rate", default=1.5e-3, help="The learning rate at its highest.")
+@click.option("--rate", default=1e-3, help="The learning rate at its highest.")
 @click.option("--batch", default=6, help="Crops in a step; try 64 on a GPU.")
 @click.option("--crop", default=128, help="Their side: a multiple of 16, up to 256.")
 @click.option("--pool", default=1200, help="Samples that are held, at 2.5 MB each.")
@@ -99,21 +99,27 @@ def main(
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     folder.mkdir(parents=True, exist_ok=True)
     resumed = (folder / "checkpoint.pt").exists()
-    run = Run(Network() if fresh or resumed else export.load(WEIGHTS), device)
-    if resumed:
-        run.resume(folder)
     rng = np.random.default_rng()  # a resumed run must not see the same examples again
     source = dataset.samples(photographs, int(rng.integers(2**32)), workers)
     examples = dataset.Pool(source, rng, pool, reuse)
+
+    def next_batch(crops: int, side: int) -> tuple[torch.Tensor, torch.Tensor]:
+        planes, flags = (torch.from_numpy(x).to(device) for x in examples.batch(crops, side))
+        return planes.float().permute(0, 3, 1, 2), flags[..., None, None]
+
+    network = (Network() if fresh or resumed else export.load(WEIGHTS)).to(device)
+    if fresh and not resumed:
+        planes, flags = next_batch(400, 64)
+        network.selector.calibrate(planes[:, dataset.LUMINANCE], planes[:, dataset.MEMBERS], flags)
+    run = Run(network)
+    if resumed:
+        run.resume(folder)
     while run.seconds < 60 * minutes:
         history, until = defaultdict(list), min(run.seconds + _SAVE_EVERY, 60 * minutes)
         while run.seconds < until:
             start = time.perf_counter()
-            planes, flags = (torch.from_numpy(x).to(device) for x in examples.batch(batch, crop))
             left = min((1 - run.seconds / 60 / minutes) / (1 - _STEADY), 1)
-            terms = run.step(
-                planes.float().permute(0, 3, 1, 2), flags[..., None, None], rate * left
-            )
+            terms = run.step(*next_batch(batch, crop), rate * left)
             for name, value in terms.items():
                 history[name].append(value)
             run.seconds += min(time.perf_counter() - start, 5)  # a pause is not training

@@ -11,8 +11,8 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.estimate.blur import estimate_blur
-from trestore.estimate.parametric import cells, edges
-from trestore.estimate.parametric.crops import MOST_CROPS, best_crops
+from trestore.estimate.proposers.parametric import cells, edges
+from trestore.estimate.proposers.parametric.crops import MOST_CROPS, best_crops
 from trestore.operators import kernels
 from trestore.restore.intake.screening import screen
 

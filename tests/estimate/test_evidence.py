@@ -8,7 +8,7 @@ from skimage.data import brick, checkerboard
 from support import photograph, psnr, scene
 
 import trestore
-from trestore.estimate.evidence import Evidence, Verdict
+from trestore.estimate.likelihood import Likelihood, Terms
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import Standing
 from trestore.operators import kernels, transforms
@@ -22,7 +22,7 @@ CORNER[2, 2:12] = CORNER[2:9, 2] = 1 / 16
 
 
 def weigher(plane):
-    return Evidence(Picture(plane).view(1, 300))
+    return Likelihood(Picture(plane).view(1, 300))
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (12, 30), (50, 16)])
@@ -62,10 +62,10 @@ def test_a_kernel_of_the_wrong_size_leaks_and_is_doubted():
     weigh = weigher(photograph(SHARP, kernels.motion(15, 0).kernel, 0.002)[0])
     right, rough = (weigh(kernels.motion(length, 0).kernel) for length in (15, 17))
     assert rough.leak > 2 * right.leak
-    scattered = Verdict(0.1, 0.02, rough.leak)
+    scattered = Terms(0.1, 0.02, rough.leak)
     doubts = [
         Standing(kernels.from_psf(CORNER, "shake"), v, 0, 0).doubt
-        for v in (right, scattered, Verdict(0, -9))
+        for v in (right, scattered, Terms(0, -9))
     ]
     assert 1 == doubts[0] < doubts[1] < doubts[2] <= 2
 

@@ -14,7 +14,7 @@ from trestore.estimate.curves import with_curve
 from trestore.estimate.field.following import Search
 from trestore.estimate.field.jury import refuted
 from trestore.estimate.field.optics import optical_field
-from trestore.estimate.field.path import Path
+from trestore.estimate.proposers.rotation.trajectory import Path
 from trestore.estimate.field.roll import rolled
 from trestore.operators.kernels import from_grid, from_psf, no_blur
 

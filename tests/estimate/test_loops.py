@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from trestore.estimate.shake import loops
+from trestore.estimate.proposers.variational import loops
 
 SHAPE = 6, 10
 

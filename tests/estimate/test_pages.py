@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from support import photograph
 
 import trestore
-from trestore.estimate.evidence import Evidence, Verdict
+from trestore.estimate.likelihood import Likelihood, Terms
 from trestore.estimate.picture import Picture
 from trestore.estimate.ranking import Standing, price_of
 from trestore.operators import kernels
@@ -60,7 +60,7 @@ def test_a_shaken_page_is_restored(size, kernel, negative):
 def test_a_sharp_page_speaks_against_shake_and_a_shaken_one_for_it(size):
     kernel = arc(20, 1, 10)
     sharp, shaken = (photograph(page(size), k, 0.004)[0] for k in (np.ones((1, 1)), kernel))
-    against, true = (Evidence(Picture(p).view(1, 400))(kernel).total for p in (sharp, shaken))
+    against, true = (Likelihood(Picture(p).view(1, 400))(kernel).total for p in (sharp, shaken))
     assert against < 0 and true > 0.15
 
 
@@ -70,5 +70,5 @@ def test_a_scattered_kernel_pays_and_never_convinces_but_a_double_image_does():
     blurs = [kernels.from_psf(kernel, "shake") for kernel in (arc(20, 1, 0), double, rows)]
     trail, twice, scattered = (price_of(blur, blur.kernel) for blur in blurs)
     assert twice == pytest.approx(trail, abs=0.01) and scattered > trail + 0.3
-    verdict = Verdict(spectrum=0.5, phase=0.3)
+    verdict = Terms(spectrum=0.5, phase=0.3)
     assert [Standing(blur, verdict, 0.3, 0).convinces for blur in blurs] == [True, True, False]

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 import trestore
 from trestore.estimate.field.pivot import first_turn
-from trestore.estimate.field.shapes import ellipses
+from trestore.estimate.fields import ellipses
 
 SHAPE = 330, 440
 V, U = np.meshgrid(np.linspace(-0.6, 0.6, 7), np.linspace(-0.8, 0.8, 9), indexing="ij")

@@ -7,11 +7,11 @@ import pytest
 from fields import blurred, leaves, mismatch, trails
 from scipy import ndimage
 
-from trestore.estimate.evidence import Evidence
+from trestore.estimate.likelihood import Likelihood
 from trestore.estimate.field.sway import swayed
-from trestore.estimate.grains import Scatter, grains
+from trestore.estimate.refiners.splat import Splat, lit_taps
 from trestore.estimate.picture import Picture
-from trestore.estimate.shake.dwell import relit
+from trestore.estimate.refiners.tap_weights import relit
 from trestore.operators.kernels import from_psf
 
 SHARP = ndimage.gaussian_filter(leaves(330, 440), 0.45)
@@ -24,8 +24,8 @@ def photographed(grid):
 
 
 def test_grains_on_pixels_draw_their_kernel():
-    offsets, light = grains(TRAIL)
-    drawn = Scatter(offsets[:, None] * 1.0, len(TRAIL)).kernels(light)
+    offsets, light = lit_taps(TRAIL)
+    drawn = Splat(offsets[:, None] * 1.0, len(TRAIL)).kernels(light)
     np.testing.assert_allclose(drawn[0], TRAIL, atol=1e-7)
 
 
@@ -33,17 +33,17 @@ def test_the_gradients_of_grains_match_differences():
     rng = np.random.default_rng(0)
     offsets, light = rng.uniform(-4, 4, (2, 3, 10)), rng.random(10)
     slopes, step = rng.normal(size=(3, 15, 15)), rng.normal(0, 1e-3, offsets.shape)
-    scatter = Scatter(offsets, 15)
-    ahead, behind = (Scatter(offsets + s, 15).kernels(light) for s in (step, -step))
-    by_offsets = np.vdot(scatter.by_offsets(slopes, light), step)
+    splat = Splat(offsets, 15)
+    ahead, behind = (Splat(offsets + s, 15).kernels(light) for s in (step, -step))
+    by_offsets = np.vdot(splat.by_offsets(slopes, light), step)
     assert by_offsets == pytest.approx(np.vdot(slopes, ahead - behind) / 2, rel=0.01)
-    by_light = scatter.by_light(slopes) @ light
-    assert by_light == pytest.approx(np.vdot(slopes, scatter.kernels(light)), rel=1e-4)
+    by_light = splat.by_light(slopes) @ light
+    assert by_light == pytest.approx(np.vdot(slopes, splat.kernels(light)), rel=1e-4)
 
 
 def test_the_gradient_of_the_evidence_matches_differences():
     near = ndimage.gaussian_filter(TRAIL, 0.5)
-    _, cost = Evidence(photographed(trails(0)[:1, :1]).view(1, 300)).around(near)
+    _, cost = Likelihood(photographed(trails(0)[:1, :1]).view(1, 300)).around(near)
     step = 0.02 * (TRAIL - near)
     change = (cost(near + step)[0] - cost(near - step)[0]) / 2
     assert np.vdot(cost(near)[1], step) == pytest.approx(change, rel=0.03)

@@ -12,10 +12,10 @@ import trestore
 from trestore.errors import InputError
 from trestore.estimate import strength
 from trestore.estimate.blur import estimate_blur
-from trestore.estimate.lights.drawn import drawn_trail, is_scribbled
+from trestore.estimate.proposers.light_streaks.copies import common_streak, is_scribbled
 from trestore.estimate.picture import Picture
 from trestore.estimate.region import Regions
-from trestore.estimate.shake import paths, taps
+from trestore.estimate.proposers.variational import paths, taps
 from trestore.operators import kernels
 
 
@@ -110,7 +110,7 @@ def test_lamps_show_their_trail():
     night = np.full((300, 300), 0.1)
     night[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(20, 60, (4, 4))
     picture = Picture(shaken(night, hook(24))[0])
-    drawn = drawn_trail(picture, 60)
+    drawn = common_streak(picture, 60)
     assert drawn.halvings == 0 and similarity(drawn.kernel, hook(24)) > 0.85
     assert is_scribbled(picture)
     assert not is_scribbled(Picture(shaken(night * 3, kernels.disk(5).kernel)[0]))
@@ -122,7 +122,7 @@ def test_lamps_show_their_trail():
 def test_glints_that_do_not_clip_show_their_trail():
     dusk = subject(300, 300) / 4
     dusk[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(15, 25, (4, 4))
-    drawn = drawn_trail(Picture(shaken(dusk, hook(24))[0]), 60)
+    drawn = common_streak(Picture(shaken(dusk, hook(24))[0]), 60)
     assert drawn.witnessed > 0 and drawn.clipped < 0.1
     assert similarity(drawn.kernel, hook(24)) > 0.85
 

@@ -14,7 +14,7 @@ _CROSS, _RIM = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
 
 
 def streaks(plane: np.ndarray, ceiling: float) -> np.ndarray:
-    """The clipped pixels, with the fainter parts of their trails."""
+    """The clipped pixels, with the fainter parts of their streaks."""
     clipped = plane >= WHITE * ceiling
     if np.count_nonzero(plane >= TOP * ceiling) < 3 or clipped.mean() >= PAPER:
         return np.zeros_like(clipped)

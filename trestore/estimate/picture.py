@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from PIL import Image
 
 from trestore.estimate import highlights, strength
 from trestore.estimate.region import Regions, binned
+from trestore.operators.boxes import Box
 from trestore.operators.tone import camera_light
 from trestore.operators.transforms import even_size
 
@@ -50,7 +52,8 @@ class Picture:
         hidden = self.lamps | np.ma.getmask(plane)
         self.whole = View(highlights.painted_out(self.stored, self.lamps), hidden)
         self.regions = Regions(self.whole.plane, hidden)
-        self._binned = {1: (self.whole.plane, hidden.view(np.uint8) * np.uint8(255))}
+        self.mask = np.ma.getmaskarray(plane)
+        self._binned = cache(self._bin)
         self.white_noise = strength.white_noise(self.view(1, 256).plane)
 
     @property
@@ -66,36 +69,46 @@ class Picture:
         columns = min(width, max(side, side**2 // rows))
         rows, columns = even_size(rows, up=False), even_size(columns, up=False)
         _, top, left = self.regions.best(int(rows / scale), int(columns / scale))
+        return self._part(scale, top, left, rows, columns, False)
+
+    def whole_view(self, scale: float, lamps: bool = False) -> View:
+        """All of the picture. With `lamps`, only the masked pixels are hidden."""
+        rows, columns = (max(int(n * scale + 1e-9), 1) for n in self.shape)
+        return self._part(scale, 0, 0, rows, columns, lamps)
+
+    def _part(
+        self, scale: float, top: int, left: int, rows: int, columns: int, lamps: bool
+    ) -> View:
         if scale == 1:
             place = np.s_[top : top + rows, left : left + columns]
-            return View(self.whole.plane[place].copy(), self.whole.hidden[place])
+            whole = View(self.stored, self.mask) if lamps else self.whole
+            return View(whole.plane[place], whole.hidden[place])
         factor = 2 ** max(0, int(-np.log2(scale)) - 1)
-        if factor not in self._binned:
-            plane, hidden = self._binned[1]
-            self._binned[factor] = binned(plane, factor), binned(hidden, factor)
-        box = [top, left, top + rows / scale, left + columns / scale]
-        plane, hidden = (
-            _resized(p, np.divide(box, factor), rows, columns) for p in self._binned[factor]
-        )
+        box = np.divide([top, left, top + rows / scale, left + columns / scale], factor)
+        plane, hidden = (_resized(p, box, rows, columns) for p in self._binned(factor, lamps))
         return View(plane, hidden > 127)
 
+    def _bin(self, factor: int, lamps: bool) -> list[np.ndarray]:
+        whole = self.whole_view(1, lamps)
+        planes = [whole.plane, whole.hidden.view(np.uint8) * np.uint8(255)]
+        return planes if factor == 1 else [binned(plane, factor) for plane in planes]
 
-def best_pictures(samples: Sequence[np.ndarray], ceiling: float, smallest: int) -> list[Picture]:
+
+def best_pictures(samples: Sequence[np.ndarray], ceiling: float) -> list[Picture]:
     """Those that show the most, best first."""
-    planes = [_unframed(sample) for sample in samples]
-    smallest = max(smallest, SMALLEST_SIDE)
-    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= smallest]
+    planes = [sample[unmasked_box(sample)] for sample in samples]
+    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= SMALLEST_SIDE]
     pictures = [picture for picture in pictures if not picture.is_featureless]
     pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
     return pictures[:MOST_PICTURES]
 
 
-def _unframed(plane: np.ndarray) -> np.ndarray:
+def unmasked_box(plane: np.ndarray) -> Box:
     """Without the rows and columns round it that are wholly masked, as letterbox bars are."""
     if not np.ma.is_masked(plane):
-        return plane
-    rows, columns = (np.flatnonzero(~np.ma.getmaskarray(plane).all(axis)) for axis in (1, 0))
-    return plane[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] if len(rows) else plane[:0]
+        return np.s_[0 : plane.shape[0], 0 : plane.shape[1]]
+    lines = (np.flatnonzero(~np.ma.getmaskarray(plane).all(axis)) for axis in (1, 0))
+    return tuple(slice(n[0], n[-1] + 1) if len(n) else slice(0, 0) for n in lines)
 
 
 def _resized(plane: np.ndarray, box: np.ndarray, rows: int, columns: int) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""The cost of describing a power spectrum as scene × (blur + leak) + noise. See `evidence`."""
+"""Whittle's likelihood of a power spectrum, as scene × (|K|² + kernel error) + noise.
+
+A scene is near a power law, may favour some directions, may hold parallel lines, and is as soft as
+a lens leaves it. Each of those terms has a Gaussian prior.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ FITTED = 4000  # about as many frequencies fix scene and noise
 TILT, KNEE = 1.75, 0.03  # octaves count about alike, down to this many cycles a pixel
 LOUD = 5.0  # times the expected power; beyond it a frequency holds a pattern, and costs less
 
-# The terms of log scene, log noise and log leak: typical value, and cost per squared departure.
+# The terms of log scene, log noise and log kernel error: typical value, and cost of a unit off.
 _TYPICAL, _COSTS = np.array(
     [
         (0.0, 0.0),  # the scene's level
@@ -27,7 +31,7 @@ _TYPICAL, _COSTS = np.array(
         (0.0, 0.0),  # the noise's level
         (0.0, 0.0002),  # and its slopes, which cameras and codecs steepen
         (0.0, 0.005),
-        (-7.0, 0.0004),  # the leak
+        (-7.0, 0.0004),  # the kernel error
     ]
 ).T
 _SCENE, _SLOPE = 11, 2
@@ -43,7 +47,7 @@ class Description:
     cost: float
     scene: np.ndarray
     total: np.ndarray
-    leak: float
+    kernel_error: float
 
 
 class Whittle:
@@ -69,18 +73,18 @@ class Whittle:
         counted = np.floor(self.weights.cumsum(dtype=float) * FITTED)
         self._some = np.unravel_index(np.flatnonzero(np.diff(counted, prepend=0)), power.shape)
 
-    def describe(self, gain: np.ndarray, leak: np.ndarray) -> Description:
-        """Under a blur with |K|² = `gain`, to which a share of `leak` may be added."""
+    def describe(self, gain: np.ndarray, envelope: np.ndarray) -> Description:
+        """Under a blur with |K|² = `gain`, to which a share of `envelope` may be added."""
         some = self._some
         values = _fit(
             self._terms[:, some[0], some[1]].astype(float),
             gain[some],
-            leak[some],
+            envelope[some],
             self._power[some],
         )
-        scene, noise, leaked = _powers(self._terms, values.astype(np.float32), leak)
-        total = scene * gain + leaked + noise + FIDELITY**2
-        cost = self.cost(total)[0] + _prices(values) @ (values - _TYPICAL) ** 2
+        scene, noise, error = _powers(self._terms, values.astype(np.float32), envelope)
+        total = scene * gain + error + noise + FIDELITY**2
+        cost = self.cost(total)[0] + _penalties(values) @ (values - _TYPICAL) ** 2
         return Description(float(cost), scene, total, float(np.exp(values[-1] / 2)))
 
     def cost(self, total: np.ndarray) -> tuple[float, np.ndarray]:
@@ -110,33 +114,35 @@ def _off_ridge(
     return down * math.cos(angle) - across * math.sin(angle)
 
 
-def _powers(terms: np.ndarray, values: np.ndarray, leak: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Of the scene, the noise and what leaks."""
+def _powers(terms: np.ndarray, values: np.ndarray, envelope: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of the scene, the noise and the kernel error."""
     parts = slice(_SCENE), slice(_SCENE, len(terms))
     scene, noise = (np.exp(np.tensordot(values[p], terms[p], 1).clip(-30, 30)) for p in parts)
-    return scene, noise, scene * leak * np.exp(values[-1])
+    return scene, noise, scene * envelope * np.exp(values[-1])
 
 
-def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarray) -> np.ndarray:
+def _fit(
+    terms: np.ndarray, gain: np.ndarray, envelope: np.ndarray, power: np.ndarray
+) -> np.ndarray:
     """The values that cost least, by Fisher scoring."""
     values = _TYPICAL.copy()
-    typical = _powers(terms, values, leak)[0] * gain + 1e-30
+    typical = _powers(terms, values, envelope)[0] * gain + 1e-30
     strong = typical >= np.quantile(typical, 0.9)
     values[0] = np.log(np.median(power[strong] / typical[strong]))
     values[_SCENE] = np.log(np.quantile(power, 0.2))
-    values[-1] += 2  # from too low a leak the slope is too gentle to follow
+    values[-1] += 2  # from too low a kernel error the slope is too gentle to follow
     least, step = np.inf, np.zeros_like(values)
     for _ in range(30):
-        scene, noise, leaked = _powers(terms, values + step, leak)
-        signal = scene * gain + leaked
+        scene, noise, error = _powers(terms, values + step, envelope)
+        signal = scene * gain + error
         total = signal + noise + FIDELITY**2
-        prices = _prices(values + step)
-        cost = _costs(power, total).mean() + prices @ (values + step - _TYPICAL) ** 2
+        penalties = _penalties(values + step)
+        cost = _costs(power, total).mean() + penalties @ (values + step - _TYPICAL) ** 2
         if cost > least + 1e-5:
             step /= 3
             continue
-        least, values, precision = cost, values + step, 2 * prices * len(gain)
-        slopes = np.vstack([terms[:_SCENE] * signal, terms[_SCENE:] * noise, leaked]) / total
+        least, values, precision = cost, values + step, 2 * penalties * len(gain)
+        slopes = np.vstack([terms[:_SCENE] * signal, terms[_SCENE:] * noise, error]) / total
         pull = slopes @ (np.minimum(power / total, LOUD) - 1) - precision * (values - _TYPICAL)
         step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
         if pull @ step < 1e-4 * len(gain):
@@ -145,11 +151,11 @@ def _fit(terms: np.ndarray, gain: np.ndarray, leak: np.ndarray, power: np.ndarra
     return values
 
 
-def _prices(values: np.ndarray) -> np.ndarray:
+def _penalties(values: np.ndarray) -> np.ndarray:
     """Of each term's squared departure, on the side where its value lies."""
-    prices = _COSTS.copy()
-    prices[_SLOPE] *= _FLATTER if values[_SLOPE] > _TYPICAL[_SLOPE] else 1
-    return prices
+    penalties = _COSTS.copy()
+    penalties[_SLOPE] *= _FLATTER if values[_SLOPE] > _TYPICAL[_SLOPE] else 1
+    return penalties
 
 
 def _costs(power: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -12,8 +12,6 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.operators.support import trimmed
 
-_ROUGH = 1.3
-
 
 @dataclass(frozen=True, eq=False)
 class Blur:
@@ -28,6 +26,8 @@ class Blur:
     The network finishes the restoration of a `learned` blur. A blur of the kind "local" differs
     from place to place, and is the network's alone: `kernel` is then only a typical spot, `paths`
     are the streaks of things that moved, and defocus wider than `reach` (a σ) stays as it is.
+
+    An estimate has the `verdict` on its picture, and a `width_map` of σ over the frame.
     """
 
     kind: str
@@ -43,6 +43,8 @@ class Blur:
     learned: bool = False
     paths: tuple[np.ndarray, ...] = ()
     reach: float = math.inf
+    verdict: dict[str, Any] = field(default_factory=dict)
+    width_map: np.ndarray | None = None
 
     @property
     def is_identity(self) -> bool:
@@ -50,11 +52,6 @@ class Blur:
             return all(blur.is_identity for blur in self.channels)
         taps = self.kernel if self.grid is None else np.abs(self.grid).mean(axis=(0, 1))
         return bool(np.abs(taps).sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
-
-    @property
-    def is_sound(self) -> bool:
-        """Whether there is a blur, and little doubt of it."""
-        return not self.is_identity and self.doubt < _ROUGH
 
     @property
     def envelope(self) -> np.ndarray:

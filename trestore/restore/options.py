@@ -42,6 +42,7 @@ _RANGES = {
 }
 
 _OPTICS = ("na", "wavelength", "immersion", "voxel")
+_SOLVERS_OWN = ("boundary", "noise_level", "noise_std")
 
 # Each option on the left rules out those on the right.
 _CONFLICTS = {
@@ -81,6 +82,7 @@ class Options:
     mask: np.ndarray | None = None  # False where a pixel is to be left out
     estimate: str | None = None
     uniform: bool = False
+    all_in_focus: bool = False
     kernel_size: int | None = None
     boundary: str | None = None
     noise_level: float | None = None
@@ -117,6 +119,16 @@ class Options:
         return str(self.method).lower() == "auto"
 
     @property
+    def learned(self) -> bool:
+        return str(self.method).lower() == "learned"
+
+    @property
+    def allows_network(self) -> bool:
+        """Whether `auto` may use the network, which honours none of the solvers' own options."""
+        named = self.uniform or self.estimate not in (None, "auto")
+        return self.automatic and not (named or self.specific or any(map(self.given, _SOLVERS_OWN)))
+
+    @property
     def three_dimensional(self) -> bool:
         """Whether an array is to be taken as a volume, by the library."""
         taps: tuple[int, ...] = getattr(self.psf, "shape", ())
@@ -132,7 +144,8 @@ class Options:
     @property
     def shapes_curve(self) -> bool:
         """Whether the picture says how a curve, if it has one, differs from sRGB."""
-        return self.automatic and not (self.linear_light is False or self.paper or self.simulate)
+        fixed = self.linear_light is False or self.paper or self.simulate
+        return (self.automatic or self.learned) and not fixed
 
     @property
     def specific(self) -> list[str]:

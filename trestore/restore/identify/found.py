@@ -1,4 +1,4 @@
-"""The blur and the tone curve that samples show."""
+"""Hand samples to the estimator: as luminance, with what the options and the file allow."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,19 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from trestore.estimate import reasons
 from trestore.operators.kernels import Blur
-from trestore.operators.tone import to_linear
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.machine import cores, one_blas_thread
 from trestore.restore.options import Options
 
 if TYPE_CHECKING:
-    from trestore.estimate.field.following import Search
+    from trestore.estimate.observation import Request
 
 _LUMA = np.array([0.299, 0.587, 0.114])
-# The price of each curve, in evidence: for colour JPEG, which cameras write, and for the rest.
-_FROM_CAMERA, _FROM_ELSEWHERE = {True: 0.0, False: 0.012}, {False: 0.0, True: 0.02}
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's, and how much rougher its seams are than the rest
 
 
@@ -28,164 +24,27 @@ def found_blur(
     encoding: Encoding,
     progress: Callable[[float], None],
 ) -> Blur:
-    planes, curves, ceiling = _luminances(samples, options, encoding)
-
-    def curved(blur: Blur, settled: bool) -> Blur:
-        if not _has_curve(blur, samples, options, encoding):
-            return blur
-        from trestore.estimate.curves import with_curve
-
-        return with_curve(blur, planes, curves, ceiling, settled)
+    from trestore.estimate.blur import find_blur
 
     with one_blas_thread():
-        uniform = options.uniform or (options.estimate or "auto") != "auto"
-        field = None if uniform else _field(planes, curves, ceiling)
-        if field and _may_roll(planes, options):  # a turn about the centre softens the corners too
-            field = _pivoted(field, planes[0], curves, ceiling) or field
-        blur = field or _searched(planes, options, curves, ceiling, progress)
-        blur = curved(blur, settled=not field)
-        if blur.kind == "shake":
-            blur = _polished(blur, planes, options, ceiling)
-        if _may_roll(planes, options) and _may_be_longer(blur):
-            from trestore.estimate.field.roll import scouted
-
-            longer = scouted(planes[0], blur, curves, ceiling)
-            blur = curved(longer, settled=False) if longer else blur
-        if len(planes) == 1 and blur.kind in ("shake", "roll", "motion"):
-            blur = _by_parts(blur, planes, options, ceiling)
-    progress(1.0)
-    return blur
+        return find_blur(*_posed(samples, options, encoding), progress)
 
 
 def with_found_curve(
     blur: Blur, samples: Sequence[np.ndarray], options: Options, encoding: Encoding
 ) -> Blur:
     """A given blur, with the tone curve under which it acts on the samples."""
-    if not _has_curve(blur, samples, options, encoding):
+    if blur.is_identity or not _may_be_curved(samples, encoding):
         return blur
-    from trestore.estimate.curves import with_curve
+    from trestore.estimate.observation import Observation
+    from trestore.estimate.picture import best_pictures
+    from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 
     with one_blas_thread():
-        return with_curve(blur, *_luminances(samples, options, encoding))
-
-
-def _searched(
-    planes: Sequence[np.ndarray],
-    options: Options,
-    curves: dict[bool, float],
-    ceiling: float,
-    progress: Callable[[float], None],
-) -> Blur:
-    from trestore.estimate.blur import estimate_blur
-    from trestore.estimate.field.jury import refuted
-
-    kind = options.estimate or "auto"
-    if not _may_roll(planes, options):
-        return estimate_blur(planes, kind, options.kernel_size, curves, ceiling, progress)
-    searches: list[Search] = []
-
-    def follow_path() -> None:
-        from trestore.estimate.field.following import Search  # a sharp picture is spared Numba
-
-        searches.append(Search(planes[0], curves))
-        if (options.threads or cores()) > 1:
-            searches[0].begin()
-
-    try:
-        blur = estimate_blur(
-            planes, kind, None, curves, ceiling, lambda done: progress(done / 2), follow_path
-        )
-        for search in searches:
-            from trestore.estimate.field.roll import rolled
-
-            blur = rolled(planes[0], blur, curves, ceiling, search) or blur
-    finally:
-        for search in searches:
-            search.abandon()
-    if not (blur.kind == "shake" and blur.is_sound) and blur.advice != reasons.TOO_LITTLE:
-        blur = _pivoted(blur, planes[0], curves, ceiling) or blur
-    if kind == "auto" and blur.kind == "shake" and refuted(blur, planes[0], ceiling):
-        return estimate_blur(planes, "gaussian", None, curves, ceiling)
-    return blur
-
-
-def _pivoted(
-    rival: Blur, plane: np.ndarray, curves: dict[bool, float], ceiling: float
-) -> Blur | None:
-    from trestore.estimate.field.pivot import first_turn
-
-    if not (turn := first_turn(np.ma.getdata(plane), min(curves, key=curves.__getitem__))):
-        return None
-    from trestore.estimate.field.roll import pivoted
-
-    return pivoted(plane, turn, rival, curves, ceiling)
-
-
-def _polished(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceiling: float) -> Blur:
-    """Only a trail that has won is fitted to the spectrum, or a sharp scene's might win too."""
-    from trestore.estimate.field.sway import swayed
-    from trestore.estimate.picture import Picture, best_pictures
-    from trestore.estimate.shake.dwell import relit
-    from trestore.estimate.shake.proposals import window_limit
-
-    limit = window_limit(min(planes[0].shape), options.kernel_size)
-    if not _may_roll(planes, options):
-        return relit(trail, best_pictures(planes, ceiling, 0), limit)
-    picture = Picture(planes[0], ceiling)
-    return swayed(relit(trail, [picture], limit), picture)
-
-
-def _by_parts(trail: Blur, planes: Sequence[np.ndarray], options: Options, ceiling: float) -> Blur:
-    """Each part of the picture has its say: it may have no trail, or one of its own."""
-    from trestore.estimate.blur import declined
-    from trestore.estimate.field.subject import has_followed_subject
-    from trestore.estimate.picture import Picture
-
-    picture = Picture(planes[0], ceiling)
-    if (options.estimate or "auto") == "auto" and has_followed_subject(trail, picture):
-        return declined(reasons.PARTLY_SHARP)
-    if trail.kind == "motion" or not _may_roll(planes, options):
-        return trail
-    from trestore.estimate.field.local import localised
-
-    return localised(trail, picture)
-
-
-def _may_roll(planes: Sequence[np.ndarray], options: Options) -> bool:
-    """Frames that share a blur do not share a path, and a size that is given bounds one kernel."""
-    bound = options.uniform or options.kernel_size or len(planes) > 1
-    return not bound and (options.estimate or "auto") in ("auto", "shake")
-
-
-def _may_be_longer(blur: Blur) -> bool:
-    """A trail that is in doubt may be a piece of the true one, and so may none at all."""
-    if blur.is_identity:
-        return blur.advice not in reasons.SETTLED
-    return blur.kind in ("shake", "roll") and not blur.is_sound
-
-
-def _has_curve(
-    blur: Blur, samples: Sequence[np.ndarray], options: Options, encoding: Encoding
-) -> bool:
-    return options.shapes_curve and not blur.is_identity and _may_be_curved(samples, encoding)
-
-
-def _field(planes: Sequence[np.ndarray], curves: dict[bool, float], ceiling: float) -> Blur | None:
-    """A field is fitted against round kernels alone, so it still has to beat a camera's path."""
-    from trestore.estimate.field.optics import optical_field
-
-    plane, linear = planes[len(planes) // 2], min(curves, key=curves.__getitem__)
-    if not (field := optical_field(to_linear(np.ma.getdata(plane), 1.0 if linear else None))):
-        return None
-    from trestore.estimate.field.jury import frame_votes
-    from trestore.estimate.picture import Picture
-    from trestore.estimate.shake.proposals import path_lead
-
-    picture = Picture(plane, ceiling)
-    if (lead := path_lead(picture, linear)) <= 0:
-        return field
-    votes = frame_votes(replace(field, linear=linear), picture)
-    return None if len(votes) and votes.mean() < lead else field
+        planes, request, ceiling = _posed(samples, options, encoding)
+        if not (pictures := best_pictures(planes, ceiling)):
+            return replace(blur, linear=request.curves[0] and blur.grid is not None)
+        return with_likeliest_curve(Observation(pictures, request), blur)
 
 
 def _may_be_curved(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
@@ -199,18 +58,40 @@ def _range(samples: Sequence[np.ndarray]) -> tuple[float, float]:
     return min(float(p.min()) for p in planes), max(float(p.max()) for p in planes)
 
 
-def _luminances(
+def _posed(
     samples: Sequence[np.ndarray], options: Options, encoding: Encoding
-) -> tuple[list[np.ndarray], dict[bool, float], float]:
-    """float32 planes in about 0..1, the price of each possible curve, and the ceiling."""
+) -> tuple[list[np.ndarray], "Request", float]:
+    """float32 planes in about 0..1, the request, and the level at which the planes clip."""
+    from trestore.estimate.observation import Request
+
     curved = _may_be_curved(samples, encoding)
     low, high = (0.0, encoding.unit) if curved or options.linear_light else _range(samples)
     planes = [_luminance(sample, encoding, low, high - low or 1.0) for sample in samples]
     ceiling = ((encoding.ceiling or high) - low) / (high - low or 1.0)
-    if not (curved and options.finds_curve):
-        return planes, {bool(options.linear_light): 0.0}, ceiling
-    camera = encoding.rgb and _is_blocky(np.ma.getdata(planes[0]))
-    return planes, _FROM_CAMERA if camera else _FROM_ELSEWHERE, ceiling
+    camera = encoding.rgb and is_from_camera(np.ma.getdata(planes[0]))
+    kind = options.estimate or "auto"
+    request = Request(
+        kind,
+        options.kernel_size,
+        varying=kind == "auto" and not options.uniform,
+        curves=(camera, not camera)
+        if curved and options.finds_curve
+        else (bool(options.linear_light),),
+        toes=curved and options.shapes_curve,
+        camera=camera,
+        solver=not options.learned,
+        network=options.learned or (options.allows_network and is_photograph(samples, encoding)),
+        all_in_focus=options.all_in_focus,
+        threads=options.threads or cores(),
+    )
+    return planes, request, ceiling
+
+
+def is_photograph(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
+    """Whether the samples are a grey or RGB picture that is to be looked at, and not measured."""
+    low, high = _range(samples)
+    shown = low >= -0.1 * encoding.unit and high < 1.1 * encoding.unit
+    return shown and encoding.clips and (encoding.rgb or samples[0].shape[2] == 1)
 
 
 def _luminance(sample: np.ndarray, encoding: Encoding, black: float, span: float) -> np.ndarray:
@@ -226,7 +107,7 @@ def _luminance(sample: np.ndarray, encoding: Encoding, black: float, span: float
     return plane
 
 
-def _is_blocky(plane: np.ndarray) -> bool:
+def is_from_camera(plane: np.ndarray) -> bool:
     """Whether the plane shows the seams of JPEG's blocks, wherever it was cropped."""
     width = (plane.shape[1] - 3) // _BLOCK * _BLOCK
     if width < 8 * _BLOCK:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import cv2
@@ -28,21 +29,22 @@ LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _MU = 200.0
 
 
+@dataclass(frozen=True, eq=False)
 class Family:
-    """Disks, or one motion PSF at several scales."""
+    """The members' kernels, from the smallest to the largest."""
 
-    def __init__(self, path: np.ndarray | None = None) -> None:
-        self.is_path = path is not None
-        self.kernels: Sequence[np.ndarray] = (
-            [kernels.disk(radius).kernel for radius in RADII]
-            if path is None
-            else [scaled(path / path.sum(), scale) for scale in SCALES]
-        )
+    kernels: Sequence[np.ndarray]
+    is_path: bool
+
+    @classmethod
+    def along(cls, path: np.ndarray) -> Family:
+        """One motion PSF at several scales."""
+        return cls([scaled(path / path.sum(), scale) for scale in SCALES], True)
 
 
 @cache
 def disks() -> Family:
-    return Family()
+    return Family([kernels.disk(radius).kernel for radius in RADII], False)
 
 
 def scaled(kernel: np.ndarray, scale: float) -> np.ndarray:
@@ -73,7 +75,7 @@ def deconvolutions(picture: np.ndarray, family: Family) -> np.ndarray:
     stored, light = luminance(picture), luminance(to_linear(picture, 1.0))
     bases = stored, _encoded(light)
     spectra = [forward(_extended(plane, shape, family)) for plane in (stored, light)]
-    members = np.empty((MEMBERS, rows, columns), np.float32)
+    members = np.empty((len(family.kernels), rows, columns), np.float32)
     for index, response in enumerate(_filters(family, shape)):
         linear = index % 2
         solved = inverse(spectra[linear] * response)[MARGIN:, MARGIN:][:rows, :columns].clip(0, 1)
@@ -81,7 +83,7 @@ def deconvolutions(picture: np.ndarray, family: Family) -> np.ndarray:
     return members
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _filters(family: Family, shape: tuple[int, int]) -> list[np.ndarray]:
     down, across = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
     penalty = (4 / _MU * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)).astype("f4")
@@ -98,7 +100,7 @@ def _extended(plane: np.ndarray, shape: tuple[int, int], family: Family) -> np.n
     after = [size - n - MARGIN for size, n in zip(shape, plane.shape, strict=True)]
     mirrored = cv2.copyMakeBorder(plane, MARGIN, after[0], MARGIN, after[1], cv2.BORDER_REFLECT)
     # A mirrored disk is the same disk, so its margin is right at first. A mirrored path is not.
-    kernel, fade = family.kernels[-4], 6 if family.is_path else MARGIN - 8
+    kernel, fade = family.kernels[2 * len(family.kernels) // 3], 6 if family.is_path else MARGIN - 8
     blurred = inverse(forward(mirrored) * transfer(kernel, shape))
     down, across = (
         np.interp(np.arange(size) - MARGIN, (-fade, 0, n - 1, n - 1 + fade), (0, 1, 1, 0))

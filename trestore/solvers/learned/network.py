@@ -1,4 +1,4 @@
-"""Run the network on one tile. `training/model.py` defines it, and `docs/network.md` describes it."""
+"""Run the network on one tile. `training/model.py` defines it."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
+from trestore.lazy import lazy
 from trestore.solvers.learned.bank import MEMBERS
 
 WEIGHTS = Path(__file__).with_name("weights.onnx")
 CELL = 4  # pixels for each entry of a map
 STRIDE = 16  # of the coarsest features: tiles agree only if they start at multiples of this
+_OPEN = 0.35, 0.65  # the probability of blur at which the gate starts to open, and is open
 _lock = threading.Lock()
 
 
@@ -33,6 +36,16 @@ class Prediction:
     width: np.ndarray
     elongation: np.ndarray
     error: np.ndarray
+
+    @lazy
+    def gate(self) -> np.ndarray:
+        """At each pixel, from exactly 0 where it is sharp to 1 where it is blurred."""
+        share = ((self.blurred - _OPEN[0]) / (_OPEN[1] - _OPEN[0])).clip(0, 1)
+        return cv2.resize(share, None, fx=2, fy=2)[: len(self.change), : self.change.shape[1]]
+
+    @lazy
+    def gated(self) -> np.ndarray:
+        return self.gate * self.change
 
 
 def predict(

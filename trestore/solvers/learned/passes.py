@@ -18,11 +18,10 @@ from trestore.solvers.learned.network import CELL, Prediction, predict
 from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 # What the network was trained for, in pixels: the longest path, and the widest σ of a spot.
-LONGEST, WIDEST = 48, 5.0
+LONGEST, WIDEST = 44, 5.0
 _SHORTEST = 4
 _HANDED_OVER = 2.2, 2.8  # σ at which a place is restored at this size, and not at twice the size
 _FADE = 0.85, 1.15  # of the reach: where defocus starts to be left, and is left wholly
-_OPEN = 0.35, 0.65  # the probability of blur below which a place stays exactly as it is
 _ALIGNED = 0.25, 0.5  # the elongation along a path at which that path's bank takes over
 _VARYING_SIDE = 320  # of tiles that each take one kernel from a field
 
@@ -36,30 +35,37 @@ class Change:
     kept: np.ndarray | None = None
 
 
+def is_round(blur: Blur) -> bool:
+    """Whether the bank of disks suits it better than its own kernel at several scales."""
+    elongation = width_and_elongation(covariance(blur.envelope))[1]
+    return blur.kind not in ("motion", "shake", "roll") and abs(elongation) < 0.6
+
+
+def excess(blur: Blur) -> float:
+    """How many times a picture has to be reduced for the network to have met such a blur."""
+    width = float(width_and_elongation(covariance(blur.envelope))[0])
+    return max(width / WIDEST if is_round(blur) else extent(blur.envelope) / LONGEST, 1e-3)
+
+
 def after_solver(seen: Pyramid, solved: Pyramid, blur: Blur, tiling: Tiling) -> Change:
-    """The solver's result is one more member of the bank, which the network keeps where it holds."""
-    width, elongation = width_and_elongation(covariance(blur.envelope))
-    is_round = (
-        blur.kind in ("gaussian", "ellipse", "disk", "tilt", "lens") and abs(elongation) < 0.6
-    )
-    excess = float(width) / WIDEST if is_round else extent(blur.envelope) / LONGEST
-    factor = max(math.ceil(excess), 1)
-    varies = blur.grid is not None and not is_round
+    """The solver's result is one more member of the bank. The network keeps it where it holds."""
+    factor, spot = math.ceil(excess(blur)), is_round(blur)
+    varies = blur.grid is not None and not spot
     field = Field.over(blur.grid, seen.shape(1)) if blur.grid is not None and varies else None
-    shared = bank.disks() if is_round else bank.Family(reduced(blur.kernel, 1 / factor))
+    shared = bank.disks() if spot else bank.Family.along(reduced(blur.kernel, 1 / factor))
 
     def work(box: Box) -> np.ndarray:
         family = shared
         if field:
             kernel = field.at(*(np.array([factor * n]) for n in middle(box)))[0, 0]
-            family = bank.Family(reduced(kernel, 1 / factor))
+            family = bank.Family.along(reduced(kernel, 1 / factor))
         picture = seen.window(box, factor)
         theirs = bank.luminance(solved.window(box, factor) - picture)
         result = look(picture, family, theirs)
         # The share that is kept tells the colours, and the finer sizes, what to do.
         agreed, energy = (_nearby(theirs * x, 4) for x in (result.change, theirs))
         kept = ((agreed + 1e-6) / (energy + 1e-6)).clip(0, 1)
-        return _gate(result) * np.array([result.change - kept * theirs, kept])
+        return result.gate * np.array([result.change - kept * theirs, kept])
 
     if varies:
         tiling = replace(tiling, side=min(tiling.side, _VARYING_SIDE))
@@ -68,14 +74,16 @@ def after_solver(seen: Pyramid, solved: Pyramid, blur: Blur, tiling: Tiling) -> 
 
 def place_by_place(seen: Pyramid, blur: Blur, tiling: Tiling) -> Change:
     """From coarse to fine. Each place is restored at the coarsest size that resolves its blur."""
-    excess = max([blur.reach / WIDEST, *(extent(path) / LONGEST for path in blur.paths)])
-    excess = min(excess, max(seen.shape(1)) / 64)
-    factors = [2**n for n in range(max(math.ceil(math.log2(excess)), 0), -1, -1)]
+    most = max([blur.reach / WIDEST, *(extent(path) / LONGEST for path in blur.paths)])
+    most = min(most, max(seen.shape(1)) / 64)
+    factors = [2**n for n in range(max(math.ceil(math.log2(most)), 0), -1, -1)]
     coarser, whole, done = None, sum(f**-2 for f in factors), 0.0
     for factor in factors:
         share = factor**-2 / whole
         paths = (reduced(path, 1 / factor) for path in blur.paths)
-        families = [bank.Family(path) for path in paths if _SHORTEST <= extent(path) <= LONGEST]
+        families = [
+            bank.Family.along(path) for path in paths if _SHORTEST <= extent(path) <= LONGEST
+        ]
         work = partial(_level, seen, factor, families, blur.reach / factor, coarser)
         own = replace(tiling, progress=lambda f, a=done, b=share: tiling.progress(a + b * f))
         coarser, done = own.blended(seen.shape(factor), work), done + share
@@ -106,15 +114,15 @@ def _level(
     defocus = look(picture, bank.disks())
     full = partial(_pixels, shape=picture.shape)
     width = np.exp(_nearby(np.log(defocus.width), 1.5))
-    gate = _gate(defocus)
-    change = gate * defocus.change * full(1 - _ramp(width / reach, _FADE))
+    gate = defocus.gate
+    change = defocus.gated * full(1 - _ramp(width / reach, _FADE))
     elongation = _nearby(defocus.elongation.real, 2) + 1j * _nearby(defocus.elongation.imag, 2)
     for family in families:
         along = width_and_elongation(covariance(family.kernels[-5]))[1]
         share = _ramp((elongation * np.conj(along)).real / (abs(along) + 1e-9), _ALIGNED)
         if share.max() == 1:
             motion = look(picture, family)
-            change += full(share) * (_gate(motion) * motion.change - change)
+            change += full(share) * (motion.gated - change)
     own = full(_ramp(width, _HANDED_OVER))
     if coarser is not None:
         change += settled * (gate * inherited - change)
@@ -122,12 +130,8 @@ def _level(
     return np.array([change, own][:planes])
 
 
-def _gate(prediction: Prediction) -> np.ndarray:
-    return _pixels(_ramp(prediction.blurred, _OPEN), prediction.change.shape, 2)
-
-
-def _pixels(cells: np.ndarray, shape: tuple[int, ...], cell: int = CELL) -> np.ndarray:
-    return cv2.resize(cells, None, fx=cell, fy=cell)[: shape[0], : shape[1]]
+def _pixels(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return cv2.resize(cells, None, fx=CELL, fy=CELL)[: shape[0], : shape[1]]
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Fits `trestore/estimate/gain.json`: `collect` runs the estimators, and `fit` does the rest."""

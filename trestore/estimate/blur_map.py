@@ -1,0 +1,102 @@
+"""How blurred each place of a picture is, as the network sees it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from trestore.estimate import fields
+from trestore.estimate.picture import Picture
+from trestore.estimate.tiles import Tiles
+from trestore.solvers.learned import bank
+from trestore.solvers.learned.passes import look
+from trestore.solvers.learned.tiling import Tiling
+
+CELL = 8  # pixels of the reduced picture for each entry
+_PIXELS = 1_000_000  # a larger picture is reduced, and tiles of it show what that hides
+_RESOLVED, _TILES = 1.0, 9  # the σ that a picture's own pixels can tell from none
+_PLAIN = 0.015  # the slope, over a cell, at which its weight is a half
+
+
+@dataclass(frozen=True, eq=False)
+class BlurMap:
+    """Planes over a `frame`, named as in the network's `Prediction`.
+
+    `width` is in the frame's pixels. `detail`, from 0 to 1, says how far a place can show a blur
+    at all. `change` is the mean square of what the network would change there.
+    """
+
+    frame: tuple[int, ...]
+    width: np.ndarray
+    elongation: np.ndarray
+    detail: np.ndarray
+    change: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def of(cls, picture: Picture, threads: int = 1) -> BlurMap:
+        factor = math.ceil(math.sqrt(picture.stored.size / _PIXELS))
+        factor = min(factor, max(min(picture.shape) // 32, 1))
+        view = picture.whole_view(1 / factor, lamps=True)
+        planes = Tiling(threads=threads).blended(
+            view.plane.shape, lambda box: _cells(view.plane[box]), CELL
+        )
+        log_width, cos, sin, detail, change, error = planes
+        detail *= 1 - _means(view.hidden.astype(np.float32), CELL)
+        width = np.exp(log_width)
+        found = cls(picture.shape, factor * width, cos + 1j * sin, detail + 1e-9, change, error)
+        return found if factor == 1 else found._resolved(picture, factor)
+
+    @property
+    def places(self) -> np.ndarray:
+        """cells × 2, as `fields` counts them."""
+        return fields.places(self.frame, self.width.shape)
+
+    def mean(self, values: np.ndarray, among: np.ndarray | float = 1.0) -> float:
+        """Over the places that have detail."""
+        weights = self.detail * among + 1e-12
+        return float(np.sum(weights * values) / weights.sum())
+
+    def quantile(self, share: float, among: np.ndarray | float = 1.0) -> float:
+        """Of the width, over the places that have detail."""
+        order = np.argsort(self.width, axis=None)
+        weights = np.cumsum((self.detail * among + 1e-12).ravel()[order], dtype=float)
+        return float(np.interp(share * weights[-1], weights, self.width.ravel()[order]))
+
+    def _resolved(self, picture: Picture, factor: int) -> BlurMap:
+        """With the widths that the reduced picture cannot tell taken from the nearest tile."""
+        finer = max(factor // 5, 1)
+        view = picture.whole_view(1 / finer, lamps=True)
+        tiles, hidden = Tiles.over(view, _TILES), self.width < _RESOLVED * factor
+        typical = []
+        for tile in tiles.of(view):
+            log_width, cos, sin, detail = _cells(tile.plane)[:4]
+            weights = (detail + 1e-9) * np.where(finer * np.exp(log_width) < 1.5 * factor, 1, 1e-3)
+            typical.append([np.average(x, weights=weights) for x in (log_width, cos + 1j * sin)])
+        apart = np.linalg.norm(self.places[:, None] - tiles.places, axis=2)
+        log_width, elongation = np.array(typical).T[:, apart.argmin(1).reshape(hidden.shape)]
+        width = np.minimum(finer * np.exp(log_width.real), self.width)
+        return replace(
+            self,
+            width=np.where(hidden, width, self.width),
+            elongation=np.where(hidden, elongation, self.elongation),
+        )
+
+
+def _cells(plane: np.ndarray) -> np.ndarray:
+    seen = look(plane.clip(0, 1)[..., None], bank.disks())
+    smooth = cv2.GaussianBlur(plane, (0, 0), 1.5)
+    slope = _means(sum(cv2.Sobel(smooth, -1, n, 1 - n) ** 2 for n in (0, 1)), CELL)
+    shape = np.log(seen.width), seen.elongation.real, seen.elongation.imag
+    detail = slope / (slope + (4 * _PLAIN) ** 2)
+    change = _means(seen.gated**2, CELL)
+    return np.array([*(_means(x, 2) for x in shape), detail, change, _means(seen.error, 2)])
+
+
+def _means(plane: np.ndarray, side: int) -> np.ndarray:
+    """Of blocks, the last of which may be short."""
+    whole = np.pad(plane, [(0, -n % side) for n in plane.shape], "edge")
+    return cv2.resize(whole, None, fx=1 / side, fy=1 / side, interpolation=cv2.INTER_AREA)

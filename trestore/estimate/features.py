@@ -1,0 +1,161 @@
+"""What the choice knows of a picture and of a candidate: named numbers, and no decisions."""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from trestore.estimate import strength, taps
+from trestore.estimate.likelihood import Terms
+from trestore.estimate.observation import Observation, Tile
+from trestore.estimate.proposal import Proposal
+from trestore.estimate.verdict import blurred_places
+from trestore.operators.kernels import Blur
+from trestore.operators.widths import covariance, width_and_elongation
+from trestore.solvers.learned import bank, passes
+from trestore.solvers.learned.network import Prediction
+from trestore.threads import in_threads
+
+Features = dict[str, float]
+
+FLOOR = (2 / 255) ** 2  # a mean squared error that does not show
+_FITTED = {"tap-weights", "trajectory", "rotation-zoom", "local-kernels"}
+_TRIED = 4  # tiles that are deconvolved
+
+
+def of_picture(seen: Observation) -> Features:
+    found, picture = seen.map, seen.picture
+    blurred = blurred_places(found)
+    narrow, typical, wide = (found.quantile(share, blurred) for share in (0.15, 0.5, 0.85))
+    streaked = found.mean(np.abs(found.elongation), blurred)
+    together = math.hypot(*(found.mean(x, blurred) for x in _parts(found.elongation)))
+    error = found.error.mean() + FLOOR
+    contrast = strength.contrast(picture.view(1, 400).plane)
+    return {
+        "sharp share": math.sqrt(found.mean(~blurred)),
+        "detail": float(found.detail.mean()),
+        "map width": math.log(typical),
+        "map spread": math.log(wide / narrow),
+        "map elongation": streaked,
+        "map turning": streaked - together,
+        "map gain": _decibels(1 + found.change.mean() / error),
+        "noise": math.log((picture.white_noise + 1e-3) / (contrast + 1e-2)),
+        "lamps": float(picture.lamps.mean()) ** 0.25,
+        "camera": float(seen.request.camera),
+    }
+
+
+def of_candidate(
+    seen: Observation, proposal: Proposal, factor: int, lineage: tuple[str, ...]
+) -> Features:
+    """As the tiles of the picture reduced by `factor` show it."""
+    blur = proposal.blur
+    if blur.kind == "local":
+        return _of_local(seen, blur)
+    tiles, kernels = seen.tiles(factor), seen.kernels(blur, factor)
+    terms = seen.terms(blur, factor)
+    mean, totals = Terms.mean(terms), [term.total for term in terms]
+    is_round = passes.is_round(blur)
+    return {
+        "motion": float(not is_round),
+        "free-form": float(blur.kind in ("shake", "roll")),
+        "smooth": float(blur.kind in ("gaussian", "ellipse", "lens")),
+        "varying": float(blur.grid is not None),
+        "linear": float(blur.linear),
+        "toe": blur.toe,
+        "refinements": math.log(len(lineage)),
+        # What was fitted to the likelihood scores more than it deserves.
+        "fitted": float(not _FITTED.isdisjoint(lineage)),
+        "reduction": math.log(factor),
+        "area": math.log(taps.area(blur.kernel / blur.kernel.sum())),
+        "pieces": math.log(_pieces(blur.kernel)),
+        "lights": math.sqrt(proposal.lights),
+        "spectrum": math.asinh(20 * mean.spectrum),
+        "phase": math.asinh(30 * mean.phase),
+        "worst tiles": math.asinh(20 * np.quantile(totals, 0.2)),
+        "kernel error": math.log(mean.kernel_error + 0.01),
+        **_against_map(seen, blur),
+        **_quick_look(tiles, kernels, is_round, blur.linear, seen.request.threads),
+    }
+
+
+def _of_local(seen: Observation, blur: Blur) -> Features:
+    found = seen.map
+    within = found.width < blur.reach
+    along = (width_and_elongation(covariance(path))[1] for path in blur.paths)
+    streaked = np.any([(found.elongation * np.conj(way)).real > 0.4 for way in along], 0)
+    lost = found.error + found.change
+    return {
+        "local": 1.0,
+        "local gain": _decibels(1 + np.mean(found.change * within) / (found.error.mean() + FLOOR)),
+        "streaked share": float(np.sum(lost * streaked) / (lost.sum() + FLOOR * lost.size)),
+    }
+
+
+def _against_map(seen: Observation, blur: Blur) -> Features:
+    """How the kernel's second moments differ from the map's, over the blurred places."""
+    found = seen.map
+    grid = blur.kernel[None, None] if blur.grid is None else blur.grid
+    moments = np.array([[covariance(kernel) for kernel in row] for row in grid], np.float32)
+    if blur.grid is not None:
+        padded = cv2.resize(moments, None, fx=8, fy=8)[4:-3, 4:-3]  # from node to node
+        moments = cv2.resize(padded, found.width.shape[::-1])
+    width, elongation = width_and_elongation(moments)
+    ratio, blurred = np.log((width + 0.3) / (found.width + 0.3)), blurred_places(found)
+    return {
+        "too wide": found.mean(ratio, blurred),
+        "width misfit": math.sqrt(found.mean(np.abs(ratio), blurred)),
+        "direction misfit": found.mean(np.abs(elongation - found.elongation), blurred),
+    }
+
+
+def _quick_look(
+    tiles: list[Tile], kernels: list[np.ndarray], is_round: bool, linear: bool, threads: int
+) -> Features:
+    """Deconvolve a few tiles, and ask the network how far each result is from the scene.
+
+    The network estimates the scene's posterior mean m and variance v, so a result x is expected to
+    have the squared error (x − m)² + v.
+    """
+
+    def errors(index: int) -> list[float]:
+        tile, kernel = tiles[index], kernels[index]
+        picture, disks = tile.stored[..., None], tile.under_disks
+        own = disks if is_round else passes.look(picture, bank.Family.along(kernel))
+        quick = bank.deconvolutions(picture, bank.Family([kernel] * 2, not is_round))[int(linear)]
+        expected = [_expected(own, x) for x in (0, quick, own.gated)]
+        return [*expected, _expected(disks, 0), _expected(disks, disks.gated)]
+
+    busiest = np.argsort([-np.diff(tile.stored[::4, ::4]).std() for tile in tiles])[:_TRIED]
+    means = np.mean(list(in_threads(errors, busiest.tolist(), threads)), 0) + FLOOR
+    before, quick, after, before_disks, after_disks = means
+    return {
+        "network gain": _decibels(before / after),
+        "quick gain": math.asinh(_decibels(before / quick) / 2),
+        "gain under disks": _decibels(before_disks / after_disks),
+        "error under disks": _decibels(after_disks / after),
+    }
+
+
+def _expected(prediction: Prediction, change: np.ndarray | float) -> float:
+    return float(np.mean((change - prediction.gated) ** 2) + prediction.error.mean())
+
+
+def _pieces(kernel: np.ndarray) -> float:
+    """The perplexity of the light's islands. A kernel that has learnt a pattern is scattered."""
+    kernel = np.pad(kernel / kernel.sum(), 4)
+    around = cv2.GaussianBlur(kernel, (0, 0), 1)
+    labels = cv2.connectedComponents((around > 0.1 * np.vdot(around, kernel)).view(np.uint8))[1]
+    light = np.bincount(labels.ravel(), kernel.clip(0).ravel())[1:] + 1e-12
+    shares = light / light.sum()
+    return float(np.exp(-shares @ np.log(shares)))
+
+
+def _parts(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return values.real, values.imag
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio)

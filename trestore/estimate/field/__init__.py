@@ -1,1 +1,0 @@
-"""Blur that varies over the frame, from the picture alone."""

@@ -1,0 +1,119 @@
+"""One observation of a picture, which every estimator shares. Each part is made when first used."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from trestore.errors import InputError
+from trestore.estimate import fields
+from trestore.estimate.blur_map import BlurMap
+from trestore.estimate.likelihood import Likelihood, Terms
+from trestore.estimate.picture import Picture, View
+from trestore.estimate.tiles import Tiles
+from trestore.lazy import lazy
+from trestore.operators.kernels import Blur
+from trestore.operators.support import trimmed
+from trestore.solvers.learned import bank
+from trestore.solvers.learned.network import Prediction
+from trestore.solvers.learned.passes import look
+
+SMALLEST_SHAKEN, SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
+_TILES, _LEAST_TILE = 8, 144
+_LARGEST_WINDOW = 255
+
+
+@dataclass(frozen=True)
+class Request:
+    """What may be proposed.
+
+    `kind` is auto, gaussian, disk, motion or shake, and `kernel_size` bounds a free-form kernel.
+    `curves` are the values that `Blur.linear` may take, the likelier first, and `toes` allows a
+    camera's own curve. `camera` says that the file looks like a camera's JPEG.
+    """
+
+    kind: str = "auto"
+    kernel_size: int | None = None
+    varying: bool = True
+    curves: tuple[bool, ...] = (False,)
+    toes: bool = False
+    camera: bool = False
+    solver: bool = True  # whether a solver may have the last word,
+    network: bool = False  # and whether the network may
+    all_in_focus: bool = False
+    quick: bool = False  # only the verdict
+    threads: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """`view` has the lamps painted out, and `stored` has them. `place` is as in `fields`."""
+
+    view: View
+    stored: np.ndarray
+    place: np.ndarray
+
+    @lazy
+    def under_disks(self) -> Prediction:
+        return look(self.stored[..., None], bank.disks())
+
+
+class Observation:
+    """Of `pictures` that share a blur. The first shows the most, and is searched."""
+
+    def __init__(self, pictures: Sequence[Picture], request: Request) -> None:
+        self.pictures, self.picture, self.request = pictures, pictures[0], request
+        self.linear = request.curves[0]
+        self.tiles, self.likelihoods = cache(self._tiles), cache(self._likelihoods)
+
+    @lazy
+    def map(self) -> BlurMap:
+        return BlurMap.of(self.picture, self.request.threads)
+
+    @property
+    def limit(self) -> int:
+        """The side of the widest free-form kernel to look for; odd."""
+        side, size = min(self.picture.shape), self.request.kernel_size
+        largest = min(side // 2, _LARGEST_WINDOW)
+        if size and size > largest:
+            raise InputError(
+                f"--kernel-size {size} is too large for a picture whose shorter side is "
+                f"{side} pixels; give {largest} or less, or leave it out"
+            )
+        # A small picture has too few edges to pin down a large window.
+        limit = size or min(side // (5 if side < 320 else 4), largest)
+        return limit - 1 + limit % 2
+
+    def kernels(self, blur: Blur, factor: int) -> list[np.ndarray]:
+        """The blur on each tile of the picture reduced by `factor`."""
+        places = np.array([tile.place for tile in self.tiles(factor)])
+        return fields.kernels_at(blur, self.picture.shape, places, 1 / factor)
+
+    def terms(self, blur: Blur, factor: int) -> list[Terms]:
+        """Each tile's log-likelihood ratio for the blur."""
+        pairs = zip(
+            self.likelihoods(factor, blur.linear, blur.toe), self.kernels(blur, factor), strict=True
+        )
+        return [likelihood(trimmed(kernel)) for likelihood, kernel in pairs]
+
+    def likelihood(self, blur: Blur, factor: int) -> float:
+        return Terms.mean(self.terms(blur, factor)).total
+
+    def factor(self, wanted: float) -> int:
+        """The nearest reduction that leaves the picture room for tiles."""
+        return int(np.clip(np.ceil(wanted), 1, max(min(self.picture.shape) // 64, 1)))
+
+    def _tiles(self, factor: int) -> list[Tile]:
+        found = []
+        for picture in self.pictures:
+            view, lit = (picture.whole_view(1 / factor, lamps) for lamps in (False, True))
+            tiles = Tiles.over(view, -(-_TILES // len(self.pictures)), least=_LEAST_TILE)
+            stored = (part.plane.clip(0, 1) for part in tiles.of(lit))
+            found += map(Tile, tiles.of(view), stored, tiles.places)
+        return found
+
+    def _likelihoods(self, factor: int, linear: bool, toe: float) -> list[Likelihood]:
+        return [Likelihood(tile.view, linear, toe) for tile in self.tiles(factor)]

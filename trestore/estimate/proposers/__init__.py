@@ -1,0 +1,1 @@
+"""Estimators that propose a blur from the picture alone. None of them chooses."""

@@ -1,0 +1,66 @@
+"""The best fit of each parametric blur to the power spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.estimate.observation import Observation
+from trestore.estimate.proposal import Proposal
+from trestore.estimate.proposers.parametric import cells, search
+from trestore.estimate.proposers.parametric.fitting import Fit, Model
+from trestore.operators import kernels
+from trestore.operators.kernels import Blur
+
+SIDE = 1024  # of the view
+LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
+ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
+
+
+def spots(seen: Observation) -> Iterator[Proposal]:
+    """Parameters are rounded, so that the printed flags give the very same kernel."""
+    for model, scale in _models(seen):
+        gaussian = search.fit_gaussian(model)
+        for blur in (
+            kernels.gaussian(_sigma(_variance(model, gaussian), scale)),
+            _ellipse(model, search.fit_stretch(model, gaussian), scale),
+            kernels.disk(max(round(scale * search.fit_disk(model).size, 2), 0.5)),
+        ):
+            yield Proposal(replace(blur, linear=seen.linear))
+
+
+def lines(seen: Observation) -> Iterator[Proposal]:
+    for model, scale in _models(seen):
+        motion = search.fit_motion(model, search.fit_smear(model))
+        # Along rows, columns and diagonals the kernel is crisper, so prefer them when in reach.
+        nearest = 45 * round(motion.angle / 45)
+        close = abs(np.radians(motion.angle - nearest)) * motion.size < 0.12
+        angle = nearest if close else round(motion.angle, 1)
+        line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
+        yield Proposal(replace(line, linear=seen.linear))
+
+
+def _models(seen: Observation) -> Iterator[tuple[Model, int]]:
+    """A blur that is too wide for a view shows on the reduced picture."""
+    for scale in sorted({1, max(1, round(min(seen.picture.shape) / SIDE))}):
+        views = [picture.view(1 / scale, SIDE).plane for picture in seen.pictures]
+        yield Model(cells.measure([v for v in views if v.shape == views[0].shape])), scale
+
+
+def _ellipse(model: Model, fit: Fit, scale: int) -> Blur:
+    variance = _variance(model, fit)
+    long, short = _sigma(variance + fit.size**2, scale), _sigma(variance, scale)
+    if abs((fit.angle + 45) % 90 - 45) >= ALIGNED:
+        return kernels.ellipse(long, short, round(fit.angle))
+    return kernels.gaussian((long, short) if 45 < fit.angle < 135 else (short, long))
+
+
+def _variance(model: Model, fit: Fit) -> float:
+    """The fit's softness beyond the lens's. Too wide a blur rings, so it errs low."""
+    return model.least_softness(fit) ** 2 - LENS_SOFTNESS**2
+
+
+def _sigma(variance: float, scale: int) -> float:
+    return round(scale * float(np.sqrt(max(variance, 0.1))), 2)

@@ -1,0 +1,1 @@
+"""A camera that turned as it shook, so that its PSF differs over the frame."""

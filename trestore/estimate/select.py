@@ -1,0 +1,138 @@
+"""Propose, refine, score and choose. Every decision is the fitted model's, in `gain`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trestore.estimate import features
+from trestore.estimate.features import Features
+from trestore.estimate.gain import Model
+from trestore.estimate.observation import SMALLEST_SHAKEN, SMALLEST_VARYING, Observation, Request
+from trestore.estimate.proposal import Proposal
+from trestore.estimate.table import STEPS, Step
+from trestore.operators.kernels import Blur
+from trestore.solvers.learned.passes import excess
+
+# What things are worth, in dB. These are preferences, and so are not fitted.
+LEAST_GAIN = 0.2  # changing the picture at all
+NETWORK_COST = 0.2  # having pixels that a network made, where a solver would do
+SECOND = 0.03  # of the user's time
+INFLATIONS = 1.0, 1.4, 2.0  # of the noise, from which the gentleness is chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A proposal, the steps that led to it, and its features on the picture reduced by `factor`."""
+
+    proposal: Proposal
+    lineage: tuple[str, ...]
+    factor: int
+    features: Features
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The best way to remove a candidate's blur, and the gain that is predicted for it."""
+
+    candidate: Candidate
+    blur: Blur
+    gain: float
+    spread: float
+
+
+def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
+    """How gently to solve, and whether the network has the last word."""
+    blur, uses = candidate.proposal.blur, []
+    for inflation in INFLATIONS:
+        gain = model.gain({**candidate.features, "inflation": math.log(inflation)})
+        if request.solver and blur.kind != "local":
+            uses.append((gain.solver, False, inflation, gain.spread))
+        if request.network:
+            cost = NETWORK_COST * (blur.kind != "local")
+            uses.append((gain.network - cost, True, inflation, gain.spread))
+    value, learned, inflation, spread = max(uses, key=lambda use: use[0])
+    blur = replace(blur, estimated=True, learned=learned, doubt=inflation)
+    return Choice(candidate, blur, value, spread)
+
+
+def choose(choices: Iterable[Choice]) -> Choice | None:
+    """The one that is expected to gain most; None if the picture is better left alone."""
+    best = max(choices, key=lambda choice: choice.gain, default=None)
+    return best if best and best.gain > LEAST_GAIN else None
+
+
+def search(
+    seen: Observation,
+    model: Model,
+    progress: Callable[[float], None] = lambda fraction: None,
+    worth: Callable[[Step, Features], float] | None = None,
+) -> list[Choice]:
+    """Every candidate that the steps of the table find, as far as they are worth their time."""
+    request, picture = seen.request, features.of_picture(seen)
+    worth = worth or (lambda step, state: model.worth(step.name, state))
+    choices: list[Choice] = []
+    refined: set[tuple[str, Candidate]] = set()
+    for done, step in enumerate(STEPS):
+        progress(done / len(STEPS))
+        parents = [
+            choice
+            for choice in choices
+            if choice.candidate.lineage[-1] in step.parents.split()
+            and (step.function, choice.candidate) not in refined
+        ]
+        parent = max(parents, key=lambda choice: choice.gain, default=None)
+        if not _applies(step, seen) or (step.parents and not parent):
+            continue
+        # The user's word that there is a blur of some kind stands in for the prediction.
+        insisted = request.kind != "auto" and not (step.parents or choose(choices))
+        if not insisted and worth(step, state(picture, choices, parent)) < SECOND * step.seconds:
+            continue
+        source = parent and parent.candidate
+        if source:
+            refined.add((step.function, source))
+        for proposal in step.propose(seen, *[source.proposal] if source else []):
+            if _is_wanted(proposal.blur, seen):
+                candidate = scored(seen, picture, proposal, step.name, source)
+                choices.append(best_use(candidate, request, model))
+    progress(1.0)
+    return choices
+
+
+def scored(
+    seen: Observation, picture: Features, proposal: Proposal, step: str, parent: Candidate | None
+) -> Candidate:
+    """A refinement stays on its parent's tiles while they suit it, so that the two compare well."""
+    wanted = excess(proposal.blur)
+    factor = parent.factor if parent and wanted < 1.25 * parent.factor else seen.factor(wanted)
+    lineage = (*(parent.lineage if parent else ()), step)
+    own = features.of_candidate(seen, proposal, factor, lineage)
+    return Candidate(proposal, lineage, factor, picture | own)
+
+
+def state(picture: Features, choices: Sequence[Choice], parent: Choice | None) -> Features:
+    """How the search stands, with the features of the kernel that a step would refine or beat."""
+    best = max([0.0, *(choice.gain for choice in choices)])
+    rival = parent or choose(choice for choice in choices if choice.blur.kind != "local")
+    standing = {"best": math.log1p(best), "behind": math.log1p(best - (rival.gain if rival else 0))}
+    return (rival.candidate.features if rival else picture) | standing
+
+
+def _applies(step: Step, seen: Observation) -> bool:
+    request, side = seen.request, min(seen.picture.shape)
+    if step.kinds == "local":
+        return request.network and request.varying
+    if step.varying:
+        return request.varying and side >= SMALLEST_VARYING and len(seen.pictures) == 1
+    fits = side >= SMALLEST_SHAKEN or step.kinds != "shake"
+    return fits and request.kind in ("auto", *step.kinds.split())
+
+
+def _is_wanted(blur: Blur, seen: Observation) -> bool:
+    """Of the kind that was asked for, and with room in the picture."""
+    kind = {"ellipse": "gaussian"}.get(blur.kind, blur.kind)
+    fits = np.less_equal(blur.envelope.shape, seen.picture.shape).all()
+    return bool(fits) and not blur.is_identity and seen.request.kind in ("auto", kind)

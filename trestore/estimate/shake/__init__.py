@@ -1,1 +1,0 @@
-"""Camera shake: a free-form kernel from the picture alone."""

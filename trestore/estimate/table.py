@@ -1,0 +1,74 @@
+"""The proposers and refiners, in the order in which they are tried.
+
+Plain data, so that a picture which needs none of them is spared their imports. After a change,
+fit the choice again (`training/choice`); until then a new step is always run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+
+from trestore.estimate.proposal import Proposal
+
+
+@dataclass(frozen=True)
+class Step:
+    """`function` generates proposals, and `kinds` are the `--estimate` words that it serves.
+
+    A refiner has `parents`: it is given the best candidate of those steps that it has not had yet.
+    `seconds` is about what it costs for a photograph, with the scoring of what it proposes. A step
+    that costs nothing is always run.
+    """
+
+    name: str
+    function: str
+    kinds: str
+    seconds: float
+    parents: str = ""
+    varying: bool = False
+
+    @property
+    def propose(self) -> Callable[..., Iterator[Proposal]]:
+        module, name = f"trestore.estimate.{self.function}".rsplit(".", 1)
+        return getattr(import_module(module), name)
+
+
+_ROUND, _ANY = "gaussian disk", "gaussian disk motion shake"
+_ROUGH = "gradients intensity other-curve freed freed-again"
+_FINE = f"{_ROUGH} fine fine-by-edges finer finest fine-again"
+_UNIFORM = f"{_FINE} paths lights tap-weights"
+_TURNING = "rotation pivot"
+_MOTION = f"{_UNIFORM} {_TURNING} trajectory rotation-zoom local-kernels"
+_ALL = f"{_MOTION} map-spots spots lines tilt lens"
+
+STEPS = (
+    Step("local", "proposers.from_map.local", "local", 0),
+    Step("moving", "proposers.from_map.moving_things", "local", 0.3),
+    Step("map-spots", "proposers.from_map.round_spots", _ROUND, 0.3),
+    Step("spots", "proposers.parametric.propose.spots", _ROUND, 0.9),
+    Step("tilt", "proposers.optics.tilt", "", 0.3, varying=True),
+    Step("lens", "proposers.optics.lens", "", 0.3, varying=True),
+    Step("lines", "proposers.parametric.propose.lines", "motion", 0.7),
+    Step("gradients", "proposers.variational.propose.sparse_gradients", "shake", 1.2),
+    Step("intensity", "proposers.variational.propose.sparse_intensity", "shake", 1.4),
+    Step("other-curve", "proposers.variational.propose.other_curve", "shake", 1.2),
+    Step("paths", "proposers.spectral_paths.spectral_paths", "shake", 2.0),
+    Step("freed", "refiners.variational.freed", "shake", 1.0, "paths lines"),
+    Step("freed-again", "refiners.variational.freed", "shake", 1.0, "paths lines"),
+    Step("curve", "refiners.tone_curve.tone_curve", "shake", 0.8, _ROUGH),
+    Step("fine", "refiners.variational.fine", "shake", 1.2, _ROUGH),
+    Step("fine-by-edges", "refiners.variational.fine_by_edges", "shake", 1.2, _FINE),
+    Step("finer", "refiners.variational.finer", "shake", 1.2, _FINE),
+    Step("finest", "refiners.variational.finest", "shake", 1.6, _FINE),
+    Step("fine-again", "refiners.variational.fine", "shake", 1.2, _FINE),
+    Step("lights", "proposers.light_streaks.propose.light_streaks", "shake", 1.5),
+    Step("tap-weights", "refiners.tap_weights.tap_weights", "shake", 1.2, _UNIFORM),
+    Step("rotation", "proposers.rotation.propose.from_rest", "", 4.0, varying=True),
+    Step("pivot", "proposers.rotation.propose.from_map", "", 3.0, varying=True),
+    Step("trajectory", "refiners.trajectory.trajectory", "", 2.0, _TURNING, True),
+    Step("rotation-zoom", "refiners.rotation_zoom.rotation_zoom", "", 1.5, _UNIFORM, True),
+    Step("local-kernels", "refiners.local_kernels.local_kernels", "", 4.0, _MOTION, True),
+    Step("last-curve", "refiners.tone_curve.tone_curve", _ANY, 0.8, _ALL),
+)
