@@ -8,5 +8,6 @@ extras = project["optional-dependencies"]
 wanted = [line for name, lines in extras.items() if name != "dev" for line in lines]
 for line in sorted({*project["dependencies"], *wanted}):
     if not line.startswith(project["name"]):
-        name, version = line.split(">=")  # fails for a requirement without a minimum
-        print(f"{name}=={version}")
+        requirement, *marker = line.split(";")
+        name, version = requirement.split(">=")  # fails for a requirement without a minimum
+        print(f"{name}=={version}", *marker, sep=";")

@@ -6,6 +6,7 @@ import sys
 
 import psutil
 import pytest
+from pictures import noise, read_png, write_png
 
 from trestore.jobs.request import Request
 from trestore.restore import container, machine
@@ -87,3 +88,60 @@ def test_compiled_code_runs_whatever_the_state_of_its_cache(tmp_path):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(index.read_bytes()[:30])
     assert run() == ["42", "0"] and run() == ["42", "1"]
+
+
+def _program(tmp_path, preamble="", **variables):
+    (tmp_path / "program.py").write_text(preamble + _PROGRAM)
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    command = [sys.executable, tmp_path / "program.py"]
+    return subprocess.run(command, env=environment, text=True, capture_output=True, check=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs owners and permissions")
+def test_without_a_cache_folder_a_private_one_serves_and_else_a_warning_names_the_remedy(tmp_path):
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # no folder can be made of a file, not even by root
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    places |= {"TMPDIR": tmp_path, "PYTHONPYCACHEPREFIX": ""}
+    first, second = (_program(tmp_path, **places) for _ in range(2))
+    assert (first.stdout, second.stdout, second.stderr) == ("42 0\n", "42 1\n", "")
+    (folder,) = tmp_path.glob("trestore-cache-*")
+    folder.chmod(0o777)
+    shared = _program(tmp_path, **places)
+    assert shared.stdout == "42 0\n" and "set NUMBA_CACHE_DIR" in shared.stderr
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.caching as c; del c.FunctionCache",
+        "import numba.core.runtime as r; r.rtsys = type('', (), {'initialize': lambda s: 0})()",
+    ],
+    ids=["moved", "other arguments"],
+)
+def test_compiled_code_is_cached_when_numbas_private_api_changes(tmp_path, change):
+    preamble = f"import numba; numba.njit(lambda: 0)(); {change}"
+    runs = [_program(tmp_path, preamble, NUMBA_CACHE_DIR=tmp_path).stdout for _ in range(2)]
+    assert runs == ["42 0\n", "42 1\n"]
+
+
+def test_a_clip_leaves_opencv_its_threads_and_png_needs_no_isal(tmp_path):
+    program = """
+import sys, cv2, numpy
+sys.modules["isal"] = None
+cv2.setNumThreads(3)
+from pathlib import Path
+from trestore.jobs.video.request import Request
+from trestore.jobs.video.restoring import restore_clip
+from trestore.restore.options import Options
+during = []
+request = Request(Path("in"), Path("out"), Options(psf=numpy.ones((1, 1))), as_folder=True)
+restore_clip(request, lambda *_: during.append(cv2.getNumThreads()))
+print(during[-1], cv2.getNumThreads())
+"""
+    frame = noise((20, 24, 1))
+    (tmp_path / "in").mkdir()
+    write_png(tmp_path / "in" / "1.png", frame)
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert output.split() == ["1", "3"]
+    assert (read_png(next(tmp_path.glob("out/*.png")))[0] == frame).all()

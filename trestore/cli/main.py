@@ -7,6 +7,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from typing import NoReturn
 
 import click
@@ -82,6 +83,7 @@ def _prepare_process() -> None:
     # Work is shared out by tile, and BLAS's idle threads would spin while the modules load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(10_000)  # loading them makes many objects, and no garbage
+    warnings.formatwarning = lambda message, *_, **__: f"trestore: warning: {message}\n"
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays in force

@@ -3,17 +3,13 @@
 import math
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
 from trestore.restore.container import core_quota, memory_left
-
-_lock = threading.Lock()
-_limits = ExitStack()
-_users = 0
 
 
 def cores() -> int:
@@ -29,23 +25,51 @@ def free_memory() -> int:
     return int(min(psutil.virtual_memory().available, memory_left()))
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit is process-wide, so it is lifted only when the last of its users is done."""
-    global _users
-    with _lock:
-        if not _users:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limits.close()
+class _SharedLimit(ContextDecorator):
+    """A process-wide limit, which is lifted only when the last of its users is done."""
+
+    def __init__(self, impose: Callable[[], AbstractContextManager]) -> None:
+        self._impose, self._imposed = impose, ExitStack()
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._imposed.enter_context(self._impose())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._imposed.close()
+
+
+def one_blas_thread() -> _SharedLimit:
+    return _BLAS
+
+
+def one_opencv_thread() -> _SharedLimit:
+    """For clips, whose work is shared by frame."""
+    return _OPENCV
 
 
 @cache
 def _controller() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+@contextmanager
+def _serial_opencv() -> Iterator[None]:
+    import cv2
+
+    usual = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(usual)
+
+
+_BLAS = _SharedLimit(lambda: _controller().limit(limits=1, user_api="blas"))
+_OPENCV = _SharedLimit(_serial_opencv)

@@ -3,9 +3,6 @@
 import cv2
 import numpy as np
 
-# Work is shared by frame, and results must not depend on the number of cores.
-cv2.setNumThreads(1)
-
 _SMOOTHING = 1.5  # of the flow, which would otherwise follow the noise
 _SMALLEST = 64  # it can crash on less
 

@@ -24,6 +24,7 @@ from trestore.jobs.video.stream import in_groups, open_sink, open_source, pump, 
 from trestore.jobs.video.tally import Done, Tally
 from trestore.jobs.video.views import View, Viewer
 from trestore.media.video.frames import Frame, Source
+from trestore.restore.machine import one_opencv_thread
 from trestore.solvers.methods import find_method
 
 #: Called with the number of frames that are done, and of all.
@@ -92,6 +93,7 @@ class _Job:
         if by_shot:
             from trestore.jobs.video.shots import restore_shots  # brings in OpenCV
 
+            self.cleanup.enter_context(one_opencv_thread())
             results = restore_shots(pairs, setting, executor)
         else:
             results = self._by_one_plan(pairs, samples, setting, executor, joint)

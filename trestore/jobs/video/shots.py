@@ -22,6 +22,7 @@ from trestore.restore.clips.planner import Planner
 from trestore.restore.clips.recipe import Recipe, restore_alone
 from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, stretches
+from trestore.restore.machine import one_opencv_thread
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores
@@ -92,6 +93,7 @@ def _with_raw_neighbours(
         yield task, [t.raw() for t in others if t.main is task.main and t.window == task.window]
 
 
+@one_opencv_thread()  # on a cluster too
 def _alone(
     setting: Setting, budget: Budget, work: tuple[_Task, list[Single]]
 ) -> tuple[_Task, Single, Record]:
@@ -122,6 +124,7 @@ def _with_neighbours(
         yield task, single, record, near
 
 
+@one_opencv_thread()
 def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     (task, single, record, neighbours), layout = work, setting.format.layout
     frame, truth = task.pair

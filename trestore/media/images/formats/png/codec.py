@@ -7,7 +7,6 @@ from itertools import count
 from typing import Any, BinaryIO
 
 import numpy as np
-from isal import isal_zlib
 
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats.png.metadata import metadata_chunks, read_metadata
@@ -20,6 +19,11 @@ from trestore.media.images.picture import (
     durations,
     true_colour,
 )
+
+try:
+    from isal import isal_zlib as zlib
+except ImportError:  # it has no wheel for Windows on ARM
+    import zlib  # type: ignore[no-redef]
 
 Chunk = tuple[bytes, bytes | memoryview]
 
@@ -61,14 +65,14 @@ def encode(picture: Picture) -> bytes:
     body = _animated(picture) if picture.pages[1:] else ((b"IDAT", b) for b in _compressed(first))
     parts: list[bytes | memoryview] = [_SIGNATURE]
     for name, content in ((b"IHDR", header), *metadata_chunks(first), *body, (b"IEND", b"")):
-        checksum = isal_zlib.crc32(content, isal_zlib.crc32(name))
+        checksum = zlib.crc32(content, zlib.crc32(name))
         parts += [len(content).to_bytes(4), name, content, checksum.to_bytes(4)]
     return b"".join(parts)
 
 
 def _compressed(page: Page) -> Iterator[bytes]:
     """One filter and ISA-L's deflate, a strip at a time: several times faster than libpng."""
-    samples, deflate = page.samples(), isal_zlib.compressobj(2)
+    samples, deflate = page.samples(), zlib.compressobj(2)
     step, above = max(_STRIP_BYTES // samples[0].nbytes, 1), np.uint8(0)
     for top in range(0, len(samples), step):
         strip = samples[top : top + step].astype(samples.dtype.newbyteorder(">"), copy=False)
