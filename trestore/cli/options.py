@@ -9,7 +9,7 @@ import click
 
 from trestore.cli.parameters import Numbers, Size, Word
 from trestore.errors import OptionError
-from trestore.jobs.request import Request
+from trestore.jobs.request import Request, reading_memory
 from trestore.jobs.sources import Source
 from trestore.media.limits import MAX_PIXELS
 from trestore.restore.options import CHOICES, Options, flag
@@ -119,7 +119,8 @@ def build_options(values: Mapping[str, Any]) -> Options:
         return options
     from trestore.jobs.kernels import LOADERS
 
-    loaded: dict[str, Any] = {name: LOADERS[name](path) for name, path in files.items()}
+    memory = reading_memory(options)
+    loaded: dict[str, Any] = {name: LOADERS[name](path, memory) for name, path in files.items()}
     return replace(options, **loaded)
 
 

@@ -1,5 +1,6 @@
 """Several methods on one problem."""
 
+import math
 import time
 from collections.abc import Sequence
 from functools import reduce
@@ -21,6 +22,8 @@ from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
+from trestore.restore.intake.door import admitted, evened
+from trestore.restore.intake.magnitude import exponent_of, scaled_down
 from trestore.restore.options import Options
 from trestore.restore.report.scores import ssim
 from trestore.solvers.methods import find_method
@@ -42,7 +45,9 @@ class Comparison:
         """The trials whose method can remove this blur, and suits this kind of picture."""
         problem = self._problem
         problem.find_blurs(progress)
-        survey = Survey(problem.samples, problem.lead.on_frame(problem.blur), None, False)
+        samples = list(map(evened, admitted(problem.samples, problem.options.mask)))
+        usual = scaled_down(samples, exponent_of(samples))
+        survey = Survey(usual, problem.lead.on_frame(problem.blur), None, False)
 
         def fits(name: str) -> bool:
             solver = find_method(name).solver
@@ -78,10 +83,7 @@ class Comparison:
             seconds += time.perf_counter() - start
             records.append(solved.record)
             if solved.truth is not None:
-                peak = solved.record.scores.result.peak or 1.0
-                similarities += _similarities(
-                    solved.part.split(solved.restored), solved.part.split(solved.truth), peak
-                )
+                similarities += _similarities(solved)
             if solved.part is self._problem.lead:
                 shown = solved
             start = time.perf_counter()
@@ -100,12 +102,13 @@ class Comparison:
         self._results.append(panel(report["method"], report["psnr"], solved.restored))
 
 
-def _similarities(
-    pages: Sequence[np.ndarray], truths: Sequence[np.ndarray], peak: float
-) -> list[float]:
+def _similarities(solved: Solved) -> list[float]:
     """SSIM of each page; where a sample is missing from either, both count as 0."""
+    assert solved.truth is not None
+    (whole,) = admitted([solved.truth], None)
+    peak = math.ldexp(solved.record.scores.result.peak or 1.0, exponent_of([whole]))
     figures = []
-    for page, truth in zip(pages, truths, strict=True):
-        valid = np.isfinite(page) & np.ma.filled(np.isfinite(truth), False)
+    for page, truth in zip(*map(solved.part.split, (solved.restored, whole)), strict=True):
+        valid = np.isfinite(page) & ~np.ma.getmaskarray(truth)
         figures.append(ssim(np.where(valid, page, 0), np.where(valid, truth, 0), peak))
     return figures

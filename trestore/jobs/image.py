@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trestore.jobs.measures import measures, overflow
-from trestore.jobs.parts import Part
+from trestore.jobs.parts import Part, without_sentinels
 from trestore.jobs.problems import Problem, Solved
 from trestore.jobs.request import Request
 from trestore.jobs.tasks import Task
@@ -48,7 +48,7 @@ def restore_image(
 ) -> Outcome:
     start = time.perf_counter()
     problem = Problem(task.source, request)
-    writer = Writer(problem.picture, output_format(task.suffix), request.as_float)
+    writer = _writer(problem, task, request)
     pixels: dict[int, np.ndarray] = {}
     records, entries, lost = [], {}, 0
     views: Views = ()
@@ -71,7 +71,7 @@ def restore_image(
 def blur_image(task: Task, request: Request) -> Outcome:
     start = time.perf_counter()
     problem = Problem(task.source, request)
-    writer = Writer(problem.picture, output_format(task.suffix), request.as_float)
+    writer = _writer(problem, task, request)
     pixels: dict[int, np.ndarray] = {}
     for part in problem.parts:
         pixels |= _stored(part, problem.degraded(part), request)
@@ -81,6 +81,13 @@ def blur_image(task: Task, request: Request) -> Outcome:
         "warnings": list(filter(None, [problem.blur.advice])),
     }
     return Outcome(_report(task, entries, writer, start), content)
+
+
+def _writer(problem: Problem, task: Task, request: Request) -> Writer:
+    picture, target = problem.picture, output_format(task.suffix)
+    if not (target.has("units") or target.holds_type(problem.main.pixels.dtype.name)):
+        picture = replace(picture, pages=list(map(without_sentinels, picture.pages)))
+    return Writer(picture, target, request.as_float)
 
 
 def _stored(part: Part, values: np.ndarray, request: Request) -> dict[int, np.ndarray]:

@@ -19,14 +19,16 @@ from trestore.operators.kernels import from_grid, from_psf
 _MOST_BYTES = 2**31
 
 
-def load_kernel(path: Path) -> np.ndarray:
+def load_kernel(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
     """The light in an image or a stack, as displayed; what is transparent counts as black.
 
     Colours that differ are kept as a last axis. A stack has one in any case, so that a narrow stack
     is not taken for a colour picture.
     """
     try:
-        picture = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES))
+        budget = _budget(memory)
+        picture = Source(str(path.absolute())).read(budget)
+        budget.reserve(sum(8 * page.pixels.size for page in picture.pages))  # as floats
         _, width, depth = picture.pages[0].pixels.shape
         if picture.pages[0].colour == "bands" or width == depth:  # or square planes of 3 × 3
             picture = as_planes(picture)
@@ -51,25 +53,31 @@ def _light(page: Page) -> np.ndarray:
     return light
 
 
-def load_grid(path: Path) -> np.ndarray:
+def load_grid(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
     try:
-        return np.array(from_grid(np.load(path, mmap_mode="r")).grid)
+        grid = np.load(path, mmap_mode="r")
+        _budget(memory).reserve(8 * np.size(grid))
+        return np.array(from_grid(grid).grid)
     except InputError as error:
         raise InputError(f"--psf-grid {path}: {error}") from None
     except (OSError, ValueError, EOFError):
         raise InputError(f"--psf-grid {path}: not an array; save it with numpy.save") from None
 
 
-def load_mask(path: Path) -> np.ndarray:
+def load_mask(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
     """True for the pixels that count: those that are neither black nor clear."""
     try:
-        pages = Source(str(path.absolute())).read(Budget(memory=_MOST_BYTES)).pages
+        pages = Source(str(path.absolute())).read(_budget(memory)).pages
         if len(pages) > 1:
             raise InputError(f"it has {len(pages)} pages; give one, which serves every page")
     except InputError as error:
         raise InputError(f"--mask {path}: {error}") from None
     valid = (np.nan_to_num(pages[0].pixels) != 0).any(axis=2)
     return valid if pages[0].alpha is None else valid & (pages[0].alpha > 0)
+
+
+def _budget(memory: float) -> Budget:
+    return Budget(memory=min(memory, _MOST_BYTES))
 
 
 #: How each option that names a file is read.

@@ -3,6 +3,7 @@
 import numpy as np
 from PIL.Image import Image
 
+from trestore.jobs.parts import without_sentinels
 from trestore.jobs.problems import Solved
 from trestore.media.images.picture import Page
 from trestore.media.images.views import projections, view
@@ -16,7 +17,7 @@ def look(solved: Solved, values: np.ndarray, side: int, crop: bool = False) -> I
     """
     page = solved.part.page
     if values.ndim == 3:
-        return view(page, np.ma.getdata(values), side, crop)
+        return view(without_sentinels(page), np.ma.getdata(values), side, crop)
     stated = page.capture.z_step and page.capture.pixel_size
     voxel = (page.capture.z_step, page.capture.pixel_size) if stated else (1, 1)
     step, pixel = solved.record.blur.parameters.get("voxel", voxel)

@@ -1,11 +1,14 @@
 """What the report adds for those who measure from a result."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from trestore.jobs.parts import encoding_of
 from trestore.jobs.problems import Problem, Solved
+from trestore.restore.intake.door import admitted, evened
+from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 
 _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
 
@@ -13,8 +16,11 @@ _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a wh
 def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
     """Each channel's blur if they differ; for counts, the camera and the width of the stars."""
     entries = channel_blurs(problem)
-    if solved.record.method == "photon" and solved.prepared:
-        entries["camera"] = solved.prepared.describe()
+    if solved.record.method == "photon" and (prepared := solved.plan.settings.prepared):
+        entries["camera"] = {  # a gain and an offset are both in the samples' units
+            name: [value and math.ldexp(value, solved.plan.exponent) for value in values]
+            for name, values in prepared.describe().items()
+        }
     if solved.record.method == "photon" or problem.blur.kind == "stars":
         entries |= _widths(problem, solved)
     return entries
@@ -42,9 +48,14 @@ def _widths(problem: Problem, solved: Solved) -> dict[str, float]:
 
     part = solved.part
     pictures = [part.frame(x, problem.options) for x in (solved.observed, solved.restored)]
+    (before,) = admitted(pictures[:1], problem.options.mask)
+    pictures = [evened(x) for x in (before, np.ma.MaskedArray(pictures[1], np.ma.getmask(before)))]
+    exponent = exponent_of(pictures[:1])
+    _, encoding = restated(problem.options, encoding_of(part.page), exponent)
+    pictures = list(scaled_down(pictures, exponent))
     if pictures[0].ndim == 4:  # beads, from above
         pictures = [volume.max(axis=0) for volume in pictures]
-    widths = star_widths(pictures[0], pictures[1], encoding_of(part.page).ceiling)
+    widths = star_widths(pictures[0], pictures[1], encoding.ceiling)
     if widths is None:
         return {}
     pixels = round(part.page.pixels.shape[1] / pictures[0].shape[1])  # a mosaic's sites are two

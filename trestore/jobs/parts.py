@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trestore.estimate.faults.nodata import find_sentinels
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur
 from trestore.restore.intake.encoding import Encoding
@@ -134,6 +135,15 @@ def parts_of(picture: Picture, volume: bool) -> list[Part]:
 
 def masked(page: Page) -> np.ndarray:
     return page.pixels if page.missing is None else np.ma.MaskedArray(page.pixels, page.missing)
+
+
+def without_sentinels(page: Page) -> Page:
+    """For display: an undeclared no-data value is masked, so that it does not set the tones."""
+    marks = find_sentinels(masked(page))
+    if marks is None:
+        return page
+    hidden = np.asarray(marks.any(axis=2))
+    return replace(page, mask=hidden if page.mask is None else hidden | page.mask)
 
 
 def encoding_of(page: Page) -> Encoding:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,14 @@ from trestore.errors import InputError
 from trestore.jobs.parts import Part, encoding_of, masked, parts_of
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
+from trestore.media.images.budget import Budget
 from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur, no_blur
 from trestore.restore.identify.choose import choose_blur
 from trestore.restore.identify.given import asks_for_volume, is_given
 from trestore.restore.intake.encoding import in_units
+from trestore.restore.memory import check_memory, least_need, set_aside
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
@@ -34,14 +35,14 @@ _SEARCH = 0.4  # the share of the progress that goes to finding a blur
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """One part before and after, in its own units. `prepared` is what its method found out."""
+    """One part before and after, in its own units."""
 
     part: Part
     observed: np.ndarray
     truth: np.ndarray | None
     restored: np.ndarray
     record: Record
-    prepared: Any
+    plan: Plan
 
 
 class Problem:
@@ -50,7 +51,8 @@ class Problem:
     def __init__(self, source: Source, request: Request) -> None:
         self.options = options = request.options
         self._volume = asks_for_volume(options)
-        self.picture = self._read(source, request)
+        budget = request.budget()
+        self.picture = self._read(source, budget)
         self.parts = parts_of(self.picture, self._volume)
         self._blurs: dict[int, Blur] = {}
         if options.linear_light and self.main.colour in ("cmyk", "lab"):
@@ -58,7 +60,13 @@ class Problem:
         if options.mask is not None and options.mask.shape != self.main.pixels.shape[:2]:
             have, want = (f"{s[1]} x {s[0]}" for s in (options.mask.shape, self.main.pixels.shape))
             raise InputError(f"the mask is {have} and the input {want}; give one of the same size")
-        self._references = request.reference and self._read_references(request)
+        self._references = request.reference and self._read_references(request.reference, budget)
+        largest = set(self.lead.pages)
+        # The other pages are held too: as read, as restored and as encoded.
+        self._held = 3 * sum(p.pixels.nbytes for p in self.picture.pages if p not in largest)
+        self._held += sum(truth.nbytes for truth in self._references or ())
+        shape = (len(largest),) * (len(largest) > 1) + self.main.pixels.shape
+        check_memory(self._held + least_need(shape, self.main.pixels.dtype, options), options)
 
     @cached_property
     def lead(self) -> Part:
@@ -124,16 +132,14 @@ class Problem:
         blank = not np.ma.count(frame) and len(self.parts) > 1  # a page missing among others
         if blank:
             frame, blur = np.zeros(frame.shape, frame.dtype), no_blur()
-        plan = make_plan([frame], blur, options, encoding_of(part.page))
+        plan = make_plan([frame], blur, set_aside(options, self._held), encoding_of(part.page))
         truths = None if truth is None else [part.frame(truth, options)]
         (restored,), record = restore_frames([frame], plan, truths, progress)
         record = replace(record, blur=self.blur)
         if blank:
             restored = np.ma.getdata(part.frame(observed, options))
             record = replace(record, left_out=part.size)
-        return Solved(
-            part, observed, truth, part.unframed(restored), record, plan.settings.prepared
-        )
+        return Solved(part, observed, truth, part.unframed(restored), record, plan)
 
     @cached_property
     def _leads(self) -> dict[int, Part]:
@@ -168,20 +174,19 @@ class Problem:
             return self._choose_blur(part, lambda fraction: None)
         return blur if len(blur.channels) == page.pixels.shape[2] else replace(blur, channels=())
 
-    def _read(self, source: Source, request: Request) -> Picture:
-        picture = source.read(request.budget())
+    def _read(self, source: Source, budget: Budget) -> Picture:
+        picture = source.read(budget)
         colour = picture.pages[0].pixels.shape[2] <= 4
         return as_planes(picture) if self._volume and not colour else picture
 
-    def _read_references(self, request: Request) -> list[np.ndarray]:
-        assert request.reference
+    def _read_references(self, reference: Source, budget: Budget) -> list[np.ndarray]:
         try:
-            truths, pages = self._read(request.reference, request).pages, self.picture.pages
+            truths, pages = self._read(reference, budget).pages, self.picture.pages
             if len(truths) != len(pages):
                 raise InputError(f"it has {len(truths)} pages, the input {len(pages)}")
             return list(map(_reference, truths, pages))
         except InputError as error:
-            raise InputError(f"the reference {request.reference.name}: {error}") from None
+            raise InputError(f"the reference {reference.name}: {error}") from None
 
 
 def span(progress: Progress, start: float, share: float) -> Progress:

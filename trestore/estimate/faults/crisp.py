@@ -18,6 +18,7 @@ _ABRUPT, _LINE, _SPIKE = 0.27, 0.6, 0.7
 _BLOCK = 12
 _BAND = 1 << 18  # pixels that are measured at a time, in the cache
 _LIVELY = 0.06  # of a picture; less is a mark on a blank ground
+_CROSS = 9  # pixels that one spike makes crisp
 _EDGE, _PEAK = 4.0, 12.0  # a fault's outline and peak, in upper quartiles of the blocks' crispness
 
 
@@ -30,7 +31,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     low, high = _quantile(ordered, 0.002), _quantile(ordered, 0.998)
     faint = max(_FAINT * (high - low), 1e-5 * high)
     crispness, spikes, both = _measured(planes, faint)
-    least = max(_NOISE * lively_quantile(crispness[some], 0.5), faint)
+    least = max(_NOISE * lively_quantile(crispness[some], 0.5, _CROSS), faint)
 
     # A sensor may have so many hot pixels that they would set the standard, so they go first.
     spikes, both = spikes[both > least], both[both > least]
@@ -51,11 +52,12 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     return suspects
 
 
-def lively_quantile(crispness: np.ndarray, share: float) -> float:
+def lively_quantile(crispness: np.ndarray, share: float, fewest: int = 0) -> float:
     """A quantile over the lively part of a picture. A blown sky has no noise to set a standard."""
     ordered = np.sort(crispness, axis=None)
     lively = ordered[ordered.searchsorted(1e-4 * ordered[-1], "right") :]
-    return _quantile(lively if len(lively) > _LIVELY * len(ordered) else ordered, share)
+    enough = len(lively) > max(_LIVELY * len(ordered), fewest)
+    return _quantile(lively if enough else ordered, share)
 
 
 def _quantile(ordered: np.ndarray, share: float) -> float:

@@ -3,9 +3,9 @@
 It is an area of one extreme value that reaches the frame, and meets the picture in a step.
 """
 
-import cv2
 import numpy as np
 
+from trestore.estimate.faults.nodata import reaching_rim, rim
 from trestore.operators.boxes import grown
 
 _ALONG = 0.05  # of the frame's rim
@@ -20,7 +20,7 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
     """Which pixels of a rows × columns plane are fill; None if there is none."""
     if min(plane.shape) < 16:
         return None
-    levels, counts = np.unique(_rim(plane), return_counts=True)
+    levels, counts = np.unique(rim(plane), return_counts=True)
     if counts.max() < _ALONG * counts.sum():
         return None
     level, low, high = float(levels[counts.argmax()]), float(plane.min()), float(plane.max())
@@ -28,10 +28,7 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
         return None
     away = np.abs(plane - level)
     tolerance = _FLAT * float(np.quantile(away[::3, ::3], 0.9))
-    count, labels = cv2.connectedComponents((away <= tolerance).view(np.uint8), connectivity=4)
-    reaches = np.bincount(_rim(labels), minlength=count) >= 8
-    reaches[0] = False
-    fill = reaches[labels]
+    fill = reaching_rim(away <= tolerance)
     if not 0 < fill.mean() < 1 - _LEAST_LEFT:
         return None
     near, far = (grown(fill, n) & ~grown(fill, n - 1) for n in (2, 4))
@@ -50,7 +47,3 @@ def find_fill(plane: np.ndarray) -> np.ndarray | None:
     steps = away[places] > np.maximum(step * rise, _STEP * own) + _FAINT * (high - low)
     # Where the picture is itself near that value, it says little either way.
     return fill if away[places][steps].sum() > _MOSTLY * away[places].sum() else None
-
-
-def _rim(plane: np.ndarray) -> np.ndarray:
-    return np.concatenate([plane[0], plane[-1], plane[1:-1, 0], plane[1:-1, -1]])

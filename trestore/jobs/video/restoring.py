@@ -79,7 +79,8 @@ class _Job:
         format = self.fields.format if self.fields else self.format
         by_shot = options.automatic and not (options.specific or options.paper)
         joint = not options.automatic and find_method(options.method).joint
-        jobs, options = share_machine(request, total, format, joint, by_shot)
+        pictures = total * (2 if self.fields else 1)
+        jobs, options = share_machine(request, pictures, format, joint, by_shot)
         executor = self.cleanup.enter_context(open_executor(jobs, request.scheduler, threads=True))
         if not by_shot:
             samples, frames = sampled(self._source, frames, may_hold=not options.max_memory)

@@ -7,11 +7,14 @@ from contextlib import closing
 
 import numpy as np
 
+from trestore.jobs.video.memory import frame_bytes
 from trestore.media.video.frames import Frame, Source, evenly
 
 Picker = Callable[[Sequence[int]], Generator[Frame]]
 
 _CANDIDATES, _SECOND_LOOK, _SAMPLES = 8, 32, 4
+#: The most frames that are held while the samples are chosen.
+HELD_SAMPLES = 2 * _CANDIDATES
 _FLAT = 0.05  # contrast, as a share of white, below which a frame tells little
 _FADED = 0.7  # of the contrast of the clip's good frames
 _HELD_FRAMES, _HELD_BYTES = 64, 1 << 28
@@ -21,9 +24,7 @@ def sampled(
     source: Source, frames: Iterator[Frame], may_hold: bool
 ) -> tuple[list[Frame], Iterator[Frame]]:
     """The samples, and all the source's `frames`. A short selection is held, and so read once."""
-    format, count = source.format, len(source.numbers)
-    samples = np.prod(format.layout.shapes(format.height, format.width), axis=1).sum()
-    size = samples * np.dtype(format.layout.dtype).itemsize
+    count, size = len(source.numbers), frame_bytes(source.format)
     if not may_hold or count > min(_HELD_FRAMES, _HELD_BYTES // size):
         return _informative(source, source.pick), frames
     held = deque(frames)

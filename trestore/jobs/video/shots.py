@@ -26,6 +26,7 @@ from trestore.restore.machine import one_opencv_thread
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores
+from trestore.restore.solve.checks import check_finite
 
 METHOD = "multiframe"
 
@@ -129,6 +130,7 @@ def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     (task, single, record, neighbours), layout = work, setting.format.layout
     frame, truth = task.pair
     image = merge(single, neighbours, budget.flow_step)
+    check_finite(image, task.window.of(task.seen))
     scores = record.scores
     if truth is not None:
         seen = np.ma.getdata(task.seen)

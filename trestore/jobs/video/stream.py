@@ -9,12 +9,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+import numpy as np
+
 from trestore.errors import InputError
+from trestore.jobs.video.memory import frame_bytes, held_by_shots, main_shape
 from trestore.jobs.video.request import Request
+from trestore.jobs.video.sampling import HELD_SAMPLES
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
 from trestore.media.video.frames import Format, Frame, Source
 from trestore.restore.machine import cores
+from trestore.restore.memory import check_memory, least_need
 from trestore.restore.options import Options
 
 Item = TypeVar("Item")
@@ -83,15 +88,25 @@ def share_machine(
 ) -> tuple[int, Options]:
     """How many groups to work on at once, and options with each one's share of the machine.
 
-    Frames that go `singly` are groups of one.
+    Frames that go `singly` are groups of one. What cannot fit in memory is refused.
     """
-    options = request.options
+    options, size = request.options, 1 if singly else _group_size(format, joint)
+    each = least_need(main_shape(format), np.dtype(format.layout.dtype), options)
+
+    def held(jobs: int) -> float:
+        if singly:
+            return held_by_shots(format, options, frames, jobs)
+        return min(frames, HELD_SAMPLES + (4 * jobs + 2) * size) * frame_bytes(format)
+
+    check_memory(held(1) + each, options)
     if request.scheduler is not None:
         return 1, replace(options, threads=1)
     # With a limit on memory, one group at a time can use all of it.
-    wanted = request.jobs or (1 if options.max_memory else min(cores(), _MOST_JOBS))
-    jobs = max(min(wanted, frames // (1 if singly else _group_size(format, joint))), 1)
-    memory = options.max_memory and max(options.max_memory // jobs, 1)
+    limit = options.max_memory
+    jobs = max(min(request.jobs or (1 if limit else min(cores(), _MOST_JOBS)), frames // size), 1)
+    while limit and jobs > 1 and held(jobs) + jobs * each > limit:
+        jobs -= 1
+    memory = limit and math.ceil((limit - held(jobs)) / jobs)
     return jobs, replace(options, threads=max(cores() // jobs, 1), max_memory=memory)
 
 

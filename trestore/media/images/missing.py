@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.media.images.colours import alpha_of
+from trestore.media.images.levels import quantise
 from trestore.media.images.picture import Page
 from trestore.media.images.table import Format
 
@@ -15,7 +16,10 @@ def refilled(page: Page, pixels: np.ndarray) -> Page:
     if page.nodata is not None:
         pixels = _clear_of(page.nodata, pixels, page.pixels)
     if page.missing is not None:
-        pixels = np.where(page.missing, page.pixels.astype(pixels.dtype, copy=False), pixels)
+        old = page.pixels
+        if old.dtype.kind == "f" and old.itemsize > pixels.itemsize:  # no-data stays finite
+            old = np.where(np.isfinite(old), quantise(old, pixels.dtype), old)
+        pixels = np.where(page.missing, old.astype(pixels.dtype, copy=False), pixels)
     return replace(page, pixels=pixels)
 
 

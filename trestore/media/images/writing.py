@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.errors import InputError, TrestoreError
 from trestore.media.images import colours, missing
-from trestore.media.images.levels import Span, natural_span, rescale
+from trestore.media.images.levels import Span, natural_span, quantise, rescale
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import Format, check_floating
 
@@ -87,7 +87,7 @@ class Writer:
         if page.lut is not None:
             self._note("has no room for a lookup table beside floating-point samples")
         alpha = None if page.alpha is None else rescale(page.alpha, (0, page.opaque), np.float32)
-        page = missing.refilled(page, np.ma.getdata(pixels).astype(np.float32, copy=False))
+        page = missing.refilled(page, quantise(np.ma.getdata(pixels), np.float32))
         return replace(page, alpha=alpha, maxval=None, lut=None)
 
     def _check(self) -> None:
@@ -96,6 +96,12 @@ class Writer:
             check_floating(target)
             if any(page.colour in ("cmyk", "lab") for page in pages):
                 raise InputError("--float is for grey, RGB and bands, not CMYK or Lab; drop it")
+        narrow = target.holds_type("float32") and not target.holds_type("float64")
+        if (self._floating or narrow) and any(map(_exceeds_float32, pages)):
+            raise InputError(
+                "its values are beyond the range of float32; "
+                + ("drop --float" if self._floating else "write a .tif, .fits or .npy file")
+            )
         kinds = {(p.pixels.shape, p.pixels.dtype, p.alpha is None) for p in pages}
         odd = [p for p in pages if p.colour == "bands" and p.pixels.shape[2] != 3]
         if len(pages) > 1 and not target.has("pages"):
@@ -168,6 +174,15 @@ class Writer:
 
     def _note(self, text: str) -> None:
         self._notes.append(f"{self._target.name} {text}")
+
+
+def _exceeds_float32(page: Page) -> bool:
+    """Whether the largest sample would become infinite, or zero."""
+    if page.pixels.dtype.kind != "f" or page.pixels.itemsize <= 4:
+        return False
+    valid, limits = page.valid(), np.finfo(np.float32)
+    peak = max(valid.max(initial=0), -valid.min(initial=0))
+    return bool(peak > limits.max or 0 < peak < limits.tiny)
 
 
 def _tags(page: Page) -> list[object]:

@@ -11,9 +11,11 @@ from trestore.errors import InputError
 from trestore.operators.kernels import Blur
 from trestore.restore.identify.found import found_blur, with_found_curve
 from trestore.restore.identify.given import given_blur
-from trestore.restore.intake.door import admitted, check_any_valid
+from trestore.restore.intake.door import admitted, check_any_valid, evened
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 from trestore.restore.intake.screening import screen
+from trestore.restore.memory import check_memory, least_need
 from trestore.restore.options import Options
 from trestore.restore.setups import setup_for
 from trestore.solvers.photon.signs import counts_photons
@@ -29,13 +31,21 @@ def choose_blur(
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
-    blur = given_blur(options, samples[0])
+    check_memory(least_need(samples[0].shape, samples[0].dtype, options), options)
+    blur = given_blur(
+        options, evened(*admitted(samples[:1], None)) if options.optics else samples[0]
+    )
     curved = options.shapes_curve and len(size) == 2  # microscopes count light
     if blur is None and len(size) == 3:
         raise InputError(_NEEDS_DEPTH)
     if blur is None or curved:
-        whole = admitted(samples, options.mask)
+        whole: Sequence[np.ndarray] = list(map(evened, admitted(samples, options.mask)))
         check_any_valid(whole)
+        exponent = exponent_of(whole)
+        whole, (options, encoding) = (
+            scaled_down(whole, exponent),
+            restated(options, encoding, exponent),
+        )
         samples = [screen(sample).masked() for sample in whole]
         encoding = encoding.seen_in(samples)
     if blur is None:
@@ -83,4 +93,11 @@ def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
         raise InputError(
             f"the kernel ({extent[1]}×{extent[0]}) is larger than the image ({size[1]}×{size[0]}); "
             "give a smaller blur"
+        )
+    kernel = blur.envelope
+    given = blur.kind in ("psf", "psf-grid") and not blur.is_identity
+    if given and kernel.shape == size and np.ptp(kernel) <= 1e-6 * kernel.max():
+        raise InputError(
+            "the kernel is flat and as large as the picture, so it would leave nothing but the "
+            "mean; --psf takes the image of one bright point on black"
         )

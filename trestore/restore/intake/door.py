@@ -6,21 +6,51 @@ from collections.abc import Sequence
 import numpy as np
 
 from trestore.errors import InputError
+from trestore.estimate.faults.nodata import find_blank_border, find_sentinels
+
+_RAGGED = 0.01  # of the pixels: so many may be given up for lacking only some of their channels
 
 
 def admitted(frames: Sequence[np.ndarray], mask: np.ndarray | None) -> list[np.ndarray]:
-    """Each frame as a masked array if it has NaNs, infinities or a mask, and else as a plain one.
+    """Each frame as a masked array if any of it is missing, and else as a plain one.
 
-    `mask` is False where pixels are to be left out. It is for frames, or planes, of its own size.
+    Missing are NaNs, infinities, undeclared no-data values and what is masked. A pixel that lacks
+    one channel lacks all, unless the frame `is_ragged`. `mask` is False where pixels are to be left
+    out. It is for frames, or planes, of its own size.
     """
     return [_admitted(frame, mask) for frame in frames]
 
 
 def check_any_valid(frames: Sequence[np.ndarray]) -> None:
-    if all((hidden := missing(frame)) is not None and hidden.all() for frame in frames):
+    if all(map(is_blank, frames)):
         raise InputError(
             "no pixel is valid: all are NaN, blank, clear or masked; check the file and the mask"
         )
+
+
+def is_blank(frame: np.ndarray) -> bool:
+    """Whether an admitted frame has no valid sample."""
+    return bool(np.ma.getmask(frame).all())
+
+
+def is_ragged(frame: np.ndarray) -> bool:
+    """Whether the channels differ so much in what they lack that each must be restored alone."""
+    marks = np.ma.getmask(frame)
+    if not isinstance(marks, np.ndarray) or not marks.strides[-1] or marks.shape[-1] == 1:
+        return False
+    lost = np.count_nonzero(any_channel(marks)) - _gaps(marks).min()
+    return bool(lost > _RAGGED * marks[..., 0].size)
+
+
+def evened(frame: np.ndarray) -> np.ndarray:
+    """For estimation: the fullest channel of a ragged frame stands in for those that lack more."""
+    if not is_ragged(frame):
+        return frame
+    marks = np.ma.getmaskarray(frame)
+    fullest = int(_gaps(marks).argmin())
+    alike = _gaps(marks & ~marks[..., fullest, None]) == 0
+    values = np.ma.getdata(frame)[..., np.where(alike, np.arange(len(alike)), fullest)]
+    return _masked(values, marks[..., fullest])
 
 
 def missing(frame: np.ndarray) -> np.ndarray | None:
@@ -41,13 +71,32 @@ def any_channel(marks: np.ndarray) -> np.ndarray:
 
 
 def _admitted(frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    values, hidden = np.ma.getdata(frame), missing(frame)
-    marks = [] if hidden is None else [hidden]
+    values = np.ma.getdata(frame)
     if values.dtype.kind == "f" and not math.isfinite(float(values.max()) - float(values.min())):
-        marks.append(any_channel(~np.isfinite(values)))
+        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | ~np.isfinite(values))
+    if (sentinels := find_sentinels(frame)) is not None:
+        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | sentinels)
+    marks = []
     if mask is not None and mask.shape == values.shape[-1 - mask.ndim : -1]:
         marks.append(np.broadcast_to(mask == 0, values.shape[:-1]))
-    if not any(marked.any() for marked in marks):
+    if is_ragged(frame):
+        if marks:
+            frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | marks[0][..., None])
+        if is_ragged(frame):
+            return frame
+    if (hidden := missing(frame)) is not None:
+        marks.append(hidden)
+    if (border := find_blank_border(values, hidden)) is not None:
+        marks.append(border)
+    return _masked(values, np.logical_or.reduce(marks)) if marks else values
+
+
+def _masked(values: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    if not hidden.any():
         return values
-    hidden = np.logical_or.reduce(marks)
     return np.ma.MaskedArray(values, np.broadcast_to(hidden[..., None], values.shape))
+
+
+def _gaps(marks: np.ndarray) -> np.ndarray:
+    """How many samples each channel lacks."""
+    return np.array([np.count_nonzero(channel) for channel in np.moveaxis(marks, -1, 0)])

@@ -83,8 +83,14 @@ def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:
     wide /= span or 1.0
     values = inpainted(wide, holes)[:, holes].T.clip(0, 1).astype(float) * span + low
     result = pixels.copy()
-    result[holes] = values if pixels.dtype.kind == "f" else np.rint(values)
+    result[holes] = values if pixels.dtype.kind == "f" else np.rint(values).clip(*_limits(pixels))
     return result
+
+
+def _limits(pixels: np.ndarray) -> tuple[float, float]:
+    """The top of a 64-bit type rounds up as a float."""
+    limits = np.iinfo(pixels.dtype)
+    return limits.min, float(np.nextafter(limits.max + 1.0, 0))
 
 
 def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -> np.ndarray | None:

@@ -25,7 +25,8 @@ class Plan:
 
     Tiles and the frames of a `clip` use the steady ones, and all the same `settings`, so that all
     get the same filter. `gain` is what the spectral model expects, in dB. If the channels differ
-    in their blur, each has its own plan in `channels`.
+    in their blur or in what they lack, each has its own plan in `channels`. The plan is for samples
+    that were divided by 2 ** `exponent`.
     """
 
     method: Method
@@ -39,6 +40,7 @@ class Plan:
     clip: bool = False
     settings: Settings = Settings()
     channels: tuple[Plan, ...] = ()
+    exponent: int = 0
 
     @property
     def noises(self) -> list[float]:
@@ -49,7 +51,8 @@ class Plan:
     def noise_std(self) -> float:
         """A fraction of full scale for integer data, else in the data's units."""
         rms = math.sqrt(np.mean(np.square(self.noises)))
-        return rms * self.space.scale / self.encoding.unit
+        std = rms * self.space.scale / self.encoding.unit
+        return std if self.encoding.full_scale else float(np.ldexp(std, self.exponent))
 
     @property
     def noise_estimated(self) -> bool:

@@ -15,10 +15,19 @@ from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.operators.widths import focal_plane
-from trestore.restore.intake.door import admitted, any_channel, check_any_valid
+from trestore.restore.intake.door import (
+    admitted,
+    any_channel,
+    check_any_valid,
+    evened,
+    is_blank,
+    is_ragged,
+)
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 from trestore.restore.intake.screening import Judge, Screened, screen
 from trestore.restore.machine import one_blas_thread
+from trestore.restore.memory import frame_need, set_aside
 from trestore.restore.options import Options
 from trestore.restore.paper.tensors import level_to_norm
 from trestore.restore.plan.basis import Space
@@ -46,24 +55,30 @@ def make_plan(
     check_any_valid(samples)
     if options.simulate and not options.noise_given:
         options = replace(options, noise_level=SIMULATED_LEVEL)
-    encoding, setup = encoding.seen_in(samples), setup_for(options)
-    survey = Survey(samples, blur, encoding.ceiling, clip, camera=encoding.camera)
+    even = list(map(evened, samples))
+    exponent, setup = exponent_of(even), setup_for(options)
+    usual, (own, seen) = scaled_down(even, exponent), restated(options, encoding, exponent)
+    seen = seen.seen_in(usual)
+    survey = Survey(usual, blur, seen.ceiling, clip, camera=seen.camera)
     with one_blas_thread():
         method = _choose_method(options, setup.methods[clip], survey)
-        if blur.channels:
-            return _plan_channels(
-                samples, blur, replace(options, method=method.name), encoding, clip
-            )
-        plan = _measured(samples, method, blur, options, encoding, clip)
-        if plan.unchanged:
-            return plan
-        if options.noise_given:
-            survey = replace(survey, noise=plan.noise_std * encoding.unit * plan.settings.strength)
-        if rehearse := setup.rehearse:
-            survey = replace(
-                survey, rehearse=lambda s: rehearse(samples, replace(plan, settings=s))
-            )
-        return replace(plan, settings=method.solver.prepare(survey, plan.settings))
+        if blur.channels or any(map(is_ragged, samples)):
+            options = replace(options, method=method.name)
+            return _plan_channels(samples, blur, options, encoding if exponent else seen, clip)
+        plan = _measured(usual, method, blur, own, seen, clip)
+        if not plan.unchanged:
+            plan = _prepared(plan, survey)
+        return replace(plan, exponent=exponent)
+
+
+def _prepared(plan: Plan, survey: Survey) -> Plan:
+    if plan.options.noise_given:
+        noise = plan.noise_std * plan.encoding.unit * plan.settings.strength
+        survey = replace(survey, noise=noise)
+    if rehearse := setup_for(plan.options).rehearse:
+        samples = survey.samples
+        survey = replace(survey, rehearse=lambda s: rehearse(samples, replace(plan, settings=s)))
+    return replace(plan, settings=plan.method.solver.prepare(survey, plan.settings))
 
 
 def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Method:
@@ -76,22 +91,22 @@ def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Me
 def _plan_channels(
     samples: Sequence[np.ndarray], blur: Blur, options: Options, encoding: Encoding, clip: bool
 ) -> Plan:
-    if len(blur.channels) != samples[0].shape[-1]:
+    """A channel without a valid pixel has nothing to measure, and borrows another's plan."""
+    *size, count = samples[0].shape
+    if len(blur.channels) not in (0, count):
         raise InputError(
-            f"the kernel has {len(blur.channels)} channels and the picture "
-            f"{samples[0].shape[-1]}; give a grey kernel"
+            f"the kernel has {len(blur.channels)} channels and the picture {count}; "
+            "give a grey kernel"
         )
-    plans = tuple(
-        make_plan(
-            [sample[..., channel : channel + 1] for sample in samples],
-            replace(own, linear=blur.linear, toe=blur.toe),
-            options,
-            replace(encoding, rgb=False),
-            clip,
-        )
-        for channel, own in enumerate(blur.channels)
-    )
-    return replace(plans[0], blur=blur, channels=plans)
+    alone = set_aside(options, frame_need((*size, count - 1), samples[0].dtype))
+    plans = {}
+    for channel, own in enumerate(blur.channels or [blur] * count):
+        planes = [sample[..., channel : channel + 1] for sample in samples]
+        if not all(map(is_blank, planes)):
+            own = replace(own, linear=blur.linear, toe=blur.toe)
+            plans[channel] = make_plan(planes, own, alone, replace(encoding, rgb=False), clip)
+    first = plans[min(plans)]
+    return replace(first, blur=blur, channels=tuple(plans.get(c, first) for c in range(count)))
 
 
 def _measured(
@@ -111,7 +126,12 @@ def _measured(
     working = space.enter(pixels, np.float64 if pixels.dtype.itemsize > 2 else np.float32)
     clipped = encoding.clipped(pixels)
     clipped = None if clipped is None else any_channel(clipped)
-    models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+    with np.errstate(invalid="ignore"):
+        models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+    if not all(math.isfinite(model.noise_std) for model in models if model):
+        raise InputError(
+            "this blur would leave no detail of so small a picture; give a smaller blur"
+        )
     doubt = blur.doubt
     if blur.linear and solver.takes_curve:
         white = encoding.unit / space.scale * float(space.basis[0].sum())

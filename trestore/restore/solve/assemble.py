@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from trestore.errors import InputError, TrestoreError
-from trestore.restore.intake.door import admitted, missing
+from trestore.restore.intake.door import admitted, is_blank, missing
+from trestore.restore.intake.magnitude import exponent_of, scaled_down, scaled_up
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.report.result import Record, Restored
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.setups import setup_for
-from trestore.solvers.outcome import advice
+from trestore.restore.solve.checks import check_finite, erasure
+from trestore.solvers.outcome import Run, Stop, advice
 
 Progress = Callable[[float], None]
 
@@ -43,7 +48,6 @@ def restore_frames(
     for i, truth in enumerate(admitted(truths or (), None)):
         scores[i] = Scores(done.fits[i], *_against(truth, done.images[i], frames[i], done.peak))
     warnings = [plan.blur.advice or "", *done.warnings, *advice(done.runs)]
-    absent = sum(int(hidden.sum()) for hidden in map(missing, frames) if hidden is not None)
     return done.images, Record(
         plan.method.name,
         plan.blur,
@@ -52,30 +56,67 @@ def restore_frames(
         tuple(done.runs),
         tuple(scores),
         tuple(dict.fromkeys(filter(None, warnings))),
-        max(done.left_out, absent),
+        done.left_out,
     )
 
 
 def _restore(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
     if not plan.channels:
-        return setup_for(plan.options).restore(frames, plan, progress)
+        return _restore_together(frames, plan, progress)
     parts = []
     for channel, own in enumerate(plan.channels):
 
         def advance(fraction: float, done: int = channel) -> None:
             progress((done + fraction) / len(plan.channels))
 
-        parts.append(_restore([f[..., channel : channel + 1] for f in frames], own, advance))
+        planes = admitted([frame[..., channel : channel + 1] for frame in frames], None)
+        if all(map(is_blank, planes)) and not all(map(is_blank, frames)):
+            parts.append(_as_it_is(planes, own, channel))
+        else:
+            parts.append(_restore_together(planes, own, advance))
     return Restored.of_channels(parts)
+
+
+def _restore_together(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
+    usual = scaled_down(frames, plan.exponent)
+    done = setup_for(plan.options).restore(usual, plan, progress)
+    warnings = list(done.warnings)
+    for image, frame in zip(done.images, usual, strict=True):
+        check_finite(image, frame)
+        if plan.noise_estimated and not (plan.clip or plan.unchanged):
+            warnings += erasure(image, frame)
+    absent = sum(int(hidden.sum()) for hidden in map(missing, frames) if hidden is not None)
+    return replace(
+        done,
+        images=[scaled_up(*pair, plan.exponent) for pair in zip(done.images, frames, strict=True)],
+        runs=[run.scaled(2.0**plan.exponent) for run in done.runs],
+        warnings=warnings,
+        peak=done.peak and math.ldexp(done.peak, plan.exponent),
+        left_out=max(done.left_out, absent),
+    )
+
+
+def _as_it_is(planes: Sequence[np.ndarray], plan: Plan, channel: int) -> Restored:
+    return Restored(
+        [np.ma.getdata(plane).astype(np.result_type(plane, np.float32)) for plane in planes],
+        [Distance()] * len(planes),
+        [Run(0, None, Stop.UNCHANGED)] * plan.method.solver.runs(len(planes), 1),
+        [f"channel {channel + 1} has no valid pixel, and is left as it is"],
+        peak=plan.encoding.full_scale and math.ldexp(plan.encoding.full_scale, plan.exponent),
+    )
 
 
 def _against(
     truth: np.ndarray, image: np.ndarray, frame: np.ndarray, peak: float | None
 ) -> tuple[Distance, Distance]:
-    """The distances of result and input, over the pixels that both input and truth have."""
-    absent = [hidden for hidden in (missing(truth), missing(frame)) if hidden is not None]
-    valid = ~np.logical_or.reduce(absent) if absent else ...
-    truth, image, frame = (np.ma.getdata(x)[valid] for x in (truth, image, frame))
-    if not truth.size:
+    """The distances of result and input, over the samples that both input and truth have."""
+    absent = np.ma.getmask(truth) | np.ma.getmask(frame)
+    valid: Any = ~absent if absent.any() else ...
+    arrays: Sequence[np.ndarray] = [np.ma.getdata(x)[valid] for x in (truth, image, frame)]
+    if not arrays[0].size:
         return Distance(), Distance()
+    if exponent := exponent_of(arrays[:1]):
+        arrays = scaled_down([array.astype(np.float64) for array in arrays], exponent)
+        peak = peak and math.ldexp(peak, -exponent)
+    truth, image, frame = arrays
     return Distance.between(image, truth, peak), Distance.between(frame, truth, peak)

@@ -9,17 +9,15 @@ from itertools import product
 
 import numpy as np
 
-from trestore.errors import TrestoreError
 from trestore.operators.boxes import Box
 from trestore.operators.grid import fast_size, least_margin, profile
 from trestore.restore.machine import cores, free_memory
+from trestore.restore.memory import OVERHEAD, frame_need, refusal, solver_need, tile_need
 from trestore.restore.plan.decisions import Plan
 from trestore.solvers.solver import Settings
 
 _WHOLE = 2_300_000  # pixels up to which a plane is not cut: 1080p
 _SIDE = 1280  # larger tiles fall out of the cache; smaller ones spend too much on their overlap
-_OVERHEAD = 150e6  # bytes of the interpreter and its libraries
-_COPIES = 8  # arrays the size of one channel that any problem holds
 
 
 @dataclass(frozen=True)
@@ -49,11 +47,10 @@ def lay_out(frames: Sequence[np.ndarray], plan: Plan, need: Need) -> tuple[list[
     """
     *size, channels = frames[0].shape
     solver, kernel = plan.method.solver, plan.blur.envelope
-    # The input, the result, and the result again as the caller will store it.
-    result = frames[0].size * max(frames[0].itemsize, need.itemsize)
-    fixed = len(frames) * (2 * frames[0].nbytes + result) + _OVERHEAD + solver.overhead
+    fixed = len(frames) * frame_need(frames[0].shape, frames[0].dtype, need.itemsize)
+    fixed += OVERHEAD + solver_need(solver, math.prod(size))
     budget = min(plan.options.max_memory or math.inf, free_memory()) - fixed
-    cost = (solver.copies(channels * need.frames, need.settings) + _COPIES) * need.itemsize
+    cost = tile_need(solver, channels * need.frames, need.settings, need.itemsize)
     overlaps = [_overlap(kernel, axis) for axis in range(kernel.ndim)]
     large = need.divisible and size[-2] * size[-1] > _WHOLE
     side = max(_SIDE, 8 * max(overlaps)) if large else math.inf
@@ -66,7 +63,7 @@ def lay_out(frames: Sequence[np.ndarray], plan: Plan, need: Need) -> tuple[list[
             return tiles, int(min(plan.options.threads or cores(), budget // each))
         side = 0.8 * max(shape)
         if not need.divisible or side < (6 - len(size)) * max(overlaps):
-            raise TrestoreError(_refusal(each + fixed, plan, need.divisible))
+            raise refusal(each + fixed, budget + fixed, plan.options)
 
 
 def _overlap(kernel: np.ndarray, axis: int) -> int:
@@ -90,10 +87,3 @@ def _cuts(size: int, side: float, overlap: int, margin: int) -> list[tuple[slice
         (slice(start, start + length), slice(low, high), slice(low - start, high - start))
         for start, low, high in zip(starts, ends, ends[1:], strict=False)
     ]
-
-
-def _refusal(need: float, plan: Plan, divisible: bool) -> str:
-    limit = plan.options.max_memory
-    remedy = "raise --max-memory" if limit and limit < need else "free some memory"
-    other = "" if divisible else ", or drop --paper and --boundary so that it can be tiled"
-    return f"this needs about {need / 2**20:.0f} MiB of memory; {remedy}, crop the picture{other}"
