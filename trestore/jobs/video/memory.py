@@ -7,7 +7,7 @@ import numpy as np
 from trestore.media.video.frames import Format
 from trestore.restore.options import Options
 
-_MERGING = 24  # bytes for each sample: flow, weights and a warped neighbour
+_MERGING = 32  # bytes for each sample: flow, weights and a warped neighbour
 
 
 def held_by_shots(format: Format, options: Options, frames: int, jobs: int) -> float:
