@@ -1,4 +1,4 @@
-"""AVIF, JPEG XL, camera raw, and the formats that come through imageio."""
+"""AVIF, JPEG XL, camera raw, and DICOM, and the formats that come through imageio."""
 
 import io
 import struct

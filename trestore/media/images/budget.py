@@ -17,6 +17,10 @@ class Budget:
     memory: float = math.inf
     _claimed: int = 0
 
+    @property
+    def left(self) -> float:
+        return self.memory - self._claimed
+
     def admit(self, width: int, height: int, pixel_bytes: int, pages: int = 1) -> None:
         if min(width, height, pixel_bytes, pages) < 1:
             raise InputError("it has no pixels; check the program that wrote it")
@@ -26,9 +30,16 @@ class Budget:
     def reserve(self, size: int) -> None:
         """Count `size` more bytes as read."""
         self._claimed += _COPIES * size
-        if self._claimed > self.memory:
+        self._check(self._claimed)
+
+    def borrow(self, size: int) -> None:
+        """Make sure of `size` bytes beside what was read, for a decoder that gives them back."""
+        self._check(self._claimed // _COPIES + size)
+
+    def _check(self, need: int) -> None:
+        if need > self.memory:
             raise InputError(
-                f"its pixels need at least {self._claimed / 2**20:,.0f} MB of memory and "
+                f"its pixels need at least {need / 2**20:,.0f} MB of memory and "
                 f"{self.memory / 2**20:,.0f} MB is available; split or crop it, use fewer --jobs, "
                 "or raise --max-memory if you gave it"
             )

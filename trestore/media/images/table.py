@@ -54,7 +54,7 @@ _FITS = (*_DEEP, *"int8 int16 uint32 int32 uint64 int64 float32 float64".split()
 # fmt: off
 FORMATS = (
     # First, because the 128 bytes before its signature may pass for a TIFF.
-    Format("DICOM", "general", (".dcm", ".dicom"), rb".{128}DICM\x02\0", result=".tif"),
+    Format("DICOM", "dicom", (".dcm", ".dicom"), rb".{128}DICM\x02\0", result=".tif"),
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", _DEEP,
            f"grey rgb alpha pages duration dpi cicp iptc comment {_TAGS}", max_side=10**6),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
@@ -87,6 +87,8 @@ FORMATS = (
              "grey rgb bands units nodata pages sizes", packing=packing)
       for end, signature, packing in [("", rb"SIMPLE  =", None), (".gz", rb"\x1f\x8b\x08", "gzip"),
                                       (".bz2", rb"BZh[1-9]1AY&SY", "bz2")]),
+    # Tile compression is inside the file, and the result has none.
+    Format("FITS", "fits", (".fits.fz", ".fit.fz", ".fts.fz", ".fz"), None),
     Format("NumPy", "npy", (".npy",), rb"\x93NUMPY", (), "grey rgb bands units alpha pages"),
     Format("HEIC", "heic", (".heic", ".heif", ".hif"),
            rb"....ftyp(?:he[iv][cxms]|m[is]f1(?!.{0,24}avif))", lossy=b""),

@@ -9,6 +9,7 @@ import numpy as np
 
 from trestore.errors import InputError, TrestoreError
 from trestore.media.images import colours, missing
+from trestore.media.images.derived import without_thumbnails
 from trestore.media.images.levels import Span, natural_span, quantise, rescale
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import Format, check_floating
@@ -160,6 +161,7 @@ class Writer:
         return colours.flattened(page)
 
     def _fit_metadata(self, page: Page) -> Page:
+        page = without_thumbnails(page, self._notes)
         lost = [name for name in _METADATA if getattr(page, name) and not self._target.has(name)]
         if lost:
             self._note(f"has no room for {', '.join(_METADATA[name] for name in lost)}")

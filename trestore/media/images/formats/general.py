@@ -11,7 +11,6 @@ import imageio.v3 as imageio
 import numpy as np
 
 from trestore.media.images.budget import Budget
-from trestore.media.images.capture import Capture, nanometres
 from trestore.media.images.formats import pillow
 from trestore.media.images.formats.boxes import boxes
 from trestore.media.images.levels import rescale
@@ -25,9 +24,8 @@ _J2K_SIZE = b"\xff\x4f\xff\x51"
 def decode(file: BinaryIO, budget: Budget) -> Picture:
     name = identify(file.read(HEAD_BYTES)).name
     file.seek(0)
-    if name == "DICOM":
-        return _dicom(file, budget)
-    with pillow.limited(budget), _reader(file, "pillow") as reader:
+    reader: Any
+    with pillow.limited(budget), imageio.imopen(file, "r", plugin="pillow") as reader:
         index: Any = 1 if name == "PSD" else 0  # Pillow's number for the merged picture
         info = reader.metadata(index=index)
         width, height = info["shape"]
@@ -47,10 +45,6 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     return Picture([upright(page)], notes=notes, private=private)
 
 
-def _reader(file: BinaryIO, plugin: Any) -> Any:
-    return imageio.imopen(file, "r", plugin=plugin)
-
-
 def _deep_colour(file: BinaryIO, budget: Budget) -> tuple[np.ndarray | None, bytes | None]:
     """What Pillow drops from JPEG 2000: colour samples of over 8 bits, and the ICC profile."""
     import imagecodecs
@@ -61,33 +55,8 @@ def _deep_colour(file: BinaryIO, budget: Budget) -> tuple[np.ndarray | None, byt
     colour = dict(boxes(named.get(b"jp2h", b""))).get(b"colr", b"\1")
     icc = colour[3:] if colour[0] in (2, 3) else None
     width, height, count, depth = struct.unpack_from(">8xII24xHB", named.get(b"jp2c", data))
+    budget.borrow(8 * count * width * height)  # OpenJPEG's samples and their wavelet transform
     if count == 1 or not 8 <= depth < 16:
         return None, icc
     budget.admit(width, height, 2 * count)
     return rescale(imagecodecs.jpeg2k_decode(data), (0, 2 ** (depth + 1) - 1), np.uint16), icc
-
-
-def _dicom(file: BinaryIO, budget: Budget) -> Picture:
-    """Grey values are kept in the units of the scanner, without the window for display."""
-    with _reader(file, "pydicom") as reader:
-        info = reader.metadata(exclude_applied=False)
-        if "Rows" not in info:
-            return Picture([])
-        count, height, width, channels = (*reader.properties(index=...).shape, 1)[:4]
-        budget.admit(width, height, 4 * channels, count)
-        kind = info["PhotometricInterpretation"]
-        frames = reader.read(index=..., raw=kind.startswith("MONOCHROME"))
-    slope, offset = float(info.get("RescaleSlope") or 1), float(info.get("RescaleIntercept") or 0)
-    padding = info.get("PixelPaddingValue") if channels == 1 else None
-    frames = frames.astype(frames.dtype.newbyteorder("="), copy=False)
-    if (slope, offset) != (1, 0) and channels == 1:
-        values = (frames * slope + offset).astype(np.float32)
-        frames, padding = np.where(frames == padding, np.nan, values), None
-    size = nanometres((info.get("PixelSpacing") or [None])[-1], "mm")
-    step = nanometres(info.get("SpacingBetweenSlices"), "mm")
-    pages = [
-        Page.of(frame, nodata=padding, capture=Capture(z=z, z_step=step, pixel_size=size))
-        for z, frame in enumerate(frames)
-    ]
-    notes = ["its values are kept, so it looks inverted: MONOCHROME1 shows the lowest as white"]
-    return Picture(pages, notes=notes * (kind == "MONOCHROME1"), private=["the DICOM header"])

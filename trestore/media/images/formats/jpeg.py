@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 from trestore.media.images.budget import Budget
+from trestore.media.images.derived import left_out
 from trestore.media.images.formats import photoshop, pillow
 from trestore.media.images.orientation import swaps_axes
 from trestore.media.images.picture import Page, Picture
@@ -47,6 +48,7 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     segments = [(_COMMENT if n == "COM" else _APP0 + int(n[3:]), body) for n, body in image.applist]
     comments = [body for marker, body in segments if marker == _COMMENT]
     copied = list(_copied(segments, swaps_axes(exif.get(274, 1)), picture))
+    copied = _without_thumbnail(copied, picture.notes)
     resources = b"".join(b.removeprefix(_PHOTOSHOP) for _, b in copied if b.startswith(_PHOTOSHOP))
     iptc, more = photoshop.read_iptc(resources)
     picture.private.extend(["the Photoshop resources"] * more)
@@ -91,6 +93,17 @@ def _has_trailer(file: BinaryIO, start: int) -> bool:
     data = file.read()
     end = _END.search(data)
     return bool(end and data[end.end() :].strip(b"\0\xff\r\n "))
+
+
+def _without_thumbnail(segments: list[Segment], notes: list[str]) -> list[Segment]:
+    """Photoshop's. Resources that go on in a second segment are left whole."""
+    places = [index for index, (_, body) in enumerate(segments) if body.startswith(_PHOTOSHOP)]
+    if len(places) != 1:
+        return segments
+    marker, body = segments[places[0]]
+    new = _PHOTOSHOP + photoshop.without_thumbnails(body.removeprefix(_PHOTOSHOP))
+    notes += left_out(["Photoshop's thumbnail"] * (new != body))
+    return [*segments[: places[0]], (marker, new), *segments[places[0] + 1 :]]
 
 
 def _copied(segments: list[Segment], swapped: bool, picture: Picture) -> Iterator[Segment]:

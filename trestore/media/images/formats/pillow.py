@@ -16,6 +16,7 @@ from trestore.media.images.budget import Budget
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import FROM_FEW_BITS, FROM_PALETTE, Page, Picture, true_colour
 
+_WORKING = 20  # bytes for each pixel: the decoder's canvases, the frame, and that in RGBA
 _limit_lock = threading.Lock()
 
 
@@ -64,6 +65,7 @@ def read_frames(image: Image.Image, budget: Budget) -> list[Page]:
     frames, durations = [], []
     for frame in ImageSequence.Iterator(image):
         budget.admit(*frame.size, 4)
+        budget.borrow(_WORKING * frame.width * frame.height)
         frames.append(np.asarray(frame.convert("RGBA")))
         durations.append(frame.info.get("duration"))
     if getattr(image, "default_image", False):  # an APNG's stand-in, which is not in the animation

@@ -7,26 +7,31 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from trestore.media.images.formats.fits.scaling import stored
-from trestore.media.images.formats.fits.units import open_units, pictures, row_step
+from trestore.media.images.derived import is_statistic, left_out
+from trestore.media.images.formats.fits.scaling import physical, stored
+from trestore.media.images.formats.fits.units import open_units, row_step
 from trestore.media.images.picture import Page, Picture
 
 _SCALING = ("BSCALE", "BZERO", "BLANK")
 
 
 def encode(picture: Picture) -> bytes:
-    units = open_units(picture.native) if picture.native else _fresh(picture.pages)
+    source, restored = picture.native or (None, [])
+    units = open_units(source) if source else _fresh(picture.pages)
     summed = any(key in unit.header for unit in units for key in ("CHECKSUM", "DATASUM"))
-    if picture.native:
-        _refill(units, picture.pages)
+    if source:
+        _refill(units, restored, picture.pages)
+        # An empty primary header speaks for the extensions.
+        described = restored if units[0].shape else [0, *restored]
+        picture.notes.extend(left_out(key for i in described for key in _restate(units[i])))
     buffer = io.BytesIO()
     units.writeto(buffer, output_verify="ignore", checksum=summed)
     return buffer.getvalue()
 
 
-def _refill(units: Any, pages: list[Page]) -> None:
+def _refill(units: Any, restored: list[int], pages: list[Page]) -> None:
     remaining = iter(pages)
-    for unit in pictures(units)[0]:
+    for unit in [units[index] for index in restored]:
         planes = [next(remaining).samples() for _ in range(math.prod(unit.shape[:-2]))]
         values = np.ascontiguousarray(np.stack(planes)[:, :: row_step(unit.header)])
         values, header = values.reshape(unit.shape), unit.header.copy()
@@ -45,6 +50,22 @@ def _refill(units: Any, pages: list[Page]) -> None:
             units[units.index(unit)] = new
         else:
             unit.data[...] = values
+
+
+def _restate(unit: Any) -> list[str]:
+    """Bring the range in a header up to date, and remove other statistics. Returns their names."""
+    header = unit.header
+    stale = [key for key in dict.fromkeys(header) if is_statistic(key)]
+    if unit.shape and {"DATAMIN", "DATAMAX"} & {*stale}:
+        values, nodata = physical(unit.data, header)
+        valid = values[np.isfinite(values) & (values != nodata)]
+        for key, end in (("DATAMIN", np.min), ("DATAMAX", np.max)):
+            if key in stale and valid.size:
+                header[key] = float(end(valid))
+                stale.remove(key)
+    for key in stale:
+        header.remove(key, remove_all=True)
+    return stale
 
 
 def _fresh(pages: list[Page]) -> Any:

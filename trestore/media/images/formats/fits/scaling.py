@@ -22,6 +22,13 @@ def physical(stored: np.ndarray, header: Any) -> tuple[np.ndarray, int | None]:
     return values, None
 
 
+def is_scaled(header: Any) -> bool:
+    """Whether the values are in double precision, whatever was stored."""
+    bits, stated = header["BITPIX"], (header.get("BSCALE", 1), header.get("BZERO", 0))
+    signs = [(1, -128 if bits == 8 else 1 << (bits - 1))] if bits > 0 else []
+    return stated not in [(1, 0), *signs]
+
+
 def stored(values: np.ndarray, dtype: np.dtype, header: Any) -> np.ndarray:
     """The inverse of `physical`."""
     dtype = dtype.newbyteorder("=")

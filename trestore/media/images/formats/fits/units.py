@@ -1,4 +1,4 @@
-"""The header and data units of a file, and which of them are pictures."""
+"""The header and data units of a file."""
 
 import io
 import math
@@ -14,13 +14,6 @@ _BLOCK, _CARD = 2880, 80
 _MOST_AXES = 999  # by the standard, which allows as many columns
 _COUNT = re.compile(rb"(Z?NAXIS\d*|TFIELDS|BITPIX|[PG]COUNT) *= *([-+]?\d+)", re.IGNORECASE)
 _PIECE = 1 << 24
-
-#: A word in the name of an extension that describes a picture rather than shows one.
-_ANCILLARY = re.compile(
-    r"(?<![A-Z])(DQ|MASKS?|MSK|BPM|BADPIX|FLAGS?|QUAL(ITY)?|ERRS?|ERRORS?|UNC(ERT(AINTY)?)?"
-    r"|(I|INV)?VAR(IANCE)?|STAT|STD(DEV)?|SIGMA|RMS|NOISE|RNOISE|WHT|WEIGHTS?|WMAP|CTX|CON"
-    r"|COVERAGE|EXPMAP|SAMP|TIME|AREA|PAM|WAVE(LENGTH)?|PSF|WCSDVARR|D2IMARR)(?![A-Z])"
-)
 
 
 def checked(file: BinaryIO, budget: Budget) -> bytes:
@@ -51,21 +44,9 @@ def open_units(source: bytes) -> Any:
     return fits.open(io.BytesIO(source), do_not_scale_image_data=True, lazy_load_hdus=False)
 
 
-def pictures(units: Any) -> tuple[list[Any], list[Any]]:
-    """The images to restore, and those that only describe them."""
-    images = [unit for unit in units if unit.is_image and unit.shape and math.prod(unit.shape)]
-    ancillary = [unit for unit in images if unit is not units[0] and _describes(unit.header)]
-    return [unit for unit in images if unit not in ancillary], ancillary
-
-
 def row_step(header: Any) -> int:
     """FITS is displayed with its first row at the bottom, unless it says otherwise."""
     return 1 if str(header.get("ROWORDER")).strip() == "TOP-DOWN" else -1
-
-
-def _describes(header: Any) -> bool:
-    names = (str(header.get(key, "")).upper() for key in ("EXTNAME", "EXTTYPE", "HDUCLAS2"))
-    return any(map(_ANCILLARY.search, names))
 
 
 def _scan(block: bytes, counts: dict[str, int]) -> bool:

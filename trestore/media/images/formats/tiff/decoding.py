@@ -12,9 +12,11 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats import raw
+from trestore.media.images.formats.dng import Dng
 from trestore.media.images.formats.tiff.exif import read_exif
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
 from trestore.media.images.formats.tiff.masks import masks_of, with_missing
+from trestore.media.images.formats.tiff.overviews import set_apart
 from trestore.media.images.formats.tiff.stacks import placed
 from trestore.media.images.formats.tiff.tags import (
     DESCRIPTION,
@@ -45,7 +47,7 @@ _INCHES = {2: 1.0, 3: 2.54}  # by resolution unit
 def decode(file: BinaryIO, budget: Budget) -> Picture:
     with tifffile.TiffFile(file) as tiff:
         if len(tiff.pages) and _is_raw(tiff):
-            return _developed(file, tiff.pages.first, budget)
+            return _developed(file, tiff, budget)
         stored = [page.aspage() for page in tiff.pages]
         if not stored:
             return Picture([])
@@ -54,15 +56,21 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
         for page in stored:
             planes, depth, height, width, samples = page.shaped
             pixel_bytes = planes * samples * math.ceil(np.max(page.bitspersample) / 8)
+            pixel_bytes *= 3 if page.photometric == PHOTOMETRIC.PALETTE else 1
             budget.admit(width, height, pixel_bytes, depth * (1 + hidden))
-        picture = Picture([], native=(tiff.byteorder, tiff.is_bigtiff, tiff.is_imagej))
+            if page.is_tiled:  # a tile is decoded whole, however far it overhangs
+                budget.borrow(page.tiledepth * page.tilelength * page.tilewidth * pixel_bytes)
+        picture = Picture([])
         masks = masks_of(stored)
         used = {mask.index for mask in masks.values()}
         for page in stored:
             if page.index not in used:
                 read = _read(file, page, masks.get(page.index), hidden, budget, picture)
                 picture.pages.extend(read)
-        return replace(picture, pages=placed(tiff, picture.pages, picture.notes))
+        picture = replace(picture, pages=placed(tiff, picture.pages, picture.notes))
+        pages, overviews = set_apart(picture, described=tiff.is_ome or tiff.is_imagej)
+        native = tiff.byteorder, tiff.is_bigtiff, tiff.is_imagej, overviews
+        return replace(picture, pages=pages, native=native)
 
 
 def _check(tiff: Any, stored: list[Any]) -> None:
@@ -85,9 +93,10 @@ def _is_raw(tiff: Any) -> bool:
     return tiff.is_dng or any(sensed)
 
 
-def _developed(file: BinaryIO, first: Any, budget: Budget) -> Picture:
+def _developed(file: BinaryIO, tiff: Any, budget: Budget) -> Picture:
+    first = tiff.pages.first
     exif, xmp = read_exif(file, first, []), raw_value(first, XMP)
-    picture = raw.decode(file, budget)
+    picture = raw.decode(file, budget, Dng.of(tiff))
     (page,) = picture.pages
     return replace(picture, pages=[upright(replace(page, exif=exif or page.exif, xmp=xmp), 1)])
 

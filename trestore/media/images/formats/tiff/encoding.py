@@ -12,6 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from trestore.media.images.formats.tiff.exif import ExifTags
 from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
 from trestore.media.images.formats.tiff.masks import mask_page, nodata_tags
+from trestore.media.images.formats.tiff.overviews import with_overviews
 from trestore.media.images.formats.tiff.tags import IPTC, XMP
 from trestore.media.images.picture import CHANNELS, Page, Picture
 
@@ -21,8 +22,9 @@ _FRACTIONS = {5: "u4", 10: "i4"}
 
 
 def encode(picture: Picture) -> bytes:
-    source: Any = picture.native or ("<", False, False)
-    order, big, imagej = source
+    source: Any = picture.native or ("<", False, False, [])
+    order, big, imagej, overviews = source
+    picture = replace(picture, pages=with_overviews(picture.pages, overviews))
     big = big or 4 / 3 * sum(page.pixels.nbytes for page in picture.pages) > _CLASSIC_BYTES
     exif = {
         index: ExifTags(page.exif, picture.notes)

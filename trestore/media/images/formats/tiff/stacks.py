@@ -13,6 +13,7 @@ from trestore.media.images.formats.tiff.tags import DESCRIPTION, raw_value
 from trestore.media.images.picture import Page
 
 _RESOLUTION = 282
+_ASPECT = 60  # no microscope samples one axis this much finer than another
 _UNITS = {3: "cm", 4: "mm", 5: "µm"}  # inches are a printer's, not a microscope's
 
 #: How Bio-Formats and others list the optics in an ImageJ file's "Info".
@@ -91,9 +92,13 @@ def _calibrated(tiff: Any, captures: list[Capture]) -> list[Capture]:
     info = str(stated.get("Info", ""))
     listed = {name: _listed(info, key) for name, key in _INFO.items()}
     modes = re.findall(r"(?im)^.*AcquisitionMode[^=\n]*=.*?(confocal|widefield)", info)
+    size = nanometres(pixels and length / pixels, unit)
+    # ImageJ's FileSaver omits a spacing of 1, which is also that of a depth never calibrated.
+    step = nanometres(stated.get("spacing", 1), stated.get("zunit", unit))
+    plausible = "spacing" in stated or (step and size and 1 / _ASPECT < step / size < _ASPECT)
     shared: dict[str, Any] = {
-        "z_step": nanometres(stated.get("spacing"), stated.get("zunit", unit)),
-        "pixel_size": nanometres(pixels and length / pixels, unit),
+        "z_step": step if plausible else None,
+        "pixel_size": size,
         "optics": modes[0].lower() if len({mode.lower() for mode in modes}) == 1 else None,
     }
     channels = 1 + max(capture.channel for capture in captures)

@@ -1,7 +1,10 @@
 """What becomes of each tag. Whatever is not known to go stale is copied."""
 
+import re
 from typing import Any
 
+from trestore.media.images.derived import is_statistic, left_out
+from trestore.media.images.formats import photoshop
 from trestore.media.images.formats.tiff.directories import EXIF, GPS
 
 DESCRIPTION, ORIENTATION, XMP, IPTC, ICC, NODATA = 270, 274, 700, 33723, 34675, 42113
@@ -37,12 +40,16 @@ _STALE = frozenset(
     | {50740, 52545, 65426, 65432}
 )
 _POINTERS = (13, 18)  # types
-_TRIVIAL = frozenset({280, 281, 297, 340, 341})  # the range of the samples, the page number
+_RANGE = (280, 281, 340, 341)  # the least and the greatest sample
+_PAGE_NUMBER, _PHOTOSHOP, _GDAL = 297, 34377, 42112
+_GDAL_ITEM = re.compile(
+    rb"""\s*<Item\s[^>]*?\bname=["']([^"']*)[^>]*?(?:/>|>.*?</Item>)""", re.DOTALL
+)
 
 
 def copied_tags(page: Any, notes: list[str], private: list[str]) -> tuple[tuple[Any, ...], ...]:
     """As tifffile's extratags, with values in the byte order of the source."""
-    copied, names = [], []
+    copied, names, stale = [], [], []
     for tag in page.tags:
         if tag.code == DESCRIPTION and tag is not page.tags[DESCRIPTION]:
             notes.append("the second description is left out")
@@ -50,15 +57,37 @@ def copied_tags(page: Any, notes: list[str], private: list[str]) -> tuple[tuple[
             continue
         elif tag.code in _STALE or tag.dtype in _POINTERS:
             notes.append(f"the TIFF tag {tag.name} would be stale and is left out")
+        elif tag.code in _RANGE:
+            stale.append(tag.name)
         else:
-            copied.append(tag.astuple())
-            if tag.code not in AS_EXIF | _TRIVIAL:
+            copied.append(_without_derived(tag.astuple(), stale))
+            if tag.code not in AS_EXIF | {_PAGE_NUMBER}:
                 names.append(tag.name)
+    notes += left_out(stale)
     if names:
         private.append(f"the TIFF tags {' '.join(names)}")
     if page.description and not page.is_shaped:
         private.append("the TIFF's description")
     return tuple(copied)
+
+
+def _without_derived(tag: tuple[Any, ...], stale: list[str]) -> tuple[Any, ...]:
+    """GDAL's metadata without its statistics, and Photoshop's without its thumbnail."""
+    code, kind, _, value, once = tag
+
+    def kept(item: re.Match[bytes]) -> bytes:
+        if is_statistic(item[1].decode("latin-1")):
+            stale.append("GDAL's statistics")
+            return b""
+        return item[0]
+
+    if code == _GDAL:
+        new = _GDAL_ITEM.sub(kept, value)
+    elif code == _PHOTOSHOP and (new := photoshop.without_thumbnails(value)) != value:
+        stale.append("Photoshop's thumbnail")
+    else:
+        return tag
+    return code, kind, len(new), new, once
 
 
 def raw_value(page: Any, code: int) -> bytes | None:
