@@ -46,6 +46,16 @@ def test_the_other_pages_of_a_file_count():
     assert need("deblur", "many.tif", *FAST) - need("deblur", "one.tif", *FAST) >= 2 * 40 / 4
 
 
+def test_the_encoder_and_a_mask_count():
+    samples = np.zeros((2000, 2000), "f4")
+    tifffile.imwrite("in.tif", samples)
+    samples[0, 0] = np.nan
+    tifffile.imwrite("holed.tif", samples)
+    plain = need("deblur", "in.tif", *FAST, limit="150M")
+    assert need("deblur", "in.tif", *FAST, "-o", "out.webp", limit="150M") > plain + 100
+    assert need("deblur", "holed.tif", *FAST, limit="150M") > plain + 30
+
+
 def test_a_clips_buffered_frames_count_and_the_refusal_comes_first(tmp_path, monkeypatch):
     monkeypatch.setattr(restoring, "Camera", None)
     (tmp_path / "in").mkdir()

@@ -52,10 +52,20 @@ def test_flags_and_weights_are_known_by_name(name):
         np.kron(RNG.random((10, 10)), np.ones((10, 10))),
         1 - np.hypot(*np.mgrid[-50:50, -50:50]) ** 2 / 1e4,
         RNG.uniform(0.5, 1, SKY.shape),
+        np.where(FLAGS, 0, 1 + SKY.T / 1e7),
         1 / SKY,
         np.sqrt(SKY + 9),
     ],
-    ids=["sparse flags", "dense flags", "exposure map", "flat", "scatter", "weight", "error"],
+    ids=[
+        "sparse flags",
+        "dense flags",
+        "exposure map",
+        "flat",
+        "scatter",
+        "holes",
+        "weight",
+        "error",
+    ],
 )
 @pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
 def test_they_are_known_by_their_samples_too(data, kind):

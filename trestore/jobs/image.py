@@ -47,8 +47,7 @@ def restore_image(
     task: Task, request: Request, progress: Callable[[float], None] | None = None
 ) -> Outcome:
     start = time.perf_counter()
-    problem = Problem(task.source, request)
-    writer = _writer(problem, task, request)
+    problem, writer = _opened(task, request)
     pixels: dict[int, np.ndarray] = {}
     records, entries, lost = [], {}, 0
     views: Views = ()
@@ -70,8 +69,7 @@ def restore_image(
 
 def blur_image(task: Task, request: Request) -> Outcome:
     start = time.perf_counter()
-    problem = Problem(task.source, request)
-    writer = _writer(problem, task, request)
+    problem, writer = _opened(task, request)
     pixels: dict[int, np.ndarray] = {}
     for part in problem.parts:
         pixels |= _stored(part, problem.degraded(part), request)
@@ -83,11 +81,13 @@ def blur_image(task: Task, request: Request) -> Outcome:
     return Outcome(_report(task, entries, writer, start), content)
 
 
-def _writer(problem: Problem, task: Task, request: Request) -> Writer:
-    picture, target = problem.picture, output_format(task.suffix)
+def _opened(task: Task, request: Request) -> tuple[Problem, Writer]:
+    target = output_format(task.suffix)
+    problem = Problem(task.source, request, target)
+    picture = problem.picture
     if not (target.has("units") or target.holds_type(problem.main.pixels.dtype.name)):
         picture = replace(picture, pages=list(map(without_sentinels, picture.pages)))
-    return Writer(picture, target, request.as_float)
+    return problem, Writer(picture, target, request.as_float)
 
 
 def _stored(part: Part, values: np.ndarray, request: Request) -> dict[int, np.ndarray]:

@@ -15,11 +15,13 @@ from trestore.jobs.sources import Source
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.picture import Page, Picture
+from trestore.media.images.table import Format
+from trestore.media.images.writing import writing_need
 from trestore.operators.kernels import Blur, no_blur
 from trestore.restore.identify.choose import choose_blur
 from trestore.restore.identify.given import asks_for_volume, is_given
 from trestore.restore.intake.encoding import in_units
-from trestore.restore.memory import check_memory, least_need, set_aside
+from trestore.restore.memory import OVERHEAD, check_memory, least_need, set_aside
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
@@ -46,9 +48,12 @@ class Solved:
 
 
 class Problem:
-    """A picture, its truth if there is one, and one blur for all the pages of each channel."""
+    """A picture, its truth if there is one, and one blur for all the pages of each channel.
 
-    def __init__(self, source: Source, request: Request) -> None:
+    It is refused at once if restoring it, or writing it as `target`, would not fit in memory.
+    """
+
+    def __init__(self, source: Source, request: Request, target: Format | None = None) -> None:
         self.options = options = request.options
         self._volume = asks_for_volume(options)
         budget = request.budget()
@@ -61,12 +66,12 @@ class Problem:
             have, want = (f"{s[1]} x {s[0]}" for s in (options.mask.shape, self.main.pixels.shape))
             raise InputError(f"the mask is {have} and the input {want}; give one of the same size")
         self._references = request.reference and self._read_references(request.reference, budget)
-        largest = set(self.lead.pages)
-        # The other pages are held too: as read, as restored and as encoded.
-        self._held = 3 * sum(p.pixels.nbytes for p in self.picture.pages if p not in largest)
-        self._held += sum(truth.nbytes for truth in self._references or ())
-        shape = (len(largest),) * (len(largest) > 1) + self.main.pixels.shape
-        check_memory(self._held + least_need(shape, self.main.pixels.dtype, options), options)
+        self._held = self._held_beside(self.lead)
+        planes = len(self.lead.pages)
+        shape = (planes,) * (planes > 1) + self.main.pixels.shape
+        work = self._held + least_need(shape, self.main.pixels.dtype, options)
+        writing = writing_need(self.picture, target, request.as_float) if target else 0
+        check_memory(max(work, OVERHEAD + writing), options)
 
     @cached_property
     def lead(self) -> Part:
@@ -146,6 +151,15 @@ class Problem:
         by_size = sorted(self.parts, key=lambda part: -part.size)
         leads = {part.page.capture.channel: part for part in reversed(by_size)}
         return dict(sorted(leads.items()))
+
+    def _held_beside(self, part: Part) -> int:
+        """Bytes: the other pages as read, restored and encoded, the truth, and the part's masks."""
+        own = set(part.pages)
+        held = 3 * sum(page.pixels.nbytes for page in self.picture.pages if page not in own)
+        held += sum(truth.nbytes for truth in self._references or ())
+        if self.options.mask is not None or any(page.missing is not None for page in own):
+            held += part.size * (8 + part.page.pixels[0, 0].nbytes + part.page.pixels.shape[2])
+        return held
 
     def _like(self, lead: Part) -> list[Part]:
         return [part for part in self.parts if _kind(part) == _kind(lead)]

@@ -33,6 +33,8 @@ class Format:
     result: str = ".png"  # what a file that is lossy, or cannot be written, gives by default
     max_side: int = 2**31 - 1
     packing: str | None = None  # the standard module that compresses the whole file
+    copies: int = 3  # of all pages, that are held while it is written
+    scratch: int = 0  # bytes that its encoder takes for each pixel of a page
 
     def has(self, feature: str) -> bool:
         return feature in self.holds.split()
@@ -67,16 +69,17 @@ FORMATS = (
            "grey rgb cmyk lab bands alpha premultiplied lut nodata mask pages sizes dpi iptc "
            f"units {_TAGS}"),
     Format("AVIF", "avif", (".avif",), rb"....ftyp(?:avi[fs]|m[is]f1.{4,24}avif)", _DEEP,
-           f"grey rgb alpha maxval pages duration cicp {_TAGS}", lossy=b"", max_side=16384),
+           f"grey rgb alpha maxval pages duration cicp {_TAGS}", lossy=b"", max_side=16384,
+           scratch=32),
     Format("JPEG XL", "jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
            ("float16", "float32", *_DEEP), f"grey rgb alpha cicp {_TAGS}",
-           lossy=lambda head: not is_plain_and_lossless(head)),
+           lossy=lambda head: not is_plain_and_lossless(head), scratch=22),
     Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", holds=f"rgb alpha pages duration {_TAGS}",
-           lossy=rb"RIFF....WEBP(?!VP8L|.*?VP8L....\x2f)", max_side=16383),
+           lossy=rb"RIFF....WEBP(?!VP8L|.*?VP8L....\x2f)", max_side=16383, scratch=32),
     Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
            holds="grey rgb alpha dpi"),
     Format("GIF", "gif", (".gif",), rb"GIF8[79]a", holds="grey rgb alpha pages duration comment",
-           max_side=65535),
+           max_side=65535, scratch=32),
     Format("PNM", "pnm", (".pnm",), None, _DEEP, f"grey rgb {_PNM}"),
     Format("PBM", "pnm", (".pbm", ".pnm"), rb"P[14]\s", holds="grey pages sizes comment"),
     Format("PGM", "pnm", (".pgm", ".pnm"), rb"P[25]\s", _DEEP, f"grey {_PNM}"),
@@ -84,7 +87,7 @@ FORMATS = (
     Format("PAM", "pnm", (".pam",), rb"P7\n", _DEEP, f"grey rgb cmyk bands alpha {_PNM}"),
     Format("PFM", "pnm", (".pfm",), rb"P[Ff]\s", ("float32",), "grey rgb units"),
     *(Format("FITS", "fits", (f".fits{end}", f".fit{end}", f".fts{end}"), signature, _FITS,
-             "grey rgb bands units nodata pages sizes", packing=packing)
+             "grey rgb bands units nodata pages sizes", packing=packing, copies=7)
       for end, signature, packing in [("", rb"SIMPLE  =", None), (".gz", rb"\x1f\x8b\x08", "gzip"),
                                       (".bz2", rb"BZh[1-9]1AY&SY", "bz2")]),
     # Tile compression is inside the file, and the result has none.

@@ -178,6 +178,16 @@ class Writer:
         self._notes.append(f"{self._target.name} {text}")
 
 
+def writing_need(source: Picture, target: Format, floating: bool) -> float:
+    """Bytes, with the source and the result. The table's figures are measured peaks."""
+    sizes = [p.pixels.size * max(p.pixels.itemsize, 4 * floating) for p in source.pages]
+    pixels = max(page.pixels[..., 0].size for page in source.pages)
+    buffers = (50 if target.scratch else 20) * min(pixels, 3_000_000)
+    if floating:  # the source is not one of the copies then, and the peak is one more
+        buffers += sum(sizes) + sum(page.pixels.nbytes for page in source.pages)
+    return target.copies * sum(sizes) + target.scratch * pixels + buffers
+
+
 def _exceeds_float32(page: Page) -> bool:
     """Whether the largest sample would become infinite, or zero."""
     if page.pixels.dtype.kind != "f" or page.pixels.itemsize <= 4:

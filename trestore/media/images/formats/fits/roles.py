@@ -22,6 +22,7 @@ _FEW, _MANY = 16, 64  # levels
 _FLAT = 0.8  # of neighbours are equal
 _SMOOTH = 0.01  # of the picture's roughness
 _WHITE = 0.1  # the correlation of neighbours
+_HOLES = 10  # times as deep as anything is high
 _OPPOSED, _FUNCTION = -0.7, 0.9999  # correlations of ranks
 
 
@@ -80,6 +81,8 @@ def _describes(image: np.ndarray, picture: np.ndarray, follows: bool) -> bool:
         < _correlation(scene[1:], scene[:-1]) / 5
     ):
         return True  # nothing in it is wider than a pixel
+    if _has_plateau(values) and not _has_plateau(scene):
+        return True  # a weight, with holes; light has a floor and rises from it
     if not follows:
         return False
     ranks = [np.unique(x, return_inverse=True)[1] for x in (values, scene)]
@@ -87,6 +90,11 @@ def _describes(image: np.ndarray, picture: np.ndarray, follows: bool) -> bool:
     # A weight falls as the light rises. An error rises with it, but not in proportion.
     curved = _correlation(values, scene)
     return bool(agreement < _OPPOSED or agreement > _FUNCTION > curved)
+
+
+def _has_plateau(values: np.ndarray) -> bool:
+    low, usual, high = np.quantile(values, [0, 0.5, 1])
+    return bool(low >= 0 and usual - low > _HOLES * (high - usual))
 
 
 def _roughness(values: np.ndarray) -> float:
