@@ -13,6 +13,7 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators.kernels import gaussian
+from trestore.restore.intake.door import admitted
 from trestore.solvers import tikhonov
 
 BLURRED, TRUTH = photograph(scene(58, 66, 5), gaussian(1.2).kernel, 0.002)
@@ -133,6 +134,16 @@ def test_a_sky_that_is_clipped_at_black_is_no_border():
     frame = (light + 12 * (np.arange(160) - 60)).clip(0)
     assert not frame[:, :15].any()
     assert trestore.deblur(frame, psf=skies.moffat(), method="tikhonov").left_out == 0
+
+
+def test_the_flat_patches_of_a_coarse_sky_are_no_border():
+    frame = np.int16(skies.exposure(skies.stars(160)[0], skies.moffat()) / 50)
+    assert not np.ma.is_masked(admitted([frame[..., None]], None)[0])
+
+
+def test_photons_may_be_counted_in_float16():
+    result = trestore.deblur(BLURRED[..., :3].astype("f2"), sigma=1.2, method="photon")
+    assert psnr(result.image, TRUTH[..., :3]) > psnr(BLURRED[..., :3], TRUTH[..., :3])
 
 
 def test_an_undeclared_no_data_value_does_not_set_the_tones(tmp_path):

@@ -91,7 +91,8 @@ def test_compiled_code_runs_whatever_the_state_of_its_cache(tmp_path):
 
 
 def _program(tmp_path, preamble="", **variables):
-    (tmp_path / "program.py").write_text(preamble + _PROGRAM)
+    if not (tmp_path / "program.py").exists():  # older versions of Numba go by its date
+        (tmp_path / "program.py").write_text(preamble + _PROGRAM)
     environment = os.environ | {name: str(value) for name, value in variables.items()}
     command = [sys.executable, tmp_path / "program.py"]
     return subprocess.run(command, env=environment, text=True, capture_output=True, check=True)

@@ -14,6 +14,7 @@ _SOME = 500_000  # pixels for a first look
 _ALONG = 0.05  # of the frame's rim
 _LONGEST = 2.0  # outline, in rims of the frame; the zeros of a dim exposure have far more
 _SKY = 0.25  # of a frame's range: the most that four fifths of its pixels span, if they are sky
+_BY_CHANCE = 0.1  # of the sky: coarse levels make flat patches of their own
 _ABOVE = 1.5  # deviations of the noise; sky that was clipped at the border's level lies nearer
 
 
@@ -82,6 +83,8 @@ def _blank_border(pixels: np.ndarray, hidden: np.ndarray | None) -> np.ndarray |
     near, far = (grown(blank, n) & ~grown(blank, n - 1) for n in (1, 4))
     near, far = (ring if hidden is None else ring & ~hidden for ring in (near, far))
     if not (16 < np.count_nonzero(near) < _LONGEST * len(edge) and far.any()):
+        return None
+    if np.mean(plane[far] == level) > _BY_CHANCE or rim(blank).sum() < _ALONG * len(edge):
         return None
     first, later = (plane[ring] / np.float64(4) - level / 4 for ring in (near, far))
     noise = float(np.median(np.abs(np.diff(first))))  # 0.95 σ

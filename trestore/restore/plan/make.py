@@ -59,7 +59,9 @@ def make_plan(
     exponent, setup = exponent_of(even), setup_for(options)
     usual, (own, seen) = scaled_down(even, exponent), restated(options, encoding, exponent)
     seen = seen.seen_in(usual)
-    survey = Survey(usual, blur, seen.ceiling, clip, camera=seen.camera)
+    # SciPy's filters take no float16.
+    surveyed = [s.astype(np.float32) if s.dtype == np.float16 else s for s in usual]
+    survey = Survey(surveyed, blur, seen.ceiling, clip, camera=seen.camera)
     with one_blas_thread():
         method = _choose_method(options, setup.methods[clip], survey)
         if blur.channels or any(map(is_ragged, samples)):

@@ -15,11 +15,12 @@ _COMPARED = 32  # pixels a side
 
 @dataclass(frozen=True)
 class Overview:
-    """`old` stood at `place` among the pages, and shows the full page number `of`."""
+    """`old` stood at `place` among the pages, and shows `full`, which is page number `of`."""
 
     place: int
     of: int
     old: Page
+    full: Page
 
 
 def set_apart(picture: Picture, described: bool) -> tuple[list[Page], list[Overview]]:
@@ -50,7 +51,7 @@ def set_apart(picture: Picture, described: bool) -> tuple[list[Page], list[Overv
     for index, original in sorted(originals.items()):
         if _same_kind(pages[index], pages[original]):
             place = len(overviews) + sum(other < index for other in kept)
-            overviews.append(Overview(place, kept[original], pages[index]))
+            overviews.append(Overview(place, kept[original], pages[index], pages[original]))
         else:
             picture.notes.extend(left_out(["the thumbnail"]))
     picture.private.extend(["the reduced copies"] * bool(overviews))
@@ -60,8 +61,9 @@ def set_apart(picture: Picture, described: bool) -> tuple[list[Page], list[Overv
 def with_overviews(pages: list[Page], overviews: list[Overview]) -> list[Page]:
     result = list(pages)
     for overview in overviews:
-        old = overview.old
-        new = reduced(pages[overview.of], old.pixels.shape[:2])
+        old, now, before = overview.old, pages[overview.of], overview.full.pixels
+        same = now.pixels.dtype == before.dtype and np.array_equal(now.pixels, before, True)
+        new = old if same else reduced(now, old.pixels.shape[:2])  # it may have a finer filter
         own = {name: getattr(old, name) for name in ("native", "icc", "exif", "xmp", "iptc", "dpi")}
         result.insert(overview.place, replace(new, **own))
     return result
