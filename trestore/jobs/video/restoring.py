@@ -24,6 +24,7 @@ from trestore.jobs.video.stream import in_groups, open_sink, open_source, pump, 
 from trestore.jobs.video.tally import Done, Tally
 from trestore.jobs.video.views import View, Viewer
 from trestore.media.video.frames import Frame, Source
+from trestore.restore.machine import one_opencv_thread
 from trestore.solvers.methods import find_method
 
 #: Called with the number of frames that are done, and of all.
@@ -78,7 +79,8 @@ class _Job:
         format = self.fields.format if self.fields else self.format
         by_shot = options.automatic and not (options.specific or options.paper)
         joint = not options.automatic and find_method(options.method).joint
-        jobs, options = share_machine(request, total, format, joint, by_shot)
+        pictures = total * (2 if self.fields else 1)
+        jobs, options = share_machine(request, pictures, format, joint, by_shot)
         executor = self.cleanup.enter_context(open_executor(jobs, request.scheduler, threads=True))
         if not by_shot:
             samples, frames = sampled(self._source, frames, may_hold=not options.max_memory)
@@ -92,6 +94,7 @@ class _Job:
         if by_shot:
             from trestore.jobs.video.shots import restore_shots  # brings in OpenCV
 
+            self.cleanup.enter_context(one_opencv_thread())
             results = restore_shots(pairs, setting, executor)
         else:
             results = self._by_one_plan(pairs, samples, setting, executor, joint)

@@ -9,7 +9,8 @@ import numpy as np
 
 from trestore.errors import InputError, TrestoreError
 from trestore.media.images import colours, missing
-from trestore.media.images.levels import Span, natural_span, rescale
+from trestore.media.images.derived import without_thumbnails
+from trestore.media.images.levels import Span, natural_span, quantise, rescale
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import Format, check_floating
 
@@ -87,7 +88,7 @@ class Writer:
         if page.lut is not None:
             self._note("has no room for a lookup table beside floating-point samples")
         alpha = None if page.alpha is None else rescale(page.alpha, (0, page.opaque), np.float32)
-        page = missing.refilled(page, np.ma.getdata(pixels).astype(np.float32, copy=False))
+        page = missing.refilled(page, quantise(np.ma.getdata(pixels), np.float32))
         return replace(page, alpha=alpha, maxval=None, lut=None)
 
     def _check(self) -> None:
@@ -96,6 +97,12 @@ class Writer:
             check_floating(target)
             if any(page.colour in ("cmyk", "lab") for page in pages):
                 raise InputError("--float is for grey, RGB and bands, not CMYK or Lab; drop it")
+        narrow = target.holds_type("float32") and not target.holds_type("float64")
+        if (self._floating or narrow) and any(map(_exceeds_float32, pages)):
+            raise InputError(
+                "its values are beyond the range of float32; "
+                + ("drop --float" if self._floating else "write a .tif, .fits or .npy file")
+            )
         kinds = {(p.pixels.shape, p.pixels.dtype, p.alpha is None) for p in pages}
         odd = [p for p in pages if p.colour == "bands" and p.pixels.shape[2] != 3]
         if len(pages) > 1 and not target.has("pages"):
@@ -154,6 +161,7 @@ class Writer:
         return colours.flattened(page)
 
     def _fit_metadata(self, page: Page) -> Page:
+        page = without_thumbnails(page, self._notes)
         lost = [name for name in _METADATA if getattr(page, name) and not self._target.has(name)]
         if lost:
             self._note(f"has no room for {', '.join(_METADATA[name] for name in lost)}")
@@ -168,6 +176,25 @@ class Writer:
 
     def _note(self, text: str) -> None:
         self._notes.append(f"{self._target.name} {text}")
+
+
+def writing_need(source: Picture, target: Format, floating: bool) -> float:
+    """Bytes, with the source and the result. The table's figures are measured peaks."""
+    sizes = [p.pixels.size * max(p.pixels.itemsize, 4 * floating) for p in source.pages]
+    pixels = max(page.pixels[..., 0].size for page in source.pages)
+    buffers = (50 if target.scratch else 20) * min(pixels, 3_000_000)
+    if floating:  # the source is not one of the copies then, and the peak is one more
+        buffers += sum(sizes) + sum(page.pixels.nbytes for page in source.pages)
+    return target.copies * sum(sizes) + target.scratch * pixels + buffers
+
+
+def _exceeds_float32(page: Page) -> bool:
+    """Whether the largest sample would become infinite, or zero."""
+    if page.pixels.dtype.kind != "f" or page.pixels.itemsize <= 4:
+        return False
+    valid, limits = page.valid(), np.finfo(np.float32)
+    peak = max(valid.max(initial=0), -valid.min(initial=0))
+    return bool(peak > limits.max or 0 < peak < limits.tiny)
 
 
 def _tags(page: Page) -> list[object]:
