@@ -5,7 +5,7 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-wanted = [line for name, lines in extras.items() if name != "dev" for line in lines]
+wanted = [line for name, lines in extras.items() if name not in ("dev", "train") for line in lines]
 for line in sorted({*project["dependencies"], *wanted}):
     if not line.startswith(project["name"]):
         requirement, *marker = line.split(";")

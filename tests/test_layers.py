@@ -6,7 +6,7 @@ from pathlib import Path
 import trestore
 
 LAYERS = ["cli", "jobs", "media", "restore", "estimate", "solvers", "operators", "tensor"]
-LAYERS += ["compiled", "lazy", "threads", "errors"]
+LAYERS += ["compiled", "lazy", "progress", "threads", "errors"]
 
 
 def imports():

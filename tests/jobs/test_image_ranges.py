@@ -13,7 +13,7 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators.kernels import gaussian
-from trestore.restore.intake.door import admitted
+from trestore.restore.intake.validation import admitted
 from trestore.solvers import tikhonov
 
 BLURRED, TRUTH = photograph(scene(58, 66, 5), gaussian(1.2).kernel, 0.002)

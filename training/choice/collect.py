@@ -134,7 +134,7 @@ def _solved(rng: Rng, pixels: np.ndarray, choice: Choice, count: int) -> dict[st
     candidate, blur = choice.candidate, replace(choice.blur, learned=False)
     inflations = [1.0, 1.9] if count > 1 else [rng.choice([1, 1, 1.4, 1.9])]
     results = {
-        inflation: solve(pixels, replace(blur, doubt=inflation)).astype(np.float16)
+        inflation: solve(pixels, replace(blur, noise_inflation=inflation)).astype(np.float16)
         for inflation in inflations * (blur.kind != "local")
     }
     return {

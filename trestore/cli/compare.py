@@ -23,7 +23,7 @@ from trestore.solvers.methods import find_method
 _USUAL = "tAT,G-tAT,tGKT,tikhonov,tv,patch,photon"
 _PAPERS = "tAT,nested-tAT,G-tAT,GG-tAT,tGMRES,G-tGMRES"
 _SEARCH = 0.1  # the share of the progress that goes to finding the blur
-_SHARED = [name for name in RESTORE if name != "method"]
+_SHARED = [name for name in RESTORE if name not in ("method", "all_in_focus")]
 
 
 @click.command(cls=GroupedCommand)
@@ -60,7 +60,7 @@ def compare(name: str, output: str | None, methods: str | None, **values: Any) -
     target = _target(source, output, values)
 
     from trestore.jobs.comparison import Comparison
-    from trestore.jobs.problems import span
+    from trestore.progress import span
 
     try:
         comparison = Comparison(source, request)

@@ -20,7 +20,7 @@ _KERNEL_SUFFIXES = (".npy", ".png", ".tif", ".tiff", ".fits", ".pgm", ".pfm")
 
 @click.command(cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@with_options("estimate", "kernel_size", "uniform", "linear_light")
+@with_options("estimate", "kernel_size", "uniform", "linear_light", "region")
 @click.option(
     "--save-psf",
     metavar="FILE",
@@ -57,7 +57,7 @@ def estimate(
         raise OptionError("--save-psf and --save-psf-grid name the same file; give two names")
 
     from trestore.jobs.estimation import estimate_image
-    from trestore.jobs.problems import span
+    from trestore.progress import span
 
     failed = False
     with Progress("estimate", values["quiet"]) as progress:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from trestore.cli.parameters import Numbers, Size, Word
+from trestore.cli.parameters import Box, Numbers, Size, Word
 from trestore.errors import OptionError
 from trestore.jobs.request import Request, reading_memory
 from trestore.jobs.sources import Source
@@ -45,7 +45,14 @@ _TABLE = {
     "wavelength": _value(float, "NM", "Emission wavelength [from the file]."),
     "immersion": _value(float, "N", "Refractive index of the immersion [from the file]."),
     "voxel": _value(Numbers(), "Z,XY", "Voxel size in nanometres [from the file]."),
-    "mask": _value(_FILE, "FILE", "An image whose 0s mark pixels to leave out, and as they are."),
+    "mask": _value(_FILE, "FILE", "An image: black stays as it is, and grey is blended."),
+    "region": _value(
+        Box(),
+        "X,Y,W,H",
+        "Restore only this box, in pixels from the top left; may be repeated.",
+        multiple=True,
+    ),
+    "all_in_focus": _switch("Also restore what is far out of focus, which is otherwise left soft."),
     "uniform": _switch("Estimate one kernel for the whole picture or shot."),
     "estimate": _choice("estimate", "What to look for when no blur is given [auto]."),
     "kernel_size": _value(int, "N", "Width of the kernel for --estimate shake."),
@@ -108,7 +115,7 @@ def with_options(*names: str) -> Callable[[Callable], Callable]:
 
 def build_options(values: Mapping[str, Any]) -> Options:
     """Check a command's values and make `Options` of them."""
-    given = {name: values[name] for name in RESTORE if name in values}
+    given = {name: values[name] for name in RESTORE if values.get(name, ()) != ()}
     options = Options(**given)  # with the kernel's path for the kernel: usage errors come first
     if options.simulate and values.get("reference"):
         raise OptionError("--simulate scores against INPUT, so --reference conflicts; drop one")

@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 
 from trestore.cli.chart import residual_chart
-from trestore.cli.kernels_view import kernels_over
+from trestore.cli.kernels_view import kernels_over, widths_over
 from trestore.cli.report import printable, report_rows
 from trestore.jobs.image import Outcome
 from trestore.media.files import write_atomically
@@ -55,8 +55,15 @@ def _image_section(outcome: Outcome) -> str:
         reason = report.get("error") or f"Skipped: {report['skipped']}"
         return f"<section>{_heading(report)}{_warning(reason)}</section>"
     blur = record.blur
-    figures = [_kernel(own.kernel) for own in blur.channels or [blur]]
-    if blur.grid is not None and outcome.views:
+    blurs = blur.channels or [own for _, own in blur.regions] or [blur]
+    figures = [_kernel(own.kernel) for own in blurs if own.kind != "local"]
+    if blur.width_map is not None and outcome.views and not blur.regions:
+        image = widths_over(outcome.views[0][1], blur.width_map)
+        figures.append(
+            f'<figure><img class="field" alt="map of the blur" src="{_data_uri(image)}">'
+            "<figcaption>The map of the blur: its widest σ, in pixels.</figcaption></figure>"
+        )
+    if blur.grid is not None and outcome.views and not blur.regions:
         image = kernels_over(outcome.views[0][1], blur.grid)
         figures.append(
             f'<figure><img class="field" alt="kernels" src="{_data_uri(image)}">'

@@ -19,6 +19,19 @@ class Numbers(click.ParamType):
         return numbers if len(numbers) > 1 else numbers[0]
 
 
+class Box(click.ParamType):
+    """Four whole numbers."""
+
+    name = "box"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not re.fullmatch(r"( *-?\d{1,12} *,){3} *-?\d{1,12} *", value):
+            self.fail(
+                f"{value!r} is not X,Y,W,H in whole pixels, such as 40,60,200,150", param, ctx
+            )
+        return tuple(map(int, value.split(",")))
+
+
 class Size(click.ParamType):
     """A count with an optional K, M, G or T, each `step` times the one before."""
 

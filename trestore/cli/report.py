@@ -61,8 +61,13 @@ def report_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "channel_blurs" in report:
         blurs = enumerate(report["channel_blurs"], 1)
         rows += [(f"blur, channel {number}", _blur_text(blur)) for number, blur in blurs]
+    elif "regions" in report.get("blur", ()):
+        for blur in report["blur"]["regions"]:
+            rows.append(("blur", f"in {','.join(map(str, blur['region']))}: {_blur_text(blur)}"))
     elif "blur" in report:
         rows.append(("blur", _blur_text(report["blur"])))
+    if report.get("learned"):
+        rows.append(("learned", "a trained network made pixels; not for evidence or measurement"))
     if report.get("linear_light"):
         rows.append(("light", "linear (the tone curve was undone first)"))
     if report.get("camera", {}).get("gain"):
@@ -116,13 +121,15 @@ def _blur_text(blur: Mapping[str, Any]) -> str:
     parameters = [
         f"{name} {_parameter_text(value)}"
         for name, value in blur.items()
-        if name not in ("kind", "estimated")
+        if name not in ("kind", "estimated", "region")
     ]
     return ", ".join([blur["kind"], *parameters]) + _mark(blur, "estimated")
 
 
 def _parameter_text(value: Any) -> str:
     if isinstance(value, list | tuple):
+        if any(isinstance(entry, list) for entry in value):
+            return " and ".join(",".join(map(_parameter_text, entry)) for entry in value)
         return " x ".join(map(_parameter_text, value))
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 

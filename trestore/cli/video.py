@@ -65,7 +65,7 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
 )
 @click.option("--luma-only", is_flag=True, help="Leave the chroma as it is; faster.")
 @click.option("--grey", "--gray", is_flag=True, help="Drop the colour.")
-@with_options(*RESTORE, *RUN)
+@with_options(*(name for name in RESTORE if name not in ("region", "all_in_focus")), *RUN)
 @click.option(
     "--report",
     "page",
@@ -104,6 +104,8 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
 
 
 def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Request:
+    if values["method"].lower() == "learned":
+        raise OptionError("--method learned is for still pictures; leave it out for a clip")
     quality = Quality(values["codec"], values["crf"], values["lossless"])
     target, as_folder = choose_target(source, output, quality)
     check_not_inputs([target], [values[name] for name in FILES])

@@ -89,7 +89,7 @@ class BlurMap:
 def _cells(plane: np.ndarray) -> np.ndarray:
     seen = look(plane.clip(0, 1)[..., None], bank.disks())
     smooth = cv2.GaussianBlur(plane, (0, 0), 1.5)
-    slope = _means(sum(cv2.Sobel(smooth, -1, n, 1 - n) ** 2 for n in (0, 1)), CELL)
+    slope = _means(cv2.Sobel(smooth, -1, 0, 1) ** 2 + cv2.Sobel(smooth, -1, 1, 0) ** 2, CELL)
     shape = np.log(seen.width), seen.elongation.real, seen.elongation.imag
     detail = slope / (slope + (4 * _PLAIN) ** 2)
     change = _means(seen.gated**2, CELL)

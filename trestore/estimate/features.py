@@ -98,7 +98,9 @@ def _against_map(seen: Observation, blur: Blur) -> Features:
     """How the kernel's second moments differ from the map's, over the blurred places."""
     found = seen.map
     grid = blur.kernel[None, None] if blur.grid is None else blur.grid
-    moments = np.array([[covariance(kernel) for kernel in row] for row in grid], np.float32)
+    moments: np.ndarray = np.array(
+        [[covariance(kernel) for kernel in row] for row in grid], np.float32
+    )
     if blur.grid is not None:
         padded = cv2.resize(moments, None, fx=8, fy=8)[4:-3, 4:-3]  # from node to node
         moments = cv2.resize(padded, found.width.shape[::-1])

@@ -107,7 +107,7 @@ class Observation:
         return int(np.clip(np.ceil(wanted), 1, max(min(self.picture.shape) // 64, 1)))
 
     def _tiles(self, factor: int) -> list[Tile]:
-        found = []
+        found: list[Tile] = []
         for picture in self.pictures:
             view, lit = (picture.whole_view(1 / factor, lamps) for lamps in (False, True))
             tiles = Tiles.over(view, -(-_TILES // len(self.pictures)), least=_LEAST_TILE)

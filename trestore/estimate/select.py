@@ -55,7 +55,7 @@ def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
             cost = NETWORK_COST * (blur.kind != "local")
             uses.append((gain.network - cost, True, inflation, gain.spread))
     value, learned, inflation, spread = max(uses, key=lambda use: use[0])
-    blur = replace(blur, estimated=True, learned=learned, doubt=inflation)
+    blur = replace(blur, estimated=True, learned=learned, noise_inflation=inflation)
     return Choice(candidate, blur, value, spread)
 
 
@@ -91,7 +91,7 @@ def search(
         insisted = request.kind != "auto" and not (step.parents or choose(choices))
         if not insisted and worth(step, state(picture, choices, parent)) < SECOND * step.seconds:
             continue
-        source = parent and parent.candidate
+        source = parent.candidate if parent else None
         if source:
             refined.add((step.function, source))
         for proposal in step.propose(seen, *[source.proposal] if source else []):

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from statistics import fmean
@@ -22,8 +23,8 @@ from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
-from trestore.restore.intake.door import admitted, evened
 from trestore.restore.intake.magnitude import exponent_of, scaled_down
+from trestore.restore.intake.validation import admitted, evened
 from trestore.restore.options import Options
 from trestore.restore.report.scores import ssim
 from trestore.solvers.methods import find_method
@@ -37,7 +38,7 @@ class Comparison:
 
     def __init__(self, source: Source, request: Request) -> None:
         self._name = source.name
-        self._problem = Problem(source, request)
+        self._problem = Problem(source, replace(request, network=False))
         self._givens: list[tuple[str, Image]] = []
         self._results: list[tuple[str, Image]] = []
 

@@ -7,7 +7,6 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.jobs.sources import Source
 from trestore.media.files import write_atomically
-from trestore.media.images.budget import Budget
 from trestore.media.images.colours import to_rgb
 from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.levels import rescale
@@ -15,6 +14,7 @@ from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.writing import Writer
 from trestore.operators.kernels import from_grid, from_psf
+from trestore.restore.regions import shares
 
 _MOST_BYTES = 2**31
 
@@ -65,15 +65,15 @@ def load_grid(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
 
 
 def load_mask(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
-    """True for the pixels that count: those that are neither black nor clear."""
+    """Each pixel's share of the change: none where it is black or clear."""
     try:
         pages = Source(str(path.absolute())).read(_budget(memory)).pages
         if len(pages) > 1:
             raise InputError(f"it has {len(pages)} pages; give one, which serves every page")
     except InputError as error:
         raise InputError(f"--mask {path}: {error}") from None
-    valid = (np.nan_to_num(pages[0].pixels) != 0).any(axis=2)
-    return valid if pages[0].alpha is None else valid & (pages[0].alpha > 0)
+    light = np.abs(np.nan_to_num(pages[0].pixels).astype(np.float32)).max(axis=2)
+    return shares(light if pages[0].alpha is None else light * pages[0].alpha)
 
 
 def _budget(memory: float) -> Budget:

@@ -7,8 +7,8 @@ import numpy as np
 
 from trestore.jobs.parts import encoding_of
 from trestore.jobs.problems import Problem, Solved
-from trestore.restore.intake.door import admitted, evened
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
+from trestore.restore.intake.validation import admitted, evened
 
 _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
 

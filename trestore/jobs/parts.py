@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trestore.errors import InputError
 from trestore.estimate.faults.nodata import find_sentinels
 from trestore.media.images.picture import Page, Picture
 from trestore.operators.kernels import Blur
@@ -84,6 +85,8 @@ class Mosaic(Part):
     """A page behind a Bayer filter. Each of its four sites is a channel of half the size."""
 
     def frame(self, array: np.ndarray, options: Options) -> np.ndarray:
+        if options.region is not None:
+            raise InputError("--region cannot cut a Bayer mosaic; give --mask, or demosaic it")
         if options.mask is not None:
             array = np.ma.masked_where(options.mask[..., None] == 0, array)
         # An odd side is filled up from the last site of the same colour.
@@ -146,9 +149,12 @@ def without_sentinels(page: Page) -> Page:
     return replace(page, mask=hidden if page.mask is None else hidden | page.mask)
 
 
-def encoding_of(page: Page) -> Encoding:
+def encoding_of(page: Page, network: bool = True) -> Encoding:
+    """Without `network`, the samples are treated as measurements are."""
     # Ink and Lab's a and b reach the top of their range without being clipped light.
     clips, capture = page.colour not in ("cmyk", "lab"), page.capture
     encoding = Encoding.of(page.pixels.dtype, page.colour == "rgb", page.maxval, clips)
     ceiling = min(filter(None, (encoding.ceiling, capture.saturation)), default=None)
-    return replace(encoding, ceiling=ceiling, camera=capture.gain and 1 / capture.gain)
+    measured = any((capture.measured, capture.pixel_size, capture.na, capture.bayer))
+    camera = capture.gain and 1 / capture.gain
+    return replace(encoding, ceiling=ceiling, camera=camera, measured=measured or not network)

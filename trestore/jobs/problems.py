@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import Format
 from trestore.media.images.writing import writing_need
 from trestore.operators.kernels import Blur, no_blur
+from trestore.progress import Progress, span
 from trestore.restore.identify.choose import choose_blur
 from trestore.restore.identify.given import asks_for_volume, is_given
 from trestore.restore.intake.encoding import in_units
@@ -28,8 +29,6 @@ from trestore.restore.plan.make import make_plan
 from trestore.restore.report.result import Record
 from trestore.restore.simulate import degrade
 from trestore.restore.solve.assemble import restore_frames
-
-Progress = Callable[[float], None]
 
 _SAMPLED_PAGES = 3
 _SEARCH = 0.4  # the share of the progress that goes to finding a blur
@@ -55,6 +54,7 @@ class Problem:
 
     def __init__(self, source: Source, request: Request, target: Format | None = None) -> None:
         self.options = options = request.options
+        self._network = request.network
         self._volume = asks_for_volume(options)
         budget = request.budget()
         self.picture = self._read(source, budget)
@@ -121,6 +121,7 @@ class Problem:
             channel: self.plan(options, lead).method.name
             for channel, lead in self._leads.items()
             if options.automatic and len(self._like(lead)) > 1 and not self._volume
+            if not (self._blurs[channel].learned or self._blurs[channel].regions)
         }
         share = (1 - searched) / len(self.parts)
         for index, part in enumerate(self.parts):
@@ -172,7 +173,7 @@ class Problem:
         return [part.frame(part.pixels(), self.options) for part in chosen]
 
     def _choose_blur(self, part: Part, progress: Progress) -> Blur:
-        options, encoding = part.options(self.options), encoding_of(part.page)
+        options, encoding = part.options(self.options), encoding_of(part.page, self._network)
         if is_given(options):
             return choose_blur([part.pixels()], options, encoding, progress)
         return part.on_pages(choose_blur(self._samples(part), options, encoding, progress))
@@ -181,6 +182,8 @@ class Problem:
         lead, page = self._leads[part.page.capture.channel], part.page
         blur = self.find_blurs()[page.capture.channel]
         thumbnail = page.pixels[..., 0].size < lead.page.pixels[..., 0].size
+        if blur.regions and page.pixels.shape != lead.page.pixels.shape:
+            return replace(no_blur(), advice="--region is for the largest pages; others are kept")
         if thumbnail and np.greater(blur.kernel.shape[-2:], page.pixels.shape[:2]).any():
             return replace(no_blur(), advice="pages smaller than the kernel are not deblurred")
         other = len(part.pages) != len(lead.pages) or part.options(self.options).optics
@@ -201,11 +204,6 @@ class Problem:
             return list(map(_reference, truths, pages))
         except InputError as error:
             raise InputError(f"the reference {reference.name}: {error}") from None
-
-
-def span(progress: Progress, start: float, share: float) -> Progress:
-    """The progress of one stage of a job."""
-    return lambda fraction: progress(start + share * fraction)
 
 
 def _kind(part: Part) -> tuple[object, ...]:

@@ -19,6 +19,7 @@ class Request:
     max_pixels: int = MAX_PIXELS
     views: bool = False  # whether to keep pictures for an HTML report
     as_float: bool = False
+    network: bool = True  # whether a blur may be found that only the network can remove
 
     def budget(self) -> Budget:
         return Budget(self.max_pixels, reading_memory(self.options))

@@ -19,15 +19,16 @@ class Blur:
 
     `kind` names its family, such as gaussian or shake. `advice` is what an estimator has to tell
     the user, such as that no model fitted. A `linear` blur acts on light, before the tone curve,
-    which is sRGB unless it has a `toe`. `doubt` multiplies the effective noise, so that a rough
-    kernel is removed gently. A blur that varies has a `grid` of kernels (rows × columns × height ×
-    width), and `kernel` is the centre's. Where channels differ, `channels` has the blur of each.
+    which is sRGB unless it has a `toe`. `noise_inflation` multiplies the effective noise, so that a
+    rough kernel is removed gently. A blur that varies has a `grid` of kernels (rows × columns ×
+    height × width), and `kernel` is the centre's. Where channels differ, `channels` has each one's.
 
     The network finishes the restoration of a `learned` blur. A blur of the kind "local" differs
     from place to place, and is the network's alone: `kernel` is then only a typical spot, `paths`
     are the streaks of things that moved, and defocus wider than `reach` (a σ) stays as it is.
 
-    An estimate has the `verdict` on its picture, and a `width_map` of σ over the frame.
+    An estimate has the `verdict` on its picture, and a `width_map` of σ over the frame. If only
+    `regions` are restored, they have each box (X, Y, W, H) and its blur, and this is the first's.
     """
 
     kind: str
@@ -37,13 +38,14 @@ class Blur:
     advice: str | None = None
     linear: bool = False
     toe: float = 0.0
-    doubt: float = 1.0
+    noise_inflation: float = 1.0
     grid: np.ndarray | None = None
     channels: tuple[Blur, ...] = ()
     learned: bool = False
     paths: tuple[np.ndarray, ...] = ()
     reach: float = math.inf
     verdict: dict[str, Any] = field(default_factory=dict)
+    regions: tuple[tuple[tuple[int, ...], Blur], ...] = ()
     width_map: np.ndarray | None = None
 
     @property
@@ -65,7 +67,9 @@ class Blur:
 
     def describe(self) -> dict[str, Any]:
         """The `blur` entry of a report."""
-        return {"kind": self.kind, **self.parameters, "estimated": self.estimated}
+        entry = {"kind": self.kind, **self.parameters, "estimated": self.estimated}
+        regions = [{"region": list(box), **blur.describe()} for box, blur in self.regions]
+        return entry | {"regions": regions} if regions else entry
 
     def flags(self) -> list[str]:
         """The options that give this blur again; none for a kernel that needs a file."""

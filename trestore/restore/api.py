@@ -14,6 +14,7 @@ from trestore.restore.identify.choose import choose_blur
 from trestore.restore.intake.encoding import Encoding, in_units
 from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
+from trestore.restore.regions import shares
 from trestore.restore.report.result import Result
 from trestore.restore.simulate import degrade
 from trestore.restore.solve.assemble import restore_frames
@@ -91,4 +92,4 @@ def _mask(mask: ArrayLike, size: tuple[int, ...]) -> np.ndarray:
             f"the mask is {values.dtype} {values.shape} and the picture {size}; give numbers or "
             "booleans of its size, with 0 for the pixels to leave out"
         )
-    return np.nan_to_num(values) != 0
+    return shares(values)

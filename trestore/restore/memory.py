@@ -16,6 +16,7 @@ from trestore.solvers.methods import find_method
 from trestore.solvers.solver import BaseSolver, Settings
 
 OVERHEAD = 150e6  # the interpreter and its libraries
+_LIBRARIES, _NETWORK = 130e6, 520.0  # Numba and the ONNX runtime; the network, for each pixel
 _COPIES = 8  # arrays the size of one channel that any problem holds
 # The side of the least tile, and its kernel's. A search should not be spent on a blur that cannot
 # then be removed, so a found one is taken to be wide.
@@ -30,6 +31,12 @@ def estimation_need(pixels: int, options: Options) -> float:
     if options.paper or options.estimate in ("gaussian", "disk", "motion", "stars"):
         return planes + 50.0 * min(pixels, 1_000_000)
     return planes + 120e6 + 210.0 * min(pixels, 1_000_000)  # Numba, and the search on a crop
+
+
+def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
+    """Its runtime, the change that it makes, and on each thread a tile with a core of `side`."""
+    tile = math.prod(min(n, side + 112) + 16 for n in size)
+    return _LIBRARIES + 12.0 * math.prod(size) + threads * _NETWORK * tile
 
 
 def solver_need(solver: BaseSolver, pixels: int) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -55,6 +55,8 @@ _CONFLICTS = {
     "uniform": ("sigma", "disk", "motion", "psf", "psf_grid", "optics", "simulate"),
     "volume": ("disk", "motion", "estimate", "paper"),
     "mask": ("paper",),
+    "region": ("paper", "simulate", "psf_grid", "boundary"),
+    "all_in_focus": ("sigma", "disk", "motion", "psf", "psf_grid", "optics", "simulate", "uniform"),
     "noise_level": ("noise_std",),
     "mu": ("rule", "eta", "strength"),
     "paper": ("disk", "motion", "psf", "estimate", "boundary", "strength", "linear_light"),
@@ -79,7 +81,10 @@ class Options:
     immersion: float | None = None
     voxel: tuple[float, float] | None = None  # nanometres: between planes, and between pixels
     volume: bool = False
-    mask: np.ndarray | None = None  # False where a pixel is to be left out
+    mask: np.ndarray | None = (
+        None  # 0 where a pixel is left out, and up to 1 its share of the change
+    )
+    region: Sequence[int] | Sequence[Sequence[int]] | None = None  # X, Y, W, H; or several
     estimate: str | None = None
     uniform: bool = False
     all_in_focus: bool = False
@@ -117,6 +122,14 @@ class Options:
     @property
     def automatic(self) -> bool:
         return str(self.method).lower() == "auto"
+
+    @property
+    def regions(self) -> list[tuple[int, ...]]:
+        given: Any = list(self.region) if isinstance(self.region, Iterable) else []
+        return [
+            tuple(box)
+            for box in (given if all(isinstance(b, Iterable) for b in given) else [given])
+        ]
 
     @property
     def learned(self) -> bool:
@@ -172,6 +185,14 @@ class Options:
             length, angle = _several("--motion takes LENGTH,ANGLE", self.motion)
             _check_range("the length in --motion", length, 1e-3, 2000)
             _check_range("the angle in --motion", angle, -360, 360)
+        if self.region is not None:
+            for box in self.regions or [()]:
+                if len(box) != 4:
+                    raise OptionError(
+                        f"--region takes X,Y,W,H in pixels, not {box or self.region!r}"
+                    )
+                for name, value in zip("XYWH", box, strict=True):
+                    _check_range(f"{name} in --region", value, name in "WH", 2**31, True)
 
     def _check_combinations(self) -> None:
         for name, others in _CONFLICTS.items():
@@ -189,6 +210,8 @@ class Options:
         for name, (partner, present) in needs.items():
             if self.given(name) and not present:
                 raise OptionError(f"{flag(name)} only applies with {partner}; add it or drop both")
+        if self.learned and self.estimate == "stars":
+            raise OptionError("stars are never restored by the network; drop --method learned")
         if self.simulate and self.given("estimate"):
             raise OptionError(
                 "--simulate restores with the blur it applied, so --estimate would be ignored; "
@@ -196,6 +219,13 @@ class Options:
             )
 
     def _check_method(self) -> None:
+        if self.all_in_focus and not (self.learned or self.allows_network):
+            raise OptionError(
+                "--all-in-focus needs the network, which a named method or blur, a stated noise "
+                "and the solvers' own options rule out; drop those, or drop it"
+            )
+        for name in filter(self.given, _SOLVERS_OWN * self.learned):
+            raise OptionError(f"learned would ignore {flag(name)}; drop it, or use --method auto")
         if self.automatic:
             if not any(method.honours.issuperset(self.specific) for method in METHODS.values()):
                 both = " and ".join(map(flag, self.specific))

@@ -35,13 +35,23 @@ def _search(options: Options) -> Options:
     return replace(options, uniform=True)
 
 
+def _restore(
+    frames: Sequence[np.ndarray], plan: Plan, progress: Callable[[float], None]
+) -> Restored:
+    if not plan.learned:
+        return share.restore_in_tiles(frames, plan, progress)
+    from trestore.restore.solve.learned import restore_with_network
+
+    return restore_with_network(frames, plan, progress)
+
+
 _CAMERA = Setup(
     _search,
     lambda blur: blur,
     pose.blurred,
     (FOR_PICTURES, FOR_CLIPS),
     share.rehearse,
-    share.restore_in_tiles,
+    _restore,
 )
 _PAPER = Setup(paper.search, paper.adapt, paper.blurred, (["tAT"], ["tAT"]), None, paper.restore)
 

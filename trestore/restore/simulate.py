@@ -8,10 +8,10 @@ import numpy as np
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import from_linear, to_linear
 from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.door import admitted, check_any_valid, missing
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down, scaled_up
 from trestore.restore.intake.screening import stand_ins
+from trestore.restore.intake.validation import admitted, check_any_valid, missing
 from trestore.restore.options import Options
 from trestore.restore.plan.make import SIMULATED_LEVEL
 from trestore.restore.setups import setup_for

@@ -65,6 +65,7 @@ METHODS = {
         Method("tv", "priors.tv", _PRIOR),
         Method("patch", "priors.patch", _PRIOR),
         Method("photon", "photon.method", _PRIOR | {"max_steps"}),
+        Method("learned", "learned.method", frozenset()),
     )
 }
 

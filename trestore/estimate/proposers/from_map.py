@@ -29,7 +29,7 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
     """The same, with a straight path for each direction in which things are streaked."""
     found = seen.map
     weights = found.detail * blurred_places(found) * (np.abs(found.elongation) > _STREAKED)
-    turns, paths, first = np.exp(1j * np.angle(found.elongation)), [], weights.sum()
+    turns, paths, first = np.exp(1j * np.angle(found.elongation)), list[Blur](), weights.sum()
     ways = np.exp(1j * np.linspace(0, 2 * np.pi, 36, endpoint=False))
     while len(paths) < _MOST_PATHS and weights.sum() > _MINOR * first:
         near = np.exp(((turns[..., None] * ways.conj()).real - 1) / _SPREAD**2)

@@ -20,7 +20,7 @@ _SHARE = 0.3
 _BLUNT = 0.19  # a Gaussian's area above 80 % of its peak is 0.14 of that above 20 %
 _SCATTER = 0.25  # the most that they may differ from the kernel
 _CRISP = 3.0  # pixels: 8 bits mean a stretched picture, whose stars look wider than they are
-_DOUBT = 1.3  # even where the stars agree, their faint wings are lost in the sky
+_INFLATION = 1.3  # even where the stars agree, their faint wings are lost in the sky
 _NEARLY = 0.95  # a sensor is no longer linear this close to its ceiling
 
 
@@ -60,8 +60,10 @@ def star_blur(
     if len(kernels) > 1:
         parameters["nodes"] = [len(kernels)] * 2
     grid = blur.grid if len(kernels) > 1 else None
-    doubt = min(_DOUBT + 5 * scatter, 2.5)
-    return Blur("stars", blur.kernel, parameters, estimated=True, doubt=doubt, grid=grid)
+    inflation = min(_INFLATION + 5 * scatter, 2.5)
+    return Blur(
+        "stars", blur.kernel, parameters, estimated=True, noise_inflation=inflation, grid=grid
+    )
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:

@@ -27,6 +27,7 @@ class Capture:
     saturation: float | None = None  # in the units of the samples
     bayer: str | None = None  # the top left 2 × 2 sites as displayed, row by row, as in "RGGB"
     linear: bool = False  # whether the samples are known to be proportional to light
+    measured: bool = False  # whether the format is one for science or medicine
 
 
 def positions(base: Capture, axes: str, sizes: Sequence[int]) -> Iterator[Capture]:

@@ -105,8 +105,8 @@ class Planner:
         boxes = [r.box for r in regions(pictures[0].shape, (streaks.shape[1], streaks.shape[2]))]
         shown = [n for n, box in enumerate(boxes) if all(np.ma.count(p[box]) for p in pictures)]
 
-        def tried(frame: int, region: int, doubt: float = 1.0) -> Plan:
-            blur = replace(self._with_lens(paths[frame, region]), doubt=doubt)
+        def tried(frame: int, region: int, inflation: float = 1.0) -> Plan:
+            blur = replace(self._with_lens(paths[frame, region]), noise_inflation=inflation)
             return self._plan([pictures[frame][boxes[region]]], blur)
 
         # The region with most to gain has detail, and few things that move by themselves. Those
@@ -114,10 +114,10 @@ class Planner:
         first = {region: tried(0, region) for region in shown or [0]}
         best = max(first, key=lambda region: first[region].gain)
         excess = [max(plan.noise_std / first[best].noise_std, 1) for plan in first.values()]
-        doubt = float(np.exp(np.log(excess).mean() / 2))
+        inflation = float(np.exp(np.log(excess).mean() / 2))
         if self._linear is None:
             self._linear = self._acts_on_light(pictures[2][boxes[best]], paths[2, best])
-        return sorted((tried(n, best, doubt) for n in range(3)), key=lambda p: p.noise_std)[1]
+        return sorted((tried(n, best, inflation) for n in range(3)), key=lambda p: p.noise_std)[1]
 
     def _streaked(self, recipe: Recipe, streaks: np.ndarray) -> Recipe:
         each = streaks.reshape(-1, 3, 2)

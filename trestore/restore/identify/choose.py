@@ -9,18 +9,24 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.kernels import Blur
+from trestore.progress import span
 from trestore.restore.identify.found import found_blur, with_found_curve
 from trestore.restore.identify.given import given_blur
-from trestore.restore.intake.door import admitted, check_any_valid, evened
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 from trestore.restore.intake.screening import screen
+from trestore.restore.intake.validation import admitted, check_any_valid, evened
 from trestore.restore.memory import check_memory, least_need
 from trestore.restore.options import Options
+from trestore.restore.regions import boxes_in, within
 from trestore.restore.setups import setup_for
 from trestore.solvers.photon.signs import counts_photons
 
 _NEEDS_DEPTH = "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
+_NOT_FOR_NETWORK = (
+    "--method learned is for grey and RGB photographs, and never for volumes or for medical, "
+    "astronomical or other measurements; use --method auto, which leaves those to the solvers"
+)
 
 
 def choose_blur(
@@ -31,6 +37,10 @@ def choose_blur(
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
+    if options.learned and not encoding.is_picture(samples[0]):
+        raise InputError(_NOT_FOR_NETWORK)
+    if options.region is not None:
+        return _of_regions(samples, options, encoding, progress)
     check_memory(least_need(samples[0].shape, samples[0].dtype, options), options)
     blur = given_blur(
         options, evened(*admitted(samples[:1], None)) if options.optics else samples[0]
@@ -59,6 +69,22 @@ def choose_blur(
     return blur if options.linear_light is None else replace(blur, linear=options.linear_light)
 
 
+def _of_regions(
+    samples: Sequence[np.ndarray],
+    options: Options,
+    encoding: Encoding,
+    progress: Callable[[float], None],
+) -> Blur:
+    boxes, blurs = boxes_in(options, samples[0].shape[:-1]), list[Blur]()
+    for box in boxes:
+        parts, advance = (
+            [sample[box] for sample in samples],
+            span(progress, len(blurs) / len(boxes), 1 / len(boxes)),
+        )
+        blurs.append(choose_blur(parts, within(options, box), encoding, advance))
+    return replace(blurs[0], regions=tuple(zip(options.regions, blurs, strict=True)))
+
+
 def _stars(
     whole: Sequence[np.ndarray],
     screened: Sequence[np.ndarray],
@@ -66,7 +92,7 @@ def _stars(
     encoding: Encoding,
 ) -> Blur | None:
     """Stars show the kernel itself, so nothing that is inferred from a scene can do better."""
-    if options.estimate not in (None, "auto", "stars") or options.paper:
+    if options.estimate not in (None, "auto", "stars") or options.paper or options.learned:
         return None
     from trestore.estimate.stars import star_blur
 

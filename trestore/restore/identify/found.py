@@ -80,18 +80,21 @@ def _posed(
         toes=curved and options.shapes_curve,
         camera=camera,
         solver=not options.learned,
-        network=options.learned or (options.allows_network and is_photograph(samples, encoding)),
+        network=options.learned or (options.allows_network and _is_photograph(samples, encoding)),
         all_in_focus=options.all_in_focus,
         threads=options.threads or cores(),
     )
     return planes, request, ceiling
 
 
-def is_photograph(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
-    """Whether the samples are a grey or RGB picture that is to be looked at, and not measured."""
+def _is_photograph(samples: Sequence[np.ndarray], encoding: Encoding) -> bool:
+    """Whether the samples lie between black and white, as a picture's do."""
     low, high = _range(samples)
-    shown = low >= -0.1 * encoding.unit and high < 1.1 * encoding.unit
-    return shown and encoding.clips and (encoding.rgb or samples[0].shape[2] == 1)
+    return (
+        encoding.is_picture(samples[0])
+        and low >= -0.1 * encoding.unit
+        and high < 1.1 * encoding.unit
+    )
 
 
 def _luminance(sample: np.ndarray, encoding: Encoding, black: float, span: float) -> np.ndarray:

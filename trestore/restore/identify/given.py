@@ -8,7 +8,7 @@ from trestore.errors import InputError
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 from trestore.operators.measured import measured_blur
-from trestore.restore.intake.door import admitted
+from trestore.restore.intake.validation import admitted
 from trestore.restore.options import Options, flag
 
 SIMULATED_SIGMA = 3.0

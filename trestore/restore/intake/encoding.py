@@ -21,7 +21,7 @@ class Encoding:
     at which highlights clip, if they can. `rgb` says that the three channels are red, green, blue.
     Ink and colour differences reach the top of their range, but that is not light that `clips`.
     `camera` is what the file says about its sensor. A ceiling that was found in samples lies under
-    the `stated` one.
+    the `stated` one. `measured` samples are data, such as a scanner's or a telescope's.
     """
 
     full_scale: float | None = None
@@ -30,6 +30,7 @@ class Encoding:
     clips: bool = True
     camera: Any = None
     stated: float | None = None
+    measured: bool = False
 
     @classmethod
     def of(
@@ -46,6 +47,11 @@ class Encoding:
     def unit(self) -> float:
         """The sample value that a `noise_std` of 1, or white on the sRGB curve, stands for."""
         return self.full_scale or 1.0
+
+    def is_picture(self, frame: np.ndarray) -> bool:
+        """Whether it is grey or RGB and made to be looked at, so that the network may touch it."""
+        plain = frame.ndim == 3 and (self.rgb or frame.shape[2] == 1)
+        return plain and self.clips and not self.measured
 
     def seen_in(self, samples: Sequence[np.ndarray]) -> "Encoding":
         """With the ceiling that the samples show, if that is lower than the type's."""

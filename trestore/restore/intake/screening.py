@@ -13,8 +13,8 @@ from trestore.estimate.faults.trial import convicted
 from trestore.operators.boxes import boxes, grown
 from trestore.operators.inpainting import inpainted
 from trestore.operators.tone import to_linear
-from trestore.restore.intake.door import any_channel, missing
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.validation import any_channel, missing
 
 _SHALLOW, _BOX = 4, 256  # pixels
 

@@ -25,7 +25,8 @@ class Plan:
 
     Tiles and the frames of a `clip` use the steady ones, and all the same `settings`, so that all
     get the same filter. `gain` is what the spectral model expects, in dB. If the channels differ
-    in their blur or in what they lack, each has its own plan in `channels`. The plan is for samples
+    in their blur or in what they lack, each has its own plan in `channels`.
+    So has each of the `regions`. The plan is for samples
     that were divided by 2 ** `exponent`.
     """
 
@@ -40,6 +41,7 @@ class Plan:
     clip: bool = False
     settings: Settings = Settings()
     channels: tuple[Plan, ...] = ()
+    regions: tuple[Plan, ...] = ()
     exponent: int = 0
 
     @property
@@ -73,6 +75,14 @@ class Plan:
         if not self.blur.is_identity or self.options.given("mu"):
             return False
         return self.noise_estimated or max(self.noises) < _NEGLIGIBLE
+
+    @property
+    def learned(self) -> bool:
+        """Whether the network makes any of the pixels."""
+        if self.channels or self.regions:
+            return any(plan.learned for plan in self.channels or self.regions)
+        wanted = self.options.learned or (self.blur.learned and self.options.automatic)
+        return wanted and not self.unchanged
 
     @property
     def dtype(self) -> np.dtype:

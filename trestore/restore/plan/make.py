@@ -15,7 +15,10 @@ from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.operators.widths import focal_plane
-from trestore.restore.intake.door import (
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
+from trestore.restore.intake.screening import Judge, Screened, screen
+from trestore.restore.intake.validation import (
     admitted,
     any_channel,
     check_any_valid,
@@ -23,9 +26,6 @@ from trestore.restore.intake.door import (
     is_blank,
     is_ragged,
 )
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.screening import Judge, Screened, screen
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.memory import frame_need, set_aside
 from trestore.restore.options import Options
@@ -33,6 +33,7 @@ from trestore.restore.paper.tensors import level_to_norm
 from trestore.restore.plan.basis import Space
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.mu import Tuning, apply_rule, tune
+from trestore.restore.regions import boxes_in, within
 from trestore.restore.setups import setup_for
 from trestore.restore.solve.pose import local_kernels
 from trestore.solvers.methods import METHODS, Method, find_method
@@ -40,7 +41,7 @@ from trestore.solvers.rules import Diagonal
 from trestore.solvers.solver import Settings, Survey
 
 SIMULATED_LEVEL = 1e-3
-_HARDY = 0.6  # a method that discounts outliers needs only this power of the doubt in a kernel
+_HARDY = 0.6  # a method that discounts outliers needs only this power of a kernel's inflation
 
 
 def make_plan(
@@ -51,6 +52,8 @@ def make_plan(
     clip: bool = False,
 ) -> Plan:
     """Pick the method and measure the noise, on pictures or volumes with their channels last."""
+    if blur.regions:
+        return _plan_regions(samples, blur, options, encoding)
     samples = admitted(samples, options.mask)
     check_any_valid(samples)
     if options.simulate and not options.noise_given:
@@ -65,7 +68,7 @@ def make_plan(
     with one_blas_thread():
         method = _choose_method(options, setup.methods[clip], survey)
         if blur.channels or any(map(is_ragged, samples)):
-            options = replace(options, method=method.name)
+            options = replace(options, method="learned" if blur.learned else method.name)
             return _plan_channels(samples, blur, options, encoding if exponent else seen, clip)
         plan = _measured(usual, method, blur, own, seen, clip)
         if not plan.unchanged:
@@ -86,8 +89,24 @@ def _prepared(plan: Plan, survey: Survey) -> Plan:
 def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Method:
     if not options.automatic:
         return find_method(options.method)
+    if survey.blur.learned:
+        return METHODS["learned" if survey.blur.kind == "local" else "patch"]
     able = [METHODS[name] for name in names if METHODS[name].honours.issuperset(options.specific)]
     return next((method for method in able if method.solver.suits(survey)), able[0])
+
+
+def _plan_regions(
+    samples: Sequence[np.ndarray], blur: Blur, options: Options, encoding: Encoding
+) -> Plan:
+    options = replace(options, region=[box for box, _ in blur.regions])
+    rest = set_aside(options, frame_need(samples[0].shape, samples[0].dtype))
+    plans = tuple(
+        make_plan([sample[box] for sample in samples], own, within(rest, box), encoding)
+        for box, (_, own) in zip(
+            boxes_in(options, samples[0].shape[:-1]), blur.regions, strict=True
+        )
+    )
+    return replace(plans[0], blur=blur, options=options, channels=(), regions=plans)
 
 
 def _plan_channels(
@@ -134,14 +153,14 @@ def _measured(
         raise InputError(
             "this blur would leave no detail of so small a picture; give a smaller blur"
         )
-    doubt = blur.doubt
+    inflation = blur.noise_inflation
     if blur.linear and solver.takes_curve:
         white = encoding.unit / space.scale * float(space.basis[0].sum())
         models = without_outliers(models, working[0], white)
-        doubt **= _HARDY
+        inflation **= _HARDY
     given = _given_noise(samples, space, options, encoding)
     least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
-    tunings = tune(models, given, least, options, doubt)
+    tunings = tune(models, given, least, options, inflation)
     steady = tuple(
         _steadied(t, m, solver.discrepancy, options) for t, m in zip(tunings, models, strict=True)
     )

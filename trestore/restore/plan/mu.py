@@ -42,7 +42,7 @@ def tune(
     stated: Sequence[float | None],
     least: float,
     options: Options,
-    doubt: float,
+    inflation: float,
 ) -> tuple[Tuning, ...]:
     """For each channel. `least` is the noise that rounding adds; noises are in working units.
 
@@ -51,14 +51,14 @@ def tune(
     lender = next(filter(None, models), None)
     tunings = []
     for model, noise in zip(models, stated, strict=True):
-        tuning = _tune(model or lender, noise, least, options, doubt)
+        tuning = _tune(model or lender, noise, least, options, inflation)
         silent = lender and not model and noise is None
         tunings.append(replace(tuning, reported=0.0) if silent else tuning)
     return tuple(tunings)
 
 
 def _tune(
-    model: Model | None, stated: float | None, least: float, options: Options, doubt: float
+    model: Model | None, stated: float | None, least: float, options: Options, inflation: float
 ) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
@@ -75,7 +75,7 @@ def _tune(
 
     reg, seen = options.reg or "grad", max(model.noise_std if model else _PLAIN_NOISE, least)
     if stated is None:
-        return for_noise(doubt * seen)
+        return for_noise(inflation * seen)
     told = stated / (options.strength or 1.0)
     return replace(for_noise(stated), reported=told, fallback=for_noise(max(seen, stated)))
 

@@ -56,6 +56,7 @@ class Record:
     frame_scores: tuple[Scores, ...]
     warnings: tuple[str, ...] = ()
     left_out: int = 0
+    learned: bool = False
 
     def __add__(self, other: Record) -> Record:
         mine, theirs = len(self.frame_scores), len(other.frame_scores)
@@ -68,6 +69,7 @@ class Record:
             self.frame_scores + other.frame_scores,
             tuple(dict.fromkeys(self.warnings + other.warnings)),
             self.left_out + other.left_out,
+            self.learned or other.learned,
         )
 
     @property
@@ -82,6 +84,7 @@ class Record:
         """The JSON report, less `input`, `output` and `seconds`."""
         return {
             "method": self.method,
+            "learned": self.learned,
             "blur": self.blur.describe(),
             "linear_light": self.blur.linear,
             "noise_std": self.noise_std,
@@ -124,3 +127,4 @@ class Result:
     linear_light: bool = False
     left_out: int = 0
     residuals: list[list[float]] = field(default_factory=list, repr=False)
+    learned: bool = False

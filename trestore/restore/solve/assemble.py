@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from trestore.errors import InputError, TrestoreError
-from trestore.restore.intake.door import admitted, is_blank, missing
+from trestore.operators.kernels import Blur
+from trestore.progress import Progress, span
 from trestore.restore.intake.magnitude import exponent_of, scaled_down, scaled_up
+from trestore.restore.intake.validation import admitted, is_blank, missing
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.plan.decisions import Plan
+from trestore.restore.regions import blended, boxes_in, soften
 from trestore.restore.report.result import Record, Restored
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.setups import setup_for
 from trestore.restore.solve.checks import check_finite, erasure
 from trestore.solvers.outcome import Run, Stop, advice
-
-Progress = Callable[[float], None]
 
 
 def restore_frames(
@@ -44,10 +45,12 @@ def restore_frames(
             done = _restore(frames, plan, progress or (lambda fraction: None))
     except MemoryError:
         raise TrestoreError("out of memory; give --max-memory to work in smaller tiles") from None
+    for image, frame in zip(done.images, frames, strict=True):
+        soften(image, frame, plan.options.mask)
     scores = [Scores(fit) for fit in done.fits]
     for i, truth in enumerate(admitted(truths or (), None)):
         scores[i] = Scores(done.fits[i], *_against(truth, done.images[i], frames[i], done.peak))
-    warnings = [plan.blur.advice or "", *done.warnings, *advice(done.runs)]
+    warnings = [*_advice(plan.blur), *done.warnings, *advice(done.runs)]
     return done.images, Record(
         plan.method.name,
         plan.blur,
@@ -57,24 +60,44 @@ def restore_frames(
         tuple(scores),
         tuple(dict.fromkeys(filter(None, warnings))),
         done.left_out,
+        plan.learned,
     )
 
 
+def _advice(blur: Blur) -> list[str]:
+    named = [(f"region {','.join(map(str, box))}: ", own) for box, own in blur.regions]
+    return [name + own.advice for name, own in named or [("", blur)] if own.advice]
+
+
 def _restore(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
+    if plan.regions:
+        return _restore_regions(frames, plan, progress)
     if not plan.channels:
         return _restore_together(frames, plan, progress)
     parts = []
     for channel, own in enumerate(plan.channels):
-
-        def advance(fraction: float, done: int = channel) -> None:
-            progress((done + fraction) / len(plan.channels))
-
+        advance = span(progress, channel / len(plan.channels), 1 / len(plan.channels))
         planes = admitted([frame[..., channel : channel + 1] for frame in frames], None)
         if all(map(is_blank, planes)) and not all(map(is_blank, frames)):
             parts.append(_as_it_is(planes, own, channel))
         else:
             parts.append(_restore_together(planes, own, advance))
     return Restored.of_channels(parts)
+
+
+def _restore_regions(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
+    boxes, parts = boxes_in(plan.options, frames[0].shape[:-1]), list[Restored]()
+    for box, own in zip(boxes, plan.regions, strict=True):
+        advance = span(progress, len(parts) / len(boxes), 1 / len(boxes))
+        parts.append(_restore(admitted([frame[box] for frame in frames], None), own, advance))
+    return Restored(
+        [blended(f, boxes, [part.images[n] for part in parts]) for n, f in enumerate(frames)],
+        [sum(each, Distance()) for each in zip(*(part.fits for part in parts), strict=True)],
+        [run for part in parts for run in part.runs],
+        [text for part in parts for text in part.warnings],
+        sum(part.left_out for part in parts),
+        parts[0].peak,
+    )
 
 
 def _restore_together(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:

@@ -13,6 +13,7 @@ from trestore.operators.boxes import Box, middle
 from trestore.operators.kernels import Blur, reduced
 from trestore.operators.varying import Field
 from trestore.operators.widths import covariance, extent, width_and_elongation
+from trestore.progress import span
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import CELL, Prediction, predict
 from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
@@ -38,7 +39,7 @@ class Change:
 def is_round(blur: Blur) -> bool:
     """Whether the bank of disks suits it better than its own kernel at several scales."""
     elongation = width_and_elongation(covariance(blur.envelope))[1]
-    return blur.kind not in ("motion", "shake", "roll") and abs(elongation) < 0.6
+    return blur.kind not in ("motion", "shake", "roll") and float(abs(elongation)) < 0.6
 
 
 def excess(blur: Blur) -> float:
@@ -85,7 +86,7 @@ def place_by_place(seen: Pyramid, blur: Blur, tiling: Tiling) -> Change:
             bank.Family.along(path) for path in paths if _SHORTEST <= extent(path) <= LONGEST
         ]
         work = partial(_level, seen, factor, families, blur.reach / factor, coarser)
-        own = replace(tiling, progress=lambda f, a=done, b=share: tiling.progress(a + b * f))
+        own = replace(tiling, progress=span(tiling.progress, done, share))
         coarser, done = own.blended(seen.shape(factor), work), done + share
     assert coarser is not None
     return Change(1, coarser[0])

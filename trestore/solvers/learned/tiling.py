@@ -14,7 +14,7 @@ from trestore.operators.boxes import Box
 from trestore.solvers.learned.network import STRIDE
 from trestore.threads import in_threads
 
-SIDE = 576  # of a tile's core
+SIDES = 576, 320, 160  # of a tile's core: the usual one, and those for less memory
 OVERLAP = 48  # beyond each side of it; farther pixels hardly change the result
 _BLEND = 8  # pixels to each side of a seam
 
@@ -49,7 +49,7 @@ class Pyramid:
 class Tiling:
     """The result depends a little on `side`, and not at all on `threads`."""
 
-    side: int = SIDE
+    side: int = SIDES[0]
     threads: int = 1
     progress: Callable[[float], None] = lambda fraction: None
 

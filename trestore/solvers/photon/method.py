@@ -54,7 +54,9 @@ class Solver(BaseSolver):
         self.check(survey.blur)
         kernel = positive_taps(survey.blur.kernel, survey.blur.kernel.ndim)
         count = survey.samples[0].shape[-1]
-        schedule = Schedule.of(kernel, settings.strength, settings.max_steps, survey.blur.doubt)
+        schedule = Schedule.of(
+            kernel, settings.strength, settings.max_steps, survey.blur.noise_inflation
+        )
         if survey.blur.linear:  # the samples are not light yet
             return replace(settings, prepared=replace(schedule, rule=Stop.SCHEDULE))
         channels = [[sample[..., c] for sample in survey.samples] for c in range(count)]

@@ -44,10 +44,12 @@ class Schedule:
     fixed: bool = False
 
     @classmethod
-    def of(cls, kernel: np.ndarray, strength: float, most: int | None, doubt: float) -> Schedule:
-        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / doubt), 2)
+    def of(
+        cls, kernel: np.ndarray, strength: float, most: int | None, inflation: float
+    ) -> Schedule:
+        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / inflation), 2)
         rule = Stop.STEP_LIMIT if most and most < planned else Stop.SCHEDULE
-        return cls(most or planned, rule, doubt**2 / strength)
+        return cls(most or planned, rule, inflation**2 / strength)
 
     def run(self, descent: Descent, data: np.ndarray, progress: Callable[[float], None]) -> Run:
         watched, fits, residuals = brightest(data), [], []

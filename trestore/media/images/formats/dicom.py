@@ -138,7 +138,7 @@ def _capture(dataset: Any, z: int) -> Capture:
     measures = _group(dataset, z, "PixelMeasuresSequence")
     size = nanometres((measures.get("PixelSpacing") or [None])[-1], "mm")
     step = measures.get("SpacingBetweenSlices") or dataset.get("SpacingBetweenSlices")
-    return Capture(z=z, z_step=nanometres(step, "mm"), pixel_size=size)
+    return Capture(z=z, z_step=nanometres(step, "mm"), pixel_size=size, measured=True)
 
 
 def _group(dataset: Any, frame: int, name: str) -> Any:

@@ -84,6 +84,7 @@ def _captures(unit: Any, primary: Any, series: int, notes: list[str]) -> Iterato
         read_noise=number("RDNOISE", "READNOIS", "RON"),
         saturation=number("SATURATE", "SATLEVEL"),
         bayer=bayer,
+        measured=True,
     )
     return positions(base, "C" if colours else "Q" * len(planes), planes)
 

@@ -1,0 +1,10 @@
+"""Progress is told to a function, as a fraction from 0 to 1."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float], None]
+
+
+def span(progress: Progress, start: float, share: float) -> Progress:
+    """The progress of one stage of a job."""
+    return lambda fraction: progress(start + share * fraction)
