@@ -78,13 +78,8 @@ def search(
     refined: set[tuple[str, Candidate]] = set()
     for done, step in enumerate(STEPS):
         progress(done / len(STEPS))
-        parents = [
-            choice
-            for choice in choices
-            if choice.candidate.lineage[-1] in step.parents.split()
-            and (step.function, choice.candidate) not in refined
-        ]
-        parent = max(parents, key=lambda choice: choice.gain, default=None)
+        fresh = (choice for choice in choices if (step.function, choice.candidate) not in refined)
+        parent = parent_for(step, fresh)
         if not _applies(step, seen) or (step.parents and not parent):
             continue
         # The user's word that there is a blur of some kind stands in for the prediction.
@@ -111,6 +106,12 @@ def scored(
     lineage = (*(parent.lineage if parent else ()), step)
     own = features.of_candidate(seen, proposal, factor, lineage)
     return Candidate(proposal, lineage, factor, picture | own)
+
+
+def parent_for(step: Step, choices: Iterable[Choice]) -> Choice | None:
+    """The best candidate that the step can refine."""
+    able = (choice for choice in choices if choice.candidate.lineage[-1] in step.parents.split())
+    return max(able, key=lambda choice: choice.gain, default=None)
 
 
 def state(picture: Features, choices: Sequence[Choice], parent: Choice | None) -> Features:

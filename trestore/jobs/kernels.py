@@ -7,6 +7,7 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.jobs.sources import Source
 from trestore.media.files import write_atomically
+from trestore.media.images.budget import Budget
 from trestore.media.images.colours import to_rgb
 from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.levels import rescale
