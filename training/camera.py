@@ -53,7 +53,7 @@ def develop(
     if rng.random() < 0.35:
         width = rng.uniform(0.3, 0.6)
         seen, truth = (cv2.GaussianBlur(x, (0, 0), width) for x in (seen, truth))
-    level = log_uniform(rng, 0.002, 0.025 if rng.random() < 0.8 else 0.06)
+    level = log_uniform(rng, 0.002, 0.016 if rng.random() < 0.8 else 0.06)
     noise = _noise(rng, seen.shape, rng.choice([0, 0, rng.uniform(0.4, 0.9)]))
     if curve.edited or rng.random() < 0.25:
         seen = curve.values(seen) + np.float32(level / 2) * noise

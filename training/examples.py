@@ -78,7 +78,7 @@ class Renderer:
 
     def soft(self) -> list[Layer]:
         """One round blur."""
-        self.radius = log_uniform(self.rng, 1.5, 11)
+        self.radius = self._radius(far=0)
         return [self._defocused(self._layer(), Lens.random(self.rng, 0.45), self.radius)]
 
     def depth(self) -> list[Layer]:
@@ -88,7 +88,7 @@ class Renderer:
         layers = []
         for index in range(count):
             layer = self._layer(front=index > 0)
-            radius = log_uniform(rng, 1.6, 11) if rng.random() < 0.85 else rng.uniform(11, 28)
+            radius = self._radius(far=0.1)
             if index != focused:
                 self.radius = radius
                 sloping = count == 1 or rng.random() < 0.25
@@ -151,7 +151,7 @@ class Renderer:
     def motion(self) -> list[Layer]:
         """A subject moved before a still scene, or the camera followed it."""
         rng = self.rng
-        length = log_uniform(rng, 5, 40) if rng.random() < 0.9 else rng.uniform(40, 90)
+        length = log_uniform(rng, 6, 28) if rng.random() < 0.88 else log_uniform(rng, 28, 90)
         self.path = Trajectory.random(rng, length, 0.1)
         layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.7)
         self.followed = not moving
@@ -159,6 +159,11 @@ class Renderer:
         if moving and rng.random() < 0.12:
             layers[0] = self._defocused(layers[0], Lens.random(rng, 0.1), log_uniform(rng, 1.5, 9))
         return layers
+
+    def _radius(self, far: float) -> float:
+        """Mostly one that can be undone, for those teach most. `far` is the chance of a huge one."""
+        ranges = (1.6, 7), (7, 12), (12, 28)
+        return log_uniform(self.rng, *self.rng.choice(ranges, p=[0.86 - far, 0.14, far]))
 
     def _layer(self, front: bool = False) -> Layer:
         rng = self.rng
