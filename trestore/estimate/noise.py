@@ -2,9 +2,13 @@
 
 The spectrum is fitted as scene · |H|² + misfit. The scene is a power law, a little stronger in
 some directions. The misfit is a smooth function of frequency, because compression and denoising
-colour the noise, plus what a kernel of slightly the wrong size leaves. The effective noise is the
-misfit's mean over the band where the blur has just removed the signal: the only band in which the
-choice of regularisation matters.
+colour the noise, plus what a kernel of slightly the wrong size leaves, plus grain. The effective
+noise is the misfit's mean over the band where the blur has just removed the signal: the only band
+in which the choice of regularisation matters.
+
+Grain is noise that is several pixels wide: a film's, or the noise and artefacts of a small picture
+that was enlarged. Its spectrum is Gaussian, and so much like a blurred scene's. But grain is
+everywhere, so there can be no more of it than the picture's quieter places hold.
 """
 
 import math
@@ -13,8 +17,11 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from trestore.estimate.spectrum import Spectrum, clear_of, measure_spectrum
+from trestore.estimate.spectrum import Spectrum, clear_of, cosine_taper, measure_spectrum
+from trestore.operators.regularisers import penalty_symbol
 
 _KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
 _FEWEST_BINS = 8
@@ -33,6 +40,9 @@ _SCENE_SPREAD = np.array([0.15, 0.015, 0.3, 0.3, 0.2])
 _SIZE_ERROR, _SIZE_SPREAD = np.log(0.04**2), 0.7
 _COLOUR_SPREAD = 0.1  # of log noise power from one knot to the next
 _COLOUR_CARRY = 0.6  # noise that falls where it can be seen was falling already where it cannot
+_GRAIN, _GRAIN_SPREAD = 1.5, 0.8  # its width squared, in pixels²
+_NO_GRAIN = -6.0  # the log share of the most that is expected, give or take 1
+_BAND, _QUIET, _BLOCK = (0.35, 1.3), 0.3, 32  # of |D|²; a quantile of blocks; their side
 _SCENE_SCATTER, _NOISE_SCATTER = 1.0, 0.15  # of a bin's log power about the model
 
 
@@ -97,7 +107,8 @@ def fit_models(
     marks = [marked for marked in (clipped, hidden) if marked is not None]
     if marks and (mask := clear_of(reduce(np.logical_or, marks), kernels[0])) is not None:
         spectra.append(measure(mask))
-    fits = ([_fit_model(s, channel) for s in spectra] for channel in range(windows.shape[1]))
+    quiet = map(_quiet_power, windows.swapaxes(0, 1))
+    fits = ([_fit_model(s, channel, most) for s in spectra] for channel, most in enumerate(quiet))
     return [min(filter(None, models), key=lambda m: m.noise_std, default=None) for models in fits]
 
 
@@ -117,12 +128,40 @@ def without_outliers(
     return [model and replace(model, noise_std=share * model.noise_std) for model in models]
 
 
-def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:
+def _quiet_power(windows: np.ndarray) -> float:
+    """The most power that grain can have in its band, by the quieter blocks. Volumes have none.
+
+    A pattern is everywhere too. But it has peaks, so its median power is far below its mean.
+    """
+    if windows.ndim > 3 or min(windows.shape[1:]) < 2 * _BLOCK:
+        return 0.0
+    blocks = sliding_window_view(windows, (_BLOCK, _BLOCK), (1, 2))[:, ::_BLOCK, ::_BLOCK]
+    blocks = blocks.reshape(-1, _BLOCK, _BLOCK)
+    blocks = blocks[:: len(blocks) // 200 + 1]
+    taper, gradient = (
+        np.outer(*[cosine_taper(_BLOCK, 0.5)] * 2),
+        penalty_symbol("grad", blocks.shape[1:]),
+    )
+    power = np.abs(fft.rfft2(taper * (blocks - blocks.mean((1, 2), keepdims=True)))) ** 2
+    band = (gradient > _BAND[0]) & (gradient < _BAND[1])
+    power = power[:, band] * np.exp(_GRAIN * gradient[band]) / np.sum(taper**2)
+    median = np.median(power, axis=1) / math.log(2)
+    flatness = min(float(np.median(median / (power.mean(axis=1) + 1e-30))), 1)
+    return float(np.quantile(median, _QUIET)) * flatness**2
+
+
+def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
+    """With grain and without. Both may fit, and too little noise does the more harm."""
+    models = (_fit_with_grain(spectrum, channel, most) for most in {0.0, quiet})
+    return max(filter(None, models), key=lambda model: model.noise_std, default=None)
+
+
+def _fit_with_grain(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
     """None for a picture too small or too flat to have a spectrum. Data should span about 1."""
     power = spectrum.power[channel]
     if len(power) < _FEWEST_BINS or power.max() < 1e-11:
         return None
-    scene, noise, wrong = _fit(spectrum, np.maximum(power, 1e-24))
+    scene, noise, wrong = _fit(spectrum, np.maximum(power, 1e-24), quiet)
     misfit = noise + wrong
     std = float(np.sqrt(np.median(misfit)))
     model = Model(spectrum, power, scene, std)
@@ -144,7 +183,7 @@ def _fit_model(spectrum: Spectrum, channel: int) -> Model | None:
     return Model(spectrum, power, scene, min(std * max(float(colour), 0.8) ** _EDGE_SAY, most))
 
 
-def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
+def _fit(spectrum: Spectrum, power: np.ndarray, quiet: float) -> tuple[np.ndarray, ...]:
     """Scene, noise and wrong-size power by bin: Fisher scoring of the penalised likelihood."""
     gradient = spectrum.gradient
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
@@ -155,27 +194,33 @@ def _fit(spectrum: Spectrum, power: np.ndarray) -> tuple[np.ndarray, ...]:
     strong = typical >= np.quantile(typical, 0.97)
     weak = typical <= np.quantile(typical, 0.3)
     floor = np.full(len(_KNOTS), np.log(np.median(power[weak])))
-    theta = np.r_[np.log(np.median((power / typical)[strong])), _SCENE, _SIZE_ERROR, floor]
+    theta = np.r_[
+        np.log(np.median((power / typical)[strong])), _SCENE, _SIZE_ERROR, floor, 0, _GRAIN
+    ]
+    middle = np.mean(_BAND)
     for _ in range(40):
+        theta[-2:] = theta[-2:].clip((-12, 0.4), (0, 4))  # its log share of the most, and its width
+        grain = quiet * np.exp(theta[-2] - _GRAIN * middle - theta[-1] * (gradient - middle))
         scene = np.exp(shape @ theta[:6])
-        signal, noise = scene * spectrum.seen, np.exp(colour @ theta[7:])
+        signal, noise = scene * spectrum.seen, np.exp(colour @ theta[7:-2])
         wrong = scene * spectrum.drift * np.exp(theta[6])
-        total = signal + wrong + noise
+        total = signal + wrong + noise + grain
         share = (signal + wrong) / total
-        jacobian = np.c_[shape * share[:, None], wrong / total, colour * (1 - share)[:, None]]
+        jacobian = np.c_[shape * share[:, None], wrong / total, colour * (noise / total)[:, None]]
+        jacobian = np.c_[jacobian, grain / total, grain / total * (middle - gradient)]
         precision = 1 / (1 / spectrum.samples + (_SCENE_SCATTER * share) ** 2 + _NOISE_SCATTER**2)
         # Means are what matters, but one bin with a periodic pattern must not carry the fit.
         excess = np.minimum(power / total - 1, 3 + np.log(np.maximum(power / total / 4, 1)))
         weighted = jacobian.T * precision
         prior, expected = _prior(theta)
-        step = np.linalg.solve(
-            weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta)),
-            weighted @ excess + prior.T @ (expected - prior @ theta),
-        )
+        normal = weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta))
+        pull = weighted @ excess + prior.T @ (expected - prior @ theta)
+        normal[-2, -2] += 1e9 if theta[-2] == 0 and pull[-2] > 0 else 0.1  # held at its bound
+        step = np.linalg.solve(normal, pull)
         theta += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 0.01:
             break
-    return scene, noise, wrong
+    return scene, noise + grain, wrong
 
 
 def _prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,7 +232,11 @@ def _prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     eye, typical = np.eye(len(theta)), np.r_[_SCENE, _SIZE_ERROR]
     tails = np.r_[np.full(len(_SCENE), 0.3), 0.7 * (theta[6] < _SIZE_ERROR)]
     spread = np.hypot(np.r_[_SCENE_SPREAD, _SIZE_SPREAD], tails * (theta[1:7] - typical))
-    slopes = np.diff(eye[7:], axis=0)
+    slopes = np.diff(eye[7:-2], axis=0)
     surprise = np.r_[slopes[:-1] - _COLOUR_CARRY * slopes[1:], slopes[-1:] / 3]
-    prior = np.r_[eye[1:7] / spread[:, None], surprise / _COLOUR_SPREAD]
-    return prior, np.r_[typical / spread, np.zeros(len(_KNOTS) - 1)]
+    prior = np.r_[
+        eye[1:7] / spread[:, None], surprise / _COLOUR_SPREAD, eye[-2:] / [[1], [_GRAIN_SPREAD]]
+    ]
+    return prior, np.r_[
+        typical / spread, np.zeros(len(_KNOTS) - 1), _NO_GRAIN, _GRAIN / _GRAIN_SPREAD
+    ]
