@@ -25,13 +25,14 @@ np.save(sys.argv[3], peer.doRLDeconvolutionFromNpArrays(stack, psf, niter=30, me
 """
 
 
-def make_stack(folder: Path) -> None:
+def filaments(shape: tuple[int, ...], photons: float) -> tuple[np.ndarray, ...]:
+    """A stack, its PSF and its truth."""
     from trestore.operators.optics import Objective, microscope
 
     rng = np.random.default_rng(0)
-    psf = microscope("widefield", Objective(1.2, 520, 1.33), (250, 100), SHAPE).astype(np.float32)
-    scene = np.zeros(np.add(SHAPE, psf.shape) - 1, np.float32)
-    for _ in range(600):
+    psf = microscope("widefield", Objective(1.2, 520, 1.33), (250, 100), shape).astype(np.float32)
+    scene = np.zeros(np.add(shape, psf.shape) - 1, np.float32)
+    for _ in range(40 + shape[1] * shape[2] // 470):
         turns = np.cumsum(rng.normal(0, 0.03, (800, 3)), axis=0) + rng.normal(size=3)
         moves = turns / np.linalg.norm(turns, axis=1, keepdims=True) * [0.1, 0.5, 0.5]
         path = np.cumsum(moves, axis=0) + rng.uniform([0.3, 0, 0], [0.7, 1, 1]) * scene.shape
@@ -39,11 +40,14 @@ def make_stack(folder: Path) -> None:
         scene[tuple(path[inside].astype(int).T)] += rng.uniform(0.3, 1)
     scene = ndimage.gaussian_filter(scene, (0.4, 0.8, 0.8))
     light = signal.fftconvolve(scene, psf, "valid").clip(0)
-    counts = rng.poisson(1000 * light / light.max() + 3) + rng.normal(0, 1.5, SHAPE)
-    frame = tuple(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, SHAPE, strict=True))
-    np.save(folder / "in.npy", (2 * counts + 100).astype(np.float32))
-    np.save(folder / "psf.npy", psf)
-    np.save(folder / "truth.npy", scene[frame])
+    counts = rng.poisson(photons * light / light.max() + 3) + rng.normal(0, 1.5, shape)
+    frame = tuple(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, shape, strict=True))
+    return (2 * counts + 100).astype(np.float32), psf, scene[frame]
+
+
+def make_stack(folder: Path) -> None:
+    for name, values in zip(("in", "psf", "truth"), filaments(SHAPE, 1000), strict=True):
+        np.save(folder / f"{name}.npy", values)
 
 
 def gain(folder: Path, name: str) -> float:
@@ -67,4 +71,4 @@ if __name__ == "__main__":
                 f"{cost.seconds:.1f} s | {cost.gigabytes:.2f} GB | {gain(folder, name):.1f} dB"
             )
             print(f"| {label} | {figures} |")
-        print(f"\nRatio {ours.seconds / theirs.seconds:.2f}; the targets are 3 and 2 GB.")
+        print(f"\nRatio {ours.seconds / theirs.seconds:.2f}.")

@@ -153,7 +153,9 @@ def _quiet_power(windows: np.ndarray) -> float:
 def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
     """With grain and without. Both may fit, and too little noise does the more harm."""
     models = (_fit_with_grain(spectrum, channel, most) for most in {0.0, quiet})
-    return max(filter(None, models), key=lambda model: model.noise_std, default=None)
+    return min(
+        filter(None, models), key=lambda m: m.best_mu(m.noise_std, spectrum.gradient), default=None
+    )
 
 
 def _fit_with_grain(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:

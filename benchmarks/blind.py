@@ -1,0 +1,184 @@
+"""Every figure that the manual gives for trestore with no blur named.
+
+    python benchmarks/blind.py [drawn] [recorded] [pairs] [barcodes] [wild] [stars] [volumes] [clips]
+
+It runs the command as a user would. Gains are in dB of PSNR, on luminance. `recorded`, `pairs`,
+`barcodes`, `wild` and `clips` read the folder that TRESTORE_TEST_DATA names, and `barcodes` needs
+zxing-cpp. Results stay in build/blind, to be looked at. tests/test_blind.py runs a small part.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from cases import KINDS, Cases
+from PIL import Image
+from scipy import ndimage, signal
+from skimage.registration import phase_cross_correlation
+
+SEEDS, SIDE = range(100, 104), 400
+LUMA = np.array([0.299, 0.587, 0.114])
+UNSEEN = (2 / 255) ** 2  # a squared error too small to see, which keeps a sharp picture's finite
+
+
+def trestore(*words):
+    """The reports."""
+    command = [sys.executable, "-m", "trestore", *map(str, words), "--json"]
+    lines = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return [json.loads(line) for line in lines.splitlines()]
+
+
+def deblur(sources, folder, *options):
+    return trestore("deblur", *sources, "-o", f"{folder}/", "--quiet", *options)
+
+
+def luminance(path):
+    return np.asarray(Image.open(path).convert("RGB")) @ LUMA / 255
+
+
+def registered_error(image, truth):
+    """Within a border, after fitting the shift, gain and offset that no blind method can know."""
+    window = np.outer(*(signal.windows.tukey(n, 0.3) for n in truth.shape))
+    faded = [window * (x - x.mean()) for x in (truth, image)]
+    shift = phase_cross_correlation(*faded, upsample_factor=10, normalization=None)[0]
+    rim = min(truth.shape) // 14
+    inner = np.s_[rim:-rim, rim:-rim]
+    moved = ndimage.shift(image, shift, mode="mirror")[inner].ravel()
+    return truth[inner].var() * (1 - np.corrcoef(moved, truth[inner].ravel())[0, 1] ** 2)
+
+
+def real_gain(report, truth):
+    before, after = (registered_error(luminance(report[key]), truth) for key in ("input", "output"))
+    return 10 * np.log10(before / after)
+
+
+def drawn_gain(report, case):
+    truth = case.truth.clip(0, 1) @ LUMA
+    if case.shaken:
+        return real_gain(report, truth)
+    scored = ... if case.scored is None else case.scored
+    before, after = (
+        np.mean((luminance(report[key]) - truth)[scored] ** 2) + UNSEEN
+        for key in ("input", "output")
+    )
+    return 10 * np.log10(before / after)
+
+
+def summary(name, gains):
+    return f"| {name} | {len(gains)} | {np.mean(gains):+.1f} | {min(gains):+.1f} |"
+
+
+def drawn(folder, data):
+    yield "| Drawn case | Pictures | Gain | Least |"
+    for kind in KINDS:
+        cases = {folder / f"{kind}{seed}.png": getattr(Cases(seed, SIDE), kind)() for seed in SEEDS}
+        for path, case in cases.items():
+            Image.fromarray(case.pixels).save(path)
+        yield summary(kind, list(map(drawn_gain, deblur(cases, folder), cases.values())))
+
+
+def recorded(folder, data):
+    sources = sorted(data.glob("recorded/*.png"))
+    truths = (luminance(path.with_name(f"{path.name[0]}_truth.jpg")) for path in sources)
+    yield summary("recorded shakes", list(map(real_gain, deblur(sources, folder), truths)))
+
+
+def pairs(folder, data):
+    yield "| Real pairs | Pictures | Gain | Least |"
+    for kind in "depth", "phone", "aperture", "handheld", "moving":
+        sources = [p for p in sorted((data / "pairs" / kind).iterdir()) if "truth" not in p.name]
+        truths = [luminance(path.with_name(f"{path.stem}_truth.png")) for path in sources]
+        for options in [[], ["--all-in-focus"]][: 1 + (kind not in ("handheld", "moving"))]:
+            reports = deblur(sources, folder / "".join([kind, *options]), *options)
+            yield summary(" ".join([kind, *options]), list(map(real_gain, reports, truths)))
+
+
+def barcodes(folder, data):
+    import zxingcpp
+
+    reports, read = deblur(sorted(data.glob("pairs/barcodes/*.png")), folder), Counter()
+    for report in reports:
+        code = int(Path(report["input"]).with_suffix(".txt").read_text())
+        for key in "input", "output":
+            found = [each.text for each in zxingcpp.read_barcodes(Image.open(report[key]))]
+            read[key] += any(text.isdigit() and int(text) == code for text in found)
+    yield f"Of {len(reports)} bar codes, {read['input']} are read before and {read['output']} after."
+
+
+def wild(folder, data):
+    """These have no truth, so this only says what was done."""
+    reports = deblur([data / "wild"], folder)
+    kinds = Counter(report["blur"]["kind"] for report in reports)
+    doubted = sum(any("uncertain" in text for text in report["warnings"]) for report in reports)
+    yield f"Of {len(reports)} blurred photographs: {dict(kinds.most_common())}; {doubted} in doubt."
+
+
+def counted(light, seed=0):
+    """With a gain of 2, an offset of 100, and read noise of 1.5 photons."""
+    rng = np.random.default_rng(seed)
+    return np.float32(100 + 2 * (rng.poisson(light.clip(0)) + rng.normal(0, 1.5, light.shape)))
+
+
+def restored_array(folder, values, *options):
+    np.save(folder / "in.npy", values)
+    return np.load(deblur([folder / "in.npy"], folder, *options)[0]["output"])
+
+
+def stars(folder, data):
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[-15:16, -15:16]
+    psf = (1 + (x**2 + y**2) / 4.3**2) ** -3.0
+    places = np.mgrid[30:500:45, 30:500:45].reshape(2, -1) + rng.integers(-4, 5, (2, 121))
+    fluxes, points = rng.permutation(np.geomspace(1e3, 1e6, 121)), np.zeros((512, 512))
+    points[tuple(places)] = fluxes
+    cloud = ndimage.gaussian_filter(rng.standard_normal(points.shape), 2.5).clip(0)
+    cloud *= 1500 * (np.arange(512) > 280)
+    seen = counted(300 + signal.fftconvolve(points + cloud, psf / psf.sum(), "same"))
+    np.save(folder / "psf.npy", psf)
+    bright = places.T[(fluxes > 1e5) & (places[1] < 250)]
+    away, clear = ~ndimage.maximum_filter(points > 0, 31), np.arange(512) < 250
+    yield "| Stars | Peak, × input | Deepest ring, sky σ | Worst flux error | Sky noise, × input | Nebula |"
+    for name, options in ("`--psf`", ["--psf", folder / "psf.npy"]), ("No options", []):
+        both = np.array([seen, restored_array(folder, seen, *options)]) - 700
+        stamps = np.array([both[:, i - 15 : i + 16, j - 15 : j + 16] for i, j in bright])
+        peak, flux = (np.divide(*f(stamps, (2, 3)).T[::-1]) for f in (np.max, np.sum))
+        noise = both[:, away & clear].std(1)
+        error = np.mean((both - 2 * cloud)[:, away & ~clear] ** 2, 1)
+        yield (
+            f"| {name} | {peak.mean():.1f} | {-stamps[:, 1].min() / noise[0]:.2f} | "
+            f"{100 * np.abs(flux - 1).max():.2f} % | {noise[1] / noise[0]:.2f} | "
+            f"{10 * np.log10(error[0] / error[1]):+.1f} |"
+        )
+
+
+def volumes(folder, data):
+    from volume import filaments
+
+    optics = "--optics widefield --na 1.2 --immersion 1.33 --wavelength 520 --voxel 250,100"
+    for photons in 100, 3000:
+        seen, _, truth = filaments((32, 128, 128), photons)
+        both = seen, restored_array(folder, seen, *optics.split())
+        before, after = (1 - np.corrcoef(truth.ravel(), x.ravel())[0, 1] ** 2 for x in both)
+        yield f"| Filaments, {photons} photons | {10 * np.log10(before / after):+.1f} |"
+
+
+def clips(folder, data):
+    subprocess.run([sys.executable, Path(__file__).with_name("video.py"), "quality"], check=True)
+    yield ""
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (drawn, recorded, pairs, barcodes, wild, stars, volumes, clips)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    shared = os.environ.get("TRESTORE_TEST_DATA")
+    for part in sys.argv[1:] or parts:
+        if not shared and part not in ("drawn", "stars", "volumes"):
+            print(f"{part} is skipped: TRESTORE_TEST_DATA is not set")
+            continue
+        (results := Path("build/blind") / part).mkdir(parents=True, exist_ok=True)
+        for line in parts[part](results, Path(shared or "")):
+            print(line, flush=True)
