@@ -1,7 +1,8 @@
 """Remove blur and noise from images and video.
 
-`deblur` restores a picture, `solve` any ill-posed t-product problem, and `trestore.tensor` holds
-the algebra. Everything that is not named here is private.
+`deblur` restores a picture and `deblur_file` a file; `estimate_blur` finds a blur to use again.
+`solve` is for any ill-posed t-product problem, and `trestore.tensor` holds the algebra. Everything
+that is not named here is private.
 """
 
 from importlib import import_module
@@ -11,14 +12,27 @@ from trestore.errors import InputError, OptionError, TrestoreError
 
 if TYPE_CHECKING:
     from trestore import tensor
-    from trestore.restore.api import deblur
+    from trestore.jobs.api import deblur, estimate_blur
+    from trestore.jobs.file_api import deblur_file
     from trestore.restore.paper.api import solve
     from trestore.restore.report.result import Result
 
-__all__ = ["InputError", "OptionError", "Result", "TrestoreError", "deblur", "solve", "tensor"]
+__all__ = [
+    "InputError",
+    "OptionError",
+    "Result",
+    "TrestoreError",
+    "deblur",
+    "deblur_file",
+    "estimate_blur",
+    "solve",
+    "tensor",
+]
 
 _HOMES = {
-    "deblur": "restore.api",
+    "deblur": "jobs.api",
+    "deblur_file": "jobs.file_api",
+    "estimate_blur": "jobs.api",
     "solve": "restore.paper.api",
     "Result": "restore.report.result",
 }

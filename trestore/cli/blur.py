@@ -15,7 +15,7 @@ from trestore.jobs.request import Request
 from trestore.jobs.sources import STREAM, Source
 from trestore.jobs.tasks import names_folder, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable
-from trestore.media.images.table import is_image, is_image_suffix, is_video, split_name
+from trestore.media.images.table import is_image, is_image_suffix, is_pdf, is_video, split_name
 
 _ENDING = "_blurred"
 
@@ -53,7 +53,9 @@ def _is_clip(name: str, output: str) -> bool:
     if name == STREAM or not os.path.isfile(name):
         return False
     head = Source(name).head()
-    return is_video(head) or not (is_image(head) or is_image_suffix(split_name(Path(output))[1]))
+    return is_video(head) or not (
+        is_image(head) or is_pdf(head) or is_image_suffix(split_name(Path(output))[1])
+    )
 
 
 def _blur_image(name: str, output: str, request: Request, psf: Path | None) -> dict[str, Any]:

@@ -9,11 +9,13 @@ import click
 
 from trestore.cli.help import GroupedCommand
 from trestore.cli.options import FILES, RESTORE, build_request, with_options
+from trestore.cli.parameters import Variation
 from trestore.cli.progress import Progress
 from trestore.cli.report import json_line, show_error, show_report, show_warning
 from trestore.cli.tables import csv_table, text_table
 from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.jobs.sources import COMPARED, STREAM, Source
+from trestore.jobs.sweep import VARIED, Sweep, trial_name
 from trestore.jobs.tasks import names_folder
 from trestore.media.files import check_not_inputs, check_writable, write_atomically
 from trestore.media.images.table import output_format
@@ -23,7 +25,7 @@ from trestore.solvers.methods import find_method
 _USUAL = "tAT,G-tAT,tGKT,tikhonov,tv,patch,photon"
 _PAPERS = "tAT,nested-tAT,G-tAT,GG-tAT,tGMRES,G-tGMRES"
 _SEARCH = 0.1  # the share of the progress that goes to finding the blur
-_SHARED = [name for name in RESTORE if name not in ("method", "all_in_focus")]
+_SHARED = [name for name in RESTORE if name != "method"]
 
 
 @click.command(cls=GroupedCommand)
@@ -31,21 +33,34 @@ _SHARED = [name for name in RESTORE if name not in ("method", "all_in_focus")]
 @click.option("-o", "--output", metavar="OUT", help="The picture [NAME_compared.png].")
 @click.option(
     "--methods",
+    "--method",
+    "methods",
     metavar="A,B,...",
     help=f"The methods [those of {_USUAL} that suit; with --paper, the paper's].",
 )
+@click.option(
+    "--vary",
+    "sweep",
+    type=Variation(),
+    metavar="NAME=A,B,C",
+    help=f"Instead, one method with these values of {', '.join(VARIED[:-1])} or {VARIED[-1]}.",
+)
 @with_options(*_SHARED, "reference", "max_pixels")
-@click.option("--json", is_flag=True, help="Print one line of JSON for each method.")
+@click.option("--json", is_flag=True, help="Print one line of JSON for each trial.")
 @click.option("--csv", is_flag=True, help="Print the table as CSV.")
 @with_options("quiet")
-def compare(name: str, output: str | None, methods: str | None, **values: Any) -> int:
-    """Run several methods on one problem; print a table and write a side-by-side picture.
+def compare(
+    name: str, output: str | None, methods: str | None, sweep: Sweep | None, **values: Any
+) -> int:
+    """Try several methods, or several strengths, on one picture; print a table and write a sheet.
 
     Quality is scored with --simulate or --reference; with neither, the table shows only how well
     each result fits the input. An option such as --reg goes to the methods that honour it.
 
     \b
     Examples:
+      trestore compare photo.jpg --vary strength=0.7,1,1.5
+      trestore compare plate.jpg --motion 20,45 --vary length=18,20,22,24
       trestore compare sharp.png --simulate --sigma 2 --noise-level 0.01
       trestore compare blurred.png --reference sharp.png --methods tAT,tv,patch --csv
       trestore compare sharp.png --simulate --paper --reg L1 -o table.png
@@ -54,8 +69,10 @@ def compare(name: str, output: str | None, methods: str | None, **values: Any) -
         raise OptionError("--json and --csv conflict; give only one")
     if name != STREAM and os.path.isdir(name):
         raise OptionError(f"{name} is a folder; `trestore compare` takes one file")
-    request = build_request(values)
-    trials = _trials(methods, request.options)
+    request = build_request(values | _swept(methods, sweep, values))
+    options, trials = request.options, [] if sweep else _trials(methods, request.options)
+    if sweep:
+        request = replace(request, options=sweep.base(options))
     source = Source(name)
     target = _target(source, output, values)
 
@@ -63,9 +80,11 @@ def compare(name: str, output: str | None, methods: str | None, **values: Any) -
     from trestore.progress import span
 
     try:
-        comparison = Comparison(source, request)
+        comparison = Comparison(source, request, sweep)
         with Progress("compare", values["quiet"]) as progress:
-            if methods is None:
+            if sweep:
+                trials = comparison.swept(options, span(progress, 0, _SEARCH))
+            elif methods is None:
                 trials = comparison.fitting(trials, span(progress, 0, _SEARCH))
             reports = comparison.run(trials, span(progress, _SEARCH, 1 - _SEARCH))
     except InputError as error:
@@ -78,6 +97,19 @@ def compare(name: str, output: str | None, methods: str | None, **values: Any) -
         report["output"] = str(target) if target else None
     _show(reports, solved, values)
     return int(len(solved) < len(reports))
+
+
+def _swept(methods: str | None, sweep: Sweep | None, values: dict[str, Any]) -> dict[str, Any]:
+    """The one method of a sweep, and its first value."""
+    if not sweep and values["all_in_focus"]:
+        raise OptionError("--all-in-focus is the network's, so here it only applies with --vary")
+    if sweep and methods and "," in methods:
+        raise OptionError("--vary takes one method; name only one, or none for the automatic one")
+    return (
+        {"method": "auto" if methods is None else methods.strip(), **sweep.first(values)}
+        if sweep
+        else {}
+    )
 
 
 def _trials(methods: str | None, options: Options) -> list[Options]:
@@ -119,10 +151,10 @@ def _target(source: Source, output: str | None, values: dict[str, Any]) -> Path 
 def _show(reports: list[dict], solved: list[dict], values: dict[str, Any]) -> None:
     for report in reports:
         if "error" in report:
-            show_error(f"{report['method']}: {report['error']}", report["input"])
+            show_error(f"{trial_name(report)}: {report['error']}", report["input"])
     if not values["quiet"]:
         for warning in dict.fromkeys(text for report in solved for text in report["warnings"]):
-            methods = ", ".join(r["method"] for r in solved if warning in r["warnings"])
+            methods = ", ".join(trial_name(r) for r in solved if warning in r["warnings"])
             show_warning(warning, methods)
     if values["json"]:
         click.echo("\n".join(map(json_line, reports)))

@@ -8,11 +8,12 @@ from typing import Any
 import click
 
 from trestore.cli.help import GroupedCommand
-from trestore.cli.options import FILES, RESTORE, RUN, build_request, with_options
+from trestore.cli.options import FILES, RESTORE, RUN, WRITING, build_request, with_options
 from trestore.cli.progress import Progress
-from trestore.cli.report import show_report, show_warning
+from trestore.cli.report import show_report, warn_of_other_files
 from trestore.errors import OptionError
-from trestore.jobs.sources import STREAM, passed_over
+from trestore.jobs.outputs import Wanted
+from trestore.jobs.sources import STREAM
 from trestore.jobs.tasks import Task, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable, identity
 
@@ -25,34 +26,37 @@ from trestore.media.files import check_not_inputs, check_writable, identity
     metavar="OUT",
     help="A file, a folder, or - for stdout [NAME_restored.EXT beside the input].",
 )
-@with_options(*RESTORE, "float", *RUN)
+@with_options(*RESTORE, *WRITING, *RUN)
 @click.option(
     "--report",
     metavar="FILE.html",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Also write a page with a before/after slider, the kernel and the residuals.",
+    help="Also write a page with a before/after slider that zooms, the kernel and the residuals.",
 )
 def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **values: Any) -> int:
-    """Restore blurred images: files, folders, or - for stdin.
+    """Restore blurred images and scanned PDFs: files, folders, or - for stdin.
 
     The blur and the noise are estimated unless you give them. Depth, pages, alpha and metadata
-    are kept; JPEG and other lossy inputs give a PNG.
+    are kept; JPEG and other lossy inputs give a PNG, unless you give --format.
 
     \b
     Examples:
       trestore deblur photo.jpg
+      trestore deblur photos/ --format same --skip-unchanged
+      trestore deblur party.jpg --region 840,300,400,400
       trestore deblur scan.tif --sigma 2 --method tAT -o sharp.tif
       trestore deblur shaken.jpg --report shaken.html
       trestore deblur photos/ -o restored/ --jobs 4 --skip-existing --json
       trestore deblur sharp.png --simulate --paper --sigma 3 --band 9
     """
+    wanted = Wanted(values["format"], values["quality"], values["float"])
     request = build_request(values, views=report is not None)
     given = [values[name] for name in (*FILES, "reference")]
-    tasks = plan_tasks(inputs, output, given, values["skip_existing"], floating=request.as_float)
+    tasks = plan_tasks(inputs, output, given, values["skip_existing"], wanted=wanted)
     if report:
         _check_report(report, tasks, given)
     if not values["quiet"]:
-        _count_skipped(inputs)
+        warn_of_other_files(inputs)
     piped = any(task.output == STREAM for task in tasks) or output == STREAM
 
     from trestore.jobs.batch import restore_batch
@@ -70,14 +74,6 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
 
         write_page(report, outcomes, ["trestore", *sys.argv[1:]])
     return int(any("error" in outcome.report for outcome in outcomes))
-
-
-def _count_skipped(inputs: tuple[str, ...]) -> None:
-    for name in inputs:
-        if skipped := [Path(path).name for path in passed_over(name)]:
-            count = "1 file" if len(skipped) == 1 else f"{len(skipped)} files"
-            names = ", ".join(skipped[:3]) + ", ..." * (len(skipped) > 3)
-            show_warning(f"skipped {count} without the ending of an image: {names}", name)
 
 
 def _check_report(report: Path, tasks: list[Task], given: list[Path | None]) -> None:

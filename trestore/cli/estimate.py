@@ -1,5 +1,7 @@
 """`trestore estimate`."""
 
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +10,13 @@ import click
 from trestore.cli.help import GroupedCommand
 from trestore.cli.options import build_request, with_options
 from trestore.cli.progress import Progress
-from trestore.cli.report import show_report
+from trestore.cli.report import show_messages, show_report, show_warning, warn_of_other_files
+from trestore.cli.tables import VerdictTable
 from trestore.errors import OptionError
-from trestore.jobs.failures import explain
+from trestore.jobs.request import KernelFiles
 from trestore.jobs.sources import Source, find_sources
 from trestore.media.files import check_not_inputs, check_writable
+from trestore.restore.options import check_quick
 
 #: Formats with enough levels for a kernel's faint taps.
 _KERNEL_SUFFIXES = (".npy", ".png", ".tif", ".tiff", ".fits", ".pgm", ".pfm")
@@ -20,7 +24,9 @@ _KERNEL_SUFFIXES = (".npy", ".png", ".tif", ".tiff", ".fits", ".pgm", ".pfm")
 
 @click.command(cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@with_options("estimate", "kernel_size", "uniform", "linear_light", "region")
+@click.option("--quick", is_flag=True, help="Only say whether, and how much, each one is blurred.")
+@with_options("region", "all_in_focus", "method", "estimate", "kernel_size", "uniform")
+@with_options("mask", "linear_light")
 @click.option(
     "--save-psf",
     metavar="FILE",
@@ -33,44 +39,71 @@ _KERNEL_SUFFIXES = (".npy", ".png", ".tif", ".tiff", ".fits", ".pgm", ".pfm")
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write the kernels for --psf-grid: all of a blur that varies over the frame.",
 )
-@with_options("max_pixels", "json", "quiet")
-def estimate(
-    inputs: tuple[str, ...], save_psf: Path | None, save_psf_grid: Path | None, **values: Any
-) -> int:
-    """Print the blur and noise found in images, and the options that repeat them.
+@click.option("--csv", is_flag=True, help="Print a table with a row for each input.")
+@with_options("max_pixels", "jobs", "json", "quiet")
+def estimate(inputs: tuple[str, ...], quick: bool, **values: Any) -> int:
+    """Say which images are blurred; print the blur and noise, and the options that repeat them.
 
     \b
     Examples:
+      trestore estimate photos/ --quick
+      trestore estimate photos/ --quick --csv > photos.csv
       trestore estimate photo.jpg
-      trestore estimate photos/ --json
       trestore estimate first.jpg --estimate shake --save-psf kernel.npy
       trestore deblur burst/ --psf kernel.npy
       trestore estimate wall.jpg --save-psf-grid lens.npy
     """
-    request = build_request(values)
-    sources = find_sources(inputs)
-    if save_psf:
-        _check_kernel_file("--save-psf", save_psf, _KERNEL_SUFFIXES, sources)
-    if save_psf_grid:
-        _check_kernel_file("--save-psf-grid", save_psf_grid, (".npy",), sources)
-    if save_psf and save_psf_grid and save_psf.resolve() == save_psf_grid.resolve():
-        raise OptionError("--save-psf and --save-psf-grid name the same file; give two names")
+    files = KernelFiles(values["save_psf"], values["save_psf_grid"], values["mask"])
+    if values["json"] and values["csv"]:
+        raise OptionError("--json and --csv conflict; give only one")
+    if quick and files.saved:
+        raise OptionError("--quick gives only the verdict, and finds no kernel to save; drop one")
+    request, sources = build_request(values), find_sources(inputs)
+    if quick:
+        check_quick(request.options)
+    _check_kernel_files(files, sources)
+    if not values["quiet"]:
+        warn_of_other_files(inputs)
 
-    from trestore.jobs.estimation import estimate_image
-    from trestore.progress import span
+    from trestore.jobs.survey import survey
 
-    failed = False
+    failed, show = False, _shown(quick, values)
     with Progress("estimate", values["quiet"]) as progress:
-        for done, source in enumerate(sources, 1):
-            try:
-                advance = span(progress, (done - 1) / len(sources), 1 / len(sources))
-                report = estimate_image(source, request, save_psf, save_psf_grid, advance)
-            except Exception as error:  # whatever it is, the other inputs are still done
-                report, failed = {"input": source.name, "error": explain(error)}, True
-            progress(done / len(sources))
-            with progress.hidden():
-                show_report(report, values["json"], values["quiet"])
+        reports = survey(sources, request, files, quick, values["jobs"], progress)
+        with closing(reports):
+            for report in reports:
+                failed |= "error" in report
+                with progress.hidden():
+                    show(report)
     return int(failed)
+
+
+def _shown(quick: bool, values: dict[str, Any]) -> Callable[[dict], None]:
+    """How each report is shown. A table's heading is printed here."""
+    quiet = values["quiet"]
+    if not values["csv"] and (values["json"] or quiet or not quick):
+        return lambda report: show_report(report, values["json"], quiet)
+    table = VerdictTable(quick, values["csv"])
+    click.echo(table.heading())
+
+    def show(report: dict) -> None:
+        show_messages(report, quiet)
+        if "skipped" in report and not quiet:
+            show_warning(f"skipped, {report['skipped']}", report["input"])
+        if "verdict" in report or (values["csv"] and "error" in report):
+            click.echo(table.row(report))
+
+    return show
+
+
+def _check_kernel_files(files: KernelFiles, sources: list[Source]) -> None:
+    if files.psf:
+        _check_kernel_file("--save-psf", files.psf, _KERNEL_SUFFIXES, sources)
+    if files.grid:
+        _check_kernel_file("--save-psf-grid", files.grid, (".npy",), sources)
+    if files.psf and files.grid and files.psf.resolve() == files.grid.resolve():
+        raise OptionError("--save-psf and --save-psf-grid name the same file; give two names")
+    check_not_inputs(filter(None, (files.psf, files.grid)), [files.mask])
 
 
 def _check_kernel_file(

@@ -11,7 +11,7 @@ _GROUPS = {
     "Microscope stacks and measurements": "optics na wavelength immersion voxel float",
     "The solver": "nonnegative reg rule mu eta max_steps",
     "Experiments": "reference simulate seed paper",
-    "Batches and scripts": "jobs scheduler skip_existing json quiet max_memory max_pixels",
+    "Batches and scripts": "jobs scheduler skip_existing json csv quiet max_memory max_pixels",
 }
 
 

@@ -14,11 +14,11 @@ import click
 
 #: Command NAME is the function NAME of trestore.cli.NAME, imported only when it is asked for.
 _COMMANDS = {
-    "deblur": "Restore images: files or folders.",
+    "deblur": "Restore images and scanned PDFs: files or folders.",
     "video": "Restore a video clip.",
     "blur": "Make a blurred, noisy image or clip from a sharp one.",
-    "estimate": "Print the blur and noise found in images.",
-    "compare": "Run several methods on one problem: a table and a picture.",
+    "estimate": "Say which images are blurred, and print the blur and noise found.",
+    "compare": "Try several methods or strengths on one picture: a table and a sheet.",
 }
 _INTERRUPTED = 130
 

@@ -11,6 +11,7 @@ from trestore.cli.parameters import Box, Numbers, Size, Word
 from trestore.errors import OptionError
 from trestore.jobs.request import Request, reading_memory
 from trestore.jobs.sources import Source
+from trestore.media.images.table import FORMAT_WORDS
 from trestore.media.limits import MAX_PIXELS
 from trestore.restore.options import CHOICES, Options, flag
 from trestore.solvers.methods import METHODS
@@ -86,6 +87,14 @@ _TABLE = {
     "jobs": _value(click.IntRange(1, 1024), "N", "Work on N pieces at once."),
     "scheduler": _value(str, "ADDRESS", "Spread the work over this Dask cluster."),
     "float": _switch("Write float32 in the input's units, unclipped."),
+    "format": {
+        "type": Word(FORMAT_WORDS),
+        "help": "Format of the outputs that -o does not name; same keeps a JPEG's own quality.",
+    },
+    "quality": _value(
+        click.IntRange(1, 100), "Q", "Quality of a JPEG, WebP, AVIF, JPEG XL or PDF."
+    ),
+    "skip_unchanged": _switch("Write nothing for a picture from which nothing was removed."),
     "skip_existing": _switch("Leave an input alone if its output exists."),
     "json": _switch("Report as one line of JSON for each input."),
     "quiet": _switch("No text report, progress or warnings; errors only."),
@@ -97,8 +106,10 @@ BLUR = ("sigma", "band", "disk", "motion", "psf")
 FILES = ("psf", "psf_grid", "mask")
 #: Every option that is a field of `Options`.
 RESTORE = tuple(name for name in _TABLE if name in {field.name for field in fields(Options)})
+#: How still pictures are written.
+WRITING = ("format", "quality", "float", "skip_unchanged")
 #: What a command that restores files takes beside those.
-RUN = tuple(name for name in _TABLE if name not in (*RESTORE, "float"))
+RUN = tuple(name for name in _TABLE if name not in (*RESTORE, *WRITING))
 
 
 def with_options(*names: str) -> Callable[[Callable], Callable]:
@@ -135,4 +146,5 @@ def build_request(values: Mapping[str, Any], views: bool = False) -> Request:
     """`build_options`, with what the image jobs need besides."""
     options, path = build_options(values), values.get("reference")
     reference = Source(str(path)).rereadable() if path else None
-    return Request(options, reference, values["max_pixels"], views, bool(values.get("float")))
+    floating, skip = bool(values.get("float")), bool(values.get("skip_unchanged"))
+    return Request(options, reference, values["max_pixels"], views, floating, skip_unchanged=skip)

@@ -1,7 +1,6 @@
 """The HTML report: one page that needs no other file."""
 
 import base64
-import io
 import os
 import shlex
 from collections.abc import Mapping, Sequence
@@ -16,12 +15,13 @@ from PIL import Image
 
 from trestore.cli.chart import residual_chart
 from trestore.cli.kernels_view import kernels_over, widths_over
-from trestore.cli.report import printable, report_rows
-from trestore.jobs.image import Outcome
+from trestore.cli.report import printable, report_rows, size_text
+from trestore.jobs.outcome import Outcome
 from trestore.media.files import write_atomically
-from trestore.media.images.views import projections
+from trestore.media.images.views import Embedded, projections
 
 _LEAST_SIDE = 640  # smaller pictures are shown enlarged, by a whole factor
+_ORIGIN = {"input_sha256": "input SHA-256", "version": "trestore version"}
 
 
 def write_page(target: Path, outcomes: Sequence[Outcome], command: Sequence[str]) -> None:
@@ -41,6 +41,7 @@ def section(
     report: Mapping[str, Any], rows: Sequence[tuple[str, str]], sliders: str, figures: str
 ) -> str:
     """`sliders` and `figures` are HTML; the report and the rows of its table are text."""
+    rows = [*rows, *((label, report[key]) for key, label in _ORIGIN.items() if report.get(key))]
     table = "".join(f"<tr><th>{label}</th><td>{_text(text)}</td></tr>" for label, text in rows)
     warnings = "".join(map(_warning, report["warnings"]))
     return (
@@ -50,27 +51,27 @@ def section(
 
 
 def _image_section(outcome: Outcome) -> str:
-    report, record = outcome.report, outcome.record
+    report, record, view = outcome.report, outcome.record, outcome.view
     if record is None:
         reason = report.get("error") or f"Skipped: {report['skipped']}"
         return f"<section>{_heading(report)}{_warning(reason)}</section>"
     blur = record.blur
     blurs = blur.channels or [own for _, own in blur.regions] or [blur]
     figures = [_kernel(own.kernel) for own in blurs if own.kind != "local"]
-    if blur.width_map is not None and outcome.views and not blur.regions:
-        image = widths_over(outcome.views[0][1], blur.width_map)
+    if blur.width_map is not None and view and not blur.regions:
+        image = widths_over(view.overview, blur.width_map)
         figures.append(
             f'<figure><img class="field" alt="map of the blur" src="{_data_uri(image)}">'
             "<figcaption>The map of the blur: its widest σ, in pixels.</figcaption></figure>"
         )
-    if blur.grid is not None and outcome.views and not blur.regions:
-        image = kernels_over(outcome.views[0][1], blur.grid)
+    if blur.grid is not None and view and not blur.regions:
+        image = kernels_over(view.overview, blur.grid)
         figures.append(
             f'<figure><img class="field" alt="kernels" src="{_data_uri(image)}">'
             "<figcaption>The kernels over the frame, enlarged.</figcaption></figure>"
         )
-    rows = [("output", report["output"]), *report_rows(report)]
-    sliders = "".join(slider(*view) for view in outcome.views)
+    rows = [("output", report["output"] or f"none: {report['skipped']}"), *report_rows(report)]
+    sliders = slider(view.caption, view.before, view.after) if view else ""
     return section(report, rows, sliders, "".join(figures) + residual_chart(record.runs))
 
 
@@ -82,26 +83,33 @@ def _warning(text: str) -> str:
     return f'<p class="warning">{_text(text)}</p>'
 
 
-def slider(caption: str, before: Image.Image, after: Image.Image) -> str:
+def slider(caption: str, before: Image.Image | Embedded, after: Image.Image | Embedded) -> str:
+    width, height = before.size
     zoom = max(_LEAST_SIDE // max(before.size), 1)
-    style = f"width:{zoom * before.width}px" + (";image-rendering:pixelated" if zoom > 1 else "")
+    style = f"--width:{zoom * width}px;--aspect:{width / height:.6g}"
+    lossy = isinstance(before, Embedded) and before.format == "jpeg"
+    notes = [caption, "Shown as a JPEG of high quality" * lossy]
     return (
-        f'<figure><div class="slider" style="{style}">'
-        f'<img alt="after" src="{_data_uri(after)}">'
-        f'<img alt="before" class="before" src="{_data_uri(before)}">'
+        f'<figure class="viewer" style="{style}{";image-rendering:pixelated" * (zoom > 1)}">'
+        '<div class="slider" tabindex="0">'
+        f'<div><img alt="after" src="{_data_uri(after)}"></div>'
+        f'<div class="before"><img alt="before" src="{_data_uri(before)}"></div></div>'
+        '<div class="controls">'
         '<input type="range" min="0" max="100" step="0.5" value="50" aria-label="before or after">'
-        f"</div><figcaption>{caption and caption + '. '}Before on the left, after on the right; "
-        "drag to compare.</figcaption></figure>"
+        '<button type="button" aria-pressed="false">Zoom 1:1</button></div>'
+        f"<figcaption>{''.join(f'{note}. ' for note in notes if note)}Before on the left, after on "
+        "the right; drag the line to compare. Click a place to see it at 1:1, then drag to move "
+        "about.</figcaption></figure>"
     )
 
 
 def _kernel(kernel: np.ndarray) -> str:
-    size = " × ".join(map(str, kernel.shape[::-1]))
-    caption = f"The kernel, {size} pixels."
+    size = size_text(kernel.shape)
+    caption = f"The kernel, {size}."
     shown = (kernel / kernel.max()).clip(0)
     if kernel.ndim == 3:  # the cone of haze is a thousand times fainter than the focus
         shown = projections(shown, 1) ** (1 / 3)
-        caption = f"The kernel, {size} voxels, from above and from the side (cube root)."
+        caption = f"The kernel, {size}, from above and from the side (cube root)."
     image = Image.fromarray(np.rint(255 * shown).astype(np.uint8))
     return (
         f'<figure><img class="kernel" alt="kernel" src="{_data_uri(image)}">'
@@ -109,10 +117,9 @@ def _kernel(kernel: np.ndarray) -> str:
     )
 
 
-def _data_uri(image: Image.Image) -> str:
-    buffer = io.BytesIO()
-    image.save(buffer, "PNG", compress_level=3)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+def _data_uri(image: Image.Image | Embedded) -> str:
+    own = image if isinstance(image, Embedded) else Embedded.of(image)
+    return f"data:image/{own.format};base64,{base64.b64encode(own.content).decode()}"
 
 
 def _text(value: object) -> str:

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from trestore.jobs.sweep import MOST_VALUES, VARIED, Sweep
+
 
 class Numbers(click.ParamType):
     """One number, or several with commas between them."""
@@ -30,6 +32,22 @@ class Box(click.ParamType):
                 f"{value!r} is not X,Y,W,H in whole pixels, such as 40,60,200,150", param, ctx
             )
         return tuple(map(int, value.split(",")))
+
+
+class Variation(click.ParamType):
+    """NAME=A,B,C."""
+
+    name = "variation"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name, _, listed = value.partition("=")
+        if (name := name.strip().lower()) not in VARIED or not listed:
+            self.fail(f"{value!r} is not NAME=A,B,C with one of {', '.join(VARIED)}", param, ctx)
+        numbers = Numbers().convert(listed, param, ctx)
+        values = tuple(dict.fromkeys(numbers)) if isinstance(numbers, tuple) else (numbers,)
+        if len(values) > MOST_VALUES:
+            self.fail(f"a sheet has room for {MOST_VALUES} values, not {len(values)}", param, ctx)
+        return Sweep(name, values)
 
 
 class Size(click.ParamType):

@@ -3,11 +3,16 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
+from trestore.jobs.sources import passed_over
+
 _LISTED = 6  # longer lists are summarised
+_SIZES = ("shape", "nodes")
+_NO_PARAMETERS = ("kind", "estimated", "region", "verdict", "blur_width", "blurred_share")
 
 
 def show_report(
@@ -17,15 +22,27 @@ def show_report(
 
     A report with `error` is a failure. `stderr` is for when stdout carries the picture.
     """
+    show_messages(report, quiet)
+    if as_json:
+        click.echo(json_line(report), err=stderr)
+    elif not quiet and "error" not in report:
+        click.echo(text_report(report), err=stderr)
+
+
+def show_messages(report: Mapping[str, Any], quiet: bool) -> None:
     if "error" in report:
         show_error(report["error"], report["input"])
     if not quiet:
         for warning in report.get("warnings", ()):
             show_warning(warning, report["input"])
-    if as_json:
-        click.echo(json_line(report), err=stderr)
-    elif not quiet and "error" not in report:
-        click.echo(text_report(report), err=stderr)
+
+
+def warn_of_other_files(inputs: Sequence[str]) -> None:
+    for name in inputs:
+        if skipped := [Path(path).name for path in passed_over(name)]:
+            count = "1 file" if len(skipped) == 1 else f"{len(skipped)} files"
+            names = ", ".join(skipped[:3]) + ", ..." * (len(skipped) > 3)
+            show_warning(f"skipped {count} without the ending of an image: {names}", name)
 
 
 def show_error(message: str, name: object = None) -> None:
@@ -57,17 +74,22 @@ def text_report(report: Mapping[str, Any]) -> str:
 
 def report_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     """(label, text) for each entry that the report has."""
-    rows = [(key, str(report[key])) for key in ("method", "frames", "pages") if key in report]
-    if "channel_blurs" in report:
+    rows = [("verdict", _verdict_text(report))] if "verdict" in report else []
+    rows += [(key, str(report[key])) for key in ("method", "frames", "pages") if key in report]
+    if any("blur" in picture for picture in report.get("pictures", ())):
+        rows += [(f"blur, page {own['page']}", _picture_text(own)) for own in report["pictures"]]
+    elif "channel_blurs" in report:
         blurs = enumerate(report["channel_blurs"], 1)
         rows += [(f"blur, channel {number}", _blur_text(blur)) for number, blur in blurs]
     elif "regions" in report.get("blur", ()):
-        for blur in report["blur"]["regions"]:
-            rows.append(("blur", f"in {','.join(map(str, blur['region']))}: {_blur_text(blur)}"))
+        rows += [("blur", text) for text in _region_texts(report["blur"])]
     elif "blur" in report:
         rows.append(("blur", _blur_text(report["blur"])))
     if report.get("learned"):
-        rows.append(("learned", "a trained network made pixels; not for evidence or measurement"))
+        made = "would make" if "verdict" in report else "made"
+        rows.append(
+            ("learned", f"a trained network {made} pixels; not for evidence or measurement")
+        )
     if report.get("linear_light"):
         rows.append(("light", "linear (the tone curve was undone first)"))
     if report.get("camera", {}).get("gain"):
@@ -103,6 +125,28 @@ def summarise(values: Sequence[float | None]) -> str:
     return f"{least if least == most else f'{least} to {most}'} in {len(values)} solves"
 
 
+def size_text(shape: Sequence[int]) -> str:
+    """Of (planes ×) rows × columns, in the order in which pictures are measured."""
+    axes = ("width", "height", "depth")[: len(shape)]
+    return f"{' x '.join(map(str, shape[::-1]))} ({' x '.join(axes)})"
+
+
+def _verdict_text(report: Mapping[str, Any]) -> str:
+    if not report["blur_width"]:
+        return report["verdict"]
+    width, share = report["blur_width"], 100 * report["blurred_share"]
+    return f"{report['verdict']}: sigma {width:.2f} pixels, in {share:.0f} % of the frame"
+
+
+def _picture_text(picture: Mapping[str, Any]) -> str:
+    return "; ".join(_region_texts(picture["blur"]) or [_blur_text(picture["blur"])])
+
+
+def _region_texts(blur: Mapping[str, Any]) -> list[str]:
+    regions = blur.get("regions", ())
+    return [f"in {','.join(map(str, own['region']))}: {_blur_text(own)}" for own in regions]
+
+
 def _score_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     if report["psnr"] is None:
         fit = "(fit of the re-blurred result to the input; not a measure of quality)"
@@ -119,18 +163,17 @@ def _score_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def _blur_text(blur: Mapping[str, Any]) -> str:
     parameters = [
-        f"{name} {_parameter_text(value)}"
+        f"{name} {size_text(value) if name in _SIZES else _parameter_text(value)}"
         for name, value in blur.items()
-        if name not in ("kind", "estimated", "region")
+        if name not in _NO_PARAMETERS
     ]
     return ", ".join([blur["kind"], *parameters]) + _mark(blur, "estimated")
 
 
 def _parameter_text(value: Any) -> str:
     if isinstance(value, list | tuple):
-        if any(isinstance(entry, list) for entry in value):
-            return " and ".join(",".join(map(_parameter_text, entry)) for entry in value)
-        return " x ".join(map(_parameter_text, value))
+        nested = any(isinstance(entry, list) for entry in value)
+        return (" and " if nested else ",").join(map(_parameter_text, value))  # as in the options
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

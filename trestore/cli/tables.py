@@ -1,17 +1,19 @@
-"""The table of `trestore compare`, as text and as CSV."""
+"""The tables of `trestore compare` and `trestore estimate`, as text and as CSV."""
 
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from trestore.cli.report import printable, summarise, text_report
+from trestore.jobs.sweep import trial_name
 
 _CSV_COLUMNS = (
     *("input", "method", "steps", "mu", "stop", "psnr", "relative_error", "ssim", "input_psnr"),
     *("fit_psnr", "fit_relative_error", "seconds"),
 )
-_HEADING_KEYS = ("input", "output", "blur", "noise_std", "noise_estimated")
+_VERDICT_COLUMNS = ("input", "verdict", "blur_width", "blurred_share")
 # (key, title, format)
 _QUALITY = [
     ("psnr", "PSNR", ".2f"),
@@ -25,15 +27,26 @@ def text_table(reports: Sequence[Mapping[str, Any]]) -> str:
     first = reports[0]
     scored = first["psnr"] is not None
     columns = [*(_QUALITY if scored else _FIT), ("seconds", "time (s)", ".2f")]
-    rows = [["method", "steps", "mu", *(title for _, title, _ in columns)]]
+    varied = next(iter(first.get("vary", ())), None)
+    rows = [["trial" if varied else "method", "steps", "mu", *(title for _, title, _ in columns)]]
     if scored:
         before = f"{first['input_psnr']:.2f}", f"{first['input_relative_error']:.4f}"
         rows.append(["(input)", "", "", *before, "", ""])
     for report in reports:
         figures = (format(report[key], layout) for key, _, layout in columns)
-        rows.append([report["method"], *map(summarise, (report["steps"], report["mu"])), *figures])
+        rows.append(
+            [trial_name(report), *map(summarise, (report["steps"], report["mu"])), *figures]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [text_report({key: first[key] for key in _HEADING_KEYS}), ""]
+    shared = ["input", "output", "learned", *["method"] * bool(varied)]
+    shared += ["blur"] * (varied in (None, "strength")) + ["noise_std", "noise_estimated"] * (
+        not varied
+    )
+    heading = {key: first[key] for key in shared}
+    heading["learned"] = any(report["learned"] for report in reports)
+    if varied in ("length", "angle"):  # the other one is the same in all
+        heading["blur"] = {k: v for k, v in first["blur"].items() if k not in (varied, "regions")}
+    lines = [text_report(heading), ""]
     lines += [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     ]
@@ -43,10 +56,40 @@ def text_table(reports: Sequence[Mapping[str, Any]]) -> str:
 
 
 def csv_table(reports: Sequence[Mapping[str, Any]]) -> str:
+    """The option that varies, if any, is a last column."""
+    varied = list(reports[0].get("vary", ())) if reports else []
+    rows = [[*map(r.get, _CSV_COLUMNS), *r.get("vary", {}).values()] for r in reports]
+    return "".join(f"{line}\n" for line in [",".join([*_CSV_COLUMNS, *varied]), *map(_csv, rows)])
+
+
+@dataclass(frozen=True)
+class VerdictTable:
+    """Printed row by row. As text the name comes last, so that `sort` can count the columns."""
+
+    quick: bool
+    as_csv: bool
+
+    def heading(self) -> str:
+        if self.as_csv:
+            return ",".join(self._columns)
+        return f"{'verdict':<14} {'width':>6} {'share':>6}  input"
+
+    def row(self, report: Mapping[str, Any]) -> str:
+        if self.as_csv:
+            entries = {**report, "blur": report.get("blur", {}).get("kind")}
+            return _csv([entries.get(key) for key in self._columns])
+        figures = f"{report['blur_width']:6.2f} {report['blurred_share']:6.2f}"
+        return f"{report['verdict']:<14} {figures}  {printable(report['input'])}"
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        more = () if self.quick else ("blur", "learned", "noise_std")
+        return (*_VERDICT_COLUMNS, *more, "error")
+
+
+def _csv(values: Sequence[Any]) -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    text.write(",".join(_CSV_COLUMNS) + "\n")
-    writer.writerows([_cell(report[key]) for key in _CSV_COLUMNS] for report in reports)
+    csv.writer(text, lineterminator="", quoting=csv.QUOTE_NONNUMERIC).writerow(map(_cell, values))
     return text.getvalue()
 
 

@@ -9,11 +9,11 @@ from functools import partial
 
 from trestore.errors import TrestoreError
 from trestore.jobs.executors import Executor, open_executor
-from trestore.jobs.failures import explain
-from trestore.jobs.image import Outcome, restore_image
+from trestore.jobs.failures import explain, report_failure
+from trestore.jobs.image import restore_image
+from trestore.jobs.outcome import Outcome
 from trestore.jobs.request import Request
 from trestore.jobs.tasks import Task
-from trestore.restore.machine import cores
 
 
 def restore_batch(
@@ -52,11 +52,7 @@ def _shared(request: Request, executor: Executor) -> Request:
     if executor.remote:  # a cluster runs one task for each of its threads
         reference = request.reference and request.reference.loaded()
         return replace(request, options=replace(options, threads=1), reference=reference)
-    if executor.workers == 1:
-        return request
-    threads = max(cores() // executor.workers, 1)
-    memory = max(request.memory() // executor.workers, 1)
-    return replace(request, options=replace(options, threads=threads, max_memory=memory))
+    return request.shared_among(executor.workers)
 
 
 def _packed(task: Task) -> Task:
@@ -79,11 +75,13 @@ def _delivered(task: Task, outcome: Outcome) -> Outcome:
             task.deliver(outcome.content)
     except TrestoreError as error:
         return _failure(task, error)
+    if "skipped" in outcome.report and task.target and task.target.is_file():
+        outcome.report["warnings"].append(f"{task.target} is from an earlier run, and stays")
     return replace(outcome, content=None)
 
 
 def _failure(task: Task, error: Exception) -> Outcome:
-    return _idle(replace(task, error=explain(error)))
+    return Outcome(report_failure(task.source, error))
 
 
 def _idle(task: Task) -> Outcome:

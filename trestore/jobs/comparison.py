@@ -1,4 +1,4 @@
-"""Several methods on one problem."""
+"""Several methods, or several values of one option, on one problem."""
 
 import math
 import time
@@ -18,11 +18,14 @@ from trestore.jobs.looks import look
 from trestore.jobs.measures import measures
 from trestore.jobs.problems import Problem, Progress, Solved, span
 from trestore.jobs.request import Request
+from trestore.jobs.scans import largest_picture
 from trestore.jobs.sources import Source
+from trestore.jobs.sweep import Sweep, trial_name
 from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
+from trestore.restore.identify.given import is_given
 from trestore.restore.intake.magnitude import exponent_of, scaled_down
 from trestore.restore.intake.validation import admitted, evened
 from trestore.restore.options import Options
@@ -34,13 +37,32 @@ _PANEL_SIDE = 1000
 
 
 class Comparison:
-    """Every method sees the same blur and, under --simulate, the same noise."""
+    """Every method sees the same blur and, under --simulate, the same noise.
 
-    def __init__(self, source: Source, request: Request) -> None:
-        self._name = source.name
-        self._problem = Problem(source, replace(request, network=False))
+    With a `sweep`, each trial is what `deblur` would do, so the network may be chosen.
+    """
+
+    def __init__(self, source: Source, request: Request, sweep: Sweep | None = None) -> None:
+        self._name, self._sweep, source = source.name, sweep, source.rereadable()
+        self._origin = source.provenance()
+        if source.is_pdf:
+            source, request = largest_picture(source, request)
+        self._problem = Problem(source, replace(request, network=sweep is not None))
         self._givens: list[tuple[str, Image]] = []
         self._results: list[tuple[str, Image]] = []
+
+    def swept(self, options: Options, progress: Progress) -> list[Options]:
+        """The sweep's trials. `options` are as the user gave them."""
+        assert self._sweep
+        found = None
+        if not is_given(self._problem.options):
+            self._problem.find_blurs(progress)
+            blur = self._problem.blur
+            if blur.kind == "motion":
+                found = blur.parameters["length"], blur.parameters["angle"]
+        return self._sweep.trials(
+            replace(options, max_memory=self._problem.options.max_memory), found
+        )
 
     def fitting(self, trials: Sequence[Options], progress: Progress) -> list[Options]:
         """The trials whose method can remove this blur, and suits this kind of picture."""
@@ -62,13 +84,18 @@ class Comparison:
 
     def run(self, trials: Sequence[Options], progress: Progress) -> list[dict]:
         """A report for each of `trials`: that of `deblur` with `ssim`, or a failure."""
-        self._problem.find_blurs()  # now, so that no method's time includes the search
-        reports = []
+        sweep, reports = self._sweep, []
+        shared = not sweep or sweep.name == "strength"
+        if shared:
+            self._problem.find_blurs()  # now, so that no trial's time includes the search
         for index, options in enumerate(trials):
+            problem = self._problem if shared else self._problem.under(options)
+            names = {"vary": {sweep.name: sweep.values[index]}} if sweep else {}
             try:
-                entries = self._trial(options, span(progress, index / len(trials), 1 / len(trials)))
+                advance = span(progress, index / len(trials), 1 / len(trials))
+                entries = self._trial(problem, options, names, advance) | self._origin
             except (TrestoreError, MemoryError) as error:
-                entries = {"method": options.method, "error": explain(error)}
+                entries = {"method": options.method, **names, "error": explain(error)}
             reports.append({"input": self._name, **entries})
         return reports
 
@@ -77,18 +104,20 @@ class Comparison:
         page = sheet(self._givens + self._results)
         return Writer(Picture([page]), output_format(suffix)).encode([page.pixels])
 
-    def _trial(self, options: Options, progress: Progress) -> dict[str, Any]:
+    def _trial(
+        self, problem: Problem, options: Options, names: dict, progress: Progress
+    ) -> dict[str, Any]:
         records, similarities, seconds = [], [], 0.0
         start = time.perf_counter()
-        for solved in self._problem.solve(options, progress):
+        for solved in problem.solve(options, progress):
             seconds += time.perf_counter() - start
             records.append(solved.record)
             if solved.truth is not None:
                 similarities += _similarities(solved)
-            if solved.part is self._problem.lead:
+            if solved.part is problem.lead:
                 shown = solved
             start = time.perf_counter()
-        report = reduce(add, records).describe() | measures(self._problem, shown)
+        report = reduce(add, records).describe() | measures(problem, shown) | names
         self._add_panels(shown, report)
         return {**report, "ssim": fmean(similarities) if similarities else None, "seconds": seconds}
 
@@ -100,7 +129,7 @@ class Comparison:
         if not self._givens:
             self._givens = [] if solved.truth is None else [panel("truth", None, solved.truth)]
             self._givens.append(panel("input", report["input_psnr"], solved.observed))
-        self._results.append(panel(report["method"], report["psnr"], solved.restored))
+        self._results.append(panel(trial_name(report), report["psnr"], solved.restored))
 
 
 def _similarities(solved: Solved) -> list[float]:

@@ -1,6 +1,17 @@
 """Putting a failure into words."""
 
+from typing import Any
+
 from trestore.errors import TrestoreError
+from trestore.jobs.sources import Source
+from trestore.media.pdf.errors import NoPictures
+
+
+def report_failure(source: Source, error: Exception) -> dict[str, Any]:
+    """A folder may well hold a PDF that is no scan, and that fails nothing."""
+    if source.listed and isinstance(error, NoPictures):
+        return {"input": source.name, "output": None, "skipped": str(error)}
+    return {"input": source.name, "error": explain(error)}
 
 
 def explain(error: Exception) -> str:

@@ -21,11 +21,6 @@ _MOST_BYTES = 2**31
 
 
 def load_kernel(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
-    """The light in an image or a stack, as displayed; what is transparent counts as black.
-
-    Colours that differ are kept as a last axis. A stack has one in any case, so that a narrow stack
-    is not taken for a colour picture.
-    """
     try:
         budget = _budget(memory)
         picture = Source(str(path.absolute())).read(budget)
@@ -36,10 +31,19 @@ def load_kernel(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
         stacks = picture.stacks()
         if len(stacks) > 1:
             raise InputError("its pages differ in size, channel or time; give one picture or stack")
-        light = np.array([_light(picture.pages[index]) for index in stacks[0]])
-        grey = from_psf(light.mean(axis=3)).kernel
+        return kernel_in([picture.pages[index] for index in stacks[0]])
     except InputError as error:
         raise InputError(f"--psf {path}: {error}") from None
+
+
+def kernel_in(pages: list[Page]) -> np.ndarray:
+    """The light in an image or a stack, as displayed; what is transparent counts as black.
+
+    Colours that differ are kept as a last axis. A stack has one in any case, so that a narrow stack
+    is not taken for a colour picture.
+    """
+    light = np.array(list(map(_light, pages)))
+    grey = from_psf(light.mean(axis=3)).kernel
     if (light == light[..., :1]).all():
         return grey[..., None] if len(grey) > 1 else grey[0]
     return light if len(light) > 1 else light[0]
@@ -66,15 +70,21 @@ def load_grid(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
 
 
 def load_mask(path: Path, memory: float = _MOST_BYTES) -> np.ndarray:
-    """Each pixel's share of the change: none where it is black or clear."""
     try:
         pages = Source(str(path.absolute())).read(_budget(memory)).pages
         if len(pages) > 1:
             raise InputError(f"it has {len(pages)} pages; give one, which serves every page")
     except InputError as error:
         raise InputError(f"--mask {path}: {error}") from None
-    light = np.abs(np.nan_to_num(pages[0].pixels).astype(np.float32)).max(axis=2)
-    return shares(light if pages[0].alpha is None else light * pages[0].alpha)
+    return mask_in(pages[0])
+
+
+def mask_in(page: Page) -> np.ndarray:
+    """Each pixel's share of the change: none where it is black or clear."""
+    if page.colour in ("cmyk", "lab"):
+        page = to_rgb(page)
+    light = np.abs(np.nan_to_num(page.pixels).astype(np.float32)).max(axis=2)
+    return shares(light if page.alpha is None or page.premultiplied else light * page.alpha)
 
 
 def _budget(memory: float) -> Budget:

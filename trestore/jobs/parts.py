@@ -14,6 +14,7 @@ from trestore.operators.kernels import Blur
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 
+_SAMPLED_PAGES = 3
 _LENGTHS = ("sigma", "band", "radius", "length", "long", "short", "fwhm")
 
 
@@ -121,7 +122,9 @@ class Mosaic(Part):
         }
         grid = None if blur.grid is None else doubled(blur.grid)
         parameters = {**blur.parameters, **lengths}
-        return replace(blur, kernel=doubled(blur.kernel), grid=grid, parameters=parameters)
+        verdict = {k: 2 * v if k == "blur_width" else v for k, v in blur.verdict.items()}
+        kernel = doubled(blur.kernel)
+        return replace(blur, kernel=kernel, grid=grid, parameters=parameters, verdict=verdict)
 
 
 def parts_of(picture: Picture, volume: bool) -> list[Part]:
@@ -134,6 +137,34 @@ def parts_of(picture: Picture, volume: bool) -> list[Part]:
         mosaic = pages[0].capture.bayer and channels == 1 and min(size) > 1
         parts.append((Stack if pages[1:] else Mosaic if mosaic else Part)(indices, pages))
     return parts
+
+
+def largest(parts: Sequence[Part]) -> Part:
+    """The first of the largest; the others may be thumbnails."""
+    return max(parts, key=lambda part: part.size)
+
+
+def alike(parts: Sequence[Part], lead: Part) -> list[Part]:
+    return [part for part in parts if _kind(part) == _kind(lead)]
+
+
+def sampled(parts: Sequence[Part], lead: Part, options: Options) -> list[np.ndarray]:
+    """A few frames like this part's, away from the ends, where a focus stack is vaguest."""
+    like = alike(parts, lead)
+    count = min(len(like), _SAMPLED_PAGES) if len(lead.pages) == 1 else 1
+    chosen = [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
+    return [part.frame(part.pixels(), options) for part in chosen]
+
+
+def check_mask(options: Options, page: Page) -> None:
+    if options.mask is not None and options.mask.shape != page.pixels.shape[:2]:
+        have, want = (f"{s[1]} x {s[0]}" for s in (options.mask.shape, page.pixels.shape))
+        raise InputError(f"the mask is {have} and the input {want}; give one of the same size")
+
+
+def _kind(part: Part) -> tuple[object, ...]:
+    page = part.page
+    return len(part.pages), page.pixels.shape, page.pixels.dtype, page.maxval, page.capture.channel
 
 
 def masked(page: Page) -> np.ndarray:

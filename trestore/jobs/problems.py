@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.jobs.parts import Part, encoding_of, masked, parts_of
+from trestore.jobs.parts import (
+    Part,
+    alike,
+    check_mask,
+    encoding_of,
+    largest,
+    masked,
+    parts_of,
+    sampled,
+)
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
 from trestore.media.images.budget import Budget
@@ -19,19 +29,17 @@ from trestore.media.images.table import Format
 from trestore.media.images.writing import writing_need
 from trestore.operators.kernels import Blur, no_blur
 from trestore.progress import Progress, span
-from trestore.restore.identify.choose import choose_blur
+from trestore.restore.arrays import SEARCH_SHARE
+from trestore.restore.identify.choose import choose_blur, reused_blur
 from trestore.restore.identify.given import asks_for_volume, is_given
 from trestore.restore.intake.encoding import in_units
-from trestore.restore.memory import OVERHEAD, check_memory, least_need, set_aside
+from trestore.restore.memory import OVERHEAD, check_memory, frame_need, least_need, set_aside
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
 from trestore.restore.report.result import Record
 from trestore.restore.simulate import degrade
 from trestore.restore.solve.assemble import restore_frames
-
-_SAMPLED_PAGES = 3
-_SEARCH = 0.4  # the share of the progress that goes to finding a blur
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +62,7 @@ class Problem:
 
     def __init__(self, source: Source, request: Request, target: Format | None = None) -> None:
         self.options = options = request.options
-        self._network = request.network
+        self._network, self._known = request.network, request.blur
         self._volume = asks_for_volume(options)
         budget = request.budget()
         self.picture = self._read(source, budget)
@@ -62,21 +70,33 @@ class Problem:
         self._blurs: dict[int, Blur] = {}
         if options.linear_light and self.main.colour in ("cmyk", "lab"):
             raise InputError("--linear-light is for grey and RGB, not CMYK or Lab; drop it")
-        if options.mask is not None and options.mask.shape != self.main.pixels.shape[:2]:
-            have, want = (f"{s[1]} x {s[0]}" for s in (options.mask.shape, self.main.pixels.shape))
-            raise InputError(f"the mask is {have} and the input {want}; give one of the same size")
+        check_mask(options, self.main)
         self._references = request.reference and self._read_references(request.reference, budget)
         self._held = self._held_beside(self.lead)
+        if request.computed:
+            self._held += sum(4 * page.pixels.size for page in self.picture.pages[1:])
         planes = len(self.lead.pages)
         shape = (planes,) * (planes > 1) + self.main.pixels.shape
         work = self._held + least_need(shape, self.main.pixels.dtype, options)
         writing = writing_need(self.picture, target, request.as_float) if target else 0
-        check_memory(max(work, OVERHEAD + writing), options)
+        writing += 4 * request.computed * sum(page.pixels.size for page in self.picture.pages)
+        viewing = self._held + _viewing_need(self.main) if request.views else 0
+        check_memory(max(work, OVERHEAD + writing, OVERHEAD + viewing), options)
+
+    def under(self, options: Options) -> Problem:
+        """The same picture, with the blur that other options give."""
+        other = copy.copy(self)
+        other.options, other._blurs = options, {}
+        return other
 
     @cached_property
     def lead(self) -> Part:
-        """The first of the largest parts; the others may be thumbnails."""
-        return max(self.parts, key=lambda part: part.size)
+        return largest(self.parts)
+
+    @property
+    def leads(self) -> list[Part]:
+        """The leading part of each channel."""
+        return list(self._leads.values())
 
     @property
     def main(self) -> Page:
@@ -114,13 +134,13 @@ class Problem:
     def solve(self, options: Options, progress: Progress | None = None) -> Iterator[Solved]:
         """Restore part by part. `options` may differ from the problem's in the method."""
         progress = progress or (lambda fraction: None)
-        searched = _SEARCH * (not self._blurs and not is_given(options))
+        searched = SEARCH_SHARE * (not (self._blurs or self._known or is_given(options)))
         self.find_blurs(span(progress, 0, searched))
         methods = {
             # Pages of one channel are to be compared, so they must not differ in method.
             channel: self.plan(options, lead).method.name
             for channel, lead in self._leads.items()
-            if options.automatic and len(self._like(lead)) > 1 and not self._volume
+            if options.automatic and len(alike(self.parts, lead)) > 1 and not self._volume
             if not (self._blurs[channel].learned or self._blurs[channel].regions)
         }
         share = (1 - searched) / len(self.parts)
@@ -162,18 +182,13 @@ class Problem:
             held += part.size * (8 + part.page.pixels[0, 0].nbytes + part.page.pixels.shape[2])
         return held
 
-    def _like(self, lead: Part) -> list[Part]:
-        return [part for part in self.parts if _kind(part) == _kind(lead)]
-
     def _samples(self, lead: Part) -> list[np.ndarray]:
-        """A few frames like this part's, away from the ends, where a focus stack is vaguest."""
-        like = self._like(lead)
-        count = min(len(like), _SAMPLED_PAGES) if len(lead.pages) == 1 else 1
-        chosen = [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
-        return [part.frame(part.pixels(), self.options) for part in chosen]
+        return sampled(self.parts, lead, self.options)
 
     def _choose_blur(self, part: Part, progress: Progress) -> Blur:
         options, encoding = part.options(self.options), encoding_of(part.page, self._network)
+        if self._known:
+            return reused_blur(self._known, part.pixels(), options, encoding)
         if is_given(options):
             return choose_blur([part.pixels()], options, encoding, progress)
         return part.on_pages(choose_blur(self._samples(part), options, encoding, progress))
@@ -206,9 +221,11 @@ class Problem:
             raise InputError(f"the reference {reference.name}: {error}") from None
 
 
-def _kind(part: Part) -> tuple[object, ...]:
-    page = part.page
-    return len(part.pages), page.pixels.shape, page.pixels.dtype, page.maxval, page.capture.channel
+def _viewing_need(page: Page) -> float:
+    """Bytes, for the page before and after at full size. Deep samples are toned as floats."""
+    return frame_need(page.pixels.shape, page.pixels.dtype) + page.pixels.size * (
+        6 if page.pixels.itemsize == 1 else 20
+    )
 
 
 def _reference(truth: Page, page: Page) -> np.ndarray:

@@ -1,13 +1,20 @@
 """What is asked for each image of a run. Small and picklable, for workers."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from trestore.jobs.sources import Source
 from trestore.media.images.budget import Budget
 from trestore.media.limits import MAX_PIXELS
-from trestore.restore.machine import free_memory
+from trestore.restore.machine import cores, free_memory
 from trestore.restore.options import Options
+
+if TYPE_CHECKING:
+    from trestore.operators.kernels import Blur
 
 _LIBRARIES = 100e6  # bytes that the interpreter and the decoders take
 
@@ -20,6 +27,9 @@ class Request:
     views: bool = False  # whether to keep pictures for an HTML report
     as_float: bool = False
     network: bool = True  # whether a blur may be found that only the network can remove
+    skip_unchanged: bool = False
+    blur: Blur | None = None  # one that was found before
+    computed: bool = False  # whether to keep the results in floating point
 
     def budget(self) -> Budget:
         return Budget(self.max_pixels, reading_memory(self.options))
@@ -27,6 +37,26 @@ class Request:
     def memory(self) -> int:
         """The bytes that may be used now."""
         return min(free_memory(), self.options.max_memory or 2**63)
+
+    def shared_among(self, workers: int) -> Request:
+        """As one of so many processes gets it, with its share of the cores and the memory."""
+        if workers == 1:
+            return self
+        threads, memory = (max(n // workers, 1) for n in (cores(), self.memory()))
+        return replace(self, options=replace(self.options, threads=threads, max_memory=memory))
+
+
+@dataclass(frozen=True)
+class KernelFiles:
+    """Where `estimate` saves a blur, and the mask that it was given, for the flags to name."""
+
+    psf: Path | None = None
+    grid: Path | None = None
+    mask: Path | None = None
+
+    @property
+    def saved(self) -> Path | None:
+        return self.psf or self.grid
 
 
 def reading_memory(options: Options) -> float:

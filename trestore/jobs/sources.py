@@ -7,13 +7,21 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from trestore.errors import InputError
+from trestore.jobs.provenance import provenance
 from trestore.media.images.budget import Budget
-from trestore.media.images.table import HEAD_BYTES, identify, is_image_suffix, split_name
+from trestore.media.images.table import (
+    HEAD_BYTES,
+    PDF,
+    identify,
+    is_image_suffix,
+    is_pdf,
+    split_name,
+)
 
 if TYPE_CHECKING:
     from trestore.media.images.picture import Picture
@@ -25,10 +33,14 @@ RESTORED, COMPARED = "_restored", "_compared"
 
 @dataclass(frozen=True)
 class Source:
-    """A local file by `name`, or `content` that came through a pipe or travels to a cluster."""
+    """A local file by `name`, or `content` that came through a pipe or travels to a cluster.
+
+    One that is `listed` was found in a folder, and not named.
+    """
 
     name: str
     content: bytes | None = None
+    listed: bool = False
 
     @property
     def path(self) -> Path | None:
@@ -37,6 +49,18 @@ class Source:
     @property
     def is_result(self) -> bool:
         return split_name(Path(self.name))[0].endswith((RESTORED, COMPARED))
+
+    @property
+    def is_pdf(self) -> bool:
+        """Of a source that can be read again, as are `size` and `provenance`."""
+        return is_pdf(self.head())
+
+    @property
+    def size(self) -> int:
+        return os.path.getsize(self.name) if self.content is None else len(self.content)
+
+    def provenance(self) -> dict[str, str | None]:
+        return provenance(Path(self.name) if self.content is None else self.content)
 
     def head(self) -> bytes:
         with self._open() as file:
@@ -57,7 +81,8 @@ class Source:
             return self
         with self._open() as file:
             head = file.read(HEAD_BYTES)
-            identify(head)  # before reading what may have no end
+            if not is_pdf(head):
+                identify(head)  # before reading what may have no end
             return replace(self, content=head + file.read())
 
     @contextmanager
@@ -84,10 +109,20 @@ class Source:
             raise InputError(f"cannot read it: {error.strerror}; check the name") from None
 
 
+@dataclass(frozen=True)
+class Decoded(Source):
+    """A picture that has been read already, such as one of a PDF's."""
+
+    picture: Picture = field(kw_only=True)
+
+    def read(self, budget: Budget) -> Picture:
+        return self.picture
+
+
 def find_sources(names: Iterable[str]) -> list[Source]:
     """Each name once, and for a folder its images. One without any stays, to fail when read."""
-    found = [entry for name in names for entry in _images_in(name) or [name]]
-    return list({_place(name): Source(name) for name in found}.values())
+    found = [(entry, entry != name) for name in names for entry in _images_in(name) or [name]]
+    return list({_place(name): Source(name, listed=listed) for name, listed in found}.values())
 
 
 def passed_over(name: str) -> list[str]:
@@ -100,7 +135,8 @@ def _images_in(name: str) -> list[str]:
 
 
 def _is_image(path: str) -> bool:
-    return is_image_suffix(split_name(Path(path))[1])
+    suffix = split_name(Path(path))[1]
+    return is_image_suffix(suffix) or suffix.lower() in PDF.suffixes
 
 
 def _files_in(name: str) -> list[str]:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from trestore.errors import OptionError, TrestoreError
+from trestore.errors import InputError, OptionError, TrestoreError
+from trestore.jobs.outputs import Wanted
 from trestore.jobs.sources import RESTORED, STREAM, Source, find_sources
 from trestore.media.files import check_not_inputs, check_writable, identity, write_atomically
-from trestore.media.images.table import check_floating, default_suffix, output_format, split_name
+from trestore.media.images.table import Compression, split_name
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Task:
     suffix: str = ""  # names the format to write
     error: str | None = None
     skipped: str | None = None
+    compression: Compression = Compression()
+    verbatim: bool = False  # whether a picture that stays as it is may be copied
 
     @property
     def runnable(self) -> bool:
@@ -46,21 +49,22 @@ def plan_tasks(
     protected: Sequence[Path | None] = (),
     skip_existing: bool = False,
     ending: str = RESTORED,
-    floating: bool = False,
+    wanted: Wanted | None = None,
 ) -> list[Task]:
     """Raises OptionError if an output is an input, a `protected` file or another's output."""
-    sources = find_sources(inputs)
+    sources, wanted = find_sources(inputs), wanted or Wanted()
     several = len(inputs) > 1 or (inputs[0] != STREAM and os.path.isdir(inputs[0]))
     if output is None and inputs[0] == STREAM and not several:
         output = STREAM
     folder = output is None or (output != STREAM and (several or names_folder(output)))
-    _check_output(output, folder, sources, floating)
+    _check_output(output, folder, sources, wanted)
     tasks = [
         Task(source, skipped="it is an earlier result; give it alone to restore it again")
         if several and source.is_result
-        else _task(source, output, folder, ending, floating)
+        else _task(source, output, folder, ending, wanted)
         for source in sources
     ]
+    wanted.check_honoured([task.suffix for task in tasks if task.suffix])
     used = [task.source.path for task in tasks if not task.skipped]
     check_not_inputs((task.target for task in tasks if task.target), [*used, *protected])
     _check_distinct(tasks)
@@ -71,7 +75,7 @@ def names_folder(output: str) -> bool:
     return output.endswith(("/", os.sep)) or os.path.isdir(output)
 
 
-def _check_output(output: str | None, folder: bool, sources: list[Source], floating: bool) -> None:
+def _check_output(output: str | None, folder: bool, sources: list[Source], wanted: Wanted) -> None:
     if output == "":
         raise OptionError("-o is empty; give a file, a folder or -")
     if output == STREAM:
@@ -80,26 +84,25 @@ def _check_output(output: str | None, folder: bool, sources: list[Source], float
         if not sys.stdout or sys.stdout.isatty():
             raise OptionError("the picture would go to the terminal; redirect it, or give -o FILE")
     elif output and not folder:
-        target = output_format(split_name(Path(output))[1])
-        if floating:
-            check_floating(target)
+        wanted.check_name(output)
     elif output and os.path.isfile(output):
         raise OptionError(f"-o must be a folder for several inputs, and {output} is a file")
 
 
-def _task(source: Source, output: str | None, folder: bool, ending: str, floating: bool) -> Task:
-    path = source.path or Path("stdin")
+def _task(source: Source, output: str | None, folder: bool, ending: str, wanted: Wanted) -> Task:
+    path, named = source.path or Path("stdin"), None if folder or output == STREAM else output
     stem, suffix = split_name(path)
     try:
         source = source.rereadable()
-        suffix = default_suffix(source.head(), suffix, floating)
-    except TrestoreError as error:
+        head = source.head()
+        suffix = wanted.suffix(head, suffix, named)
+    except InputError as error:
         return Task(source, error=str(error))
-    if output == STREAM:
-        return Task(source, None, suffix)
     place = Path(output) if output else path.parent
-    target = place / f"{stem}{ending}{suffix}" if folder else place
-    return Task(source, target, split_name(target)[1])
+    target = None if output == STREAM else place / f"{stem}{ending}{suffix}" if folder else place
+    return Task(
+        source, target, suffix, None, None, wanted.compression(head, suffix), wanted.verbatim
+    )
 
 
 def _check_distinct(tasks: list[Task]) -> None:

@@ -71,6 +71,11 @@ class Blur:
         regions = [{"region": list(box), **blur.describe()} for box, blur in self.regions]
         return entry | {"regions": regions} if regions else entry
 
+    def warnings(self) -> list[str]:
+        """The advice, or each region's under its name."""
+        named = [(f"region {','.join(map(str, box))}: ", own) for box, own in self.regions]
+        return [name + own.advice for name, own in named or [("", self)] if own.advice]
+
     def flags(self) -> list[str]:
         """The options that give this blur again; none for a kernel that needs a file."""
         values = self.parameters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,10 @@ _RANGES = {
     "max_memory": (1, 2**63, True),
     "threads": (1, 4096, True),
 }
+
+#: The options that give a blur, and those that steer the search for one.
+GIVING = ("psf_grid", "psf", "optics", "disk", "motion", "sigma")
+SEARCH = ("estimate", "kernel_size", "uniform", "all_in_focus")
 
 _OPTICS = ("na", "wavelength", "immersion", "voxel")
 _SOLVERS_OWN = ("boundary", "noise_level", "noise_std")
@@ -237,6 +241,17 @@ class Options:
                 raise OptionError(
                     f"{method.name} would ignore {flag(name)}; drop it, or use --method auto"
                 )
+
+
+def check_quick(options: Options) -> None:
+    """The verdict alone depends only on which pixels are looked at."""
+    heeded = ("method", "region", "mask", "threads", "max_memory")
+    ignored = [f.name for f in fields(options) if f.name not in heeded and options.given(f.name)]
+    ignored += ["linear_light"] * (options.linear_light is False)
+    for name in ignored + ["method"] * (not options.automatic):
+        raise OptionError(
+            f"--quick gives only the verdict, and would ignore {flag(name)}; drop one"
+        )
 
 
 def flag(name: str) -> str:

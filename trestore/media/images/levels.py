@@ -36,6 +36,17 @@ def quantise(
     return result
 
 
+def like_type(dtype: np.dtype, values: np.ndarray, maxval: int | None = None) -> np.ndarray:
+    """A copy in `dtype`, in which masks, NaN and infinities stay."""
+    plain = np.ma.getdata(values)
+    samples = plain > 0.5 if dtype.kind == "b" else quantise(plain, dtype, maxval)
+    if dtype.kind == "f":
+        samples = np.where(np.isfinite(plain), samples, plain).astype(dtype, copy=False)
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.MaskedArray(samples, np.ma.getmaskarray(values).copy())
+    return samples
+
+
 def rescale(values: np.ndarray, span: Span, dtype: DTypeLike) -> np.ndarray:
     """Map `span` to the whole of an unsigned type, or to 0..1 in a float one."""
     white = 1 if np.dtype(dtype).kind == "f" else np.iinfo(np.dtype(dtype).name).max

@@ -28,6 +28,11 @@ def upright(page: Page, orientation: int | None = None) -> Page:
     )
 
 
+def stated_in(exif: bytes | None) -> int:
+    """The orientation that `upright` takes from this EXIF."""
+    return _reset(exif.removeprefix(b"Exif\0\0"))[1] if exif else 1
+
+
 def swaps_axes(orientation: int) -> bool:
     return 5 <= orientation <= 8
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from trestore.media.images.capture import Capture
+from trestore.media.images.table import Compression
 
 Colour = Literal["grey", "rgb", "cmyk", "lab", "bands"]
 CHANNELS: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3}
@@ -106,6 +107,7 @@ class Picture:
     notes: list[str] = field(default_factory=list)
     private: list[str] = field(default_factory=list)
     needs_curve: bool = False  # linear light, to be given the sRGB curve for display
+    compression: Compression = Compression()  # for its encoder
 
     def stacks(self) -> list[list[int]]:
         """The indices of the pages, by depth, for each series, channel and time point."""

@@ -14,13 +14,26 @@ from trestore.media.images.formats.jxl_header import is_plain_and_lossless
 HEAD_BYTES = 8192
 
 
+#: The words of `--format`.
+FORMAT_WORDS = ("same", "png", "jpg", "tif", "webp", "avif", "jxl")
+
+
+@dataclass(frozen=True)
+class Compression:
+    """`quality` is from 1 to 100. With `as_input`, a JPEG is coded as its source was."""
+
+    quality: int | None = None
+    as_input: bool = False
+
+
 @dataclass(frozen=True)
 class Format:
     """A file format. Its module has `decode(file, budget)` and, if writable, `encode(picture)`.
 
     `types` are the sample types it holds, deepest last; none means any. `holds` names the colour
     models and `Page` fields it has room for, with "pages" for several and "sizes" for unlike ones.
-    "units" says that its samples may be measurements of any size, not only shades.
+    "units" says that its samples may be measurements of any size, not only shades; "quality" that
+    it can be written with loss; "trailer" that its encoder lists what follows the picture.
     """
 
     name: str
@@ -42,6 +55,9 @@ class Format:
     def holds_type(self, name: str) -> bool:
         return not self.types or name in self.types
 
+    def is_lossy(self, head: bytes) -> bool:
+        return self.lossy(head) if callable(self.lossy) else _matches(self.lossy, head)
+
     @property
     def codec(self) -> ModuleType:
         return importlib.import_module(f"trestore.media.images.formats.{self.module}")
@@ -60,7 +76,8 @@ FORMATS = (
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG\r\n\x1a\n", _DEEP,
            f"grey rgb alpha pages duration dpi cicp iptc comment {_TAGS}", max_side=10**6),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
-           holds=f"grey rgb cmyk dpi iptc comment {_TAGS}", lossy=b"", max_side=65500),
+           holds=f"grey rgb cmyk dpi iptc comment quality trailer {_TAGS}", lossy=b"",
+           max_side=65500),
     # Most makers' files pass for TIFF, and are found out as that is read.
     Format("camera raw", "raw", tuple(f".{end}" for end in _RAW.split()),
            rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAPCCDR|\0MRM|FUJIFILM|....ftypcrx ",
@@ -69,12 +86,13 @@ FORMATS = (
            "grey rgb cmyk lab bands alpha premultiplied lut nodata mask pages sizes dpi iptc "
            f"units {_TAGS}"),
     Format("AVIF", "avif", (".avif",), rb"....ftyp(?:avi[fs]|m[is]f1.{4,24}avif)", _DEEP,
-           f"grey rgb alpha maxval pages duration cicp {_TAGS}", lossy=b"", max_side=16384,
-           scratch=32),
+           f"grey rgb alpha maxval pages duration cicp quality {_TAGS}", lossy=b"",
+           max_side=16384, scratch=32),
     Format("JPEG XL", "jxl", (".jxl",), rb"\xff\x0a|\0\0\0\x0cJXL \r\n\x87\n",
-           ("float16", "float32", *_DEEP), f"grey rgb alpha cicp {_TAGS}",
+           ("float16", "float32", *_DEEP), f"grey rgb alpha cicp quality {_TAGS}",
            lossy=lambda head: not is_plain_and_lossless(head), scratch=22),
-    Format("WebP", "webp", (".webp",), rb"RIFF....WEBP", holds=f"rgb alpha pages duration {_TAGS}",
+    Format("WebP", "webp", (".webp",), rb"RIFF....WEBP",
+           holds=f"rgb alpha pages duration quality {_TAGS}",
            lossy=rb"RIFF....WEBP(?!VP8L|.*?VP8L....\x2f)", max_side=16383, scratch=32),
     Format("BMP", "bmp", (".bmp",), rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
            holds="grey rgb alpha dpi"),
@@ -108,6 +126,9 @@ FORMATS = (
 )
 # fmt: on
 
+#: A document that holds pictures. It is not among the images: see `trestore.media.pdf`.
+PDF = Format("PDF", "", (".pdf",), rb".{0,1024}%PDF-\d", holds="quality")
+
 _VIDEO = (
     rb"....(?:ftyp(?!avi[fs]|m[is]f1|hei|hev|crx)|moov|mdat|wide)|\x1a\x45\xdf\xa3|RIFF....AVI "
     rb"|FLV\x01|OggS|\0\0\x01[\xb3\xba]|YUV4MPEG|\x30\x26\xb2\x75|DKIF|(?:G.{187}){3}G"
@@ -116,6 +137,10 @@ _VIDEO = (
 
 def is_image(head: bytes) -> bool:
     return any(_matches(candidate.signature, head) for candidate in FORMATS)
+
+
+def is_pdf(head: bytes) -> bool:
+    return _matches(PDF.signature, head) and not (is_image(head) or is_video(head))
 
 
 def is_video(head: bytes) -> bool:
@@ -131,6 +156,8 @@ def identify(head: bytes) -> Format:
         raise InputError("the file is empty; copy or download it again")
     if is_video(head):
         raise InputError("it is a video, not an image; use `trestore video`")
+    if is_pdf(head):
+        raise InputError("it is a PDF, which only INPUT may be; export its picture as an image")
     raise InputError(
         "it is not an image in a known format; convert it to PNG, JPEG, TIFF, WebP, BMP, GIF, "
         "AVIF, JPEG XL, PNM, FITS or .npy"
@@ -144,10 +171,13 @@ def split_name(path: PurePath) -> tuple[str, str]:
     return path.name.removesuffix(suffix), suffix
 
 
-def default_suffix(head: bytes, suffix: str, floating: bool = False) -> str:
-    """The suffix for a file's result: its own if that is right, and PNG's for a lossy file."""
+def default_suffix(head: bytes, suffix: str, floating: bool = False, same: bool = False) -> str:
+    """The suffix for a file's result: its own if that is right, and PNG's for a lossy file.
+
+    With `same`, a lossy file keeps its format too, if that can be written.
+    """
     source = identify(head)
-    lossy = source.lossy(head) if callable(source.lossy) else _matches(source.lossy, head)
+    lossy = source.is_lossy(head) and not same
     if lossy or not source.holds or floating and not source.has("units"):
         return ".tif" if floating else source.result
     return suffix if suffix.lower() in source.suffixes else source.suffixes[0]

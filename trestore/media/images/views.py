@@ -1,8 +1,9 @@
 """Pictures for looking at: 8-bit views of pages, and labelled sheets of them."""
 
+import io
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -13,17 +14,34 @@ from trestore.media.images.picture import Page
 
 _SMALLEST_PANEL = 240
 _GAP = 8
+_EXACT_PIXELS, _QUALITY = 4_000_000, 95  # larger views are JPEGs, a fourth of the size
 _SKY = 0.2  # the least grey that a stretch gives the median
 _MOST_STRETCH = 1e4
 
 
-def view(page: Page, values: np.ndarray, side: int, crop: bool = False) -> Image.Image:
-    """`values` shown as `page` would be, within `side` pixels: reduced, or cropped to the centre.
+@dataclass(frozen=True)
+class Embedded:
+    """A view as the bytes of a file that browsers show."""
+
+    content: bytes
+    format: str
+    size: tuple[int, int]
+
+    @classmethod
+    def of(cls, image: Image.Image) -> "Embedded":
+        buffer, exact = io.BytesIO(), image.width * image.height <= _EXACT_PIXELS
+        if exact:
+            image.save(buffer, "PNG", compress_level=3)
+        else:
+            image.save(buffer, "JPEG", quality=_QUALITY, subsampling=0)
+        return cls(buffer.getvalue(), "png" if exact else "jpeg", image.size)
+
+
+def view(page: Page, values: np.ndarray, side: int, window: tuple[slice, ...] = ()) -> Image.Image:
+    """A `window` of `values`, shown as `page` would be, and reduced to within `side` pixels.
 
     All views of one page have the same tones, so that they can be compared.
     """
-    window = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in values.shape[:2])
-    window = window if crop else ()
     toned = _toned(page, values[window])
     if page.colour == "bands":
         toned = toned[..., : 3 if toned.shape[2] > 2 else 1]
@@ -72,7 +90,8 @@ def projections(volume: np.ndarray, aspect: float) -> np.ndarray:
 
 def _toned(page: Page, values: np.ndarray) -> np.ndarray:
     """In 8 bits. Measurements would look black, so they get a curve that lifts the faint parts."""
-    values = np.nan_to_num(values) if values.dtype.kind == "f" else values
+    if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
+        values = np.nan_to_num(values)
     if page.capture.linear and page.colour == "rgb" and page.white == 65535:  # a raw photograph
         return rescale(colours.with_curve(values), (0, page.white), np.uint8)
     if page.white and page.pixels.itemsize == 1 or not (valid := page.valid()).size:

@@ -10,9 +10,10 @@ import numpy as np
 from trestore.errors import InputError, TrestoreError
 from trestore.media.images import colours, missing
 from trestore.media.images.derived import without_thumbnails
+from trestore.media.images.directory import relisted
 from trestore.media.images.levels import Span, natural_span, quantise, rescale
 from trestore.media.images.picture import Page, Picture
-from trestore.media.images.table import Format, check_floating
+from trestore.media.images.table import Compression, Format, check_floating
 
 _METADATA = {
     "icc": "the ICC profile",
@@ -33,8 +34,15 @@ class Writer:
     `floating`, it writes float32 in the source's units.
     """
 
-    def __init__(self, source: Picture, target: Format, floating: bool = False) -> None:
+    def __init__(
+        self,
+        source: Picture,
+        target: Format,
+        floating: bool = False,
+        compression: Compression | None = None,
+    ) -> None:
         self._source, self._target, self._floating = source, target, floating
+        self._compression = compression or Compression()
         self._notes = list(source.notes)
         self._span: Span | None = None
         self._check()
@@ -62,6 +70,7 @@ class Writer:
             # Marking missing pixels may have given it to some frames only.
             pages = [replace(page, alpha=colours.alpha_of(page)) for page in pages]
         picture = Picture(pages, target.name, source.plays, native, self._notes)
+        picture = replace(picture, compression=self._compression)
         try:
             with warnings.catch_warnings(action="ignore"):
                 return _packed(target.codec.encode(picture), target.packing)
@@ -162,6 +171,8 @@ class Writer:
 
     def _fit_metadata(self, page: Page) -> Page:
         page = without_thumbnails(page, self._notes)
+        if page.xmp and not self._target.has("trailer"):
+            page = replace(page, xmp=relisted(page.xmp, None))
         lost = [name for name in _METADATA if getattr(page, name) and not self._target.has(name)]
         if lost:
             self._note(f"has no room for {', '.join(_METADATA[name] for name in lost)}")

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from trestore.errors import InputError
+from trestore.errors import InputError, OptionError
 from trestore.operators.kernels import Blur
 from trestore.progress import span
 from trestore.restore.identify.found import found_blur, with_found_curve
 from trestore.restore.identify.given import given_blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding, check_for_network
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 from trestore.restore.intake.screening import screen
 from trestore.restore.intake.validation import admitted, check_any_valid, evened
@@ -23,10 +23,6 @@ from trestore.restore.setups import setup_for
 from trestore.solvers.photon.signs import counts_photons
 
 _NEEDS_DEPTH = "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
-_NOT_FOR_NETWORK = (
-    "--method learned is for grey and RGB photographs, and never for volumes or for medical, "
-    "astronomical or other measurements; use --method auto, which leaves those to the solvers"
-)
 
 
 def choose_blur(
@@ -37,8 +33,7 @@ def choose_blur(
 ) -> Blur:
     """The blur that the options give, or else the one found in the samples."""
     size, setup = samples[0].shape[:-1], setup_for(options)
-    if options.learned and not encoding.is_picture(samples[0]):
-        raise InputError(_NOT_FOR_NETWORK)
+    check_for_network(options, encoding, samples[0])
     if options.region is not None:
         return _of_regions(samples, options, encoding, progress)
     check_memory(least_need(samples[0].shape, samples[0].dtype, options), options)
@@ -69,6 +64,26 @@ def choose_blur(
     return blur if options.linear_light is None else replace(blur, linear=options.linear_light)
 
 
+def reused_blur(blur: Blur, sample: np.ndarray, options: Options, encoding: Encoding) -> Blur:
+    """One that was chosen before, perhaps for another picture or under other options."""
+    if blur.regions:
+        pairs = zip(boxes_in(options, sample.shape[:-1]), blur.regions, strict=True)
+        regions = [
+            (name, reused_blur(own, sample[box], within(options, box), encoding))
+            for box, (name, own) in pairs
+        ]
+        return replace(regions[0][1], regions=tuple(regions))
+    _check_fits(blur, sample.shape[:-1])
+    if (options.learned or options.allows_network) and encoding.is_picture(sample):
+        return blur
+    if blur.kind == "local":
+        raise OptionError(
+            "only the network can remove this blur, and these options or this picture rule it out; "
+            "give estimate_blur the same options, or uniform=True"
+        )
+    return replace(blur, learned=False)
+
+
 def _of_regions(
     samples: Sequence[np.ndarray],
     options: Options,
@@ -81,7 +96,11 @@ def _of_regions(
             [sample[box] for sample in samples],
             span(progress, len(blurs) / len(boxes), 1 / len(boxes)),
         )
-        blurs.append(choose_blur(parts, within(options, box), encoding, advance))
+        try:
+            blurs.append(choose_blur(parts, within(options, box), encoding, advance))
+        except InputError as error:
+            name = ",".join(map(str, options.regions[len(blurs)]))
+            raise InputError(f"in --region {name}, {error}") from None
     return replace(blurs[0], regions=tuple(zip(options.regions, blurs, strict=True)))
 
 
@@ -117,8 +136,8 @@ def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
     # Light from beyond a stack is part of the model, so a microscope's PSF may well be larger.
     if len(size) == 2 and (extent > size).any():
         raise InputError(
-            f"the kernel ({extent[1]}×{extent[0]}) is larger than the image ({size[1]}×{size[0]}); "
-            "give a smaller blur"
+            f"the kernel, {extent[1]} x {extent[0]} (width x height), is larger than the image, "
+            f"{size[1]} x {size[0]}; give a smaller blur"
         )
     kernel = blur.envelope
     given = blur.kind in ("psf", "psf-grid") and not blur.is_identity

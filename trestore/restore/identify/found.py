@@ -1,5 +1,6 @@
 """Hand samples to the estimator: as luminance, with what the options and the file allow."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -28,6 +29,15 @@ def found_blur(
 
     with one_blas_thread():
         return find_blur(*_posed(samples, options, encoding), progress)
+
+
+def found_verdict(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:
+    from trestore.estimate.blur import find_blur
+
+    with one_blas_thread():
+        planes, request, _ = _posed(samples, options, encoding)
+        # The map takes clipped lights as they are, so none need be found and painted out.
+        return find_blur(planes, replace(request, quick=True), math.inf)
 
 
 def with_found_curve(

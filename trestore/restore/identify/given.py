@@ -9,10 +9,9 @@ from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 from trestore.operators.measured import measured_blur
 from trestore.restore.intake.validation import admitted
-from trestore.restore.options import Options, flag
+from trestore.restore.options import GIVING, Options, flag
 
 SIMULATED_SIGMA = 3.0
-_GIVING = ("psf_grid", "psf", "optics", "disk", "motion", "sigma")
 _MOST_COLOURS = 4  # a last axis this short holds a kernel's channels
 
 
@@ -34,7 +33,7 @@ def given_blur(options: Options, sample: np.ndarray) -> Blur | None:
 
 
 def is_given(options: Options) -> bool:
-    return options.simulate or any(map(options.given, _GIVING))
+    return options.simulate or any(map(options.given, GIVING))
 
 
 def asks_for_volume(options: Options) -> bool:

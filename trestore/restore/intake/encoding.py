@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from trestore.errors import InputError
 from trestore.estimate.faults.ceiling import find_ceiling
+from trestore.restore.options import Options
 
 _NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
 
@@ -74,6 +76,15 @@ class Encoding:
         black = 0.0 if self.ceiling == self.full_scale else max(float(pixels.min()), 0.0)
         level = black + _NEARLY * (self.ceiling - black)
         return pixels > (level if pixels.dtype.kind == "f" else math.floor(level))
+
+
+def check_for_network(options: Options, encoding: Encoding, frame: np.ndarray) -> None:
+    if options.learned and not encoding.is_picture(frame):
+        raise InputError(
+            "--method learned is for grey and RGB photographs, and never for volumes or for "
+            "medical, astronomical or other measurements; use --method auto, which leaves those to "
+            "the solvers"
+        )
 
 
 def _brightest(sample: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.operators.widths import focal_plane
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.encoding import Encoding, check_for_network
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
 from trestore.restore.intake.screening import Judge, Screened, screen
 from trestore.restore.intake.validation import (
@@ -52,6 +52,7 @@ def make_plan(
     clip: bool = False,
 ) -> Plan:
     """Pick the method and measure the noise, on pictures or volumes with their channels last."""
+    check_for_network(options, encoding, samples[0])
     if blur.regions:
         return _plan_regions(samples, blur, options, encoding)
     samples = admitted(samples, options.mask)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -105,6 +105,7 @@ class Result:
     `image` has the input's shape and units, in floating point, neither clipped nor rounded.
     `kernel` is the blur that was removed; for `solve`, it and `blur` are None.
     `residuals` is from `solve`: for each entry of `steps`, ‖A * X − B‖ after each of those steps.
+    `output`, `version` and `input_sha256` are from `deblur_file`.
     """
 
     image: np.ndarray = field(repr=False)
@@ -128,3 +129,18 @@ class Result:
     left_out: int = 0
     residuals: list[list[float]] = field(default_factory=list, repr=False)
     learned: bool = False
+    output: str | None = None
+    version: str | None = None
+    input_sha256: str | None = None
+    _like: Callable[[np.ndarray], Any] = field(default=np.copy, repr=False)
+
+    def like_input(self) -> Any:
+        """The picture rounded and clipped to the input's type; a Pillow image for a Pillow image.
+
+        >>> import numpy as np, trestore
+        >>> bars = np.tile(np.uint8([0, 0, 0, 128, 255, 255, 255, 128]), (32, 4))
+        >>> result = trestore.deblur(bars, sigma=1, method="tikhonov")
+        >>> result.image.dtype.name, result.like_input().dtype.name
+        ('float32', 'uint8')
+        """
+        return self._like(self.image)

@@ -46,7 +46,8 @@ def limited(budget: Budget) -> Iterator[None]:
             Image.MAX_IMAGE_PIXELS = usual
 
 
-def read_still(image: Image.Image, budget: Budget) -> Picture:
+def read_still(image: Image.Image, budget: Budget, orientation: int | None = None) -> Picture:
+    """Turned by `orientation`, or else by its EXIF's."""
     budget.admit(*image.size, len(image.getbands()))
     image.load()
     fields, notes = metadata(image.info), []
@@ -57,7 +58,7 @@ def read_still(image: Image.Image, budget: Budget) -> Picture:
         notes.append(FROM_PALETTE if image.mode == "P" else FROM_FEW_BITS)
     else:
         page = Page.of(np.asarray(image), **fields)
-    return Picture([upright(page)], notes=notes)
+    return Picture([upright(page, orientation)], notes=notes)
 
 
 def read_frames(image: Image.Image, budget: Budget) -> list[Page]:

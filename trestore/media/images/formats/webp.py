@@ -1,4 +1,4 @@
-"""WebP, through Pillow. It is always written without loss."""
+"""WebP, through Pillow. It is written without loss, unless a quality is given."""
 
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -23,7 +23,9 @@ def encode(picture: Picture) -> bytes:
     first, *rest = map(pillow.to_image, picture.pages)
     timing = {"duration": [round(d) for d in durations(picture)], "loop": picture.plays}
     animation = {"save_all": True, "append_images": rest, **timing} if rest else {}
-    return pillow.save(first, "WEBP", picture.pages[0], **_FAST_LOSSLESS, **animation)
+    quality = picture.compression.quality
+    settings = {"quality": quality} if quality else _FAST_LOSSLESS
+    return pillow.save(first, "WEBP", picture.pages[0], **settings, **animation)
 
 
 def _chunk_names(file: BinaryIO) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""Reading and writing AVIF. A still is written without loss."""
+"""Reading and writing AVIF. A still is written without loss, unless a quality is given."""
 
 import struct
 from dataclasses import replace
@@ -16,7 +16,8 @@ from trestore.media.images.picture import Page, Picture, colour_tags, durations
 
 _COPIED = {b"clli": "HDR light levels", b"mdcv": "HDR light levels", b"pasp": "the pixel shape"}
 _COPIED |= {b"amve": "HDR light levels", b"udes": "the description"}
-_FASTEST = 10
+_FASTEST, _FAST = 10, 8  # speeds; with loss, the fastest leaves blocks
+_EXACT = 100  # a quality
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
@@ -49,9 +50,15 @@ def encode(picture: Picture) -> bytes:
         return _animation(picture)
     (page,) = picture.pages
     samples, bits = _samples(page, (8, 10, 12), picture.notes)
+    quality = picture.compression.quality or _EXACT
+    if quality < _EXACT and page.colour == "grey":  # which imagecodecs codes only without loss
+        samples = np.atleast_3d(samples)[..., [0, 0, 0, 1] if page.alpha is not None else [0] * 3]
+        picture.notes.extend(["a lossy AVIF is RGB, without the grey ICC profile"] * bool(page.icc))
+        page = replace(page, icc=None)
     primaries, transfer = page.cicp or ((2, 2) if page.icc else (1, 13))
+    speed = _FASTEST if quality == _EXACT else _FAST
     data = imagecodecs.avif_encode(
-        samples, 100, speed=_FASTEST, bitspersample=bits, primaries=primaries, transfer=transfer
+        samples, quality, speed=speed, bitspersample=bits, primaries=primaries, transfer=transfer
     )
     properties = [(b"colr", b"prof" + page.icc)] if page.icc else []
     return items.with_metadata(bytes(data), properties + (page.native or []), page.exif, page.xmp)
@@ -77,11 +84,12 @@ def _samples(page: Page, depths: tuple[int, ...], notes: list[str]) -> tuple[np.
 
 def _animation(picture: Picture) -> bytes:
     first = picture.pages[0]
-    picture.notes.append("an AVIF animation is written with slight loss; PNG holds it exactly")
+    if (quality := picture.compression.quality or _EXACT) == _EXACT:
+        picture.notes.append("an AVIF animation is written with slight loss; PNG holds it exactly")
     if first.cicp or first.native or picture.plays:
         picture.notes.append("an AVIF animation is written without HDR tags, and plays for ever")
     frames = [Page.of(_samples(page, (8,), picture.notes)[0]) for page in picture.pages]
     image, *rest = map(pillow.to_image, frames)
     timing = {"duration": [max(round(d), 1) for d in durations(picture)], "append_images": rest}
-    settings = {"quality": 100, "subsampling": "4:4:4", "speed": _FASTEST, "save_all": True}
+    settings = {"quality": quality, "subsampling": "4:4:4", "speed": _FASTEST, "save_all": True}
     return pillow.save(image, "AVIF", first, **timing, **settings)

@@ -1,4 +1,4 @@
-"""JPEG XL, through imagecodecs. It is always written without loss."""
+"""JPEG XL, through imagecodecs. It is written without loss, unless a quality is given."""
 
 from trestore.media.images.formats.jxl.decoding import decode
 from trestore.media.images.formats.jxl.encoding import encode

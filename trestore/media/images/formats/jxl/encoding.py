@@ -9,21 +9,47 @@ from trestore.media.images.formats.jxl_header import HDR_CURVES, LINEAR_SRGB, SR
 from trestore.media.images.picture import Page, Picture
 
 _START = box(b"JXL ", b"\r\n\x87\n") + box(b"ftyp", b"jxl \0\0\0\0jxl ")
+_EXACT = 100  # a quality
 
 
 def encode(picture: Picture) -> bytes:
     (page,) = picture.pages
-    data = _lossless(page.samples(), picture.notes)
-    stream = with_colour(codestream(data), _colour(page, picture.notes))
-    level = [(name, body) for name, body in boxes(data) if name == b"jxll"]  # must come first
+    colour, quality = _colour(page, picture.notes), picture.compression.quality or _EXACT
+    data = _lossy(page, colour, quality, picture.notes) if quality < _EXACT else None
+    if data:
+        stream = codestream(data)
+    else:
+        data = _lossless(page.samples(), picture.notes)
+        stream = with_colour(codestream(data), colour)
+    level, recipe = ([part for part in boxes(data) if part[0] == n] for n in (b"jxll", b"jbrd"))
     tags = [
         (b"Exif", page.exif and bytes(4) + page.exif),
         (b"xml ", page.xmp),
         *(page.native or ()),
     ]
-    # The header goes before the metadata, to be found in the first bytes of the file.
-    parts = [*level, (b"jxlc", stream), *tags]
+    # The level must come first. The header precedes the metadata, to be found in the first bytes.
+    parts = [*level, *recipe, (b"jxlc", stream), *tags]
     return _START + b"".join(box(name, body) for name, body in parts if body)
+
+
+def _lossy(
+    page: Page, colour: bytes | tuple[int, int], quality: int, notes: list[str]
+) -> bytes | None:
+    """imagecodecs takes all pixels for sRGB, but a JPEG that it repacks keeps its profile."""
+    if colour == (LINEAR_SRGB if page.pixels.dtype.kind == "f" else SRGB):
+        samples = page.samples()
+        return bytes(
+            imagecodecs.jpegxl_encode(samples, quality, effort=4, numthreads=0, usecontainer=True)
+        )
+    plain = page.pixels.itemsize == 1 and page.alpha is None and max(page.pixels.shape) <= 65500
+    if plain and isinstance(colour, bytes):
+        from trestore.media.images.formats import pillow
+
+        bare = Page(page.pixels, page.colour, icc=colour)
+        jpeg = pillow.save(pillow.to_image(bare), "JPEG", bare, quality=quality, subsampling=0)
+        return bytes(imagecodecs.jpegxl_encode_jpeg(jpeg, numthreads=0))
+    notes.append("JPEG XL is written without loss, to keep the colour space; AVIF can do both")
+    return None
 
 
 def _lossless(samples: np.ndarray, notes: list[str]) -> bytes:

@@ -1,0 +1,138 @@
+"""The flags with which `deblur` gives its automatic result again, without the search.
+
+They are tried: flags are given out only if they lead to the same plan.
+"""
+
+import math
+import shlex
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trestore.errors import TrestoreError
+from trestore.jobs.kernels import LOADERS
+from trestore.jobs.problems import Problem
+from trestore.jobs.request import KernelFiles
+from trestore.operators.kernels import Blur
+from trestore.restore.options import SEARCH, Options, flag
+from trestore.restore.plan.decisions import Plan
+
+Keywords = dict[str, Any]
+
+_LIGHT = 1e-6  # the share of a kernel's light that may lie elsewhere: float32's rounding
+_CLOSE = 1e-6  # of a noise or a μ
+_AGAIN = "`trestore deblur` finds the same again"
+
+
+def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[str, list[str]]:
+    """Quoted for a shell. If none spare the search, those that repeat it, and a warning."""
+    options, blur = problem.options, problem.blur
+    if all(own.unchanged for own in plan.regions or [plan]):
+        return "", []
+    kept: Keywords = {"region": options.region, "mask": files.mask}
+    kept["method"] = None if options.automatic else options.method
+    searching = _spelled(
+        {name: getattr(options, name) for name in (*SEARCH, "linear_light")} | kept
+    )
+    if plan.learned and not (options.learned and blur.kind != "local"):
+        return searching, [_none("a trained network would be used, and no kernel stands for it")]
+    if not (kernel := _kernel_keywords(blur, files)):
+        option = "--save-psf" if blur.grid is None else "--save-psf-grid"
+        return searching, [_none(f"this blur needs a file, which {option} writes")]
+    keywords = kernel | {"linear_light": blur.linear} | kept
+    try:
+        keywords |= _corrections(problem, plan, keywords)
+        reason = _difference(problem, problem.under(_options(options, keywords)), plan)
+    except TrestoreError as error:
+        reason = str(error)
+    if reason:
+        return searching, [_none(f"{reason}, though {_spelled(keywords)} comes near")]
+    return _spelled(keywords), []
+
+
+def _none(reason: str) -> str:
+    return f"no flags can repeat the result without the search: {reason}; {_AGAIN}"
+
+
+def _kernel_keywords(blur: Blur, files: KernelFiles) -> Keywords:
+    if (words := blur.flags()) and blur.grid is None:
+        numbers = tuple(map(float, words[1].split(",")))
+        return {words[0].removeprefix("--"): numbers if numbers[1:] else numbers[0]}
+    if files.grid and (blur.grid is not None or not files.psf):
+        return {"psf_grid": files.grid}
+    return {"psf": files.psf} if files.psf else {}
+
+
+def _corrections(problem: Problem, plan: Plan, keywords: Keywords) -> Keywords:
+    """An estimate is removed more gently than a given blur; `--strength` does the same."""
+    options = _options(problem.options, keywords)
+    given = problem.under(options).plan(options)
+    if given.method != plan.method:
+        return _corrections(problem, plan, keywords | (more := {"method": plan.method.name})) | more
+    ratio = given.tunings[0].noise / plan.tunings[0].noise
+    return {} if math.isclose(ratio, 1) else {"strength": float(f"{ratio:.9g}")}
+
+
+def _options(options: Options, keywords: Keywords) -> Options:
+    """As `deblur` would make them of these keywords alone."""
+    loaded: Keywords = {
+        name: LOADERS[name](value) if name in LOADERS and value else value
+        for name, value in keywords.items()
+    }
+    unset: Keywords = {name: getattr(Options, name) for name in SEARCH}
+    return replace(options, **unset | loaded)
+
+
+def _difference(found: Problem, given: Problem, plan: Plan) -> str | None:
+    for lead in found.leads:
+        ours = plan if lead is found.lead else found.plan(found.options, lead)
+        theirs = given.plan(given.options, lead)
+        for pair in zip(*map(_leaves, (ours, theirs)), strict=True):
+            if reason := _plan_difference(*pair):
+                several = len(found.leads) > 1 or len(plan.regions) > 1
+                return "each region or channel has its own blur" if several else reason
+    return None
+
+
+def _leaves(plan: Plan) -> list[Plan]:
+    return [leaf for own in plan.regions or plan.channels for leaf in _leaves(own)] or [plan]
+
+
+def _plan_difference(found: Plan, given: Plan) -> str | None:
+    ours, theirs = found.blur, given.blur
+    if not (_same_taps(ours.kernel, theirs.kernel) and _same_taps(ours.grid, theirs.grid)):
+        return "they would give another kernel"
+    if (ours.linear, ours.toe) != (theirs.linear, theirs.toe):
+        return "they would give another tone curve"
+    figures = [[(t.noise, t.mu, t.smooth_mu) for t in own.steady] for own in (found, given)]
+    scheduled = found.method.name == "photon" and ours.noise_inflation != 1
+    alike = (found.method, found.learned) == (given.method, given.learned) and not scheduled
+    if not (alike and np.allclose(figures[0], figures[1], _CLOSE, 0)):
+        return "an estimated blur is removed more gently than a given one"
+    return None
+
+
+def _same_taps(ours: np.ndarray | None, theirs: np.ndarray | None) -> bool:
+    if ours is None or theirs is None:
+        return ours is theirs
+    return ours.shape == theirs.shape and np.abs(ours - theirs).sum() <= _LIGHT * ours.sum()
+
+
+def _spelled(keywords: Keywords) -> str:
+    words = []
+    for name, value in keywords.items():
+        if name == "linear_light" and value is False:
+            words.append("--no-linear-light")
+        elif value is True:
+            words.append(flag(name))
+        elif value:
+            for each in value if name == "region" else [value]:
+                words += [flag(name), _word(each)]
+    return shlex.join(words)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ",".join(map(_word, value))
+    return f"{value:.9g}" if isinstance(value, float) else str(value)
