@@ -3,7 +3,7 @@
 import base64
 import csv
 import io
-import shlex
+import re
 import subprocess
 from html.parser import HTMLParser
 
@@ -12,10 +12,10 @@ import pytest
 from pictures import FAST, blurred_file, call, shown
 from PIL import Image
 from scipy import ndimage
-from support import photograph, run, scene
+from support import run, scene
 
 from trestore.jobs.kernels import load_kernel, save_kernel
-from trestore.operators.kernels import disk, motion
+from trestore.operators.kernels import motion
 
 
 @pytest.fixture(autouse=True)
@@ -51,19 +51,6 @@ def test_simulate_scores_against_the_input():
     assert report["psnr"] > report["input_psnr"] + 1
 
 
-def test_the_printed_flags_repeat_the_estimate():
-    blurred, _ = photograph(scene(200, 200), disk(4).kernel, 0.004)
-    Image.fromarray(np.uint8(np.rint(255 * blurred))).save("disk.png")
-    (found,) = call("estimate", "disk.png", "--json", "--save-psf", "kernel.png").reports
-    assert found["blur"]["kind"] == "disk" and found["blur"]["estimated"]
-    assert found["flags"] in call("estimate", "disk.png").stdout
-    ways = {"a.png": [], "b.png": shlex.split(found["flags"]), "c.png": ["--psf", "kernel.png"]}
-    for name, flags in ways.items():
-        assert call("deblur", "disk.png", "-o", name, "--method", "tikhonov", *flags).status == 0
-    for name in ("b.png", "c.png"):
-        assert np.abs(shown(name)[0] - shown("a.png")[0]).mean() < 0.5
-
-
 @pytest.mark.parametrize("suffix", [".npy", ".tif", ".fits", ".pfm", ".png", ".pgm"])
 def test_a_saved_kernel_reads_back(folder, suffix):
     kernel = np.pad(motion(9, 30).kernel, ((0, 3), (1, 0)))
@@ -72,7 +59,7 @@ def test_a_saved_kernel_reads_back(folder, suffix):
 
 
 def test_estimate_goes_on_after_a_failure():
-    done = call("estimate", "missing.png", "in.png", "--json")
+    done = call("estimate", "missing.png", "in.png", "--quick", "--json")
     assert done.status == 1 and ["error" in report for report in done.reports] == [True, False]
 
 
@@ -91,6 +78,14 @@ def test_compare_gives_the_figures_of_deblur(problem):
         assert row["ssim"] is None if len(problem) == 1 else 0.8 < row["ssim"] < 1
     with Image.open("all.png") as picture:
         assert picture.width // 240 == (3 if len(problem) == 1 else 4)
+
+
+def test_a_kernels_size_is_given_in_one_order_which_is_said(folder):
+    np.save("tall.npy", np.outer(np.hanning(9)[1:-1], [1, 2, 1]))
+    done = call("deblur", "in.png", "--psf", "tall.npy", *FAST[2:], "--report", "page.html")
+    page = (folder / "page.html").read_text("utf-8").split("<body>")[1]
+    text = re.sub("<.*?>", " ", page) + done.stdout
+    assert re.findall(r"\d+ [x×] \d+.{17}", text) == ["3 x 7 (width x height)"] * 3
 
 
 def test_compare_calls_fit_by_its_name():

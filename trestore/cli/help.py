@@ -5,10 +5,12 @@ import click
 _FIRST = "Options"
 #: An option that is not named here, such as a command's own, is shown first.
 _GROUPS = {
+    "Which part to restore": "region mask all_in_focus",
+    "What is written": "format quality float skip_unchanged",
     "If you know the blur": "sigma band disk motion psf centre_psf psf_grid",
     "If you know more about the picture": "estimate kernel_size uniform noise_std noise_level "
-    "mask linear_light boundary",
-    "Microscope stacks and measurements": "optics na wavelength immersion voxel float",
+    "linear_light boundary",
+    "Microscope stacks and measurements": "optics na wavelength immersion voxel",
     "The solver": "nonnegative reg rule mu eta max_steps",
     "Experiments": "reference simulate seed paper",
     "Batches and scripts": "jobs scheduler skip_existing json csv quiet max_memory max_pixels",

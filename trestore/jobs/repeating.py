@@ -77,8 +77,9 @@ def _corrections(problem: Problem, plan: Plan, keywords: Keywords) -> Keywords:
 def _options(options: Options, keywords: Keywords) -> Options:
     """As `deblur` would make them of these keywords alone."""
     loaded: Keywords = {
-        name: LOADERS[name](value) if name in LOADERS and value else value
+        name: LOADERS[name](value) if name in LOADERS else value
         for name, value in keywords.items()
+        if value is not None
     }
     unset: Keywords = {name: getattr(Options, name) for name in SEARCH}
     return replace(options, **unset | loaded)
