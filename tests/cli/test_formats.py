@@ -109,6 +109,7 @@ def test_an_unchanged_jpeg_is_not_coded_again(photo):
         "in.png -o out.png --format jpg",
         "in.png -o out.jpg --format same",
         "in.png --format jpg --float",
+        "in.png --simulate --skip-unchanged",
     ],
 )
 def test_what_would_be_ignored_is_a_usage_error(line):

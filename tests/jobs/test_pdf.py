@@ -282,6 +282,18 @@ def test_what_a_mask_hides_stays_hidden(pdf, kind):
     assert gains(GREY[1], box=np.s_[:, 16:])[0] > 6
 
 
+def test_alpha_within_jpeg_2000_becomes_a_mask(pdf):
+    alpha = np.full(SIZE, 255, np.uint8)
+    alpha[:, :16] = 0
+    entries = {"Filter": Name.JPXDecode, "ColorSpace": None, "SMaskInData": 1}
+    add_page(
+        pdf, SIZE, Im=image(pdf, coded(np.dstack([RGB[0], alpha]), "JPEG2000"), SIZE, **entries)
+    )
+    restored(pdf)
+    assert (rendered("in_restored.pdf")[0][:, :16] == 255).all()
+    assert gains(RGB[1], box=np.s_[:, 16:])[0] > 6
+
+
 def _fax(pdf):
     with tifffile.TiffFile(
         io.BytesIO(data := coded(GREY[0] > 128, "TIFF", compression="group4"))
@@ -305,11 +317,14 @@ def test_black_and_white_pages_stay_and_say_so(pdf):
     assert len(set(streams("in.pdf")) - set(streams("in_restored.pdf"))) == 1
 
 
-def test_a_damaged_picture_stays_unless_it_is_the_only_one(pdf):
-    add_page(pdf, SIZE, Im=image(pdf, b"\xff\xd8 no picture", SIZE, Filter=Name.DCTDecode))
+@pytest.mark.parametrize(
+    "entries", [{"Filter": Name.DCTDecode}, {"Filter": 7}, {}, {"ColorSpace": Name.X}]
+)
+def test_a_damaged_picture_stays_unless_it_is_the_only_one(pdf, entries):
+    add_page(pdf, SIZE, Im=image(pdf, b"\xff\xd8 no picture", SIZE, **entries))
     pdf.save("bad.pdf")
     done = call("deblur", "bad.pdf", *GIVEN)
-    assert done.status == 1 and "cannot be decoded" in done.stderr
+    assert done.status == 1 and "export the PDF again" in done.stderr
     add_page(pdf, SIZE, Im=flate(pdf, GREY[0]))
     assert "page 1: a picture is left as it is" in restored(pdf)["warnings"][0]
 

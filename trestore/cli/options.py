@@ -130,6 +130,8 @@ def build_options(values: Mapping[str, Any]) -> Options:
     options = Options(**given)  # with the kernel's path for the kernel: usage errors come first
     if options.simulate and values.get("reference"):
         raise OptionError("--simulate scores against INPUT, so --reference conflicts; drop one")
+    if options.simulate and values.get("skip_unchanged"):
+        raise OptionError("--simulate always changes the picture; drop --skip-unchanged")
     if values.get("jobs") and values.get("scheduler") is not None:
         raise OptionError("--jobs and --scheduler conflict: the cluster's workers set the pace")
     files = {name: given[name] for name in FILES if given.get(name)}

@@ -76,7 +76,7 @@ def report_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     """(label, text) for each entry that the report has."""
     rows = [("verdict", _verdict_text(report))] if "verdict" in report else []
     rows += [(key, str(report[key])) for key in ("method", "frames", "pages") if key in report]
-    if any("blur" in picture for picture in report.get("pictures", ())):
+    if len({str(picture.get("blur")) for picture in report.get("pictures", ())}) > 1:
         rows += [(f"blur, page {own['page']}", _picture_text(own)) for own in report["pictures"]]
     elif "channel_blurs" in report:
         blurs = enumerate(report["channel_blurs"], 1)

@@ -27,9 +27,9 @@ _NOTHING = Record(
 def remade_document(task: Task, request: Request, remake: Remake, progress: Progress) -> Outcome:
     """Without content if it is to be skipped. The largest picture stands for all in the report."""
     with open_scans(task.source, request) as scans:
-        document, options = scans.document, scans.request.options
+        document, options = scans.document, request.options
         for shape, dtype in {(scan.shape, scan.dtype) for scan in document.scans}:
-            check_memory(least_need(shape, dtype, options), options)
+            check_memory(scans.held + least_need(shape, dtype, options), options)
 
         def work(item: Item) -> Outcome:
             largest = item.scan is scans.largest

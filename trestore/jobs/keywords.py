@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,8 @@ def checked(keywords: dict[str, Any], others: str) -> Options:
 
 
 def remembered(options: Options, keywords: dict[str, Any]) -> dict[str, Any]:
-    """For an estimate to keep: as arrays of its own, which can be pickled."""
-    values = {name: getattr(options, name) for name in keywords if name not in _OF_MACHINE}
-    return {name: v.copy() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+    """For an estimate to keep: copies, with files as arrays."""
+    return {name: deepcopy(getattr(options, name)) for name in keywords if name not in _OF_MACHINE}
 
 
 def with_estimate(

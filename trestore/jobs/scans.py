@@ -48,11 +48,10 @@ class Scans:
         return max(self.document.scans, key=pixels, default=None)
 
     @property
-    def request(self) -> Request:
-        """The files, and the new pictures twice while they are saved, count as memory."""
+    def held(self) -> int:
+        """Bytes: the files and the new pictures, which are there three times while it is saved."""
         files = sum(own.size for own in (self.document, self._truths) if own)
-        options = set_aside(self._request.options, 3 * (files + self.document.written))
-        return replace(self._request, options=options)
+        return 3 * (files + self.document.written)
 
     def map(
         self, work: Callable[[Item], Value], progress: Progress
@@ -77,9 +76,9 @@ class Scans:
 
     def item(self, scan: Scan, progress: Progress = lambda fraction: None) -> Item | None:
         """None if it cannot be decoded."""
-        picture, request = self.document.read(scan), self.request
-        if not picture:
+        if not (picture := self.document.read(scan)):
             return None
+        request = replace(self._request, options=set_aside(self._request.options, self.held))
         if self._truths and request.reference:
             truth = self._truths.read(self._truths.scans[self.document.scans.index(scan)])
             if not truth:

@@ -22,6 +22,7 @@ from trestore.media.pdf.streams import as_list, codec_of, decoded
 _SPARE = 1 << 20  # bytes that a stream may hold beyond twice its samples
 _PADDING = 16  # pixels by which a codec may round a side up
 _ADOBE = b"Adobe\0\x64\0\0\0\0"  # followed by the colour transform
+_OF_INK = b"colr\1\0\0\0\0\0\x0c"  # the box in which JPEG 2000 says CMYK
 _CODING_STYLE = b"\xff\x52"  # JPEG 2000's segment that names the wavelet
 
 
@@ -70,7 +71,7 @@ def _read(image: Any, layout: Layout, budget: Budget) -> Page:
         elif layout.codec == "/JPXDecode":
             samples, bits, lossy = _from_jpeg_2000(data, image, budget)
             if layout.space is None:
-                layout = _by_count(layout, samples.shape[2])
+                layout = _by_count(layout, samples.shape[2], _OF_INK in data[:1024])
                 stored = layout.channels
             if samples.shape[2] == stored + 1:
                 alpha = samples[..., -1] if image.get("/SMaskInData") else None
@@ -143,12 +144,13 @@ def _check_size(size: tuple[int, int], image: Any) -> None:
         raise ValueError(f"it is {size[0]} x {size[1]} pixels, and listed as smaller")
 
 
-def _by_count(layout: Layout, count: int) -> Layout:
+def _by_count(layout: Layout, count: int, ink: bool) -> Layout:
+    """A channel more than the colours need is alpha."""
+    if ink:
+        return replace(layout, colour="cmyk", channels=4, space=pikepdf.Name.DeviceCMYK)
     if count < 3:
         return replace(layout, colour="grey", channels=1, space=pikepdf.Name.DeviceGray)
-    if count == 3:
-        return replace(layout, space=pikepdf.Name.DeviceRGB)
-    raise ValueError("it has no colour space")
+    return replace(layout, space=pikepdf.Name.DeviceRGB)
 
 
 def _unpacked(data: bytes, shape: tuple[int, int, int], bits: int) -> np.ndarray:

@@ -122,13 +122,13 @@ class Document:
                 stream_decode_level=pikepdf.StreamDecodeLevel.none,
                 fix_metadata_version=False,
                 deterministic_id=True,
-                min_version="1.5" if self._needs_newer else "",
+                min_version="1.4" if self._has_soft_mask else "",
             )
         return buffer.getvalue()
 
     @property
-    def _needs_newer(self) -> bool:
-        """Whether a picture has a soft mask, which a colour key becomes."""
+    def _has_soft_mask(self) -> bool:
+        """A colour key becomes one, which older versions of PDF lack."""
         return any("/SMask" in scan.strips[0].image for scan in self.scans)
 
     def _find_scans(self) -> None:

@@ -58,7 +58,7 @@ def layout_of(placement: Placement) -> Layout:
     colour, channels = _colours(pikepdf.Name.DeviceRGB if unstated else space)
     bits = image.get("/BitsPerComponent", 8)
     if not isinstance(bits, int) or (bits not in (2, 4, 8, 16) and codec != "/JPXDecode"):
-        raise Unreadable(f"it has {bits} bits in a sample")
+        raise Unreadable("its bits per component are not 1, 2, 4, 8 or 16")
     ends = [] if palette is not None else decode_ranges(image)[:channels]
     negative = {channel for channel, (first, last) in enumerate(ends) if first > last}
     if colour == "grey" and _family(space) in ("/Separation", "/DeviceN"):  # 0 is no ink

@@ -50,19 +50,23 @@ def decoded(stream: Any, most: float) -> bytes:
                 break
             if name == "/LZWDecode" and _outgrows(data, most):  # qpdf has no limit for this one
                 raise Unreadable("it holds far more data than it should")
-            step = pikepdf.Stream(scratch, data, Filter=pikepdf.Name(name))
-            if isinstance(parameters, pikepdf.Dictionary):
-                numbers = {key: n for key, n in parameters.items() if isinstance(n, int)}
-                step.DecodeParms = pikepdf.Dictionary(numbers)
             try:
-                data = step.read_bytes(pikepdf.StreamDecodeLevel.specialized)
-            except (pikepdf.PikepdfError, RuntimeError):
-                raise Unreadable(f"its {name[1:]} data are damaged, or far too long") from None
+                data = _step(scratch, data, name, parameters)
+            except (pikepdf.PikepdfError, RuntimeError, ValueError):
+                raise Unreadable("its compressed data are damaged, or far too long") from None
     return data
 
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, pikepdf.Array) else [] if value is None else [value]
+
+
+def _step(scratch: pikepdf.Pdf, data: bytes, name: str, parameters: Any) -> bytes:
+    step = pikepdf.Stream(scratch, data, Filter=pikepdf.Name(name))
+    if isinstance(parameters, pikepdf.Dictionary):
+        numbers = {key: n for key, n in parameters.items() if isinstance(n, int)}
+        step.DecodeParms = pikepdf.Dictionary(numbers)
+    return step.read_bytes(pikepdf.StreamDecodeLevel.specialized)
 
 
 def _outgrows(data: bytes, most: float) -> bool:

@@ -11,7 +11,6 @@ from trestore.operators.kernels import Blur
 from trestore.restore.identify.found import found_verdict
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.screening import screen
 from trestore.restore.intake.validation import admitted, check_any_valid, evened
 from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in, within
@@ -32,7 +31,7 @@ def look_at(samples: Sequence[np.ndarray], options: Options, encoding: Encoding)
     samples = list(map(evened, admitted(samples, options.mask)))
     check_any_valid(samples)
     exponent = exponent_of(samples)
-    screened = [screen(s).masked() if _matters(s) else s for s in scaled_down(samples, exponent)]
+    screened = list(map(_screened, scaled_down(samples, exponent)))
     return found_verdict(screened, *restated(options, encoding, exponent))
 
 
@@ -68,8 +67,11 @@ def pooled(parts: Sequence[tuple[int, Mapping[str, Any]]]) -> dict[str, Any]:
     }
 
 
-def _matters(sample: np.ndarray) -> bool:
+def _screened(sample: np.ndarray) -> np.ndarray:
     """A caption or a hot pixel is too small a part of a large picture to count. A border is not."""
-    if sample[..., 0].size <= _SCREENED or np.ma.is_masked(sample):
-        return True
-    return find_fill(sample[::2, ::2, sample.shape[2] // 2].astype(np.float32)) is not None
+    large = sample[..., 0].size > _SCREENED and not np.ma.is_masked(sample)
+    if large and find_fill(sample[::2, ::2, sample.shape[2] // 2].astype(np.float32)) is None:
+        return sample
+    from trestore.restore.intake.screening import screen
+
+    return screen(sample).masked()
