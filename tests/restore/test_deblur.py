@@ -47,7 +47,7 @@ def test_every_method_sharpens_with_the_noise_estimated(name):
     result = trestore.deblur(b, sigma=1.5, method=name, reference=truth)
     assert result.psnr > result.input_psnr + 2 and not result.warnings
     assert result.psnr == pytest.approx(psnr(result.image, truth, truth.max()))
-    joint = name in ("GG-tAT", "GG-tGMRES", "GAT", "G-GMRES", "tv", "patch")
+    joint = name in ("GG-tAT", "GG-tGMRES", "GAT", "G-GMRES", "tv", "patch", "learned")
     assert len(result.steps) == len(result.mu) == (1 if joint else 3)
 
 
@@ -246,6 +246,8 @@ def test_a_dot_comes_back_to_its_pixel(name, size, kernel, noise):
 def test_any_small_picture_gives_a_finite_result(
     shape, content, dtype, name, blur, noise, boundary
 ):
+    if name == "learned":  # which is for grey and RGB, and takes neither option
+        shape, noise, boundary = (*shape[:2], 1 if shape[2] < 3 else 3), {}, None
     pixels = np.zeros(shape)
     if content == "noise":
         pixels = 255 * np.random.default_rng(0).random(shape)

@@ -90,6 +90,6 @@ def _check_mask(options: Options, samples: Samples) -> None:
     size = samples.pixels.shape[:-1]
     if options.mask is not None and options.mask.shape not in (size, size[-2:]):
         raise InputError(
-            f"the mask is {options.mask.shape} and the picture {size}; give one of the same size, "
+            f"the mask is {options.mask.shape} and the picture {size}; give one of its size, "
             "with 0 for the pixels to leave out"
         )
