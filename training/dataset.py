@@ -38,7 +38,7 @@ def sample(photographs: Path, seed: int, number: int) -> Sample:
         path = (example.path or Trajectory.random(rng, log_uniform(rng, 4, 30), 0.7)).misjudged(rng)
     family = bank.disks() if path is None else bank.Family.along(path)
     luminance = bank.luminance(example.seen)
-    solved = rng.random() < {"shake": 0.55, "soft": 0.5}.get(kind, 0.12)
+    solved = rng.random() < (0.5 if kind in ("shake", "soft") else 0.25)
     result = _solved(rng, example, path) - luminance if solved else np.zeros_like(luminance)
     share = (3 * example.blurred).clip(0, 1)  # sharp places are to stay as they are
     target = share * (bank.luminance(example.truth) - luminance)

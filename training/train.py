@@ -73,7 +73,7 @@ class Run:
 @click.option("--minutes", default=60.0, help="Of the whole run, with what it has already had.")
 @click.option("--run", "folder", default="build/training", type=click.Path(path_type=Path))
 @click.option("--fresh", is_flag=True, help="Start from random weights.")
-@click.option("--rate", default=1e-3, help="The learning rate at its highest.")
+@click.option("--rate", default=6e-4, help="The learning rate at its highest.")
 @click.option("--batch", default=6, help="Crops in a step; try 64 on a GPU.")
 @click.option("--crop", default=128, help="Their side: a multiple of 16, up to 256.")
 @click.option("--pool", default=1200, help="Samples that are held, at 2.5 MB each.")

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from trestore.errors import InputError, TrestoreError
-from trestore.operators.kernels import Blur
 from trestore.progress import Progress, span
 from trestore.restore.intake.magnitude import exponent_of, scaled_down, scaled_up
 from trestore.restore.intake.validation import admitted, is_blank, missing
@@ -50,7 +49,7 @@ def restore_frames(
     scores = [Scores(fit) for fit in done.fits]
     for i, truth in enumerate(admitted(truths or (), None)):
         scores[i] = Scores(done.fits[i], *_against(truth, done.images[i], frames[i], done.peak))
-    warnings = [*_advice(plan.blur), *done.warnings, *advice(done.runs)]
+    warnings = [*plan.blur.warnings(), *done.warnings, *advice(done.runs)]
     return done.images, Record(
         plan.method.name,
         plan.blur,
@@ -62,11 +61,6 @@ def restore_frames(
         done.left_out,
         plan.learned,
     )
-
-
-def _advice(blur: Blur) -> list[str]:
-    named = [(f"region {','.join(map(str, box))}: ", own) for box, own in blur.regions]
-    return [name + own.advice for name, own in named or [("", blur)] if own.advice]
 
 
 def _restore(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:

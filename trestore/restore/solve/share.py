@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -16,6 +15,7 @@ from trestore.restore.solve.cut import Need, Tile, lay_out
 from trestore.restore.solve.run import run_window
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem, Solved, mix
+from trestore.threads import in_threads
 
 _REHEARSED = 1280, 512  # faces are columns, so a narrow trial needs as many steps
 
@@ -55,7 +55,7 @@ def restore_in_tiles(
 
     fits, left_out = [Distance()] * len(frames), 0
     groups: dict[int, list[Run]] = {}
-    for done, (parts, runs) in enumerate(_in_threads(work, range(len(tasks)), threads)):
+    for done, (parts, runs) in enumerate(in_threads(work, range(len(tasks)), threads)):
         first = tasks[done][0]
         for i, (fit, count) in enumerate(parts, first):
             fits[i], left_out = fits[i] + fit, left_out + count
@@ -103,14 +103,3 @@ def _squares(values: np.ndarray, hidden: np.ndarray | None) -> float:
     if hidden is not None:
         np.copyto(values, 0, where=hidden)
     return float(np.vecdot(values, values).sum(dtype=np.float64))
-
-
-def _in_threads(work: Callable, tasks: Sequence, threads: int) -> Iterator:
-    if threads == 1 or len(tasks) == 1:
-        yield from map(work, tasks)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from pool.map(work, tasks)
-    finally:
-        pool.shutdown(cancel_futures=True)
