@@ -376,7 +376,7 @@ def test_samples_of_a_long_film_are_sought_near_key_frames(tmp_path, monkeypatch
     source = pattern(tmp_path / "in.mp4", YUV, EXACT, "-g 100", size="16x16", frames=4000)
     clip, commands = Clip(source, 0, None, 10**8), []
     running = decode.running
-    monkeypatch.setattr(decode, "running", lambda words: commands.append(words) or running(words))
+    monkeypatch.setattr(decode, "running", lambda w, **k: commands.append(w) or running(w, **k))
     numbers = [frame.number for frame in clip.pick(clip.spread(8))]
     assert len(numbers) == 8 and numbers[-1] > 3500 and all(n % 100 < 20 for n in numbers)
     assert len(commands) == 8 and all("-ss" in words for words in commands)

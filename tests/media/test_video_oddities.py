@@ -12,7 +12,7 @@ import pytest
 from clips import EXACT, assert_same_clip, copy, ffmpeg, from_planes, packets, pattern, read
 from PIL import Image
 
-from trestore.errors import OptionError, TrestoreError
+from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.media.video import encode
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import Ffmpeg
@@ -52,12 +52,57 @@ def test_a_frame_lost_to_a_misread_timeline_is_an_error(tmp_path, monkeypatch):
     assert not (tmp_path / "out.mp4").exists()
 
 
-def test_sixteen_bit_ser(tmp_path):
-    frames = np.random.default_rng(0).integers(0, 2**16, (3, 24, 32)).astype("<u2")
-    header = b"LUCAM-RECORDER" + struct.pack("<7i", 0, 0, 0, 32, 24, 16, 3)
+@pytest.mark.parametrize(
+    ("stated", "used", "depth"), [(16, 16, 16), (12, 12, 12), (14, 14, 16), (12, 16, 16)]
+)
+def test_ser_has_its_stated_depth_unless_it_fills_more(tmp_path, stated, used, depth):
+    frames = np.random.default_rng(0).integers(0, 2**used, (3, 24, 32)).astype("<u2")
+    header = b"LUCAM-RECORDER" + struct.pack("<7i", 0, 0, 0, 32, 24, stated, 3)
     (tmp_path / "in.ser").write_bytes(header.ljust(178, b"\0") + frames.tobytes() + bytes(24))
     result = copy(tmp_path / "in.ser", tmp_path / "out.mkv", rate=Fraction(50), lossless=True)
-    assert np.array_equal(result.luma, frames) and np.allclose(result.times, [0, 0.02, 0.04])
+    assert result.depth == depth and np.array_equal(result.luma, frames << (depth - used))
+    assert np.allclose(result.times, [0, 0.02, 0.04])
+
+
+def joined(folder, codec, suffix, sizes):
+    """Three white frames of each size, in one stream."""
+    for n, size in enumerate(sizes):
+        white = f"-f lavfi -i color=white:s=64x64,scale={size},setsar=1 -frames:v 3"
+        ffmpeg(white, f"-c:v {codec} {YUV}", folder / f"{n}.mkv")
+    (folder / "list.txt").write_text("".join(f"file {n}.mkv\n" for n in range(len(sizes))))
+    return ffmpeg("-f concat -i", folder / "list.txt", "-c copy", folder / f"in{suffix}")
+
+
+def test_frames_of_another_size_keep_their_shape(tmp_path):
+    source = joined(tmp_path, "libx264", ".ts", ["128x96", "96x144", "64x48", "160x80"])
+    result = copy(source, tmp_path / "out.mkv", lossless=True)
+    lit = [(white.any(axis=0).sum(), white.any(axis=1).sum()) for white in result.luma[::3] > 128]
+    assert lit == [(128, 96), (64, 96), (128, 96), (128, 64)]
+    assert "from 128x96 to 96x144" in result.warnings[0]
+
+
+def test_an_odd_size_that_changes_its_shape_is_refused(tmp_path):
+    source = joined(tmp_path, "vp9", ".webm", ["65x49", "48x96"])
+    with pytest.raises(InputError, match="from 65x49 to 48x96.*--frames 3"):
+        copy(source, tmp_path / "out.webm")
+    assert len(copy(source, tmp_path / "out.webm", count=3).times) == 3
+
+
+@pytest.mark.parametrize(
+    ("suffix", "rate", "first", "later"),
+    [
+        (".mov", "25", "01:00:59:23", "01:01:00:03"),
+        (".mkv", "25", "23:59:59:23", "00:00:00:03"),
+        (".mp4", "30000/1001", "00:00:59;28", "00:01:00;05"),
+        (".mov", "30000/1001", "00:09:59;28", "00:10:00;03"),
+    ],
+)
+def test_start_advances_the_timecode(tmp_path, suffix, rate, first, later):
+    source = pattern(tmp_path / f"in{suffix}", YUV, f"-timecode {first}", rate=rate, frames=7)
+    copy(source, tmp_path / f"out{suffix}", start=5)
+    with av.open(tmp_path / f"out{suffix}") as file:
+        tags = [pair for each in (file, *file.streams) for pair in each.metadata.items()]
+    assert {value for name, value in tags if name.lower() == "timecode"} == {later}
 
 
 @pytest.mark.parametrize(

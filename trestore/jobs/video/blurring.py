@@ -1,12 +1,13 @@
 """Make a blurred, noisy clip from a sharp one."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 from trestore.jobs.video.camera import Camera
 from trestore.jobs.video.request import Request
-from trestore.jobs.video.stream import open_sink, open_source, pump
+from trestore.jobs.video.stream import open_sink, open_source
 from trestore.media.video.frames import Frame
 
 
@@ -25,5 +26,6 @@ def blur(request: Request) -> dict[str, Any]:
             report["frames"] += 1
             yield camera.filmed(frame)
 
-    pump(source, degraded, sink)
+    with closing(source.frames()) as frames:
+        sink.write(degraded(frames))
     return report | {"warnings": source.warnings + sink.warnings}

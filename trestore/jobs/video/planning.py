@@ -19,11 +19,11 @@ _WORTH_IT = 0.5  # dB that chroma must be expected to gain
 
 @dataclass(frozen=True)
 class Setting:
-    """What is to be restored: frames of this `format`, or `fields`, as the `camera` gives them."""
+    """What is to be restored: frames of this `format`, or fields, as the `camera` gives them."""
 
     format: Format
     camera: Camera
-    fields: bool
+    field_step: tuple[int, int]
     luma_only: bool
 
     def encoding(self, samples: Sequence[Frame]) -> Encoding:
@@ -74,9 +74,9 @@ def plan_clip(samples: list[Frame], setting: Setting) -> ClipPlan:
     options, encoding = camera.options, setting.encoding(samples)
     pictures = [camera.main(frame) for frame in samples]
     try:
-        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.fields)
+        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.field_step)
     except InputError:  # a kernel that is larger than the window may still fit the frame
-        window, blur = whole(format), clip_blur(pictures, options, encoding, setting.fields)
+        window, blur = whole(format), clip_blur(pictures, options, encoding, setting.field_step)
     main = make_plan([window.of(p) for p in pictures], blur, options, encoding, clip=True)
     chroma = setting.chroma_plan(samples, window, main, main.method.name)
     return ClipPlan(format, window, camera, main, chroma)

@@ -14,13 +14,13 @@ from trestore.errors import InputError, OptionError
 from trestore.jobs.executors import Executor, open_executor
 from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Camera
-from trestore.jobs.video.fields import Fields
+from trestore.jobs.video.fields import Fields, with_found_fields
 from trestore.jobs.video.groups import Pair, restore_group
 from trestore.jobs.video.planning import Setting, plan_clip
 from trestore.jobs.video.reference import Reference
 from trestore.jobs.video.request import Request
 from trestore.jobs.video.sampling import sampled
-from trestore.jobs.video.stream import in_groups, open_sink, open_source, pump, share_machine
+from trestore.jobs.video.stream import in_groups, open_sink, open_source, share_machine
 from trestore.jobs.video.tally import Done, Tally
 from trestore.jobs.video.views import View, Viewer
 from trestore.media.video.frames import Frame, Source
@@ -39,10 +39,14 @@ def restore_clip(
     """Write the restored clip, and return its report. A list of `views` gets a few frames'."""
     began = time.perf_counter()
     source = open_source(request.source, request)
-    job = _Job(request, source, watch, views)
-    sink = open_sink(request, job.format, source)
-    with job.cleanup:
-        pump(source, job.restored, sink)
+    with closing(source.frames()) as decoded:
+        frames: Iterator[Frame] = decoded
+        if not (source.format.field_order or _takes_whole_frames(request)):
+            frames = with_found_fields(source, frames)
+        job = _Job(request, source, watch, views)
+        sink = open_sink(request, job.format, source)
+        with job.cleanup:
+            sink.write(job.restored(frames))
     report, family = job.tally.describe(), job.format.layout.family
     return {
         "input": str(request.source),
@@ -55,6 +59,11 @@ def restore_clip(
     }
 
 
+def _takes_whole_frames(request: Request) -> bool:
+    """A simulated blur is put on whole frames."""
+    return request.options.simulate or request.options.paper
+
+
 class _Job:
     def __init__(
         self, request: Request, source: Source, watch: Watcher, views: list[View] | None
@@ -64,9 +73,8 @@ class _Job:
         options = request.options
         if request.luma_only and self.format.layout.family == "rgb":
             raise OptionError("RGB frames have no luma plane; drop --luma-only, or use --grey")
-        # A simulated blur is put on whole frames.
-        apart = self.format.field_order and not (options.simulate or options.paper)
-        self.fields = Fields(self.format) if apart and self.format.height >= _FEWEST_LINES else None
+        apart = self.format.field_order and self.format.field_lines >= _FEWEST_LINES
+        self.fields = Fields(self.format) if apart and not _takes_whole_frames(request) else None
         self._mask = None if options.mask is None else self._checked(options.mask)
         self._reference = request.reference and Reference(
             request.reference, request, self.format, source.numbers
@@ -87,7 +95,8 @@ class _Job:
         frames = map(self._prepared, frames)
         first = next(frames)
         camera = Camera(format.layout, replace(options, mask=None), self._mask).aimed_at(first)
-        setting = Setting(format, camera, self.fields is not None, request.luma_only)
+        step = self.fields.step if self.fields else (1, 1)
+        setting = Setting(format, camera, step, request.luma_only)
         frames = chain([first], frames)
         del first
         pairs = self._pairs(self._viewer.going_in(frames, camera) if self._viewer else frames)

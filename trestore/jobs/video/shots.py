@@ -61,7 +61,7 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
     items = ((pair, camera.main(pair[0])) for pair in pairs)
     pieces = stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
     for shot, its_pieces in groupby(pieces, key=lambda piece: piece[0]):
-        planner = Planner(camera.options, setting.fields, budget.adapt)
+        planner = Planner(camera.options, setting.field_step, budget.adapt)
         chroma: dict[Plan, Plan | None] = {}
         for _, stretch in its_pieces:
             frames = [frame for (frame, _), _ in stretch]

@@ -1,8 +1,7 @@
 """The pipeline: read groups of frames, work on several at once, write them in order."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -60,12 +59,6 @@ def open_sink(request: Request, format: Format, source: Source) -> Sink:
 
     assert isinstance(source, FrameFolder)
     return FolderWriter(request.target, format, source)
-
-
-def pump(source: Source, change: Callable[[Iterator[Frame]], Iterator[Frame]], sink: Sink) -> None:
-    """Write the changed frames. However it ends, the decoder and the encoder are stopped."""
-    with closing(source.frames()) as frames:
-        sink.write(change(frames))
 
 
 def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Iterator[list[Item]]:

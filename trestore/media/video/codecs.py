@@ -23,6 +23,7 @@ class Codec:
     even: bool = False  # subsampled chroma needs even sizes
     grey: bool = False  # grey is stored as one plane
     quick: str | None = None  # settings for large frames at the default CRF
+    interlaced: str | None = None  # settings that mark frames as interlaced, if it can
 
     def stored(self, format: Format, lossless: bool) -> Layout:
         """The nearest layout to the frames' that this codec takes."""
@@ -57,11 +58,16 @@ class Container:
     subtitles: str | None
 
     @property
+    def holds_rotation(self) -> bool:
+        return self.muxer != "avi"
+
+    @property
     def quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov")
 
 
 _SMALL, _FINER = 500_000, 6  # frames of fewer pixels are watched enlarged, so get a lower CRF
+_BY_FIELDS = "-flags:v +ildct+ilme"
 
 # The presets are fast ones; the low CRFs make up for them.
 CODECS = {
@@ -69,7 +75,7 @@ CODECS = {
     for codec in (
         Codec(
             "h264", "libx264", "-preset:v veryfast", (14, 51), "-qp:v 0", (8, 10),
-            rgb_encoder="libx264rgb", even=True,
+            rgb_encoder="libx264rgb", even=True, interlaced=_BY_FIELDS,
             # At so low a CRF this is as faithful, an eighth larger and three times as fast.
             quick="-preset:v ultrafast -x264-params cabac=1:deblock=0,0:8x8dct=1:subme=1",
         ),
@@ -87,9 +93,12 @@ CODECS = {
         ),
         Codec(
             "ffv1", "ffv1", "-g:v 1", None, "", (8, 10, 12, 16),
-            rgb_encoder="ffv1", alpha=("yuva", "gbra"), grey=True,
+            rgb_encoder="ffv1", alpha=("yuva", "gbra"), grey=True, interlaced="",
         ),
-        Codec("prores", "prores_ks", "", None, None, (10,), ("422", "444"), alpha=("yuva444",)),
+        Codec(
+            "prores", "prores_ks", "", None, None, (10,), ("422", "444"), alpha=("yuva444",),
+            interlaced=_BY_FIELDS,
+        ),
     )
 }  # fmt: skip
 PNG = Codec(
@@ -97,7 +106,9 @@ PNG = Codec(
 )
 
 # AVI's own codecs. Readers guess the times of H.264 in AVI, and get them a frame late.
-_MPEG4 = Codec("mpeg4", "mpeg4", "-qmin:v 1 -q:v 1", depths=(8,), samplings=("420",))
+_MPEG4 = Codec(
+    "mpeg4", "mpeg4", "-qmin:v 1 -q:v 1", depths=(8,), samplings=("420",), interlaced=_BY_FIELDS
+)
 _MJPEG = Codec("mjpeg", "mjpeg", "-qmin:v 1 -q:v 1", depths=(8,))
 _JPEG_TAGS = {"range": "pc", "colorspace": "bt470bg"}
 

@@ -1,5 +1,6 @@
 """A clip as a source of frames."""
 
+import re
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -19,10 +20,13 @@ _WORTH_SEEKING = 100  # frames that a seek must save
 _UNTIMED = ("h264", "hevc", "m4v", "mpegvideo", "obu", "ser")  # demuxers that make up the times
 _SHORT = 600  # frames that may be decoded just to reach samples
 _PAST_KEY = 12  # samples lie up to this far after a key frame, which is cleaner than the rest
+_RESIZED = re.compile(
+    r"context - w: (\d+) h: (\d+) .*incoming frame - w: (?!\1 h: \2 )(\d+) h: (\d+)"
+)
 
 # Each raw frame comes after a line with its timestamp. One thread writes both, so in order.
 _PIPED = [
-    *("-fps_mode", "passthrough", "-enc_time_base", "demux"),
+    *("-fps_mode", "passthrough", "-enc_time_base", "demux", "-noautoscale"),
     *("-stats_mux_pre", "pipe:1", "-stats_mux_pre_fmt", "{pts} {tb} {size}"),
     *("-flush_packets", "1", "-avioflags", "direct", "-f", "rawvideo", "pipe:1"),
 ]
@@ -59,10 +63,14 @@ class Clip:
                 raise OptionError(f"{path} has timestamps of its own, which are kept; drop --fps")
             self.timeline = self.timeline.at_rate(rate)
             self.format = replace(self.format, rate=rate, tick=1 / rate)
+        self._piped, self._bits = self.format.layout, None
+        if self.contents.demuxer == "ser":
+            self._take_stated_depth()
 
     def read_as_rgb(self) -> None:
-        layout = Layout("rgb", 8 if self.format.layout.depth == 8 else 16)
-        self.format = replace(self.format, layout=layout, tags={})
+        """For YUV."""
+        self._piped = Layout("rgb", 8 if self.format.layout.depth == 8 else 16)
+        self.format = replace(self.format, layout=self._piped, tags={})
 
     def frames(self) -> Generator[Frame]:
         first = self.numbers.start
@@ -96,6 +104,23 @@ class Clip:
         for run in runs:
             yield from self._decode(run[0], len(run), run)
 
+    def _take_stated_depth(self) -> None:
+        """FFmpeg reads SER's 9 to 15 bits as 16. Some recorders do fill the upper bits."""
+        with self.contents.path.open("rb") as file:
+            bits = int.from_bytes(file.read(38)[34:], "little")
+        if 8 < bits < 16 and all(
+            plane.max() < 2**bits for frame in self.pick(self.spread(3)) for plane in frame.planes
+        ):
+            depth = next(n for n in (10, 12, 16) if n >= bits)
+            self.format = replace(self.format, layout=replace(self._piped, depth=depth))
+            self._bits = bits
+
+    def _in_depth(self, planes: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
+        if self._bits is None:
+            return planes
+        shift = self.format.layout.depth - self._bits
+        return tuple(np.minimum(plane, 2**self._bits - 1) << shift for plane in planes)
+
     @property
     def _seekable(self) -> bool:
         # Interlaced streams may hold a packet for each field, and AVI has no showing times.
@@ -127,15 +152,26 @@ class Clip:
         self, first: int, count: int | None, only: Sequence[int], seek: bool
     ) -> Generator[Frame]:
         done = 0
-        with running(self._arguments(first, count, only, seek)) as ffmpeg:
+        with running(self._arguments(first, count, only, seek), level="info") as ffmpeg:
             while read := _read_frame(ffmpeg, self.format):
                 number = only[done] if only else first + done
-                yield Frame(number, *read, self.timeline.duration(number))
+                yield Frame(
+                    number, self._in_depth(read[0]), read[1], self.timeline.duration(number)
+                )
                 done += 1
             ended_well, complaint = ffmpeg.finish(), ffmpeg.complaint()
+            resized = _RESIZED.search(ffmpeg.log())
         if only or (seek and not done):
             return
         path = self.contents.path
+        if resized:
+            change = "its frames change from {}x{} to {}x{}".format(*resized.groups())
+            if done < len(self.numbers) and not self._paddable:
+                raise InputError(
+                    f"{path}: {change}, which an odd size cannot hold; --frames {done} restores "
+                    "the part before that, and FFmpeg can cut out the rest"
+                )
+            self.warnings.append(f"{change}; all are fitted into the first size, in their shape")
         if not ended_well or not done or (complaint and done < len(self.numbers)):
             raise InputError(
                 f"{path}: only {done} of {len(self.numbers)} frames can be decoded (FFmpeg: "
@@ -165,14 +201,34 @@ class Clip:
         if contents.format.rare_matrix:
             same = self.format.layout == contents.format.layout
             filters += [UNLABELLED] if same else to_rgb(contents.format)
-        filters.append(f"scale={self.format.width}:{self.format.height}")
+        filters += self._fitting()
         arguments = [*before, *reading(contents.path), "-map", f"0:{contents.video.index}"]
         arguments += ["-frames:v", str(count)] if count else []
         return [*arguments, "-vf", ",".join(filters), "-pix_fmt", pixel_format, *_PIPED]
 
+    @property
+    def _paddable(self) -> bool:
+        """FFmpeg's `pad` would blacken an odd last line of subsampled frames."""
+        down, across = self._piped.chroma_step
+        return not (self.format.height % down or self.format.width % across)
+
+    def _fitting(self) -> list[str]:
+        """Filters that fit frames of any size into the first one's, between bars if need be."""
+        width, height = self.format.width, self.format.height
+        aspect = float(self.format.pixel_aspect or 1)
+        # Shapes within 3 % are taken for the same, as with 704 and 720 columns.
+        wider = (
+            f"if(between(dar/{aspect * width / height},0.97,1.03),1,dar/{aspect * width / height})"
+        )
+        w = f"if(lt({wider},1),2*round({width}*{wider}/2),{width})"
+        h = f"if(gt({wider},1),2*round({height}/{wider}/2),{height})"
+        scale = f"scale=w='clip({w},1,{width})':h='clip({h},1,{height})':eval=frame"
+        pad = [f"format={self._pixel_format()}", f"pad={width}:{height}:-1:-1:eval=frame"]
+        return [scale, *pad * self._paddable]
+
     def _pixel_format(self) -> str:
         """Full-range YUV has names of its own, and any other would squeeze its range."""
-        name = self.format.layout.name
+        name = self._piped.name
         return name.replace("yuv", "yuvj") if "yuvj" in self.contents.pixel_format else name
 
 

@@ -31,7 +31,7 @@ class ClipWriter:
         check_writable(target)
         self._target, self._format = target, format
         container, codec = find_container(target), quality.choose(target, format)
-        self._encoder = _Encoder(target, format, codec, quality)
+        self._encoder = _Encoder(target, format, codec, quality, container.holds_rotation)
         self._tracks = Tracks(source, container) if isinstance(source, Clip) else None
         self.warnings = self._encoder.losses() + (self._tracks.warnings if self._tracks else [])
         steady = not isinstance(source, Clip) or source.timeline.steady(source.numbers, format.rate)
@@ -73,9 +73,18 @@ class PngWriter:
 
 
 class _Encoder:
-    def __init__(self, target: Path, format: Format, codec: Codec, quality: Quality) -> None:
+    """Codecs interlace rows only. Fields that are columns are stored `_turned`, with a matrix."""
+
+    def __init__(
+        self, target: Path, format: Format, codec: Codec, quality: Quality, may_turn: bool = False
+    ) -> None:
         self._target, self._format, self._codec, self._quality = target, format, codec, quality
         self._stored = codec.stored(format, quality.lossless)
+        # Each field of H.264 needs whole rows of chroma.
+        whole = codec.name != "h264" or not format.field_lines % (2 * self._stored.chroma_step[0])
+        able = codec.interlaced is not None and whole and (may_turn or not format.field_axis)
+        self._flagged = bool(format.field_order) and able
+        self._turned = self._flagged and bool(format.field_axis)
 
     def losses(self) -> list[str]:
         """What the codec cannot keep."""
@@ -91,6 +100,11 @@ class _Encoder:
                 f"{name} holds an odd size only with more chroma ({stored.name}), which some "
                 "players refuse; .webm has no such limit"
             )
+        if self._format.field_order and not self._flagged:
+            notes.append(
+                f"this {name} cannot be marked as interlaced, so players may show combs; "
+                "--codec ffv1 to .mkv keeps the mark"
+            )
         return notes
 
     def run(
@@ -98,7 +112,8 @@ class _Encoder:
     ) -> int:
         """Encode the frames, and return how many there were."""
         piped, complete = self._piped()
-        arguments = [*_PIPED, *inputs, "-map", "0:0", *self._arguments(piped), *output]
+        turn = ["-noautorotate", "-display_rotation", "90"] * self._turned
+        arguments = [*turn, *_PIPED, *inputs, "-map", "0:0", *self._arguments(piped), *output]
         with running(arguments, feed=True) as ffmpeg:
             fed, count = False, 0
             with suppress(BrokenPipeError):  # it has died, and its log says why
@@ -133,11 +148,12 @@ class _Encoder:
         codec, stored = self._codec, self._stored
         encoder = codec.rgb_encoder if stored.family == "rgb" else codec.encoder
         arguments = ["-c:v", str(encoder), "-fps_mode:v", "passthrough"]
-        arguments += ["-filter:v", ",".join(_filters(piped, stored))]
+        filters = _filters(piped, stored) + ["transpose=clock"] * self._turned
+        arguments += ["-filter:v", ",".join(filters)]
         if piped.chroma_location and stored.family == "yuv":
             arguments += ["-chroma_sample_location:v", piped.chroma_location]
-        if piped.field_order and codec.name in ("h264", "prores") and not self._quality.lossless:
-            arguments += ["-flags:v", "+ildct+ilme"]
+        if self._flagged:
+            arguments += str(codec.interlaced).split()
         if codec.name == "hevc":
             arguments += ["-x265-params", "log-level=error"]
         return arguments + self._quality.arguments(codec, piped)

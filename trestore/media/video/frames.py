@@ -93,6 +93,8 @@ class Format:
     `tags` holds the known ones of range, colorspace, color_primaries and color_trc, and
     `mastering` and `light` HDR10's static metadata. `tick` is the unit of the timestamps.
     `plain_rgb` says that RGB is only how the frames were read, and not worth keeping.
+    Fields alternate by row, or by column (`field_axis` 1) in a clip that is shown on its side;
+    "tff" says that the first row or column is the earlier.
     """
 
     height: int
@@ -107,10 +109,16 @@ class Format:
     mastering: tuple[float, ...] = ()
     light: tuple[int, ...] = ()
     plain_rgb: bool = False
+    field_axis: int = 0
 
     @property
     def full_range(self) -> bool:
         return self.tags.get("range", "tv" if self.layout.family == "yuv" else "pc") == "pc"
+
+    @property
+    def field_lines(self) -> int:
+        """How many lines the two fields have together."""
+        return self.width if self.field_axis else self.height
 
     @property
     def rare_matrix(self) -> bool:

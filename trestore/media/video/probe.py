@@ -1,6 +1,7 @@
 """What a file holds. FFmpeg comes without ffprobe, so this reads its log."""
 
 import re
+import struct
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +16,7 @@ _TRACK = re.compile(
 )
 _TAG = re.compile(r"^\[info\]     (\S.*?) *: ", re.MULTILINE)
 _FRAME = re.compile(r" fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w)")
+_TIMECODE = re.compile(r"(?im)^\[info\] +timecode *: (\S+)")
 _TAGS = {
     "range": "color_range",
     "colorspace": "color_space",
@@ -67,6 +69,7 @@ class Contents:
     decoder: list[str]  # FFmpeg's arguments, if its own choice would lose something
     pixel_format: str
     format: Format
+    timecode: str | None
 
 
 def probe(path: Path, max_pixels: int) -> Contents:
@@ -91,7 +94,12 @@ def probe(path: Path, max_pixels: int) -> Contents:
     format = _format(log, frame, plain_rgb=opened[1] in ("gif", "apng") or frame[1] == "pal8")
     if opened[1] in ("gif", "apng") and frame[1] in ("bgra", "pal8"):
         format = replace(format, layout=Layout("rgb", alpha=_transparent(path)))
-    return Contents(path, opened[1], start, listed, video, decoder, frame[1], format)
+    if format.field_order and "rotation of" in video.side_data:
+        format = _with_turned_fields(format, _display_matrix(path, video.index))
+    timecode = _TIMECODE.search(video.details) or _TIMECODE.search(header)
+    return Contents(
+        path, opened[1], start, listed, video, decoder, frame[1], format, timecode and timecode[1]
+    )
 
 
 def read_header(path: Path) -> Header:
@@ -133,6 +141,24 @@ def _turnable_format(video: Track) -> str | None:
     halved = re.search(r", (yuv[aj]?)422(p\w*)", video.details)
     turned = re.search(r"rotation of -?(?:90|270)\.", video.side_data)
     return f"{halved[1]}444{halved[2]}" if halved and turned else None
+
+
+def _display_matrix(path: Path, stream: int) -> tuple[int, ...]:
+    """The log gives its angle but not its mirroring, so it is read from a QuickTime header."""
+    arguments = ["-noautorotate", *reading(path), "-map", f"0:{stream}", "-frames:v", "1"]
+    arguments += ["-s", "2x2", "-c:v", "rawvideo", "-pix_fmt", "rgb24", "-movflags", "empty_moov"]
+    with running([*arguments, "-f", "mov", "pipe:1"]) as ffmpeg:
+        track = ffmpeg.pipe.read().partition(b"tkhd")[2]
+    return struct.unpack_from(">9i", track, 52 if track[0] else 40) if track else (1, 0, 0, 0, 1)
+
+
+def _with_turned_fields(format: Format, matrix: tuple[int, ...]) -> Format:
+    """A step down the stored frame is shown as matrix[3] across and matrix[4] down."""
+    across, down = matrix[3:5]
+    format = replace(format, field_axis=int(abs(across) > abs(down)))
+    if max(across, down, key=abs) > 0 or format.field_lines % 2:
+        return format
+    return replace(format, field_order="bff" if format.field_order == "tff" else "tff")
 
 
 def _first_moving(path: Path, videos: list[Track]) -> Track:

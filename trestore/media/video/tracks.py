@@ -9,6 +9,7 @@ from trestore.media.video.codecs import Container
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import reading, running
 from trestore.media.video.probe import Track, read_header
+from trestore.media.video.timecode import advanced
 from trestore.media.video.timeline import scan
 
 _PREROLL = 0.1  # seconds of sound before the cut, which a decoder needs to warm up
@@ -70,6 +71,10 @@ class Tracks:
             after += ["-t", f"{end + 2:.6f}"]
         if self.keyed:
             after += [word for name in _TECHNICAL for word in ("-metadata", f"{name}=")]
+        if numbers.start and (timecode := clip.contents.timecode):
+            later = advanced(timecode, numbers.start, clip.contents.format.rate) or timecode
+            after += ["-metadata:s:0", f"timecode={later}"]
+            after += ["-metadata", f"timecode={later}"] * ("timecode" in self._tags())
         after += ["-map_chapters", "-1" if numbers.start or end else "1"]
         for place, (track, way) in enumerate(self._kept, start=1):
             after += ["-map", f"1:{track.index}", f"-map_metadata:s:{place}", f"1:s:{track.index}"]

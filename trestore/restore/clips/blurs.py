@@ -16,15 +16,19 @@ def blur_given(options: Options) -> bool:
 
 
 def clip_blur(
-    samples: Sequence[np.ndarray], options: Options, encoding: Encoding, fields: bool = False
+    samples: Sequence[np.ndarray],
+    options: Options,
+    encoding: Encoding,
+    step: tuple[int, int] = (1, 1),
 ) -> Blur:
-    """A blur is given for whole frames, and `fields` have only every other line of them."""
+    """A blur is given for whole frames, and a field has one line in `step` of them."""
     if not blur_given(options):  # a blur that varies over the frame takes too long to remove
         return choose_blur(samples, replace(options, uniform=True), encoding)
-    if not fields:
+    if step == (1, 1):
         return choose_blur(samples, options, encoding)
     options = replace(options, linear_light=bool(options.linear_light))
-    return choose_blur([samples[0].repeat(2, axis=0)], options, encoding).subsampled(2, 1)
+    whole = samples[0].repeat(step[0], axis=0).repeat(step[1], axis=1)
+    return choose_blur([whole], options, encoding).subsampled(*step)
 
 
 def widths(kernel: np.ndarray) -> tuple[float, float]:

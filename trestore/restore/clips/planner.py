@@ -41,7 +41,9 @@ class _Look:
 class Planner:
     """Takes the stretches of one shot in order. `finish` adapts each plan that it makes."""
 
-    def __init__(self, options: Options, fields: bool, finish: Callable[[Plan], Plan]) -> None:
+    def __init__(
+        self, options: Options, fields: tuple[int, int], finish: Callable[[Plan], Plan]
+    ) -> None:
         self._options, self._fields, self._finish = options, fields, finish
         self._encoding = Encoding()
         self._looks: list[_Look] = []  # the one last used comes first
