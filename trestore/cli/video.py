@@ -77,7 +77,8 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
     """Restore a clip, or a folder of numbered frames.
 
     The result keeps the timing, sound, subtitles and colours of INPUT. Blur and noise that you
-    do not give are estimated for each shot, and in hand-held footage for each frame.
+    do not give are estimated for each shot, and for each frame in hand-held footage. Things that
+    move lose their own streaks.
 
     \b
     Examples:
@@ -164,7 +165,8 @@ def _shot_rows(shots: list[Mapping[str, Any]]) -> list[tuple[str, str]]:
     for number, shot in enumerate(shots[:_LISTED], start=1):
         frames = f"frames {shot['start']} to {shot['start'] + shot['frames'] - 1}"
         blur = "hand-held, typically " * shot["hand_held"] + dict(report_rows(shot))["blur"]
-        rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}"))
+        shutter = f"; shutter {shot['shutter']:.2f} of a frame" if shot["shutter"] else ""
+        rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}{shutter}"))
     if len(shots) > _LISTED:
         rows.append(("more shots", f"{len(shots) - _LISTED}, which --json lists"))
     return rows

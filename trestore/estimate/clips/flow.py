@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from trestore.operators.boxes import Box
+
 _SMOOTHING = 1.5  # of the flow, which would otherwise follow the noise
 _SMALLEST = 64  # it can crash on less
 
@@ -28,12 +30,17 @@ def find_flow(plane: np.ndarray, other: np.ndarray, step: int = 2) -> np.ndarray
     )
 
 
-def warped(picture: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """The float32 `picture` moved back along the flow; NaN where that leads out of the frame."""
+def warped(picture: np.ndarray, flow: np.ndarray, box: Box | None = None) -> np.ndarray:
+    """The float32 `picture` moved back along the flow; NaN where that leads out of the frame.
+
+    The flow, and so the result, may be for a `box` only.
+    """
+    if box:
+        flow = cv2.add(flow, (box[1].start, box[0].start, 0, 0))  # type: ignore[call-overload]
     mode = cv2.INTER_CUBIC | cv2.WARP_RELATIVE_MAP
     outside = (np.nan,) * 4
     moved = cv2.remap(picture, flow, None, mode, None, cv2.BORDER_CONSTANT, outside)  # type: ignore[call-overload]
-    return moved.reshape(picture.shape)
+    return moved.reshape(flow.shape[:2] + picture.shape[2:])
 
 
 def reduced(plane: np.ndarray, step: float) -> np.ndarray:

@@ -38,6 +38,14 @@ class Tiling:
 
     def spectra(self, plane: np.ndarray) -> np.ndarray:
         """tiles × frequencies, of the Laplacian: else the strong low ones would leak over all."""
-        tiles = self.cut(cv2.Laplacian(plane, -1))
+        return self.transforms(cv2.Laplacian(plane, -1))
+
+    def transforms(self, plane: np.ndarray) -> np.ndarray:
+        tiles = self.cut(plane)
         tiles *= _WINDOW
         return fft.rfft2(tiles).reshape(len(tiles), -1)
+
+    def coverage(self, plane: np.ndarray) -> np.ndarray:
+        """Each tile's mean under its window."""
+        window = _WINDOW[::2, ::2]
+        return np.tensordot(self.cut(plane, 2), window / window.sum())

@@ -17,9 +17,10 @@ from trestore.jobs.video.planning import Setting
 from trestore.jobs.video.tally import Done
 from trestore.jobs.video.window import Window, whole
 from trestore.restore.clips.budget import Budget
+from trestore.restore.clips.layered import restore_layers
 from trestore.restore.clips.merging import Single, merge
 from trestore.restore.clips.planner import Planner
-from trestore.restore.clips.recipe import Recipe, restore_alone
+from trestore.restore.clips.recipe import Recipe
 from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, stretches
 from trestore.restore.machine import one_opencv_thread
@@ -33,14 +34,21 @@ METHOD = "multiframe"
 
 @dataclass(frozen=True)
 class _Task:
-    """A frame and all that was decided about it. `seen` is its whole main picture."""
+    """A frame and all that was decided about it. `seen` is its whole main picture.
+
+    `chroma` has the plans for the chroma of the frame and of its movers, of which it has so many.
+    """
 
     pair: Pair
     seen: np.ndarray
     shot: int
     window: Window
     main: Recipe
-    chroma: Recipe | None
+    chroma: tuple[Plan | None, Plan | None]
+    movers: int = 0
+
+    def joins(self, other: "_Task") -> bool:
+        return (self.shot, self.window) == (other.shot, other.window)
 
     def raw(self) -> Single:
         seen = self.window.of(self.seen)
@@ -50,7 +58,7 @@ class _Task:
 
 def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -> Iterator[Done]:
     budget = Budget.for_frames(setting.format.height * setting.format.width, setting.camera.options)
-    tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget.reach * budget.twice)
+    tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget)
     singles = executor.map(partial(_alone, setting, budget), tasks)
     return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget))
 
@@ -63,6 +71,7 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
     for shot, its_pieces in groupby(pieces, key=lambda piece: piece[0]):
         planner = Planner(camera.options, setting.field_step, budget.adapt)
         chroma: dict[Plan, Plan | None] = {}
+        movers_chroma = None
         for _, stretch in its_pieces:
             frames = [frame for (frame, _), _ in stretch]
             samples = frames[:: max(len(frames) // 3, 1)]
@@ -79,37 +88,46 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
                 own = [f for f, r in zip(frames, recipes, strict=True) if r.plan is plan]
                 samples = own[len(own) // 4 :: max(len(own) // 2, 1)][:2]
                 chroma[plan] = setting.chroma_plan(samples, window, plan, "tikhonov")
+            if planner.example and (movers := recipes[0].movers):
+                number, box = planner.example
+                movers_chroma = setting.chroma_plan(
+                    [frames[number]], window.part(box), movers.plan, "tikhonov"
+                )
             for (pair, seen), recipe in zip(stretch, recipes, strict=True):
                 colour = None if recipe.unchanged else chroma[recipe.plan]
-                coarse = recipe.subsampled(colour, *format.layout.chroma_step) if colour else None
-                yield _Task(pair, seen, shot, window, recipe, coarse)
+                if colour and recipe.own:
+                    colour = replace(colour, blur=planes.chroma_blur(recipe.own, format.layout))
+                yield _Task(pair, seen, shot, window, recipe, (colour, movers_chroma))
 
 
 def _with_raw_neighbours(
-    tasks: Iterator[_Task], reach: int
-) -> Iterator[tuple[_Task, list[Single]]]:
-    """Only frames under one blur can be averaged as they are."""
-    for before, task, after in in_context(tasks, reach):
-        others = [] if task.main.blurs or task.main.unchanged else before + after
-        yield task, [t.raw() for t in others if t.main is task.main and t.window == task.window]
+    tasks: Iterator[_Task], budget: Budget
+) -> Iterator[tuple[_Task, dict[int, Single]]]:
+    """By their offsets: those that are averaged in, or that show what moves."""
+    for before, task, after in in_context(tasks, budget.reach if budget.twice else 1):
+        averaged = budget.twice and not (task.main.own or task.main.unchanged)
+        reach = budget.reach if averaged else int(task.main.movers is not None)
+        others = enumerate([*before, task, *after], -len(before))
+        yield task, {n: t.raw() for n, t in others if 0 < abs(n) <= reach and t.joins(task)}
 
 
 @one_opencv_thread()  # on a cluster too
 def _alone(
-    setting: Setting, budget: Budget, work: tuple[_Task, list[Single]]
+    setting: Setting, budget: Budget, work: tuple[_Task, dict[int, Single]]
 ) -> tuple[_Task, Single, Record]:
     """The chroma is finished here, and goes on in the task's frame."""
     task, neighbours = work
     camera, layout, (frame, truth) = setting.camera, setting.format.layout, task.pair
-    single, record = restore_single(task.raw(), neighbours, budget.flow_step)
+    single, record, layers = restore_single(task.raw(), neighbours, budget.flow_step, budget.twice)
+    chroma = task.chroma[0], task.chroma[1] if layers.own else None
     if camera.blur:
         truth = planes.main_picture(frame, layout)
-    if task.chroma or (camera.blur and camera.has_chroma):
+    if any(chroma) or (camera.blur and camera.has_chroma):
         window = task.window.subsampled(*layout.chroma_step)
-        colour = window.of(camera.chroma(frame))
-        colour = restore_alone(colour, task.chroma)[0] if task.chroma else np.ma.getdata(colour)
+        coarse = layers.subsampled(*layout.chroma_step)
+        colour, _ = restore_layers(window.of(camera.chroma(frame)), chroma[0], coarse, chroma[1])
         frame = planes.with_chroma(frame, layout, colour, window)
-    return replace(task, pair=(frame, truth)), single, record
+    return replace(task, pair=(frame, truth), chroma=chroma, movers=len(layers.own)), single, record
 
 
 _Neighbourhood = tuple[_Task, Single, Record, list[Single]]
@@ -121,7 +139,7 @@ def _with_neighbours(
     for before, (task, single, record), after in in_context(singles, budget.reach):
         reach = budget.reach_for(task.main)
         others = [] if task.main.unchanged else before[-reach:] + after[:reach]
-        near = [s for t, s, _ in others if (t.shot, t.window) == (task.shot, task.window)]
+        near = [s for t, s, _ in others if t.joins(task)]
         yield task, single, record, near
 
 
@@ -141,8 +159,10 @@ def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     return Done(
         [planes.with_main(frame, layout, image, task.window)],
         replace(record, method=METHOD, frame_scores=(scores,)),
-        task.chroma is not None,
+        any(task.chroma),
         task.shot,
-        bool(task.main.blurs),
+        task.main.own is not None,
         task.main.contrast,
+        round(task.main.movers.shutter, 2) if task.main.movers else None,
+        task.movers,
     )

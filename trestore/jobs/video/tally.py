@@ -23,6 +23,8 @@ class Done:
     shot: int = 0
     hand_held: bool = False
     contrast: float = 1.0
+    shutter: float | None = None
+    movers: int = 0
 
 
 @dataclass
@@ -39,6 +41,7 @@ class _Shot:
     start: int
     frames: int = 0
     hand_held: bool = False
+    shutter: float | None = None
     uses: list[_Use] = field(default_factory=list)
 
 
@@ -63,6 +66,7 @@ class Tally:
         self.chroma |= done.chroma
         shot = self._shots.setdefault(done.shot, _Shot(frames[0].number))
         shot.hand_held |= done.hand_held
+        shot.shutter = done.shutter or shot.shutter
         use = self._use(shot, record)
         use.weight += len(frames) * done.contrast
         # Of an RGB frame's three solves, green's stands for luma's.
@@ -75,7 +79,7 @@ class Tally:
             self._last, shot.frames = scores, shot.frames + 1
             kept += [runs[place]] if len(runs) == len(frames) else []
             entry = {"frame": frame.number, "blur": use.report["blur"], "blur_width": use.width}
-            self._frames.append(entry | scores.describe())
+            self._frames.append(entry | {"movers": done.movers} | scores.describe())
         self._runs += [Run(run.steps, run.mu, run.stop) for run in kept]
         if len(warnings := self._warnings[record.stop == Stop.UNCHANGED]) < _MOST_WARNINGS:
             warnings |= dict.fromkeys(record.warnings)
@@ -100,7 +104,13 @@ class Tally:
             "frames": len(self),
             "frame_scores": self._frames,
             "shots": [
-                {"start": s.start, "frames": s.frames, "hand_held": s.hand_held, **_usual(s.uses)}
+                {
+                    "start": s.start,
+                    "frames": s.frames,
+                    "hand_held": s.hand_held,
+                    "shutter": s.shutter,
+                    **_usual(s.uses),
+                }
                 for s in shots
             ],
         }

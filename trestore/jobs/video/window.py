@@ -12,6 +12,7 @@ import numpy as np
 
 from trestore.estimate.faults.fill import find_fill
 from trestore.media.video.frames import Format
+from trestore.operators.boxes import Box
 
 _DARK = 0.03  # of white: how far above black a bar may be on average
 _MOSTLY = 0.9  # of a bar's line is fill, and compression disturbs the rest
@@ -29,6 +30,11 @@ class Window:
 
     def of(self, pixels: np.ndarray) -> np.ndarray:
         return pixels[self.top : self.bottom, self.left : self.right]
+
+    def part(self, box: Box) -> Window:
+        """A box within it."""
+        (rows, columns), top, left = box, self.top, self.left
+        return Window(top + rows.start, top + rows.stop, left + columns.start, left + columns.stop)
 
     def around(self, pixels: np.ndarray) -> list[np.ndarray]:
         """The bars."""

@@ -63,7 +63,8 @@ class Clip:
                 raise OptionError(f"{path} has timestamps of its own, which are kept; drop --fps")
             self.timeline = self.timeline.at_rate(rate)
             self.format = replace(self.format, rate=rate, tick=1 / rate)
-        self._piped, self._bits = self.format.layout, None
+        self._piped = self.format.layout
+        self._bits: int | None = None
         if self.contents.demuxer == "ser":
             self._take_stated_depth()
 

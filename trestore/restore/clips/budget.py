@@ -32,7 +32,7 @@ class Budget:
 
     def reach_for(self, recipe: Recipe) -> int:
         """Neighbours with streaks of their own each cost a transform; far ones add little."""
-        return 1 if recipe.blurs and self.effort == "quick" else self.reach
+        return 1 if recipe.own and self.effort == "quick" else self.reach
 
     def adapt(self, plan: Plan) -> Plan:
         channels = tuple(map(self.adapt, plan.channels))

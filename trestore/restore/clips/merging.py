@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from trestore.estimate.clips.flow import brightness, find_flow, smoothed, warped
-from trestore.restore.clips.recipe import Recipe, regions
+from trestore.restore.clips.recipe import Recipe
 from trestore.restore.clips.responses import gain, gradient, padded
 
 _PRIOR = 0.002  # λ
@@ -35,6 +35,11 @@ class Single:
     recipe: Recipe
     left_out: np.ndarray | None = None
 
+    def masked(self, image: np.ndarray) -> np.ndarray:
+        if self.left_out is None:
+            return image
+        return np.ma.MaskedArray(image, np.broadcast_to(self.left_out[..., None], image.shape))
+
 
 def merge(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
     """The frame with its neighbours' help. The flow is found on frames reduced by `step`."""
@@ -43,12 +48,8 @@ def merge(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
         return image
     guide = brightness(image)
     differences = [_difference(frame, guide, other, step) for other in neighbours]
-    layout = max(each.recipe.regions for each in (frame, *neighbours))
-    noise, result = plan.noise_std * plan.encoding.unit, image.copy()
-    for region in regions(image.shape, layout):
-        own, *others = (each.recipe.blur_at(region.place).kernel for each in (frame, *neighbours))
-        parts = [difference[region.box] for difference in differences]
-        result[region.box] += region.weights * _correction(parts, own, others, noise)
+    own, *others = (each.recipe.blur.kernel for each in (frame, *neighbours))
+    result = image + _correction(differences, own, others, plan.noise_std * plan.encoding.unit)
     return result if frame.left_out is None else np.where(frame.left_out[..., None], image, result)
 
 
