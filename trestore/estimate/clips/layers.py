@@ -22,7 +22,9 @@ _SIDE = 640  # about the longer side at which layers are found
 _LEAST_NOISE = 0.008  # of white; a codec repeats what stands still exactly, but not what moves
 _UNEXPLAINED = 8.0  # the mismatch at which a pixel is as likely to have another motion
 _BLOCK, _REACH = 16, 40  # half the side of a matched block, and how far it is sought
-_PENALTY = 150.0  # the cost that a layer must save
+_LUCK = 10.0  # the most by which the worse side can count against the better
+# The cost that a layer must save, and the factor on that where only one neighbour can refute it.
+_PENALTY, _LONE = 150.0, 8.0
 _MARGIN = 12  # round a layer's pixels, for the fringe that its streak draws
 _SHARPNESS, _CONTEXT = 4.0, 6.0  # of the posterior; the σ over which ties are settled
 
@@ -48,6 +50,16 @@ class Layer:
     @property
     def mismatch(self) -> np.ndarray:
         return np.minimum.reduce(list(self.mismatches.values()))
+
+    @property
+    def misfit(self) -> np.ndarray:
+        """The mismatch with a say for either side, so that a lucky match on one counts less."""
+        return np.expm1(
+            np.mean(
+                [_cost(np.minimum(m, _LUCK * self.mismatch)) for m in self.mismatches.values()],
+                axis=0,
+            )
+        )
 
     def speed_at(self) -> np.ndarray:
         """The velocity (across, down) in the middle of the layer."""
@@ -174,7 +186,7 @@ def _proposed(
         saving = cost[around] - np.mean([_cost(m) for m in layer.mismatches.values()], axis=0)
         _, parts = cv2.connectedComponents((smoothed(saving.clip(0), 4.0) > 0.2).view(np.uint8))
         joined = np.isin(parts, np.setdiff1d(parts[where[around]], 0))
-        if saving.clip(0)[joined].sum() < _PENALTY:
+        if saving.clip(0)[joined].sum() < (_PENALTY if len(plain) > 1 else _LONE * _PENALTY):
             return None
         where = np.zeros(shape, bool)
         where[around] = joined & (saving > 0)

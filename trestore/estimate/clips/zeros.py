@@ -1,8 +1,8 @@
-"""How likely a layer is to have a given straight streak, from the zeros in its spectrum.
+"""How likely a layer is to have a given streak, from the zeros in its spectrum.
 
-A streak s has zeros where s·f is whole. The periodogram of a tile is fitted as scene · |H|² + noise
-by Whittle's likelihood. The scene may be any smooth spectrum, softer in one direction too, so that
-neither a lens nor the grain of a texture is taken for a streak: only the zeros are evidence.
+A straight streak s has zeros where s·f is whole. The periodogram of a tile is fitted as
+scene · |H|² + noise by Whittle's likelihood. The scene may be any smooth spectrum, softer in one
+direction too, so that neither a lens nor the grain of a texture is taken for a streak.
 """
 
 from __future__ import annotations
@@ -14,9 +14,11 @@ import cv2
 import numpy as np
 
 from trestore.estimate.clips import motion
+from trestore.estimate.clips.bends import terms
 from trestore.estimate.clips.flow import reduced
 from trestore.estimate.clips.layers import Layer, consistency, layer_step
 from trestore.estimate.clips.tiles import ACROSS, DOWN, EMPHASIS, RADIUS, SIDE, Tiling
+from trestore.operators.tone import to_linear
 
 _USED = np.flatnonzero(
     (RADIUS > 0.03) & (RADIUS < 0.33) & (ACROSS > 0) & (np.rint(SIDE * (ACROSS + DOWN)) % 2 == 0)
@@ -24,7 +26,9 @@ _USED = np.flatnonzero(
 _FREQUENCIES = np.array([ACROSS[_USED], DOWN[_USED]], np.float32)
 _TILES, _LONGEST = 4, 20  # of a layer; the streak, in pixels, beyond which tiles are reduced
 _INDEPENDENT = 0.3  # the share of the frequencies that count as independent samples
-_STEPS = 6
+_DEPTH = 0.85  # of the zeros, which compression and a streak that is slightly wrong fill in
+_STEPS = 5
+_MOMENTS = terms(16)
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,11 @@ class Spectra:
     step: int
 
     @classmethod
-    def of(cls, layer: Layer, plane: np.ndarray) -> Spectra:
-        """Of the tiles in which the layer shows most detail."""
+    def of(cls, layer: Layer, plane: np.ndarray, white: float | None) -> Spectra:
+        """Of the tiles in which the layer shows most detail. `white` is as in `tone`."""
         scale = layer_step(plane.shape)
         step = max(math.ceil(np.hypot(*layer.speed_at()) * scale / _LONGEST), 1)
-        part = reduced(plane[layer.box_in(plane.shape)], step)
+        part = to_linear(reduced(plane[layer.box_in(plane.shape)], step), white)
         mask = cv2.resize(layer.share * consistency(layer.mismatch), part.shape[::-1])
         more = [(max(SIDE - n, 0) // 2, (max(SIDE - n, 0) + 1) // 2) for n in part.shape]
         detail = np.pad(mask * cv2.Laplacian(part, -1), more)
@@ -62,13 +66,14 @@ class Spectra:
         powers = np.abs(tiling.transforms(detail)[:, _USED]) ** 2
         return cls(powers, covers[best], velocities, step)
 
-    def evidence(self, streaks: np.ndarray) -> np.ndarray:
-        """The log-likelihood of each of several (across, down) streaks, given for every tile."""
-        streaks = (streaks / self.step).astype(np.float32)
-        phases = 2 * np.pi * streaks @ _FREQUENCIES
-        # The window fills in the zeros, the more so the closer together they lie.
-        depth = 0.97 * np.exp(-(streaks**2).sum(axis=-1, keepdims=True) / 23**2)
-        gains = (1 - depth * np.cos(phases)) / (1 - depth + phases**2 / 2)
+    def evidence(self, paths: np.ndarray) -> np.ndarray:
+        """The log-likelihood of each of several paths, as in `bends`, given for every tile."""
+        places = (_MOMENTS @ paths / self.step).astype(np.float32)
+        phases = np.float32(2 * np.pi) * places @ _FREQUENCIES
+        gains = np.cos(phases).mean(axis=-2) ** 2 + np.sin(phases).mean(axis=-2) ** 2
+        # The window fills them in further, the more so the closer together they lie.
+        depth = _DEPTH * np.exp(-12 * places.var(axis=-2).sum(axis=-1, keepdims=True) / 23**2)
+        gains = depth * gains + (1 - depth) / (1 + 6 * np.square(phases).mean(axis=-2))
         powers = self.powers / (self.powers.mean(axis=1, keepdims=True) + 1e-20) + 1e-5
         return _INDEPENDENT * _whittle(powers, gains) @ self.covers
 

@@ -89,7 +89,8 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
                 samples = own[len(own) // 4 :: max(len(own) // 2, 1)][:2]
                 chroma[plan] = setting.chroma_plan(samples, window, plan, "tikhonov")
             if planner.example and (movers := recipes[0].movers):
-                number, box = planner.example
+                number, layer = planner.example
+                box = layer.box_in(window.of(stretch[number][1]).shape)
                 movers_chroma = setting.chroma_plan(
                     [frames[number]], window.part(box), movers.plan, "tikhonov"
                 )
@@ -147,7 +148,7 @@ def _with_neighbours(
 def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     (task, single, record, neighbours), layout = work, setting.format.layout
     frame, truth = task.pair
-    image = merge(single, neighbours, budget.flow_step)
+    image = merge(single, task.raw().image, neighbours, budget.flow_step)
     check_finite(image, task.window.of(task.seen))
     scores = record.scores
     if truth is not None:

@@ -41,7 +41,8 @@ def open_source(path: Path, request: Request) -> Source:
     if path.is_dir():
         from trestore.media.video.folders import FrameFolder
 
-        return FrameFolder(*selection, request.rate or _DEFAULT_RATE)
+        keep = request.as_folder and path is request.source
+        return FrameFolder(*selection, request.rate or _DEFAULT_RATE, keep)
     if not path.is_file():
         cause = "a clip is read twice, so it must be a file" if path.exists() else "no such file"
         raise InputError(f"{path}: {cause}")

@@ -25,11 +25,11 @@ class FrameFolder:
     """The images in a folder, in natural order (2 before 10), shown at a steady `rate`."""
 
     def __init__(
-        self, path: Path, start: int, count: int | None, max_pixels: int, rate: Fraction
+        self, path: Path, start: int, count: int | None, max_pixels: int, rate: Fraction, keep: bool
     ) -> None:
-        self._max_pixels = max_pixels
-        #: If a writer puts a dictionary here, `frames` leaves each frame's picture in it.
-        self.pictures: dict[int, Picture] | None = None
+        self._max_pixels, self._keep = max_pixels, keep
+        #: With `keep`, `frames` leaves each frame's picture here, for a `FolderWriter` to take.
+        self.pictures: dict[int, Picture] = {}
         self.files = sorted(filter(_is_frame, path.iterdir()), key=_natural)
         if not self.files:
             raise InputError(f"{path}: the folder holds no images; give one of numbered frames")
@@ -44,7 +44,7 @@ class FrameFolder:
     def frames(self) -> Generator[Frame]:
         for number in self.numbers:
             picture = self._picture(number)
-            if self.pictures is not None:
+            if self._keep:
                 self.pictures[number] = picture
             yield self._frame(number, picture)
 
@@ -101,8 +101,7 @@ class FolderWriter:
     def __init__(self, folder: Path, format: Format, source: FrameFolder) -> None:
         check_folder(folder)
         self._folder, self._layout = folder, format.layout
-        self._pictures: dict[int, Picture] = {}
-        source.pictures = self._pictures
+        self._pictures = source.pictures
         self._names = {number: _output_name(source.files[number]) for number in source.numbers}
         if len(set(self._names.values())) < len(self._names):
             raise InputError(

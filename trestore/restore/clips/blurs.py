@@ -37,11 +37,13 @@ def clip_blur(
 
 
 def lens_in(blur: Blur) -> Blur:
-    """What a blur that includes a streak has in every direction. A streak has no width."""
-    variance = widths(blur.kernel)[0] ** 2 - 1 / 6  # less what sharing between pixels adds
-    if variance <= 0 or blur.kind in ("motion", "shake", "roll"):  # their width is their bend
-        return no_blur()
-    return replace(gaussian(variance**0.5), estimated=True, linear=blur.linear, toe=blur.toe)
+    """The lens's part of a blur, for when streaks are known from motion. A streak has no width."""
+    if blur.kind in ("motion", "shake", "roll"):
+        return replace(no_blur(), estimated=True)
+    if blur.kind != "ellipse":
+        return blur
+    lens = gaussian(blur.parameters["short"])
+    return replace(blur, kind=lens.kind, kernel=lens.kernel, parameters=lens.parameters)
 
 
 def path_blur(paths: np.ndarray, lens: Blur, linear: bool) -> Blur:

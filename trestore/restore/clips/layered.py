@@ -51,16 +51,18 @@ def layers_of(
     """Of the frame at 0, between those at −1 and 1."""
     path, planes = recipes[0].path, {n: brightness(picture) for n, picture in pictures.items()}
     kernels = {} if path is None else {n: recipe.blur.kernel for n, recipe in recipes.items()}
-    layers = find_layers(planes, movers.plan.encoding.unit, kernels)
+    white, linear = movers.plan.encoding.unit, movers.plan.blur.linear
+    layers = find_layers(planes, white, kernels)
     own, rest = [], np.zeros(layers[0].shape, np.float32)
     for layer in layers:
-        served = layer is layers[0] and path is not None
-        paths = None if served else own_paths(layer, layers[0], planes[0], movers.shutter, path)
-        blur = None if paths is None else path_blur(paths, movers.lens, movers.plan.blur.linear)
+        blur = None
+        if path is None or layer is not layers[0]:
+            paths = own_paths(layer, layers[0], planes[0], white * linear, movers.shutter, path)
+            blur = None if paths is None else path_blur(paths, recipes[0].lens, linear)
         if blur and (path is not None or blur.kind == "motion"):
             own.append((layer, blur))
         else:
-            rest[layer.box] += layer.share * consistency(movers.shutter**2 * layer.mismatch)
+            rest[layer.box] += layer.share * consistency(movers.shutter**2 * layer.misfit)
     if path is not None:
         return Layers(own, rest)
     return Layers(own, None, {n: picture for n, picture in pictures.items() if n})
@@ -89,7 +91,7 @@ def restore_layers(
         part = recorded[box]
         if np.greater(blur.envelope.shape, part.shape[:2]).any():
             continue
-        weights = _resized(consistency(layer.mismatch), part)
+        weights = _resized(consistency(layer.misfit), part)
         data = _averaged(part, layer, layers.alike)
         own, record = _solved(picture[box], data, weights, image[box], replace(own_plan, blur=blur))
         result[box] += _resized(layer.share, part) * _widened(weights, blur) * (own - image[box])

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from trestore.estimate.clips.flow import brightness, find_flow, smoothed, warped
+from trestore.estimate.clips.flow import brightness, find_flow, reduced, smoothed, warped
 from trestore.restore.clips.recipe import Recipe
 from trestore.restore.clips.responses import gain, gradient, padded
 
@@ -25,6 +25,8 @@ _MISALIGNED = 3.5  # the variance that alignment adds to a neighbour, over that 
 _RAW, _ALIKE, _STREAKED = 2.0, 2.0, 40.0
 _GRAIN, _SHAPES = 0.7, 2.5  # the σ that damps noise, and beyond which a frame needs no help
 _MOST = 0.7
+# Cross-validation: its σ at half the size, and the shortfalls at which none and all are undone.
+_NEAR, _SLACK, _ALL = 2.5, 0.15, 0.9
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,18 @@ class Single:
         return np.ma.MaskedArray(image, np.broadcast_to(self.left_out[..., None], image.shape))
 
 
-def merge(frame: Single, neighbours: Sequence[Single], step: int) -> np.ndarray:
+def merge(
+    frame: Single, recorded: np.ndarray, neighbours: Sequence[Single], step: int
+) -> np.ndarray:
     """The frame with its neighbours' help. The flow is found on frames reduced by `step`."""
     image, plan = frame.image, frame.recipe.plan
     if not neighbours or frame.recipe.unchanged:
         return image
     guide = brightness(image)
     differences = [_difference(frame, guide, other, step) for other in neighbours]
+    if frame.recipe.own:
+        excess = _unconfirmed(image - recorded, differences)
+        image, differences = image - excess, [each + excess for each in differences]
     own, *others = (each.recipe.blur.kernel for each in (frame, *neighbours))
     result = image + _correction(differences, own, others, plan.noise_std * plan.encoding.unit)
     return result if frame.left_out is None else np.where(frame.left_out[..., None], image, result)
@@ -79,6 +86,21 @@ def _difference(frame: Single, guide: np.ndarray, other: Single, step: int) -> n
     if frame.left_out is not None:
         difference[frame.left_out] = np.nan
     return difference
+
+
+def _unconfirmed(change: np.ndarray, differences: Sequence[np.ndarray]) -> np.ndarray:
+    """The part of a restoration's change that no neighbour bears out.
+
+    Rings from a wrong streak are the frame's own, so this is cross-validation: locally, a
+    neighbour less the recorded frame is regressed on the change.
+    """
+
+    def local(products: np.ndarray) -> np.ndarray:
+        return smoothed(np.nan_to_num(reduced(brightness(products), 2), copy=False), _NEAR)
+
+    shortfall = np.minimum.reduce([-local(change * each) for each in differences])
+    share = (shortfall / (local(change * change) + 1e-12) - _SLACK).clip(0) / (_ALL - _SLACK)
+    return change * cv2.resize(np.minimum(share, 1), change.shape[1::-1])[..., None]
 
 
 def _correction(

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trestore.estimate.clips.flow import brightness
+from trestore.estimate.clips.layers import Layer
 from trestore.estimate.clips.sharpness import Sharpness, typical
 from trestore.estimate.clips.shutter import Shutter
 from trestore.estimate.clips.streaks import extent, find_streaks, streak_blur
-from trestore.operators.boxes import Box
 from trestore.operators.kernels import Blur, no_blur
 from trestore.restore.clips.blurs import STILL, at_nodes, blur_given, clip_blur, lens_in, path_blur
 from trestore.restore.clips.recipe import Movers, Recipe
@@ -36,25 +36,25 @@ _OUTGROWN = 2.0  # frames of this many times the contrast tell the blur far bett
 class _Shared:
     recipe: Recipe
     sharpness: Sharpness
-    pans: bool
+    lens_only: bool
 
 
 class Planner:
     """Takes the stretches of one shot in order. `finish` adapts each plan that it makes.
 
-    `example` is the frame and the box in the last stretch from which the movers' plan was made.
+    `example` is the frame and the layer in the last stretch from which the movers' plan was made.
     """
 
     def __init__(
         self, options: Options, field_step: tuple[int, int], finish: Callable[[Plan], Plan]
     ) -> None:
         self._options, self._field_step, self._finish = options, field_step, finish
-        self._encoding, self._shutter = Encoding(), Shutter()
+        self._encoding, self._shutter = Encoding(), Shutter(options.linear_light)
         self._shared: list[_Shared] = []  # the one last used comes first
         self._lens: Blur | None = None
         self._movers: Movers | None = None
         self._linear = options.linear_light
-        self.example: tuple[int, Box] | None = None
+        self.example: tuple[int, Layer] | None = None
 
     def recipes(self, pictures: Sequence[np.ndarray], encoding: Encoding) -> list[Recipe]:
         options, self._encoding, self.example = self._options, encoding, None
@@ -65,30 +65,27 @@ class Planner:
         paths = None if streaks is None else np.median(streaks, axis=(1, 2))
         sample = MotionSample(pictures, encoding.unit, paths)
         sample.inform(self._shutter)
-        shutter = self._shutter.share
-        streaked = sample.streaked(shutter) if shutter else []
-        background = sample.only if streaked else pictures.__getitem__
+        shutter, usual = self._shutter.share, typical(sharpness)
+        picture = sample.only if shutter else pictures.__getitem__
         if streaks is None:
-            pans = any(sample.is_background(frame, layer) for frame, layer, _ in streaked)
-            recipes = self._steady(background, sharpness, pans)
-            lens = recipes[typical(sharpness)].blur
+            recipes = self._steady(picture, sharpness, lens_only=bool(shutter))
         else:
-            recipes = self._hand_held(background, streaks, sharpness[typical(sharpness)].contrast)
-            lens = self._lens or no_blur()
-        if streaked:
+            recipes = self._hand_held(picture, streaks, sharpness[usual].contrast)
+        if shutter:
+            self._plan_movers(sample, recipes[usual].lens)
+        movers = replace(self._movers, shutter=shutter) if shutter and self._movers else None
+        return [replace(recipe, movers=movers) for recipe in recipes]
+
+    def _plan_movers(self, sample: MotionSample, lens: Blur) -> None:
+        """The first stretch that shows streaked things makes their plan for the whole shot."""
+        shutter, linear = self._shutter.share, self._shutter.linear(self._linear is not False)
+        if self._movers is None and (streaked := sample.streaked(shutter, linear)):
             parts = [(sample.only(frame, layer), paths) for frame, layer, paths in streaked]
-            plan, chosen = self._streak_plan(parts, lens)
-            frame, layer, _ = streaked[chosen]
-            self._movers = Movers(shutter, lens, plan)
-            self.example = frame, layer.box_in(pictures[0].shape)
-        movers = self._movers if shutter else None
-        return [
-            replace(r, movers=movers and replace(movers, lens=r.blur if r.path is None else lens))
-            for r in recipes
-        ]
+            plan, chosen = self._streak_plan(parts, lens, linear)
+            self._movers, self.example = Movers(shutter, plan), streaked[chosen][:2]
 
     def _steady(
-        self, picture: Callable[[int], np.ndarray], frames: list[Sharpness], pans: bool = False
+        self, picture: Callable[[int], np.ndarray], frames: list[Sharpness], lens_only: bool = False
     ) -> list[Recipe]:
         """A frame that is softer than its plan comes to no harm, so a few such need no other."""
         recipes: dict[int, Recipe] = {}
@@ -97,7 +94,7 @@ class Planner:
             chosen = pending[typical([frames[n] for n in pending])]
             model = frames[chosen]
             alike = [n for n in pending if frames[n].matches(model)]
-            shared = self._shared_plan(model, map(picture, _clearest(alike, frames)), pans)
+            shared = self._shared_plan(model, map(picture, _clearest(alike, frames)), lens_only)
             others = [n for n in pending if n != chosen and not blur_given(self._options)]
             sharper = [n for n in others if frames[n].exceeds(shared.sharpness)]
             softer = [n for n in others if n not in sharper + alike]
@@ -106,21 +103,23 @@ class Planner:
             pending = sorted(left)
         return [recipes[n] for n in range(len(frames))]
 
-    def _shared_plan(self, model: Sharpness, pictures: Iterable[np.ndarray], pans: bool) -> _Shared:
-        """One of the shot's plans if it serves, else a new one. A pan's streak is no part of it."""
+    def _shared_plan(
+        self, model: Sharpness, pictures: Iterable[np.ndarray], lens_only: bool
+    ) -> _Shared:
+        """One of the shot's plans if it serves, else a new one."""
         for shared in self._shared:
             fits = blur_given(self._options) or shared.sharpness.matches(model)
             if (
                 fits
-                and shared.pans == pans
+                and shared.lens_only == lens_only
                 and model.contrast <= _OUTGROWN * shared.sharpness.contrast
             ):
                 break
         else:
             samples = list(pictures)
             blur = clip_blur(samples, self._options, self._encoding, self._field_step)
-            plan = self._plan(samples, lens_in(blur) if pans else blur)
-            shared = _Shared(Recipe(plan, model.contrast), model, pans)
+            plan = self._plan(samples, lens_in(blur) if lens_only else blur)
+            shared = _Shared(Recipe(plan, plan.blur, model.contrast), model, lens_only)
         self._shared = [shared, *(s for s in self._shared if s is not shared)][:_MOST_PLANS]
         return shared
 
@@ -134,21 +133,22 @@ class Planner:
         # Noise shows where a blur has removed the scene, and the longest streaks have most misfit.
         order = [frame for frame in order if lengths[frame] >= 2 * STILL] or order[-1:]
         trials, lens = [order[len(order) * n // 10] for n in (8, 5, 2)], self._lens or no_blur()
-        plan, _ = self._streak_plan([(picture(n), nodes[n]) for n in trials], lens)
+        if self._linear is None:
+            found = streak_blur(streaks[trials[0]].mean(axis=(0, 1))).parameters
+            told = Options(motion=(max(found["length"], 1.0), found["angle"]), threads=1)
+            self._linear = choose_blur([picture(trials[0])], told, self._encoding).linear
+        linear = self._shutter.linear(self._linear) if self._shutter.share else self._linear
+        plan, _ = self._streak_plan([(picture(n), nodes[n]) for n in trials], lens, linear)
         return [
-            Recipe(plan, contrast, path_blur(own, lens, plan.blur.linear), np.median(all, (0, 1)))
-            for own, all in zip(nodes, streaks, strict=True)
+            Recipe(plan, lens, contrast, path_blur(own, lens, linear), np.median(paths, (0, 1)))
+            for own, paths in zip(nodes, streaks, strict=True)
         ]
 
     def _streak_plan(
-        self, parts: Sequence[tuple[np.ndarray, np.ndarray]], lens: Blur
+        self, parts: Sequence[tuple[np.ndarray, np.ndarray]], lens: Blur, linear: bool
     ) -> tuple[Plan, int]:
         """Of some pictures and their paths, the plan with the median noise, and its number."""
-        if self._linear is None:
-            found = streak_blur(parts[0][1].mean(axis=(0, 1))).parameters
-            told = Options(motion=(max(found["length"], 1.0), found["angle"]), threads=1)
-            self._linear = choose_blur([parts[0][0]], told, self._encoding).linear
-        plans = [self._plan([p], path_blur(paths, lens, self._linear)) for p, paths in parts]
+        plans = [self._plan([part], path_blur(paths, lens, linear)) for part, paths in parts]
         chosen = sorted(range(len(plans)), key=lambda n: plans[n].noise_std)[len(plans) // 2]
         return plans[chosen], chosen
 

@@ -12,10 +12,9 @@ from trestore.restore.plan.decisions import Plan
 
 @dataclass(frozen=True, eq=False)
 class Movers:
-    """For the things that move by themselves: the `shutter`, the `lens`'s blur, and their `plan`."""
+    """For the things that move by themselves: the `shutter`, and their `plan`."""
 
     shutter: float
-    lens: Blur
     plan: Plan
 
 
@@ -23,10 +22,11 @@ class Movers:
 class Recipe:
     """`plan` is shared with other frames. A hand-held frame has its `own` blur, and its `path`.
 
-    `contrast` is that of the frames that the plan was made from.
+    `lens` is the blur without any streak. `contrast` is that of the frames that the plan was made from.
     """
 
     plan: Plan
+    lens: Blur
     contrast: float = 1.0
     own: Blur | None = None
     path: np.ndarray | None = None
@@ -47,12 +47,10 @@ class Recipe:
 
     def quieter(self, factor: float) -> Recipe:
         """For a frame whose noise was divided by `factor`. Reports still give the camera's."""
-        return replace(self, plan=quieter(self.plan, factor))
-
-
-def quieter(plan: Plan, factor: float) -> Plan:
-    steady = (
-        replace(t, noise=t.noise / factor, mu=t.mu * factor**2, smooth_mu=t.smooth_mu * factor**2)
-        for t in plan.steady
-    )
-    return replace(plan, steady=tuple(steady))
+        steady = (
+            replace(
+                t, noise=t.noise / factor, mu=t.mu * factor**2, smooth_mu=t.smooth_mu * factor**2
+            )
+            for t in self.plan.steady
+        )
+        return replace(self, plan=replace(self.plan, steady=tuple(steady)))

@@ -11,35 +11,41 @@ from trestore.estimate.clips.shutter import Shutter, own_paths
 from trestore.estimate.clips.streaks import extent, streak_blur
 from trestore.restore.clips.blurs import STILL
 
-_FRAMES, _PROPOSALS = 3, 4
+# Frames are sampled this far apart, coarse to fine, until enough things have settled the shutter.
+_APART, _PROPOSALS, _ENOUGH = 4, 4, 6
+_PLANNED = 3
 
 
 class MotionSample:
-    """The chief layers of a few `pictures`. `paths` has the camera's in each, if it is hand-held."""
+    """The chief layers of some `pictures`. `paths` has the camera's in each, if it is hand-held."""
 
     def __init__(
         self, pictures: Sequence[np.ndarray], white: float, paths: np.ndarray | None
     ) -> None:
         self._pictures, self._white, self._paths = pictures, white, paths
         self._layers: dict[int, list[Layer]] = {}
-        count = len(pictures)
-        inner = np.linspace(count // 8, count - 1 - count // 8, _FRAMES).clip(1, max(count - 2, 1))
-        self._frames = sorted(set(map(int, inner))) if count > 1 else []
 
     def inform(self, shutter: Shutter) -> None:
-        for frame in self._frames:
-            shutter.observe(self._of(frame), brightness(self._pictures[frame]), self._path(frame))
-
-    def streaked(self, shutter: float) -> list[tuple[int, Layer, np.ndarray]]:
-        """In each frame, the largest layer with a streak of its own, and its paths."""
-        found = []
-        for frame in self._frames:
+        count, things = len(self._pictures), 0
+        frames = _spread_out(range(1, max(count - 1, min(count, 2)), min(_APART, count // 3) or 1))
+        for frame in frames:
             layers, plane = self._of(frame), brightness(self._pictures[frame])
-            for layer in sorted(layers[self._paths is not None :], key=lambda x: -x.share.sum()):
-                paths = own_paths(layer, layers[0], plane, shutter, self._path(frame))
-                if paths is not None and extent(paths).max() >= STILL:
-                    found.append((frame, layer, paths))
-                    break
+            shutter.observe(layers, plane, self._white, self._path(frame))
+            things += sum(np.hypot(*layer.speed_at()) > 1 for layer in layers)
+            if things >= _ENOUGH and shutter.settled:
+                return
+
+    def streaked(self, shutter: float, linear: bool) -> list[tuple[int, Layer, np.ndarray]]:
+        """The largest layers that have a streak of their own, each with its frame and its paths."""
+        layers = [(n, x) for n, own in self._layers.items() for x in own[self._paths is not None :]]
+        found, white = [], self._white * linear
+        for frame, layer in sorted(layers, key=lambda entry: -entry[1].share.sum()):
+            plane, background = brightness(self._pictures[frame]), self._of(frame)[0]
+            paths = own_paths(layer, background, plane, white, shutter, self._path(frame))
+            if paths is not None and extent(paths).max() >= STILL:
+                found.append((frame, layer, paths))
+            if len(found) == _PLANNED:
+                break
         return found
 
     def only(self, frame: int, layer: Layer | None = None) -> np.ndarray:
@@ -50,9 +56,6 @@ class MotionSample:
         hidden = cv2.resize(weights, picture.shape[1::-1])[..., None] < 0.7
         hidden = hidden | np.ma.getmaskarray(picture)
         return picture if hidden.all() or not hidden.any() else np.ma.MaskedArray(picture, hidden)
-
-    def is_background(self, frame: int, layer: Layer) -> bool:
-        return layer is self._of(frame)[0]
 
     def _path(self, frame: int) -> np.ndarray | None:
         return None if self._paths is None else self._paths[frame]
@@ -65,3 +68,11 @@ class MotionSample:
                 kernels = {n: streak_blur(self._paths[frame + n]).kernel for n in near}
             self._layers[frame] = find_layers(planes, self._white, kernels, _PROPOSALS)
         return self._layers[frame]
+
+
+def _spread_out(frames: range) -> list[int]:
+    """The middle one first, and then always the one that is farthest from those before it."""
+    chosen = list(frames[len(frames) // 2 :][:1])
+    while len(chosen) < len(frames):
+        chosen.append(max(frames, key=lambda n: min(abs(n - other) for other in chosen)))
+    return chosen
