@@ -16,6 +16,7 @@ import click
 _COMMANDS = {
     "deblur": "Restore images: files or folders.",
     "video": "Restore a video clip.",
+    "merge": "Make one still from a burst or a clip.",
     "blur": "Make a blurred, noisy image or clip from a sharp one.",
     "estimate": "Print the blur and noise found in images.",
     "compare": "Run several methods on one problem: a table and a picture.",

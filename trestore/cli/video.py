@@ -20,7 +20,7 @@ from trestore.media.files import check_not_inputs, check_writable, identity
 from trestore.media.video.codecs import CODECS, Quality
 
 _LISTED = 12  # longer clips have only their worst and best frames in the text report
-_MOST_FRAMES = 2**31 - 1
+FRAME_COUNT, FRAME_NUMBER = (click.IntRange(least, 2**31 - 1) for least in (1, 0))
 
 
 def _rate(context: click.Context, parameter: click.Parameter, text: str | None) -> Fraction | None:
@@ -45,16 +45,8 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
     help="A .mp4, .mov, .mkv, .webm or .avi file, or a folder for numbered frames "
     "[NAME_restored.EXT beside INPUT].",
 )
-@click.option(
-    "--frames", type=click.IntRange(1, _MOST_FRAMES), metavar="N", help="Restore only N frames."
-)
-@click.option(
-    "--start",
-    type=click.IntRange(0, _MOST_FRAMES),
-    default=0,
-    metavar="N",
-    help="Skip the first N frames.",
-)
+@click.option("--frames", type=FRAME_COUNT, metavar="N", help="Restore only N frames.")
+@click.option("--start", type=FRAME_NUMBER, default=0, metavar="N", help="Skip the first N frames.")
 @click.option("--codec", metavar="NAME", help=f"{', '.join(CODECS)} [one that suits OUT].")
 @click.option(
     "--crf", type=float, metavar="X", help="Compression: more is smaller [visually lossless]."

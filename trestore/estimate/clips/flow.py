@@ -30,14 +30,16 @@ def find_flow(plane: np.ndarray, other: np.ndarray, step: int = 2) -> np.ndarray
     )
 
 
-def warped(picture: np.ndarray, flow: np.ndarray, box: Box | None = None) -> np.ndarray:
+def warped(picture: np.ndarray, flow: np.ndarray, box: Box | None = None, interpolation: int = cv2.INTER_CUBIC) -> np.ndarray:
     """The float32 `picture` moved back along the flow; NaN where that leads out of the frame.
 
     The flow, and so the result, may be for a `box` only.
     """
+    if picture.ndim > 2 and picture.shape[2] > 4:  # more than OpenCV takes
+        return np.dstack([warped(plane, flow, box, interpolation) for plane in np.moveaxis(picture, 2, 0)])
     if box:
         flow = cv2.add(flow, (box[1].start, box[0].start, 0, 0))  # type: ignore[call-overload]
-    mode = cv2.INTER_CUBIC | cv2.WARP_RELATIVE_MAP
+    mode = interpolation | cv2.WARP_RELATIVE_MAP
     outside = (np.nan,) * 4
     moved = cv2.remap(picture, flow, None, mode, None, cv2.BORDER_CONSTANT, outside)  # type: ignore[call-overload]
     return moved.reshape(flow.shape[:2] + picture.shape[2:])

@@ -63,7 +63,7 @@ class Layer:
 
     def speed_at(self) -> np.ndarray:
         """The velocity (across, down) in the middle of the layer."""
-        return motion.terms(*map(np.array, middle(self.box)), self.shape) @ self.velocity
+        return motion.at_middle(self.velocity, self.shape, self.box)
 
     def box_in(self, shape: tuple[int, ...]) -> Box:
         """In a picture of the whole frame at another size."""
@@ -120,7 +120,7 @@ def find_layers(
 def _views(
     planes: Mapping[int, np.ndarray], white: float, kernels: Mapping[int, np.ndarray]
 ) -> list[_View]:
-    """Under each other's streaks the scene is alike in two frames. What rides along is so as it is."""
+    """Two frames show the scene alike under each other's streaks, and what rides along as is."""
     step = layer_step(planes[0].shape)
     small = {n: smoothed(reduced(p, step) / np.float32(white), 0.7) for n, p in planes.items()}
     sides = sorted(small.keys() - {0})
@@ -199,9 +199,8 @@ def _matched(
     views: Mapping[int, _View], background: Layer, block: Box, weights: np.ndarray
 ) -> dict[int, np.ndarray]:
     """Translations at the best steady velocity: steady in the frame, or against the background."""
-    best, shape = (np.inf, {}), next(iter(views.values())).own.shape
-    here = motion.terms(*map(np.array, middle(block)), shape)
-    drifts = {side: np.rint(here @ each) for side, each in background.motions.items()}
+    best, shape = (np.inf, dict[int, np.ndarray]()), background.shape
+    drifts = {n: np.rint(motion.at_middle(m, shape, block)) for n, m in background.motions.items()}
     for origins in [dict.fromkeys(drifts, np.zeros(2)), drifts][: 1 + np.any([*drifts.values()])]:
         total = np.zeros((2 * _REACH + 1,) * 2, np.float32)
         for side, view in views.items():

@@ -7,9 +7,10 @@ map, and a plane in perspective to second order (Bergen, Anandan, Hanna and Hing
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trestore.estimate.clips.flow import find_flow, smoothed
-from trestore.operators.boxes import Box
+from trestore.operators.boxes import Box, middle
 
 _POINTS = 2500
 _MISALIGNED = 0.1  # the variance of a good alignment, in pixels²
@@ -22,10 +23,15 @@ def translation(across: float, down: float) -> np.ndarray:
     return np.pad([[float(across), float(down)]], [(0, 5), (0, 0)])
 
 
-def terms(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def terms(rows: ArrayLike, columns: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """The six terms at these places of a plane, on a last axis."""
     y, x = np.broadcast_arrays(_centred(rows, 0, shape), _centred(columns, 1, shape))
     return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)
+
+
+def at_middle(motion: np.ndarray, shape: tuple[int, ...], box: Box) -> np.ndarray:
+    row, column = middle(box)
+    return terms(row, column, shape) @ motion
 
 
 def flow_of(motion: np.ndarray, shape: tuple[int, ...], box: Box | None = None) -> np.ndarray:
@@ -43,7 +49,7 @@ def rescaled(motion: np.ndarray, shape: tuple[int, ...], other: tuple[int, ...])
 
 
 def slope_energy(plane: np.ndarray) -> np.ndarray:
-    across, down = _slopes(plane)
+    across, down = slopes(plane)
     return across * across + down * down
 
 
@@ -54,8 +60,8 @@ def dominant(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     rows, columns = _lattice(np.ones(first.shape, bool))
     flow, energy = flow[rows, columns], energy[rows, columns]
     detail = energy / (energy + 0.1 * energy.mean() + 1e-20) + 1e-6
-    middle = np.quantile(flow, 0.5, axis=0, weights=detail, method="inverted_cdf")
-    basis, motion = terms(rows, columns, first.shape), translation(*middle)
+    usual = np.quantile(flow, 0.5, axis=0, weights=detail, method="inverted_cdf")
+    basis, motion = terms(rows, columns, first.shape), translation(*usual)
     for scale in (2.0, 1.0, 1.0, 0.5, 0.5, 0.5):  # Geman and McClure's weights, graduated
         errors = ((basis @ motion - flow) ** 2).sum(axis=1)
         weighted = basis.T * (detail / (1 + errors / scale**2) ** 2)
@@ -81,9 +87,9 @@ def refined(
     if not len(rows):
         return motion
     basis, places = terms(rows, columns, first.shape), np.c_[columns, rows]
-    own, slopes = first[rows, columns], np.stack([s[rows, columns] for s in _slopes(first)], 1)
-    jacobian = (basis[:, :, None] * slopes[:, None]).reshape(len(rows), -1).astype(float)
-    expected = noise + _MISALIGNED * (slopes**2).sum(axis=1)
+    own, gradient = first[rows, columns], np.stack([s[rows, columns] for s in slopes(first)], 1)
+    jacobian = (basis[:, :, None] * gradient[:, None]).reshape(len(rows), -1).astype(float)
+    expected = noise + _MISALIGNED * (gradient**2).sum(axis=1)
     prior = np.repeat(_precisions(spread, first.shape), 2)
     for _ in range(steps):
         moved = (places + basis @ motion).astype(np.float32)[None]
@@ -110,11 +116,11 @@ def mismatch(first: np.ndarray, moved: np.ndarray, noise: float) -> np.ndarray:
     return ratio
 
 
-def _centred(places: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
+def _centred(places: ArrayLike, axis: int, shape: tuple[int, ...]) -> np.ndarray:
     return ((2 * np.asarray(places) + 1 - shape[axis]) / max(shape[:2])).astype(np.float32)
 
 
-def _slopes(plane: np.ndarray) -> list[np.ndarray]:
+def slopes(plane: np.ndarray) -> list[np.ndarray]:
     return [cv2.Sobel(plane, -1, dx, 1 - dx, ksize=1, scale=0.5) for dx in (1, 0)]
 
 

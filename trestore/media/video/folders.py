@@ -1,6 +1,5 @@
 """A folder of numbered images as a clip, in and out."""
 
-import re
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -15,7 +14,7 @@ from trestore.media.images.picture import Page, Picture
 from trestore.media.images.reading import read_picture
 from trestore.media.images.table import HEAD_BYTES, default_suffix, is_image_suffix, output_format
 from trestore.media.images.writing import Writer
-from trestore.media.video.frames import Format, Frame, Layout, evenly, select
+from trestore.media.video.frames import Format, Frame, Layout, evenly, natural_order, select
 from trestore.media.video.staging import check_folder, staged_folder
 
 _SRGB = {"color_primaries": "bt709", "color_trc": "iec61966-2-1"}
@@ -30,7 +29,7 @@ class FrameFolder:
         self._max_pixels, self._keep = max_pixels, keep
         #: With `keep`, `frames` leaves each frame's picture here, for a `FolderWriter` to take.
         self.pictures: dict[int, Picture] = {}
-        self.files = sorted(filter(_is_frame, path.iterdir()), key=_natural)
+        self.files = sorted(filter(_is_frame, path.iterdir()), key=natural_order)
         if not self.files:
             raise InputError(f"{path}: the folder holds no images; give one of numbered frames")
         self.warnings: list[str] = []
@@ -131,11 +130,6 @@ class FolderWriter:
 
 def _is_frame(path: Path) -> bool:
     return is_image_suffix(path.suffix) and not path.name.startswith(".") and path.is_file()
-
-
-def _natural(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", path.stem.lower())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
 
 
 def _layout(page: Page) -> Layout:

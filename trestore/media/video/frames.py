@@ -164,6 +164,12 @@ def evenly(numbers: range, count: int) -> list[int]:
     return sorted({numbers[(2 * part + 1) * len(numbers) // (2 * count)] for part in range(count)})
 
 
+def natural_order(path: Path) -> tuple[list[str | int], str]:
+    """A key that puts 2.png before 10.png."""
+    parts = re.split(r"([0-9]+)", path.stem.lower())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
+
+
 def select(path: Path, whole: int, start: int, count: int | None, warnings: list[str]) -> range:
     """The numbers of `count` frames from `start`, of the `whole` that there are."""
     if start >= whole:

@@ -1,0 +1,1 @@
+"""Pictures, a folder or a clip in; one still out."""

@@ -1,0 +1,203 @@
+"""One scene under all the frames' kernels: min Σᵢ ‖Aᵢ x − yᵢ‖² / σᵢ², one frame at a time.
+
+Given a first scene x₀, all that the frames say is in two sums: the gradient
+Σ Aᵢᵀ(yᵢ − Aᵢ x₀) / σᵢ² and the gain G = Σ |Kᵢ|² / σᵢ². So at each frequency a frame counts by what
+its blur kept, and memory does not grow with their number. The sums are those of one picture with
+the kernel √G and white noise (Zackay and Ofek 2017). Pixels that x₀ does not explain, such as a
+passer-by's, get no weight.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy import fft
+
+from trestore.estimate.burst.blind import REACH, impulses
+from trestore.estimate.burst.photometry import robust_weights
+from trestore.estimate.burst.registration import local_shifts, parallax
+from trestore.estimate.burst.regression import Regression
+from trestore.estimate.clips.flow import brightness, reduced, smoothed
+from trestore.lazy import lazy
+from trestore.operators.boundaries import extended
+from trestore.operators.grid import Grid, transfer_function
+from trestore.operators.support import trimmed
+from trestore.operators.varying import Field, Varying, tents
+from trestore.restore.burst.frames import Exposure, evened
+
+_RINGS = 32
+_MOST_NOISE = 30.0  # times the signal, in any ring
+_PW = 1.0
+_LEAST_GAIN = 1e-3
+_FAINT = 0.002  # of its peak: the taps that are dropped from √G
+_UNKNOWN_BLUR = 3.0  # the misfit, as in `robust_weights`, before a frame has a kernel
+
+
+@dataclass(frozen=True)
+class Sums:
+    """The `gradient` on the scene's grid, and the kernels' `autocorrelation`, whose spectrum is G.
+
+    Both are weighted by the frames' precisions, which add up to `precision`. `contrast` is the
+    gradient's brightness with alternating signs, which has the same noise and no signal.
+    """
+
+    gradient: np.ndarray
+    autocorrelation: np.ndarray
+    precision: float
+    contrast: np.ndarray
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(
+            self.gradient + other.gradient,
+            self.autocorrelation + other.autocorrelation,
+            self.precision + other.precision,
+            other.contrast - self.contrast,
+        )
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A frame, and its kernels at the nodes, with one tap for each of the scene's `step` pixels.
+
+    `leverage` is its share in the scene, by which its residual understates its noise.
+    """
+
+    exposure: Exposure
+    kernels: np.ndarray
+    leverage: float = 0.0
+
+
+class Scene:
+    """Channels × a grid that holds the first frame and a margin, in light if `linear`."""
+
+    def __init__(self, values: np.ndarray, grid: Grid, step: int, linear: bool) -> None:
+        self.values, self.grid, self.step, self.linear = values, grid, step, linear
+
+    @classmethod
+    def of(cls, picture: np.ndarray, step: int, linear: bool) -> Scene:
+        grid = Grid(picture.shape[:2], np.ones((2 * step * (REACH + 1) + 1,) * 2), np.float32)
+        return cls(extended(np.moveaxis(picture, 2, 0), grid, "open"), grid, step, linear)
+
+    @property
+    def picture(self) -> np.ndarray:
+        return np.moveaxis(self.grid.crop(self.values), 0, 2)
+
+    def fitted(self, exposure: Exposure) -> Fit:
+        """A first exposure and first kernels, for a frame that has none."""
+        exposure, seen = exposure.matched(self.picture, self.linear)
+        pair = brightness(seen), self.grid.crop(self._plane)
+        own, other = (evened(x, self.linear)[..., None] for x in pair)
+        weights, _ = robust_weights(own, other, _UNKNOWN_BLUR)
+        return Fit(exposure, self._regressed(impulses(1)[None], weights, *pair))
+
+    def refitted(self, fit: Fit) -> Fit:
+        """With better local alignment and kernels."""
+        exposure, linear, shape = fit.exposure, self.linear, self.grid.frame
+        predicted = self._operator(fit.kernels).forward(self._plane)
+        reference = evened(predicted, linear)
+        seen = evened(exposure.aligned(shape, linear, grey=True)[..., 0], linear)
+        is_anchor = exposure.motion is None
+        if not is_anchor and (flow := parallax(reference, seen, 2 * self.step)) is not None:
+            exposure = exposure.shifted(flow)
+            seen = evened(exposure.aligned(shape, linear, grey=True)[..., 0], linear)
+        weights, noise = robust_weights(seen[..., None], reference[..., None])
+        difference = weights * np.nan_to_num(seen - reference)
+        exposure = exposure.shifted(local_shifts(reference, difference, noise))
+        seen = exposure.aligned(shape, linear, grey=True)[..., 0]
+        return Fit(exposure, self._regressed(fit.kernels, weights, seen, predicted), fit.leverage)
+
+    def observed(self, fit: Fit, trusted: np.ndarray | None = None) -> tuple[Fit, Sums]:
+        """What a frame says about the scene. `trusted` stands in for its robust weights."""
+        operator = self._operator(fit.kernels)
+        predicted = np.moveaxis(operator.forward(self.values), 0, 2)
+        exposure, seen = fit.exposure.matched(predicted, self.linear)
+        # A clipped pixel says only that the scene is no darker.
+        np.maximum(seen, predicted, out=seen, where=seen > 0.97 * exposure.clipping(self.linear))
+        if trusted is None:
+            weights, noise = robust_weights(evened(seen, self.linear), evened(predicted, self.linear))
+            noise /= max(1 - fit.leverage, 0.1)
+        else:
+            weights, noise = trusted, 1.0
+        seen -= predicted
+        residual = np.nan_to_num(seen, copy=False) * (weights / np.float32(noise))[..., None]
+        gradient = operator.adjoint(np.moveaxis(residual, 2, 0))
+        size = (4 * self.step * (REACH + 2),) * 2
+        gain = (np.abs(fft.rfft2(operator.field.kernels, size)) ** 2).mean(axis=(0, 1))
+        lags = fft.fftshift(fft.irfft2(gain))[1:, 1:]
+        contrast = gradient.mean(axis=0) / np.float32(max(1 - fit.leverage, 0.1) ** 0.5)
+        return replace(fit, exposure=exposure), Sums(gradient, lags / noise, 1 / noise, contrast)
+
+    def improved(self, sums: Sums) -> Scene:
+        """The posterior mean, with the powers of scene and noise measured in rings of frequency."""
+        grid, (spectra, gain) = self.grid, self._solution(sums)
+        rings = (_RINGS / 8**0.5 * np.sqrt(grid.penalty())).astype(np.intp)
+        noise = np.abs(grid.transform(sums.contrast / np.float32(sums.precision))) ** 2 / gain
+        total = np.abs(spectra.mean(axis=0)) ** 2 * gain
+        noise, total, mean = (np.bincount(rings.ravel(), x.ravel()) for x in (noise, total, gain))
+        ratio = noise / (np.maximum(total - noise, noise / _MOST_NOISE) + 1e-30)
+        prior = (_PW * ratio * mean / np.bincount(rings.ravel()).clip(1)).astype(np.float32)
+        spectra *= gain / (gain + prior[rings])
+        return Scene(grid.invert(spectra), grid, self.step, self.linear)
+
+    def least_squares(self, sums: Sums) -> np.ndarray:
+        """The picture that is rid of the frames' own blurs, and keeps its noise."""
+        return np.moveaxis(self.grid.crop(self.grid.invert(self._solution(sums)[0])), 0, 2)
+
+    def coadded(self, sums: Sums, anchor: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The one picture that says as much as the frames, in the anchor's place; and its kernel."""
+        grid, lags, reach = self.grid, sums.autocorrelation / sums.precision, self.step * REACH
+        gain = fft.fft2(fft.ifftshift(lags)).real.clip(0)
+        kernel = np.roll(fft.ifft2(np.sqrt(gain + 1e-4)).real, (reach, reach), (0, 1))
+        kernel = kernel[: 2 * reach + 1, : 2 * reach + 1]
+        kernel = np.where(kernel > _FAINT * kernel.max(), kernel, 0)
+        kernel = trimmed(kernel / kernel.sum())
+        spectra = self._solution(sums)[0]
+        spectra *= transfer_function(kernel, grid.shape, np.float32)
+        flow, mode = -self._drift(anchor), cv2.INTER_LANCZOS4 | cv2.WARP_RELATIVE_MAP
+        planes = grid.crop(grid.invert(spectra))
+        moved = [cv2.remap(p, flow, None, mode, None, cv2.BORDER_REPLICATE) for p in planes]  # type: ignore[call-overload]
+        return np.dstack(moved), kernel
+
+    @lazy
+    def _plane(self) -> np.ndarray:
+        return self.values.mean(axis=0)
+
+    @lazy
+    def _regression(self) -> Regression:
+        return Regression(reduced(self.grid.crop(self._plane), self.step))
+
+    def _regressed(
+        self, kernels: np.ndarray, weights: np.ndarray, seen: np.ndarray, predicted: np.ndarray
+    ) -> np.ndarray:
+        residual = reduced(weights * np.nan_to_num(seen - predicted), self.step)
+        return self._regression.fitted(kernels, residual)
+
+    def _solution(self, sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+        """The spectra after a Newton step for least squares, and the mean gain."""
+        grid, lags = self.grid, sums.autocorrelation / sums.precision
+        gain = transfer_function(lags, grid.shape, np.float32).real.clip(0) + _LEAST_GAIN
+        step = grid.transform(sums.gradient / np.float32(sums.precision)) / gain
+        return grid.transform(self.values) + step, gain
+
+    def _drift(self, anchor: Fit) -> np.ndarray:
+        """The flow from the scene to the anchor. Kernels and scene can trade any shift."""
+        shape, taps = self.grid.frame, self.step * np.arange(-REACH, REACH + 1, dtype=np.float32)
+        centres = np.stack([anchor.kernels.sum(axis) @ taps for axis in (2, 3)])
+        down, across = (
+            tents(np.linspace(0, max(n - 1, 1), count), np.arange(n)).astype(np.float32)
+            for n, count in zip(shape, centres.shape[1:], strict=True)
+        )
+        flow = np.dstack(down @ centres @ across.T)
+        if (own := anchor.exposure.flow) is None:
+            return flow
+        # Its finer part is the air's doing, which the mean of all frames is rid of.
+        return flow + cv2.resize(smoothed(own, max(own.shape) / 12), shape[::-1])
+
+    def _operator(self, kernels: np.ndarray) -> Varying:
+        if self.step > 1:
+            taps = np.arange(1 - self.step * (REACH + 1), self.step * (REACH + 1)) / self.step
+            finer = tents(np.arange(-REACH - 1, REACH + 2), taps)[:, 1:-1] / self.step
+            kernels = finer @ kernels @ finer.T
+        return Varying(self.grid, Field.over(kernels, self.grid.frame))
