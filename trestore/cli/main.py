@@ -16,6 +16,7 @@ import click
 _COMMANDS = {
     "deblur": "Restore images and scanned PDFs: files or folders.",
     "video": "Restore a video clip.",
+    "merge": "Make one still from a burst or a clip.",
     "blur": "Make a blurred, noisy image or clip from a sharp one.",
     "estimate": "Say which images are blurred, and print the blur and noise found.",
     "compare": "Try several methods or strengths on one picture: a table and a sheet.",

@@ -20,7 +20,7 @@ from trestore.media.files import check_not_inputs, check_writable, identity
 from trestore.media.video.codecs import CODECS, Quality
 
 _LISTED = 12  # longer clips have only their worst and best frames in the text report
-_MOST_FRAMES = 2**31 - 1
+FRAME_COUNT, FRAME_NUMBER = (click.IntRange(least, 2**31 - 1) for least in (1, 0))
 
 
 def _rate(context: click.Context, parameter: click.Parameter, text: str | None) -> Fraction | None:
@@ -45,16 +45,8 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
     help="A .mp4, .mov, .mkv, .webm or .avi file, or a folder for numbered frames "
     "[NAME_restored.EXT beside INPUT].",
 )
-@click.option(
-    "--frames", type=click.IntRange(1, _MOST_FRAMES), metavar="N", help="Restore only N frames."
-)
-@click.option(
-    "--start",
-    type=click.IntRange(0, _MOST_FRAMES),
-    default=0,
-    metavar="N",
-    help="Skip the first N frames.",
-)
+@click.option("--frames", type=FRAME_COUNT, metavar="N", help="Restore only N frames.")
+@click.option("--start", type=FRAME_NUMBER, default=0, metavar="N", help="Skip the first N frames.")
 @click.option("--codec", metavar="NAME", help=f"{', '.join(CODECS)} [one that suits OUT].")
 @click.option(
     "--crf", type=float, metavar="X", help="Compression: more is smaller [visually lossless]."
@@ -77,7 +69,8 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
     """Restore a clip, or a folder of numbered frames.
 
     The result keeps the timing, sound, subtitles and colours of INPUT. Blur and noise that you
-    do not give are estimated for each shot, and in hand-held footage for each frame.
+    do not give are estimated for each shot, and for each frame in hand-held footage. Things that
+    move lose their own streaks.
 
     \b
     Examples:
@@ -166,7 +159,8 @@ def _shot_rows(shots: list[Mapping[str, Any]]) -> list[tuple[str, str]]:
     for number, shot in enumerate(shots[:_LISTED], start=1):
         frames = f"frames {shot['start']} to {shot['start'] + shot['frames'] - 1}"
         blur = "hand-held, typically " * shot["hand_held"] + dict(report_rows(shot))["blur"]
-        rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}"))
+        shutter = f"; shutter {shot['shutter']:.2f} of a frame" if shot["shutter"] else ""
+        rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}{shutter}"))
     if len(shots) > _LISTED:
         rows.append(("more shots", f"{len(shots) - _LISTED}, which --json lists"))
     return rows

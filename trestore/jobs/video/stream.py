@@ -1,8 +1,7 @@
 """The pipeline: read groups of frames, work on several at once, write them in order."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import islice
@@ -42,7 +41,8 @@ def open_source(path: Path, request: Request) -> Source:
     if path.is_dir():
         from trestore.media.video.folders import FrameFolder
 
-        return FrameFolder(*selection, request.rate or _DEFAULT_RATE)
+        keep = request.as_folder and path is request.source
+        return FrameFolder(*selection, request.rate or _DEFAULT_RATE, keep)
     if not path.is_file():
         cause = "a clip is read twice, so it must be a file" if path.exists() else "no such file"
         raise InputError(f"{path}: {cause}")
@@ -60,12 +60,6 @@ def open_sink(request: Request, format: Format, source: Source) -> Sink:
 
     assert isinstance(source, FrameFolder)
     return FolderWriter(request.target, format, source)
-
-
-def pump(source: Source, change: Callable[[Iterator[Frame]], Iterator[Frame]], sink: Sink) -> None:
-    """Write the changed frames. However it ends, the decoder and the encoder are stopped."""
-    with closing(source.frames()) as frames:
-        sink.write(change(frames))
 
 
 def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Iterator[list[Item]]:

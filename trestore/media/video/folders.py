@@ -1,6 +1,5 @@
 """A folder of numbered images as a clip, in and out."""
 
-import re
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -15,7 +14,7 @@ from trestore.media.images.picture import Page, Picture
 from trestore.media.images.reading import read_picture
 from trestore.media.images.table import HEAD_BYTES, default_suffix, is_image_suffix, output_format
 from trestore.media.images.writing import Writer
-from trestore.media.video.frames import Format, Frame, Layout, evenly, select
+from trestore.media.video.frames import Format, Frame, Layout, evenly, natural_order, select
 from trestore.media.video.staging import check_folder, staged_folder
 
 _SRGB = {"color_primaries": "bt709", "color_trc": "iec61966-2-1"}
@@ -25,12 +24,12 @@ class FrameFolder:
     """The images in a folder, in natural order (2 before 10), shown at a steady `rate`."""
 
     def __init__(
-        self, path: Path, start: int, count: int | None, max_pixels: int, rate: Fraction
+        self, path: Path, start: int, count: int | None, max_pixels: int, rate: Fraction, keep: bool
     ) -> None:
-        self._max_pixels = max_pixels
-        #: If a writer puts a dictionary here, `frames` leaves each frame's picture in it.
-        self.pictures: dict[int, Picture] | None = None
-        self.files = sorted(filter(_is_frame, path.iterdir()), key=_natural)
+        self._max_pixels, self._keep = max_pixels, keep
+        #: With `keep`, `frames` leaves each frame's picture here, for a `FolderWriter` to take.
+        self.pictures: dict[int, Picture] = {}
+        self.files = sorted(filter(_is_frame, path.iterdir()), key=natural_order)
         if not self.files:
             raise InputError(f"{path}: the folder holds no images; give one of numbered frames")
         self.warnings: list[str] = []
@@ -44,7 +43,7 @@ class FrameFolder:
     def frames(self) -> Generator[Frame]:
         for number in self.numbers:
             picture = self._picture(number)
-            if self.pictures is not None:
+            if self._keep:
                 self.pictures[number] = picture
             yield self._frame(number, picture)
 
@@ -101,8 +100,7 @@ class FolderWriter:
     def __init__(self, folder: Path, format: Format, source: FrameFolder) -> None:
         check_folder(folder)
         self._folder, self._layout = folder, format.layout
-        self._pictures: dict[int, Picture] = {}
-        source.pictures = self._pictures
+        self._pictures = source.pictures
         self._names = {number: _output_name(source.files[number]) for number in source.numbers}
         if len(set(self._names.values())) < len(self._names):
             raise InputError(
@@ -132,11 +130,6 @@ class FolderWriter:
 
 def _is_frame(path: Path) -> bool:
     return is_image_suffix(path.suffix) and not path.name.startswith(".") and path.is_file()
-
-
-def _natural(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", path.stem.lower())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
 
 
 def _layout(page: Page) -> Layout:
