@@ -58,7 +58,9 @@ def hand_held(streaks, height=128, width=160, seed=0):
     return seen + np.random.default_rng(1).standard_normal(seen.shape), truth
 
 
-def traffic(things, shutter=0.8, frames=8, size=(128, 224), camera=lambda t: (0, 0), street=None, gamma=2.2):
+def traffic(
+    things, shutter=0.8, frames=8, size=(128, 224), camera=lambda t: (0, 0), street=None, gamma=2.2
+):
     """Things that pass before a street, blurred in light: frames, truth, and where the things are.
 
     A thing is (picture, centre at time 0, velocity), and is cut out as an ellipse; later ones are in

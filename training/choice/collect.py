@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import pickle
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,8 @@ SHARES = {
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
 _FAR = 4.4  # σ of a background that is meant to be soft
 _BEST, _OTHERS = 3, 3  # candidates that are solved, beside those that led or were refined
-_EXPLORED = 0.2  # the chance that a step is run although the model would not
+# The chance that a step is run although the model would not.
+_EXPLORED = defaultdict(lambda: 0.1, shake=0.35, roll=0.7)
 
 
 def observe(pixels: np.ndarray) -> Observation | None:
@@ -75,8 +77,8 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
 
     def worth(step: Step, state: Features) -> float:
         wanted = 4 * model.worth(step.name, state) > SECOND * step.seconds
-        if wanted or rng.random() < _EXPLORED:
-            run.append((step.name, 1.0 if wanted else 1 / _EXPLORED))
+        if wanted or rng.random() < _EXPLORED[kind]:
+            run.append((step.name, 1.0 if wanted else 1 / _EXPLORED[kind]))
             return np.inf
         return 0.0
 

@@ -73,7 +73,10 @@ def _transfers(kernels: np.ndarray) -> np.ndarray:
 
 def _solved(power: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The taps ≥ 0 that sum to 1 and minimise Σ power |K|² − 2 Re(K̄ target), by ADMM."""
-    penalty, inside = _RHO * power.mean(axis=(-2, -1), keepdims=True), np.s_[..., _TAPS[:, None], _TAPS]
+    penalty, inside = (
+        _RHO * power.mean(axis=(-2, -1), keepdims=True),
+        np.s_[..., _TAPS[:, None], _TAPS],
+    )
     state = fft.irfft2(start, (GRID, GRID))
     taps, level = state.copy(), np.zeros_like(penalty)
     for _ in range(_STEPS):
@@ -87,4 +90,6 @@ def _solved(power: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndar
             level += (above.sum(axis=(-2, -1), keepdims=True) - 1) / count
         taps[inside] = np.maximum(near - level, 0)
     return taps[inside]
-_RHO=.5
+
+
+_RHO = 0.5

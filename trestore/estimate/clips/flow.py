@@ -30,13 +30,20 @@ def find_flow(plane: np.ndarray, other: np.ndarray, step: int = 2) -> np.ndarray
     )
 
 
-def warped(picture: np.ndarray, flow: np.ndarray, box: Box | None = None, interpolation: int = cv2.INTER_CUBIC) -> np.ndarray:
+def warped(
+    picture: np.ndarray,
+    flow: np.ndarray,
+    box: Box | None = None,
+    interpolation: int = cv2.INTER_CUBIC,
+) -> np.ndarray:
     """The float32 `picture` moved back along the flow; NaN where that leads out of the frame.
 
     The flow, and so the result, may be for a `box` only.
     """
     if picture.ndim > 2 and picture.shape[2] > 4:  # more than OpenCV takes
-        return np.dstack([warped(plane, flow, box, interpolation) for plane in np.moveaxis(picture, 2, 0)])
+        return np.dstack(
+            [warped(plane, flow, box, interpolation) for plane in np.moveaxis(picture, 2, 0)]
+        )
     if box:
         flow = cv2.add(flow, (box[1].start, box[0].start, 0, 0))  # type: ignore[call-overload]
     mode = interpolation | cv2.WARP_RELATIVE_MAP

@@ -115,7 +115,9 @@ class Scene:
         # A clipped pixel says only that the scene is no darker.
         np.maximum(seen, predicted, out=seen, where=seen > 0.97 * exposure.clipping(self.linear))
         if trusted is None:
-            weights, noise = robust_weights(evened(seen, self.linear), evened(predicted, self.linear))
+            weights, noise = robust_weights(
+                evened(seen, self.linear), evened(predicted, self.linear)
+            )
             noise /= max(1 - fit.leverage, 0.1)
         else:
             weights, noise = trusted, 1.0
