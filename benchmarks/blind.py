@@ -1,6 +1,6 @@
 """Every figure that the manual gives for trestore with no blur named.
 
-    python benchmarks/blind.py [drawn] [recorded] [pairs] [barcodes] [wild] [stars] [volumes] [clips]
+    python benchmarks/blind.py [drawn|recorded|pairs|barcodes|wild|stars|volumes|clips]...
 
 It runs the command as a user would. Gains are in dB of PSNR, on luminance. `recorded`, `pairs`,
 `barcodes`, `wild` and `clips` read the folder that TRESTORE_TEST_DATA names, and `barcodes` needs
@@ -106,7 +106,7 @@ def barcodes(folder, data):
         for key in "input", "output":
             found = [each.text for each in zxingcpp.read_barcodes(Image.open(report[key]))]
             read[key] += any(text.isdigit() and int(text) == code for text in found)
-    yield f"Of {len(reports)} bar codes, {read['input']} are read before and {read['output']} after."
+    yield f"Of {len(reports)} bar codes, {read['input']} are read before, {read['output']} after."
 
 
 def wild(folder, data):
@@ -140,7 +140,7 @@ def stars(folder, data):
     np.save(folder / "psf.npy", psf)
     bright = places.T[(fluxes > 1e5) & (places[1] < 250)]
     away, clear = ~ndimage.maximum_filter(points > 0, 31), np.arange(512) < 250
-    yield "| Stars | Peak, × input | Deepest ring, sky σ | Worst flux error | Sky noise, × input | Nebula |"
+    yield "| Stars | Peak × | Deepest ring, sky σ | Worst flux error | Sky noise × | Nebula |"
     for name, options in ("`--psf`", ["--psf", folder / "psf.npy"]), ("No options", []):
         both = np.array([seen, restored_array(folder, seen, *options)]) - 700
         stamps = np.array([both[:, i - 15 : i + 16, j - 15 : j + 16] for i, j in bright])

@@ -161,7 +161,7 @@ class Renderer:
         return layers
 
     def _radius(self, far: float) -> float:
-        """Mostly one that can be undone, for those teach most. `far` is the chance of a huge one."""
+        """Mostly one that can be undone, for those teach most. `far` is a huge one's chance."""
         ranges = (1.6, 7), (7, 12), (12, 28)
         return log_uniform(self.rng, *self.rng.choice(ranges, p=[0.86 - far, 0.14, far]))
 

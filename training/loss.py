@@ -39,7 +39,7 @@ def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[s
 
 
 def _detail(luminance: Tensor) -> Tensor:
-    """For each cell, a weight of about 1 that is small where the picture is too flat to show blur."""
+    """For each cell, a weight of about 1; small where the picture is too flat to show blur."""
     cells = F.avg_pool2d(luminance, 4)
     spread = F.max_pool2d(cells, 3, 1, 1) + F.max_pool2d(-cells, 3, 1, 1)
     return 0.15 + 1.5 * spread**2 / (spread**2 + 0.08**2)

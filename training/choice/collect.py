@@ -37,15 +37,15 @@ from trestore.restore.solve.assemble import restore_frames
 from trestore.solvers.learned import bank
 
 SHARES = {
-    "sharp": 0.1,
+    "sharp": 0.08,
     "small": 0.04,
-    "soft": 0.24,
-    "depth": 0.12,
-    "tilt": 0.03,
-    "corners": 0.03,
-    "shake": 0.22,
-    "roll": 0.12,
-    "motion": 0.1,
+    "soft": 0.27,
+    "depth": 0.1,
+    "tilt": 0.04,
+    "corners": 0.04,
+    "shake": 0.24,
+    "roll": 0.1,
+    "motion": 0.09,
 }
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -76,7 +76,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     model, run = gain.shipped(), []
 
     def worth(step: Step, state: Features) -> float:
-        wanted = 4 * model.worth(step.name, state) > SECOND * step.seconds
+        wanted = 2 * model.worth(step.name, state) > SECOND * step.seconds
         if wanted or rng.random() < _EXPLORED[kind]:
             run.append((step.name, 1.0 if wanted else 1 / _EXPLORED[kind]))
             return np.inf

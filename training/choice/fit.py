@@ -36,9 +36,8 @@ def report(cases: Sequence[Case], models: Sequence[gain.Model]) -> None:
     print("kind     count  gained  at best  lost 0.5 dB")
     for kind in [*np.unique(kinds), "all"]:
         gained, best = table[(kinds == kind) | (kind == "all")].T
-        print(
-            f"{kind:8} {len(best):5} {gained.mean():7.2f} {best.mean():8.2f} {sum(gained < -0.5):12}"
-        )
+        harmed = sum(gained < -0.5)
+        print(f"{kind:8} {len(best):5} {gained.mean():7.2f} {best.mean():8.2f} {harmed:12}")
 
 
 def written(weights: dict) -> str:

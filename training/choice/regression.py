@@ -20,10 +20,15 @@ from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
 HIDDEN = {"kernel": 12, "local": 4}
-DECAY, ROUNDS = 1e-3, 1200
-RANKING, TEMPERATURE = 1.0, 0.3  # the weight of the expected regret, and its softness in dB
+DECAY, ROUNDS = 0.03, 400
+RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
+WITHIN = 6.0  # the weight of errors in the differences between an example's candidates
 _WORST = -3.0  # how much worse than this a candidate is does not matter
 _WORTH_RIDGE = 0.3
+# A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
+# pictures unlike the examples, and so fewer are needed.
+_RISING = "spectrum, phase, worst tiles, lights, network gain, quick gain, local gain, map gain"
+_FALLING = "kernel error, width misfit, direction misfit, pieces"
 _STATE = """best, behind, sharp share, map width, map spread, map elongation, map turning, map gain,
     noise, lamps, motion, varying, area, spectrum, phase, worst tiles, kernel error, network gain,
     direction misfit, refinements"""
@@ -44,6 +49,14 @@ class Regression(torch.nn.Module):
     def forward(self) -> Tensor:
         sums = self.first(self.inputs)
         return sums[:, :3] + self.second(sums[:, 3:].tanh())
+
+    @torch.no_grad()
+    def make_monotonic(self) -> None:
+        signs = torch.tensor([(n in _names(_RISING)) - (n in _names(_FALLING)) for n in self.names])
+        against = self.first.weight * signs < 0
+        against[2] = False  # the spread is free
+        self.first.weight[against] = 0
+        self.second.weight[:2].clamp_(min=0)
 
     def table(self) -> dict:
         inputs = _rows(self.names, self.first.weight.T, self.first.bias, self.mean, self.scale)
@@ -82,6 +95,7 @@ def fit_gains(cases: Sequence[Case]) -> dict:
         predicted, log_spread = outputs[:, :2], outputs[:, 2]
         errors = torch.where((predicted < _WORST) & (true == _WORST), 0, predicted - true) * real
         loss = F.huber_loss(errors, 0 * errors, delta=1.5)
+        loss += WITHIN * _within(errors, (true > _WORST) & real, owners)
         loss += 0.1 * (errors[:, 1].detach().abs() * (-log_spread).exp() + log_spread).mean()
         for allowed in real, real & torch.tensor([True, False]):
             loss -= RANKING / 2 * _chosen(predicted - costs, true - costs, allowed, owners)
@@ -90,6 +104,8 @@ def fit_gains(cases: Sequence[Case]) -> dict:
         loss.backward()
         optimiser.step()
         schedule.step()
+        for part in parts.values():
+            part.make_monotonic()
     return {name: part.table() for name, part in parts.items()}
 
 
@@ -132,6 +148,14 @@ def _best(choices: Sequence[select.Choice]) -> float:
     return max([select.LEAST_GAIN, *(choice.gain for choice in choices)])
 
 
+def _within(errors: Tensor, counted: Tensor, owners: Tensor) -> Tensor:
+    """Huber's loss of the errors about their mean in each example."""
+    none = torch.zeros(int(owners.max()) + 1)
+    sums, counts = (none.index_add(0, owners, (x * counted).sum(1)) for x in (errors, 1.0))
+    about = (errors - (sums / counts.clamp(min=1))[owners, None]) * counted
+    return F.huber_loss(about, 0 * about, delta=0.7)
+
+
 def _chosen(predicted: Tensor, true: Tensor, allowed: Tensor, owners: Tensor) -> Tensor:
     """The mean true gain when each example chooses by a softmax, with no change as an option."""
     logits = torch.where(allowed, predicted - select.LEAST_GAIN, -1e3) / TEMPERATURE
@@ -143,7 +167,7 @@ def _chosen(predicted: Tensor, true: Tensor, allowed: Tensor, owners: Tensor) ->
 
 
 def _poisson(states: Sequence[Mapping], worths: Sequence[float], weights: Sequence[float]) -> dict:
-    names = [name.strip() for name in _STATE.split(",")]
+    names = _names(_STATE)
     inputs, mean, scale = _standardised(states, names)
     worth, weight = torch.tensor(worths) + 1e-3, torch.tensor(weights)
     values = torch.zeros(len(names) + 1, requires_grad=True)
@@ -158,6 +182,10 @@ def _poisson(states: Sequence[Mapping], worths: Sequence[float], weights: Sequen
 
     optimiser.step(cost)
     return _rows(names, values[1:], values[0], mean, scale)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
 def _standardised(rows: Sequence[Mapping[str, float]], names: list[str]) -> tuple[Tensor, ...]:

@@ -87,12 +87,6 @@ def roll(
     return found("roll", grid.reshape(*counts, *grid.shape[-2:]), turn=round(degrees, 2))
 
 
-def disks(radii: np.ndarray, reach: int) -> np.ndarray:
-    each = [kernels.disk(max(radius, 0.3)).kernel for radius in radii.ravel()]
-    padded = np.array([np.pad(kernel, reach - len(kernel) // 2) for kernel in each])
-    return padded.reshape(*radii.shape, *padded.shape[1:])
-
-
 def ellipses(along: np.ndarray, across: np.ndarray, angle: np.ndarray, reach: int) -> np.ndarray:
     """Gaussian kernels, one for each entry of the three arrays."""
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1].astype(np.float32)

@@ -98,6 +98,13 @@ class Likelihood:
         beyond = max(phase - max(saved, 0), 0)
         return Terms(saved, phase - (1 - BEYOND) * beyond, best.kernel_error)
 
+    def spectrum(self, kernel: np.ndarray) -> float:
+        """The first term alone, which is all that a symmetric kernel has."""
+        if np.greater(kernel.shape, self._shape).any():
+            return -1.0
+        gain = _tapered(power(transfer(kernel, self._shape)))
+        return self._unblurred - self.model.describe(gain, self._envelope(kernel)).cost
+
     def around(self, kernel: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
         """The spectrum's cost and its gradient for nearby kernels, on this kernel's scene."""
         gain = _tapered(power(transfer(kernel, self._shape)))
