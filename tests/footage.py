@@ -63,8 +63,8 @@ def traffic(
 ):
     """Things that pass before a street, blurred in light: frames, truth, and where the things are.
 
-    A thing is (picture, centre at time 0, velocity), and is cut out as an ellipse; later ones are in
-    front. Places are (down, across), and `camera` gives the view's offset at a time.
+    A thing is (picture, centre at time 0, velocity), and is cut out as an ellipse; later ones are
+    in front. Places are (down, across), and `camera` gives the view's offset at a time.
     """
     street = scene(size[0] + 160, size[1] + 160) if street is None else street
     grid = np.indices(size, np.float32)

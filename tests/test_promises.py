@@ -32,6 +32,8 @@ BATCH = f"output {KEYWORDS} reference jobs scheduler skip_existing report {SHARE
 FLAGS = {
     "deblur": f"{BATCH} {STILLS} float format quality skip_unchanged",
     "video": f"{BATCH} frames start codec crf lossless fps luma_only grey gray",
+    "merge": """output frames start strength sigma disk psf linear_light no_linear_light float
+        reference jobs skip_existing json quiet max_memory max_pixels""",
     "blur": f"""output sigma band disk motion psf boundary noise_level noise_std linear_light paper
         seed {SHARED}""",
     "estimate": f"""estimate kernel_size linear_light uniform save_psf save_psf_grid quick csv
@@ -126,8 +128,12 @@ def test_reports_keep_their_keys(tmp_path):
         (["deblur", tmp_path / "absent.png"], "input error"),
         (["deblur", source, "--skip-existing"], "input output skipped"),
         (
+            ["merge", source, rgb, "-o", tmp_path / "m.png", *FAST[:2]],
+            f"input output frames sources unreadable {RESULT} {ORIGIN}",
+        ),
+        (
             ["video", CLIP, "-o", tmp_path / "o.mp4", "--frames", 2, *FAST],
-            f"input output frames frame_scores planes fields shots {RESULT}",
+            f"input output frames frame_scores planes fields shots {RESULT} {ORIGIN}",
         ),
     ]:
         (report,) = call(*words, "--json").reports

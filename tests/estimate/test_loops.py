@@ -1,4 +1,4 @@
-"""The fused loops of the search for a trail, against their formulas in NumPy and SciPy."""
+"""The fused loops of the search for a motion PSF, against their formulas in NumPy and SciPy."""
 
 import numpy as np
 import pytest

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from observed import observed
 from scipy import ndimage
 from skimage.data import camera, coffee
 from support import photograph, psnr, scene
 
 import trestore
 from trestore.estimate.clips.streaks import streak_blur
-from trestore.estimate.curves import with_curve
+from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.operators import kernels
 from trestore.solvers.light.curve import Curve
 
@@ -65,13 +66,17 @@ def test_a_curve_keeps_black_and_white_and_is_undone(toe):
     np.testing.assert_allclose(curve.stored(light), values, atol=0.5 / 255)
 
 
+def with_curve(blur, plane):
+    return with_likeliest_curve(observed(plane, curves=(True,), toes=True), blur)
+
+
 @pytest.mark.parametrize("contrasty", [False, True])
 def test_a_camera_that_darkens_its_shadows_is_noticed(contrasty):
     values = np.linspace(0, 1, 256)
     light = 0.6 * values + 0.4 * values**8 if contrasty else ((values + 0.055) / 1.055) ** 2.4
     sharp = np.interp(camera() / 255, values, light)
     plane = np.interp(photograph(sharp, arc(), 0.0003)[0], light, values).astype(np.float32)
-    blur = with_curve(kernels.from_psf(arc()), [plane], {True: 0.0}, 1.0)
+    blur = with_curve(kernels.from_psf(arc()), plane)
     assert blur.linear and bool(blur.toe) == contrasty
 
 
@@ -79,7 +84,7 @@ def test_a_camera_that_darkens_its_shadows_is_noticed(contrasty):
 def test_a_smooth_blur_keeps_srgb(sigma):
     blur, light = kernels.gaussian(sigma), ((coffee()[..., 1] / 255 + 0.055) / 1.055) ** 2.4
     plane = stored(photograph(light, blur.kernel, 0.0003)[0]).astype(np.float32) / 255
-    assert with_curve(blur, [plane], {True: 0.0}, 1.0).toe == 0
+    assert with_curve(blur, plane).toe == 0
 
 
 @pytest.mark.parametrize("method", ["patch", "photon"])

@@ -9,8 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
+from scipy import ndimage
+from skimage.registration import phase_cross_correlation
 
 from training.choice.collect import observe
 from trestore.estimate import features
@@ -22,7 +23,7 @@ from trestore.solvers.learned import bank, network
 from trestore.solvers.learned.apply import apply_network
 from trestore.solvers.learned.tiling import Pyramid, Tiling
 
-_RIM = np.s_[4:-4, 4:-4]
+_RIM = np.s_[6:-6, 6:-6]
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,10 @@ def _gain(result: np.ndarray, luminance: np.ndarray, record: dict[str, Any], shi
     wanted, weights = luminance + record["wanted"], record["weights"].astype(np.float32)
     results = [result.clip(0, 1).astype(np.float32)]
     if shifts:
-        window = cv2.createHanningWindow(wanted.shape[::-1], cv2.CV_32F)
-        (across, down), _ = cv2.phaseCorrelate(results[0].copy(), wanted.copy(), window)
-        move = np.array([[1, 0, across], [0, 1, down]])
-        flags, border = cv2.INTER_LANCZOS4, cv2.BORDER_REFLECT
-        results.append(cv2.warpAffine(results[0], move, wanted.shape[::-1], None, flags, border))
+        window = np.outer(*map(np.hanning, wanted.shape)) ** 0.25
+        faded = (window * (x - x.mean()) for x in (wanted, results[0]))
+        shift = phase_cross_correlation(*faded, upsample_factor=20, normalization=None)[0]
+        results.append(ndimage.shift(results[0], shift, mode="mirror"))
     before, *after = (np.mean((weights * (x - wanted) ** 2)[_RIM]) for x in (luminance, *results))
     return float(10 * np.log10((before + FLOOR) / (min(after) + FLOOR)))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from trestore.errors import InputError, OptionError
 from trestore.jobs.executors import Executor, open_executor
+from trestore.jobs.provenance import provenance
 from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Camera
 from trestore.jobs.video.fields import Fields, with_found_fields
@@ -55,6 +56,7 @@ def restore_clip(
         "planes": family if family != "yuv" else "luma+chroma" if job.tally.chroma else "luma",
         "fields": job.fields is not None,
         "warnings": report["warnings"] + source.warnings + sink.warnings,
+        **provenance(request.source),
         "seconds": time.perf_counter() - began,
     }
 
