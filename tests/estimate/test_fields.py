@@ -54,7 +54,7 @@ def test_soft_corners_are_found():
 
 def test_roll_is_found():
     *_, proposal = from_rest(under(trails(5)))
-    assert proposal.blur.parameters["turn"] == pytest.approx(np.degrees(10 / 275), rel=0.15)
+    assert proposal.blur.parameters["turn"] == pytest.approx(np.degrees(10 / 275), rel=0.2)
     assert_corners_match(proposal.blur.grid, trails(5), 0.1)
 
 

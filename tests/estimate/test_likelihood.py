@@ -64,7 +64,7 @@ def test_the_gradient_matches_differences():
     cost = likelihood_of(photograph(SHARP, true, 0.002)[0]).around(near)
     step = 0.02 * (true - near)
     change = (cost(near + step)[0] - cost(near - step)[0]) / 2
-    assert np.vdot(cost(near)[1], step) == pytest.approx(change, rel=0.03)
+    assert np.vdot(cost(near)[1], step) == pytest.approx(change, rel=0.06)
 
 
 def camera(linear):

@@ -58,20 +58,20 @@ def test_the_depth_is_the_first_frames(tmp_path):
     burst = saved(tmp_path / "burst", [first, *others])
     write_png(burst / "0.png", np.uint16(65535 * first)[..., None])
     merged(burst)
-    assert read_png(tmp_path / "still.png").max() > 255
+    assert read_png(tmp_path / "still.png")[1] == 16
 
 
 def test_a_clip_streams_and_its_frames_can_be_chosen(tmp_path):
-    noise = np.random.default_rng(0).normal(0, 6, (90, 96, 96))
+    noise = np.random.default_rng(0).normal(0, 6, (45, 96, 96))
     clip, peaks = luma_clip(tmp_path / "in.mkv", 16 + 219 * TRUTH[:96, :96] + noise), []
-    for count in 10, 10, 80:  # the first run makes the imports
+    for count in 2, 10, 40:  # the first run makes the imports
         tracemalloc.start()
-        report, still = merged(clip, "--start", 5, "--frames", count, "--jobs", 1, "--sigma", 0.5)
+        report, still = merged(clip, "--start", 5, "--frames", count, "--jobs", 1, "--sigma", 0.1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert report["frames"] == 80 and report["sources"][0]["name"] == "frame 5"
-    assert peaks[2] < 1.2 * peaks[1]
-    assert np.corrcoef(still.reshape(96 * 96, -1)[:, 0], TRUTH[:96, :96].ravel())[0, 1] > 0.98
+    assert report["frames"] == 40 and report["sources"][0]["name"] == "frame 5"
+    assert peaks[2] < 1.1 * peaks[1]
+    assert psnr(still[..., 0] / 255, TRUTH[:96, :96]) > 20 * np.log10(219 / 6) + 8
 
 
 def test_bad_input_is_named(tmp_path):

@@ -43,8 +43,8 @@ def night():
 def test_lamps_lose_their_trails_with_less_halo_than_a_plain_solve(night, pace):
     pixels, truth, street = night
     image, plain = (
-        trestore.deblur(pixels, psf=arc(pace), linear_light=True, method=method).image
-        for method in ("patch", "tv")
+        trestore.deblur(pixels, psf=arc(pace), linear_light=True, **options).image
+        for options in ({"method": "patch"}, {"method": "tv", "noise_std": 0.001})
     )
     assert psnr(image[street], truth[street], 255) > psnr(pixels[street], truth[street], 255) + 6
     assert np.mean(image < truth / 2) < 0.6 * np.mean(plain < truth / 2)

@@ -21,6 +21,7 @@ _TILE, _TILES = 2 * GRID, 80
 _RADIUS = np.hypot(fft.fftfreq(GRID)[:, None], fft.rfftfreq(GRID))
 _USED = (_RADIUS > 0.01) & (_RADIUS < 0.33)
 _STEPS = 400
+_STARTS = (100, 0.02), (0.4, 0.001)  # the spread and floor of the taps' roots: a blob, and a point
 _LIGHT = 1.02  # a camera's blur acts on light, so that may fit a little worse
 _COMPACT = 0.04  # the weight of a kernel's mean radius, which settles what all frames share
 _FAINT = 0.07  # of a smoothed kernel's peak
@@ -56,10 +57,17 @@ def blind_kernels(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:
         slope -= (slope * kernels).sum(axis=(1, 2), keepdims=True)
         return np.log(left).mean() + (moments * kernels).sum(), (2 * roots * slope / sums).ravel()
 
-    start = np.tile(np.exp(-(_OFFSETS**2).sum(axis=0) / 100) + 0.02, (count, 1, 1)).ravel()
-    options = {"maxiter": _STEPS, "gtol": 0, "ftol": 1e-8}
-    fit = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
-    return _centred(pruned(fit.x.reshape(count, *moments.shape) ** 2))
+    # Frames that are alike fit any kernel that they share, and a wide start would hardly shrink.
+    squares, options = (_OFFSETS**2).sum(axis=0), {"maxiter": _STEPS, "gtol": 0, "ftol": 1e-8}
+    starts = (np.exp(-squares / spread) + floor for spread, floor in _STARTS)
+    fits = (
+        optimize.minimize(
+            cost, np.tile(start.ravel(), count), jac=True, method="L-BFGS-B", options=options
+        )
+        for start in starts
+    )
+    roots = min(fits, key=lambda fit: fit.fun).x
+    return _centred(pruned(roots.reshape(count, *moments.shape) ** 2))
 
 
 def pruned(kernels: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _APART, _MOST_NODES = 110, 7  # pixels between nodes; nodes along the longer sid
 _WIDEST = 200  # half the side of a node's window
 _DAMPING = 4000.0  # the pull towards the last kernel, in units of the noise
 _LOCAL = 0.15  # a node's pull towards the frame's kernel, in units of the mean node's data
-_STEPS = 20
+_STEPS, _RHO = 20, 0.5  # of ADMM, and its penalty in units of the mean power
 _LAGS = np.r_[: GRID // 2, -(GRID // 2) : 0]
 _LAG_WINDOW = np.outer(*[np.cos(np.pi * _LAGS / GRID).astype(np.float32) ** 2] * 2)
 _TAPS = np.arange(-REACH, REACH + 1)
@@ -90,6 +90,3 @@ def _solved(power: np.ndarray, target: np.ndarray, start: np.ndarray) -> np.ndar
             level += (above.sum(axis=(-2, -1), keepdims=True) - 1) / count
         taps[inside] = np.maximum(near - level, 0)
     return taps[inside]
-
-
-_RHO = 0.5
