@@ -1,6 +1,6 @@
 """Every figure that the manual gives for trestore with no blur named.
 
-    python benchmarks/blind.py [drawn|recorded|pairs|barcodes|wild|stars|volumes|clips]...
+    python benchmarks/blind.py [drawn|recorded|pairs|barcodes|wild|stars|volumes|clips|burst]...
 
 It runs the command as a user would. Gains are in dB of PSNR, on luminance. `recorded`, `pairs`,
 `barcodes`, `wild` and `clips` read the folder that TRESTORE_TEST_DATA names, and `barcodes` needs
@@ -166,17 +166,57 @@ def volumes(folder, data):
 
 
 def clips(folder, data):
-    subprocess.run([sys.executable, Path(__file__).with_name("video.py"), "quality"], check=True)
-    yield ""
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    from clips import from_planes, read
+    from footage import filmed, gains, hand_held, traffic
+    from skimage.data import astronaut, camera
+
+    def restored(name, seen):
+        source = from_planes(folder / f"{name}.mp4", seen[:, None], settings="-c:v libx264 -crf 16")
+        (report,) = trestore("video", source, "--lossless", "--quiet")
+        return read(Path(report["output"])).luma, read(source).luma
+
+    yield "| Clip | Frames | Gain | Least |"
+    for name in "cockatoo", "dashcam":
+        truth = read(data / "footage" / f"{name}.mp4", 12).luma
+        step = len(truth[0]) // 240
+        truth = ndimage.uniform_filter(1.0 * truth, (1, step, step))[:, ::step, ::step]
+        truth = truth[:, :240, :400]
+        yield summary(f"soft, {name}", gains(*restored(name, filmed(truth, noise=3)), truth))
+    seen, truth = hand_held([(7 * np.sin(n), 5 * np.cos(1.7 * n)) for n in range(12)], 240, 320)
+    yield summary("hand-held", gains(*restored("hand-held", seen), truth))
+    van = astronaut()[60:160, 150:300, 1] / 255, (120, 100), (0.5, 13)
+    seen, truth, covered = traffic([van], frames=12, size=(240, 352), street=camera() / 255)
+    frames = *restored("traffic", seen), truth
+    for name, where in ("a passing thing", covered), ("the street behind it", ~covered):
+        parts = ([frame[own] for frame, own in zip(x, where, strict=True)] for x in frames)
+        yield summary(name, gains(*parts))
+
+
+def burst(folder, data):
+    yield "| Six shaken frames, merged | Bursts | Gain on the best frame | Least |"
+    gains = []
+    for seed in SEEDS:
+        (frames := folder / str(seed)).mkdir(exist_ok=True)
+        for number, case in enumerate(Cases(seed, SIDE).burst(6)):
+            Image.fromarray(case.pixels).save(frames / f"{number}.png")
+        trestore("merge", frames, "-o", still := folder / f"{seed}.png", "--quiet")
+        errors = [
+            registered_error(luminance(path), case.truth @ LUMA)
+            for path in (still, *frames.iterdir())
+        ]
+        gains.append(10 * np.log10(min(errors[1:]) / errors[0]))
+    yield summary("burst", gains)
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (drawn, recorded, pairs, barcodes, wild, stars, volumes, clips)}
+    every = drawn, recorded, pairs, barcodes, wild, stars, volumes, clips, burst
+    parts = {part.__name__: part for part in every}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     shared = os.environ.get("TRESTORE_TEST_DATA")
     for part in sys.argv[1:] or parts:
-        if not shared and part not in ("drawn", "stars", "volumes"):
+        if not shared and part not in ("drawn", "stars", "volumes", "burst"):
             print(f"{part} is skipped: TRESTORE_TEST_DATA is not set")
             continue
         (results := Path("build/blind") / part).mkdir(parents=True, exist_ok=True)

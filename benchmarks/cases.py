@@ -26,7 +26,7 @@ class Case:
 
 
 class Cases:
-    """Each public method draws one kind."""
+    """Each public method draws one kind of picture, and `burst` several frames of one scene."""
 
     def __init__(self, seed, side):
         self.seed, self.side, self.rng = seed, side, np.random.default_rng(seed)
@@ -129,6 +129,10 @@ class Cases:
         point = np.pad([[1.0]], 10)
         return self._varying(lambda at: ndimage.gaussian_filter(point, 0.6 + 2 * abs(at) ** 2))
 
+    def burst(self, count):
+        light = self._photograph() ** 2.2
+        return [self._exposed(light, _splatted(self._path()), shaken=True) for _ in range(count)]
+
     def _photograph(self, offset=0):
         whole = PHOTOGRAPHS[(self.seed + offset) % 4]()
         whole = np.pad(
@@ -187,7 +191,7 @@ class Cases:
         return self._recorded(blurred, front + (1 - cover) * back, scored)
 
 
-KINDS = [name for name in vars(Cases) if not name.startswith("_")]
+KINDS = [name for name in vars(Cases) if not name.startswith(("_", "burst"))]
 
 
 def _convolved(planes, kernel):

@@ -1,14 +1,12 @@
 """Time and memory, as ratios to a peer in the same run. Run it on an otherwise idle machine.
 
-    python benchmarks/speed.py [image] [blind] [recorded] [large] [start] [paper]
+    python benchmarks/speed.py [image] [blind] [wild] [large] [start] [paper]
 
 Times are those of whole processes, taken in turns because a shared machine's speed drifts. `paper`
-times the solves alone. It and `recorded` read the folder that TRESTORE_TEST_DATA names, and
-`recorded` takes its peer, commit 7f29165, from git.
+times the solves alone. It and `wild` read the folder that TRESTORE_TEST_DATA names.
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -37,8 +35,8 @@ psf, image = np.load(sys.argv[3]).astype("f4"), files.imread(sys.argv[1]).astype
 result = np.dstack([restoration.%s for channel in np.moveaxis(image, 2, 0)])
 files.imwrite(sys.argv[2], (result.clip(0, 1) * 255 + 0.5).astype("u1"))
 """
-WIENER = "scikit-image `wiener`", "wiener(channel, psf, 0.01)", 6
-LUCY = "its `richardson_lucy`, 30 steps", "richardson_lucy(channel, psf, 30)", 2
+WIENER = "scikit-image `wiener`", "wiener(channel, psf, 0.01)", 3
+LUCY = "its `richardson_lucy`, 30 steps", "richardson_lucy(channel, psf, 30)", 1
 
 
 class Cost(NamedTuple):
@@ -63,12 +61,11 @@ def in_turns(turns: int, *commands: Sequence[object]) -> list[Cost]:
     return list(map(min, zip(*costs, strict=True)))
 
 
-def row(work: str, ours: Cost, peer: str, theirs: Cost, target: float | None) -> str:
+def row(work: str, ours: Cost, peer: str, theirs: Cost) -> str:
     memory = f"{ours.gigabytes:.2f} GB" if ours.gigabytes else "–"
     ratio = ours.seconds / theirs.seconds
     times = f"{ours.seconds:.3g} s | {peer} | {theirs.seconds:.3g} s"
-    aim = f"≤ {target:g}" if target else "–"
-    return f"| {work} | {times} | {ratio:.2f} | {aim} | {memory} |"
+    return f"| {work} | {times} | {ratio:.2f} | {memory} |"
 
 
 def gaussian(sigma: float = SIGMA) -> np.ndarray:
@@ -81,6 +78,11 @@ def trail() -> np.ndarray:
     t, taps = np.linspace(-1, 1, 200), np.arange(-15, 16)[:, None]
     down, across = (np.exp(-((taps - p) ** 2)) for p in (10 * t**2 - 3 + 2 * t, 11 * t - 3 * t**3))
     kernel = down @ across.T
+    return kernel / kernel.sum()
+
+
+def disk(radius: float = 7) -> np.ndarray:
+    kernel = (radius + 0.5 - np.hypot(*np.mgrid[-8:9, -8:9])).clip(0, 1)
     return kernel / kernel.sum()
 
 
@@ -112,8 +114,20 @@ def blurred_mosaic(
     return picture
 
 
-def _write_mosaic(path: Path, *recipe: object) -> None:
-    picture = blurred_mosaic(*recipe)
+def _write_mosaic(
+    path: Path,
+    rows: int,
+    columns: int,
+    kernel: np.ndarray | None = None,
+    blown: bool = False,
+    subject: bool = False,
+) -> None:
+    """With a `subject`, only an oval in the middle is blurred."""
+    picture = blurred_mosaic(rows, columns, kernel, blown)
+    if subject:
+        down, across = np.ogrid[-1 : 1 : rows * 1j, -1.5 : 1.5 : columns * 1j]
+        outside = (down**2 + across**2 > 0.6)[..., None]
+        np.copyto(picture, blurred_mosaic(rows, columns, np.ones((1, 1))), where=outside)
     if path.suffix == ".tif":
         tifffile.imwrite(path, picture)
     else:
@@ -139,60 +153,59 @@ def against(
     peer: tuple[str, str, int],
     source: Path,
     kernel: np.ndarray,
-    *works: tuple[str, Sequence[object], float | None],
+    *works: tuple[str, Sequence[object]],
 ) -> Iterator[str]:
-    """A row for each name, command and target. The peer restores `source`, told the kernel."""
+    """A row for each name and command. The peer restores `source`, told the kernel."""
     name, call, turns = peer
     np.save(psf := source.with_name("psf.npy"), kernel)
     words = sys.executable, "-c", PEER % call, source, source.with_stem("peer"), psf
-    *costs, theirs = in_turns(turns, *(command for _, command, _ in works), words)
-    for (work, _, target), ours in zip(works, costs, strict=True):
-        yield row(work, ours, name, theirs, target)
+    *costs, theirs = in_turns(turns, *(command for _, command in works), words)
+    for (work, _), ours in zip(works, costs, strict=True):
+        yield row(work, ours, name, theirs)
 
 
 def image(folder: Path) -> Iterator[str]:
     source, given = mosaic_file(folder, 3000, 4000), ("--sigma", SIGMA)
     direct = [
-        (f"12 MP TIFF, `{method}`", deblur(source, *given, "--method", method), target)
-        for method, target in (("tikhonov", 0.5), ("tAT", 0.75))
+        (f"12 MP TIFF, `{method}`", deblur(source, *given, "--method", method))
+        for method in ("tikhonov", "tAT")
     ]
     yield from against(WIENER, source, gaussian(), *direct)
     (sky := folder / "sky").mkdir()
     blown = mosaic_file(sky, 3000, 4000, None, True)
     default = [
-        ("12 MP TIFF, `--sigma 2`", deblur(source, *given), 0.17),
-        ("the same with a blown sky", deblur(blown, *given), None),
+        ("12 MP TIFF, `--sigma 2`", deblur(source, *given)),
+        ("the same with a blown sky", deblur(blown, *given)),
     ]
     yield from against(LUCY, source, gaussian(), *default)
 
 
 def blind(folder: Path) -> Iterator[str]:
-    for name, kernel, which, target in [
-        ("sharp JPEG", np.ones((1, 1)), WIENER, 1.5),
-        ("JPEG with shake", trail(), LUCY, 0.4),
-    ]:
-        source = mosaic_file(folder, 3000, 4000, kernel, suffix=".jpg")
-        work = f"12 MP {name}, no options", deblur(source), target
-        yield from against(which, source, kernel, work)
+    source = mosaic_file(folder, 3000, 4000, np.ones((1, 1)), suffix=".jpg")
+    quick = "12 MP JPEG, `estimate --quick`", [TRESTORE, "estimate", source, "--quick"]
+    sharp = "12 MP sharp JPEG, no options", deblur(source)
+    yield from against(WIENER, source, gaussian(), quick, sharp)
+    (apart := folder / "missed").mkdir()
+    source = mosaic_file(folder, 3000, 4000, trail(), suffix=".jpg")
+    missed = mosaic_file(apart, 3000, 4000, disk(), False, True, suffix=".jpg")
+    works = [
+        ("12 MP JPEG with shake, no options", deblur(source)),
+        ("12 MP JPEG whose focus missed the subject, no options", deblur(missed)),
+    ]
+    yield from against(LUCY, source, trail(), *works)
 
 
-def recorded(folder: Path) -> Iterator[str]:
+def wild(folder: Path) -> Iterator[str]:
+    """Every fifth of the real photographs."""
     if not (data := os.environ.get("TRESTORE_TEST_DATA")):
         return
-    archive = ["git", "archive", "-o", folder / "peer.tar", "7f29165", "trestore"]
-    subprocess.run(archive, cwd=Path(__file__).parents[1], check=True)
-    shutil.unpack_archive(folder / "peer.tar", folder)
-    earlier = ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "trestore"]
-    output, pictures = ["-o", folder / "out.png"], sorted(Path(data).glob("recorded/*.png"))
-    costs = [
-        [
-            measure(*command, "deblur", picture, *output, *options)
-            for command, options in (([TRESTORE], []), (earlier, ["--estimate", "shake"]))
-        ]
-        for picture in (pictures[0], *pictures)
-    ][1:]  # the first turn fills the caches
+    psf, output, costs = folder / "psf.npy", folder / "out.png", []
+    np.save(psf, trail())
+    for path in sorted(Path(data, "wild").iterdir())[::5]:
+        peer = sys.executable, "-c", PEER % LUCY[1], path, output, psf
+        costs.append(in_turns(1, [TRESTORE, "deblur", path, "-o", output, "--quiet"], peer))
     ours, theirs = map(Cost, np.mean(costs, 0)[:, 0], np.max(costs, 0)[:, 1])
-    yield row("a recorded shake, no options", ours, "7f29165, `--estimate shake`", theirs, 0.5)
+    yield row("A real photograph under 1 MP, no options", ours, LUCY[0], theirs)
 
 
 def large(folder: Path) -> Iterator[str]:
@@ -211,9 +224,10 @@ def large(folder: Path) -> Iterator[str]:
         "`--sigma 2`": [given] * 2,
         "`tikhonov` with `--mask`": [[*given, *direct, "--mask", mask] for mask in masks],
         "`tikhonov` with `--psf-grid`": [[*direct, "--psf-grid", field]] * 2,
+        "`--method learned`": [["--method", "learned", *given]] * 2,
     }.items():
-        big, small = in_turns(2, *(deblur(s, *o) for s, o in zip(sources, options, strict=True)))
-        yield row(f"120 MP TIFF, {name}", big, "the same at 12 MP", small, 12)
+        big, small = in_turns(1, *(deblur(s, *o) for s, o in zip(sources, options, strict=True)))
+        yield row(f"120 MP TIFF, {name}", big, "the same at 12 MP", small)
 
 
 def paper(folder: Path) -> Iterator[str]:
@@ -246,23 +260,27 @@ def paper(folder: Path) -> Iterator[str]:
     }
     fastest = min(peers.items(), key=lambda peer: peer[1])
     problem = PaperBlur(len(X), 3, 9), b.reshape(len(X), 1, -1), [delta]
-    for name, target in (("tAT", 0.5), ("G-tAT", 1)):
+    for name in "tAT", "G-tAT":
         ours = timed(lambda name=name: solve_tensor(*problem, METHODS[name], Options(paper=True)))
-        yield row(f"Example 6.3, `{name}`", ours, *fastest, target)
+        yield row(f"Example 6.3, `{name}`", ours, *fastest)
 
 
 def start(folder: Path) -> Iterator[str]:
     costs = in_turns(20, [TRESTORE, "--help"], [sys.executable, "-c", "import numpy"])
     ours, peer = (Cost(cost.seconds) for cost in costs)
-    yield row("`trestore --help`", ours, "`import numpy`", peer, 1)
+    yield row("`trestore --help`", ours, "`import numpy`", peer)
+    sample = Path(__file__).parents[1] / "sample_data" / "shaken.jpg"
+    words = TRESTORE, "deblur", sample, "-o", folder / "out.png", "--quiet"
+    first, second = (measure("env", f"NUMBA_CACHE_DIR={folder}", *words) for _ in range(2))
+    yield row("The README's example, first run", first, "its second run", second)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (image, blind, recorded, large, start, paper)}
+    parts = {part.__name__: part for part in (image, blind, wild, large, start, paper)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
-    print("| Work | Time | Peer | Its time | Ratio | Target | Peak memory |")
-    print("|---|---|---|---|---|---|---|")
+    print("| Work | Time | Peer | Its time | Ratio | Peak memory |")
+    print("|---|---|---|---|---|---|")
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             for line in parts[name](Path(scratch)):

@@ -27,6 +27,7 @@ from support import psnr  # noqa: E402
 
 SIGMA = 1.5
 SOFT = "scale=1920:1080:flags=lanczos,gblur=sigma=2:steps=6"
+CLIPPED = f"{SOFT},lutyuv=y=min(235\\,1.9*val)"
 # Each frame is the mean of 16 moments of a swaying view; the shutter is closed for 4 more.
 SHAKEN = (
     "scale=2048:1152:flags=lanczos,fps=20*source_fps,"
@@ -136,26 +137,26 @@ def speed(clips: Path, scratch: Path) -> None:
     graph = "[1:v]format=yuv420p[psf];[0:v][psf]deconvolve=planes=1:impulse=first:noise=0.01"
     peer = "-i", psf, "-filter_complex", graph, "-c:v libx264 -crf 16 -preset fast", target
     footage, settings = clips.parent / "footage" / "dashcam.mp4", "-frames:v 48 -an -crf 18"
-    soft, shaken = (
+    soft, shaken, clipped = (
         ffmpeg("-i", footage, f"-vf {blur},noise=alls=4:allf=t", settings, scratch / name)
-        for name, blur in [("soft.mp4", SOFT), ("shaken.mp4", SHAKEN)]
+        for name, blur in [("soft.mp4", SOFT), ("shaken.mp4", SHAKEN), ("clipped.mp4", CLIPPED)]
     )
     direct = "--sigma", 2, "--method", "tikhonov"
-    for name, source, options, most in [
-        ("`tikhonov`", soft, direct, 0.7),
-        ("`tikhonov --luma-only`", soft, (*direct, "--luma-only"), None),
-        ("no options", soft, (), 5),
-        ("hand-held, no options", shaken, (), 5),
+    for name, source, options in [
+        ("`tikhonov`", soft, direct),
+        ("large clipped whites, `tikhonov`", clipped, direct),
+        ("no options", soft, ()),
+        ("hand-held, no options", shaken, ()),
     ]:
         # In turns, because a shared machine's speed drifts.
         turns = [
             (_time(restore, source, target, *options), _time(ffmpeg, "-i", source, *peer))
-            for _ in range(5)
+            for _ in range(2)
         ]
         ours, theirs = np.min(turns, axis=0)
         print(
             f"| 48 frames of 1080p, {name} | {ours:.3g} s | FFmpeg `deconvolve` "
-            f"| {theirs:.3g} s | {ours / theirs:.2f} | {f'≤ {most}' if most else '–'} | – |",
+            f"| {theirs:.3g} s | {ours / theirs:.2f} | – |",
             flush=True,
         )
 

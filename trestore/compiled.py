@@ -11,9 +11,32 @@ from functools import cache, partial
 from typing import Any
 
 import numba
+from numba.core import event
 
-_jit = partial(numba.njit, nogil=True, error_model="numpy")
+from trestore.progress import compile_watchers
+
+_jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 _config_lock = threading.Lock()
+
+
+class _Announcer(event.Listener):
+    """Compilations nest, and Numba runs them under one lock."""
+
+    depth = 0
+
+    def on_start(self, event: Any) -> None:
+        self._tell(1)
+
+    def on_end(self, event: Any) -> None:
+        self._tell(-1)
+
+    def _tell(self, change: int) -> None:
+        self.depth += change
+        for watcher in compile_watchers:
+            watcher(self.depth > 0)
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: Callable) -> Any:

@@ -1,12 +1,15 @@
 """Good manners in a shell."""
 
+import io
 import os
 import re
 import shutil
 import signal
 import subprocess
 import sys
+from importlib import import_module
 
+import numba
 import numpy as np
 import pytest
 import tifffile
@@ -14,6 +17,7 @@ from pictures import FAST, blurred_file, call
 from support import run
 
 from trestore.cli.deblur import deblur
+from trestore.cli.progress import Progress
 
 
 @pytest.mark.skipif(not shutil.which("bash") or os.name != "posix", reason="needs bash")
@@ -78,3 +82,16 @@ def test_float_output_gets_a_format_that_holds_it(tmp_path):
     assert refused.status == 2 and "--float" in refused.stderr
     assert call("deblur", tmp_path / "a.png", *FAST, "--float").status == 0
     assert np.ptp(tifffile.imread(tmp_path / "a_restored.tif")) > 100
+
+
+def test_a_terminal_is_told_of_compiling(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    import_module("trestore.compiled")
+    with Progress("deblur"):
+        assert "compiling" not in terminal.getvalue()
+        numba.njit(lambda x: x + 1)(1)
+    assert "compiling" in terminal.getvalue()

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from trestore.progress import compile_watchers
+
 _STEPS = 1000
 
 
@@ -19,7 +21,7 @@ class Progress:
             from tqdm import tqdm
 
             tqdm.set_lock(threading.RLock())  # its default lock starts a helper process
-            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
             self._bar = tqdm(total=_STEPS, desc=label, bar_format=layout, leave=False)
 
     def __call__(self, fraction: float) -> None:
@@ -36,9 +38,16 @@ class Progress:
         with self._lock, self._bar.external_write_mode():
             yield
 
+    def _compiling(self, busy: bool) -> None:
+        with self._lock:
+            self._bar.set_postfix_str("compiling, in the first run only" * busy)
+
     def __enter__(self) -> Self:
+        if self._bar is not None:
+            compile_watchers.append(self._compiling)
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
+            compile_watchers.remove(self._compiling)
             self._bar.close()

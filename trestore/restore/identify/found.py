@@ -92,7 +92,7 @@ def _posed(
         solver=not options.learned,
         network=options.learned or (options.allows_network and _is_photograph(samples, encoding)),
         all_in_focus=options.all_in_focus,
-        threads=options.threads or cores(),
+        threads=1 if options.max_memory else options.threads or cores(),
     )
     return planes, request, ceiling
 
