@@ -27,7 +27,8 @@ _WORST = -3.0  # how much worse than this a candidate is does not matter
 _WORTH_RIDGE = 0.3
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
-_RISING = "spectrum, phase, worst tiles, lights, network gain, quick gain, local gain, map gain"
+_RISING = """spectrum, phase, worst tiles, lights, Wiener gain, network gain, quick gain,
+    local gain, map gain"""
 _FALLING = "kernel error, width misfit, direction misfit, pieces"
 _STATE = """best, behind, sharp share, map width, map spread, map elongation, map turning, map gain,
     noise, lamps, motion, varying, area, spectrum, phase, worst tiles, kernel error, network gain,

@@ -12,7 +12,7 @@ TOO_LITTLE = (
 )
 IN_DOUBT = (
     "the blur is uncertain, so compare the result with the input; if it rings, try "
-    "--strength 0.6, or restore only what matters with --region"
+    "--strength 0.6, or put a tight --region round what matters"
 )
 
 
@@ -20,8 +20,9 @@ def left_alone(verdict: Verdict, request: Request) -> str:
     """Why no blur was removed."""
     if verdict.verdict == "sharp":
         return (
-            "the picture looks sharp, so no blur was removed; give --region if a small part is "
-            "blurred, --sigma (try 0.7) to sharpen it anyway, or --noise-std to remove only noise"
+            "the picture looks sharp, so no blur was removed; give a tight --region if a small "
+            "part is blurred, --sigma (try 0.7) to sharpen it anyway, or --noise-std to remove "
+            "only noise"
         )
     if request.kind != "auto":
         return (
@@ -38,9 +39,9 @@ def left_alone(verdict: Verdict, request: Request) -> str:
         more = "" if request.all_in_focus else "--all-in-focus for a background, or "
         return (
             "part of the picture is sharp, and the rest is too far out of focus, too streaked or "
-            f"too plain to gain, so no blur was removed; give {more}--region for one part"
+            f"too plain to gain, so no blur was removed; give {more}a tight --region"
         )
     return (
         "part of the picture is sharp and one kernel would harm it, so no blur was removed; "
-        "give --region for the blurred part, or for a photograph --method learned"
+        "give a tight --region for the blurred part, or for a photograph --method learned"
     )

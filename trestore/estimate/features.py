@@ -43,6 +43,7 @@ def of_picture(seen: Observation) -> Features:
         "map gain": _decibels(1 + found.change.mean() / error),
         "noise": math.log((picture.white_noise + 1e-3) / (contrast + 1e-2)),
         "lamps": float(picture.lamps.mean()) ** 0.25,
+        "smallness": math.sqrt(100 / min(picture.shape)),
         "camera": float(seen.request.camera),
     }
 
@@ -76,6 +77,7 @@ def of_candidate(
         "phase": math.asinh(30 * mean.phase),
         "worst tiles": math.asinh(20 * np.quantile(totals, 0.2)),
         "kernel error": math.log(mean.kernel_error + 0.01),
+        "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
         **_against_map(seen, blur),
         **_quick_look(tiles, kernels, is_round, blur.linear, seen.request.threads),
     }

@@ -39,16 +39,22 @@ BEYOND = 0.02  # of the phase's lead over the spectrum; enough to tell a PSF fro
 
 @dataclass(frozen=True)
 class Terms:
-    """The two terms, and the kernel error that was fitted."""
+    """The two terms, and the kernel error that was fitted.
+
+    If the fit were true, the picture would have the squared error `before`, and Wiener's filter
+    would leave `after`.
+    """
 
     spectrum: float
     phase: float = 0.0
     kernel_error: float = 0.0
+    before: float = FIDELITY**2
+    after: float = FIDELITY**2
 
     @classmethod
-    def mean(cls, verdicts: Iterable[Terms]) -> Terms:
+    def mean(cls, terms: Iterable[Terms]) -> Terms:
         """Of several tiles."""
-        return cls(*np.mean(list(map(astuple, verdicts)), 0))
+        return cls(*np.mean(list(map(astuple, terms)), 0))
 
     @property
     def total(self) -> float:
@@ -85,7 +91,8 @@ class Likelihood:
         kernel = kernel / kernel.sum()
         blur = transfer(kernel, self._shape)
         gain = power(blur)
-        best = self.model.describe(_tapered(gain), self._envelope(kernel))
+        passed = _tapered(gain)
+        best = self.model.describe(passed, self._envelope(kernel))
         # The whitened scene, as far as it shows above the noise.
         wiener = np.sqrt(best.scene / self._laplacian) / best.total * self._resolved
         share = float(np.vdot(self.model.weights, best.scene * gain / best.total))
@@ -96,7 +103,11 @@ class Likelihood:
         # The phase can only confirm. Alone, it would reward a kernel for gathering a scene's lines.
         saved, phase = self._unblurred - best.cost, PHASE * share * (before - after)
         beyond = max(phase - max(saved, 0), 0)
-        return Terms(saved, phase - (1 - BEYOND) * beyond, best.kernel_error)
+        scene = best.scene * (self.model.weights > 0)
+        noise = np.maximum(best.total - best.scene * passed, FIDELITY**2)
+        errors = scene * power(1 - blur) + noise, scene * noise / best.total + FIDELITY**2
+        means = (float(error.mean()) for error in errors)
+        return Terms(saved, phase - (1 - BEYOND) * beyond, best.kernel_error, *means)
 
     def spectrum(self, kernel: np.ndarray) -> float:
         """The first term alone, which is all that a symmetric kernel has."""
