@@ -47,7 +47,7 @@ def with_highlights(rng: Rng, light: np.ndarray) -> np.ndarray:
 
 
 def develop(
-    rng: Rng, curve: Curve, seen: np.ndarray, truth: np.ndarray
+    rng: Rng, curve: Curve, seen: np.ndarray, truth: np.ndarray, grainy: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Both as stored values. They share the lens and the sharpening, but only one has noise."""
     if rng.random() < 0.35:
@@ -66,7 +66,7 @@ def develop(
     if rng.random() < 0.3:
         width, amount = rng.uniform(0.6, 1.6), np.float32(rng.uniform(0.2, 1))
         seen, truth = (x + amount * (x - cv2.GaussianBlur(x, (0, 0), width)) for x in (seen, truth))
-    if rng.random() < 0.08:  # film grain
+    if grainy:
         grain = _noise(rng, (*seen.shape[:2], 1), rng.uniform(0.6, 1.8))
         seen = seen + np.float32(log_uniform(rng, 0.008, 0.04)) * grain
     return seen.clip(0, 1), truth.clip(0, 1)

@@ -45,21 +45,29 @@ class Renderer:
         self.rng, self.side = rng, side + 2 * _BEYOND
         self.scenes, self.scene = Scenes(photographs, rng, self.side), ""
         self.path: Trajectory | None = None
+        self.words: list[str] = []
         self.radius, self.followed = 0.0, False
 
-    def render(self, kind: str) -> Example:
-        rng = self.rng
+    def render(self, recipe: str) -> Example:
+        """Its first word is the kind of blur. Any others name what is then not left to chance: a
+        kind of scene, `grain`, `noiseless`, `enlarged`, `dust`, `screen`, or a central `subject`.
+        """
+        rng, (kind, *self.words) = self.rng, recipe.split()
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
         self.night = not self.curve.edited and rng.random() < (
             0.25 if kind in ("shake", "roll") else 0.1
         )
         exposure = expose(getattr(self, kind)())
-        seen, truth = camera.develop(rng, self.curve, exposure.seen, exposure.truth)
+        lights = exposure.seen, exposure.truth
+        seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.08))
+        if "noiseless" in self.words:
+            seen, truth = map(self.curve.values, lights)
         exposure = replace(exposure, seen=seen, truth=truth)
-        if rng.random() < (0.5 if kind == "small" else 0.02):
+        if self._has("enlarged", 0.5 if kind == "small" else 0.02):
             exposure = self._enlarged(exposure)
-        if rng.random() < (0.2 if kind == "soft" else 0.04):
-            exposure = _overlaid(exposure, *rng.choice([self._dust, self._screen])())
+        for word, overlay in ("dust", self._dust), ("screen", self._screen):
+            if self._has(word, 0.1 if kind == "soft" else 0.02):
+                exposure = _overlaid(exposure, *overlay())
         seen, truth = exposure.seen, exposure.truth
         if rng.random() < 0.12:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
@@ -85,6 +93,8 @@ class Renderer:
         """Surfaces at several distances. Often one is in focus, and some are beyond repair."""
         rng, count = self.rng, self.rng.choice([1, 2, 2, 2, 3])
         lens, focused = Lens.random(rng, 0.12), rng.integers(count + 1) if count > 1 else 1
+        if "subject" in self.words:
+            count, focused = 2, rng.integers(2)
         layers = []
         for index in range(count):
             layer = self._layer(front=index > 0)
@@ -153,12 +163,15 @@ class Renderer:
         rng = self.rng
         length = log_uniform(rng, 6, 28) if rng.random() < 0.88 else log_uniform(rng, 28, 90)
         self.path = Trajectory.random(rng, length, 0.1)
-        layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.7)
+        layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.65)
         self.followed = not moving
         layers[moving] = self._moved(layers[moving], 1, rng.choice([0, 0, 0.3]))
         if moving and rng.random() < 0.12:
             layers[0] = self._defocused(layers[0], Lens.random(rng, 0.1), log_uniform(rng, 1.5, 9))
         return layers
+
+    def _has(self, word: str, chance: float) -> bool:
+        return word in self.words or (not self.words and self.rng.random() < chance)
 
     def _radius(self, far: float) -> float:
         """Mostly one that can be undone, for those teach most. `far` is a huge one's chance."""
@@ -167,7 +180,7 @@ class Renderer:
 
     def _layer(self, front: bool = False) -> Layer:
         rng = self.rng
-        name, values = self.scenes.any()
+        name, values = self.scenes.any(self.words)
         self.scene = self.scene or name
         if rng.random() < 0.15:  # haze, or a flat exposure
             values = np.float32(rng.uniform(0, 0.35)) + np.float32(rng.uniform(0.3, 0.65)) * values
@@ -176,7 +189,7 @@ class Renderer:
             light = camera.with_lamps(rng, light)
         elif name == "photograph" and not self.curve.edited and rng.random() < 0.4:
             light = camera.with_highlights(rng, light)
-        return Layer(light, outline(rng, self.side) if front else None)
+        return Layer(light, outline(rng, self.side, "subject" in self.words) if front else None)
 
     def _defocused(
         self, layer: Layer, lens: Lens, radius: float, other: float | None = None

@@ -76,14 +76,17 @@ def expose(layers: Sequence[Layer]) -> Exposure:
     return Exposure(seen, truth, covariance, blurred)
 
 
-def outline(rng: Rng, side: int) -> np.ndarray:
+def outline(rng: Rng, side: int, central: bool = False) -> np.ndarray:
     """What a layer covers: a subject, several things, something straight, or twigs."""
-    kind, large = rng.random(), 2 * side
+    kind, large = rng.random() * (not central), 2 * side
     if kind < 0.6:
         cells = rng.integers(3, 7) if kind < 0.45 else rng.integers(6, 14)
         field = smooth_noise(rng, side, cells)
         field += np.float32(log_uniform(rng, 0.01, 0.2)) * smooth_noise(rng, side, 6 * cells)
-        field -= np.quantile(field[::8, ::8], rng.uniform(0.4, 0.85))
+        if central:
+            away = np.indices((side, side), np.float32) / side - rng.normal(0.5, 0.07, (2, 1, 1))
+            field = field / field.std() - 22 * np.hypot(*away)
+        field -= np.quantile(field[::8, ::8], rng.uniform(0.6 if central else 0.4, 0.87))
         slope = np.hypot(*np.gradient(field)) * np.float32(rng.uniform(1, 1.6))
         return (0.5 + field / (slope + 1e-6)).clip(0, 1).astype(np.float32)
     sheet = np.zeros((large, large), np.uint8)

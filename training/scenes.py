@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from pathlib import Path
 
@@ -30,8 +30,8 @@ class Scenes:
     def __init__(self, folder: Path, rng: Rng, side: int) -> None:
         self.photographs, self.rng, self.side = _photographs(folder), rng, side
 
-    def any(self) -> tuple[str, np.ndarray]:
-        """A scene, and the name of its kind."""
+    def any(self, preferred: Collection[str] = ()) -> tuple[str, np.ndarray]:
+        """A scene, and the name of its kind: a `preferred` one, if those name any."""
         shares: dict[Callable[[], np.ndarray], float] = {
             self.photograph: 0.6,
             self.dead_leaves: 0.11,
@@ -43,6 +43,7 @@ class Scenes:
             self.backdrop: 0.03,
         }
         draw = list(shares)[self.rng.choice(len(shares), p=list(shares.values()))]
+        draw = next((each for each in shares if each.__name__ in preferred), draw)
         return draw.__name__, np.ascontiguousarray(draw().clip(0, 1), np.float32)
 
     def photograph(self) -> np.ndarray:

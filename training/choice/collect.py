@@ -31,52 +31,70 @@ from trestore.operators import widths
 from trestore.operators.kernels import Blur
 from trestore.restore.identify.found import is_from_camera
 from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.screening import screen
 from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
 from trestore.restore.solve.assemble import restore_frames
 from trestore.solvers.learned import bank
 
+#: Recipes for `Renderer.render`. A new kind of failure is a new line here.
 SHARES = {
-    "sharp": 0.08,
-    "small": 0.04,
-    "soft": 0.27,
-    "depth": 0.1,
-    "tilt": 0.04,
-    "corners": 0.04,
-    "shake": 0.24,
-    "roll": 0.1,
-    "motion": 0.09,
+    "sharp": 2,
+    "sharp backdrop noiseless": 3,
+    "sharp photograph": 1,
+    "small photograph enlarged": 7,
+    "soft": 2,
+    "soft photograph": 5,
+    "soft photograph grain": 6,
+    "soft photograph dust": 4,
+    "soft photograph screen": 7,
+    "soft print": 7,
+    "soft bars": 5,
+    "soft tiles": 6,
+    "soft halftone": 6,
+    "soft backdrop": 2,
+    "depth": 2,
+    "depth photograph subject": 9,
+    "tilt photograph": 2,
+    "corners photograph": 3,
+    "shake": 3,
+    "shake photograph": 7,
+    "roll photograph": 4,
+    "motion photograph subject": 12,
 }
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
 _FAR = 4.4  # σ of a background that is meant to be soft
 _BEST, _OTHERS = 3, 3  # candidates that are solved, beside those that led or were refined
 # The chance that a step is run although the model would not.
-_EXPLORED = defaultdict(lambda: 0.1, shake=0.35, roll=0.7)
+_EXPLORED = defaultdict(lambda: 0.08, shake=0.3, roll=0.6)
 
 
 def observe(pixels: np.ndarray) -> Observation | None:
     """As `trestore deblur` would see these RGB pixels."""
-    plane = bank.luminance(pixels / np.float32(255))
+    screened = screen(pixels)
+    plane, hidden = bank.luminance(screened.pixels / np.float32(255)), screened.hidden
     camera = bool(np.ptp(pixels, axis=2).any()) and is_from_camera(plane)
     request = Request(curves=(camera, not camera), toes=True, camera=camera, network=True)
-    pictures = best_pictures([plane], 1.0)
+    pictures = best_pictures([plane if hidden is None else np.ma.MaskedArray(plane, hidden)], 1.0)
     return Observation(pictures, request) if pictures else None
 
 
 def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     rng = np.random.default_rng([1, number])
-    kind = draw(SHARES, rng)
-    least, most = {"shake": (256, 560), "roll": (360, 600)}.get(kind, (200, 440))
-    if kind in ("sharp", "small", "soft") and rng.random() < 0.15:
+    recipe = draw(SHARES, rng)
+    kind = recipe.split()[0]
+    least, most = {"shake": (280, 560), "roll": (360, 600)}.get(kind, (200, 380))
+    if kind in ("sharp", "soft") and rng.random() < 0.1:
         least, most = 36, 200
-    example = Renderer(photographs, rng, int(log_uniform(rng, least, most))).render(kind)
+    example = Renderer(photographs, rng, int(log_uniform(rng, least, most))).render(recipe)
     pixels = np.rint(255 * example.seen).astype(np.uint8)
     if not (seen := observe(pixels)):
         return None
     model, run = gain.shipped(), []
 
     def worth(step: Step, state: Features) -> float:
-        wanted = 2 * model.worth(step.name, state) > SECOND * step.seconds
+        cheap = step.seconds < 1 and not step.parents
+        wanted = cheap or 1.5 * model.worth(step.name, state) > SECOND * step.seconds
         if wanted or rng.random() < _EXPLORED[kind]:
             run.append((step.name, 1.0 if wanted else 1 / _EXPLORED[kind]))
             return np.inf
@@ -86,7 +104,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     wanted, weights = _wanted(example)
     return {
         "kind": kind,
-        "scene": example.scene,
+        "scene": "-".join(recipe.split()[1:]) or example.scene,
         "pixels": pixels,
         "wanted": wanted.astype(np.float16),
         "weights": weights.astype(np.float16),

@@ -29,10 +29,10 @@ _WORTH_RIDGE = 0.3
 # pictures unlike the examples, and so fewer are needed.
 _RISING = """spectrum, phase, worst tiles, lights, Wiener gain, network gain, quick gain,
     local gain, map gain"""
-_FALLING = "kernel error, width misfit, direction misfit, pieces"
+_FALLING = "harm where sharp, kernel error, width misfit, direction misfit, pieces"
 _STATE = """best, behind, sharp share, map width, map spread, map elongation, map turning, map gain,
     noise, lamps, motion, varying, area, spectrum, phase, worst tiles, kernel error, network gain,
-    direction misfit, refinements"""
+    direction misfit, refinements, central blur, grain, error"""
 
 
 class Regression(torch.nn.Module):

@@ -26,7 +26,8 @@ class BlurMap:
     """Planes over a `frame`, named as in the network's `Prediction`.
 
     `width` is in the frame's pixels. `detail`, from 0 to 1, says how far a place can show a blur
-    at all. `change` is the mean square of what the network would change there.
+    at all. `change` is the mean square of what the network would change there, and `sharp` the
+    share that it would leave exactly alone. `plane` is the reduced picture that the cells cover.
     """
 
     frame: tuple[int, ...]
@@ -35,6 +36,8 @@ class BlurMap:
     detail: np.ndarray
     change: np.ndarray
     error: np.ndarray
+    sharp: np.ndarray
+    plane: np.ndarray
 
     @classmethod
     def of(cls, picture: Picture, threads: int = 1) -> BlurMap:
@@ -44,10 +47,10 @@ class BlurMap:
         planes = Tiling(threads=threads).blended(
             view.plane.shape, lambda box: _cells(view.plane[box]), CELL
         )
-        log_width, cos, sin, detail, change, error = planes
-        detail *= 1 - _means(view.hidden.astype(np.float32), CELL)
+        log_width, cos, sin, detail, *rest = planes
+        detail *= 1 - cell_means(view.hidden.astype(np.float32), CELL)
         width = np.exp(log_width)
-        found = cls(picture.shape, factor * width, cos + 1j * sin, detail + 1e-9, change, error)
+        found = cls(picture.shape, factor * width, cos + 1j * sin, detail + 1e-9, *rest, view.plane)
         return found if factor == 1 else found._resolved(picture, factor)
 
     @property
@@ -89,14 +92,18 @@ class BlurMap:
 def _cells(plane: np.ndarray) -> np.ndarray:
     seen = look(plane.clip(0, 1)[..., None], bank.disks())
     smooth = cv2.GaussianBlur(plane, (0, 0), 1.5)
-    slope = _means(cv2.Sobel(smooth, -1, 0, 1) ** 2 + cv2.Sobel(smooth, -1, 1, 0) ** 2, CELL)
+    slope = cell_means(cv2.Sobel(smooth, -1, 0, 1) ** 2 + cv2.Sobel(smooth, -1, 1, 0) ** 2, CELL)
     shape = np.log(seen.width), seen.elongation.real, seen.elongation.imag
     detail = slope / (slope + (4 * _PLAIN) ** 2)
-    change = _means(seen.gated**2, CELL)
-    return np.array([*(_means(x, 2) for x in shape), detail, change, _means(seen.error, 2)])
+    rest = (
+        cell_means(seen.gated**2, CELL),
+        cell_means(seen.error, 2),
+        1 - cell_means(seen.gate, CELL),
+    )
+    return np.array([*(cell_means(x, 2) for x in shape), detail, *rest])
 
 
-def _means(plane: np.ndarray, side: int) -> np.ndarray:
+def cell_means(plane: np.ndarray, side: int = CELL) -> np.ndarray:
     """Of blocks, the last of which may be short."""
     whole = np.pad(plane, [(0, -n % side) for n in plane.shape], "edge")
     return cv2.resize(whole, None, fx=1 / side, fy=1 / side, interpolation=cv2.INTER_AREA)

@@ -7,8 +7,10 @@ import math
 import cv2
 import numpy as np
 
-from trestore.estimate import strength, taps
+from trestore.estimate import fields, strength, taps
+from trestore.estimate.blur_map import BlurMap, cell_means
 from trestore.estimate.likelihood import Terms
+from trestore.estimate.noise import quiet_power
 from trestore.estimate.observation import Observation, Tile
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.verdict import blurred_places
@@ -32,7 +34,9 @@ def of_picture(seen: Observation) -> Features:
     streaked = found.mean(np.abs(found.elongation), blurred)
     together = math.hypot(*(found.mean(x, blurred) for x in _parts(found.elongation)))
     error = found.error.mean() + FLOOR
-    contrast = strength.contrast(picture.view(1, 400).plane)
+    plane = picture.view(1, 400).plane
+    contrast, grain = strength.contrast(plane), quiet_power(plane[None]) ** 0.5
+    middle = (np.hypot(*found.places.T) < 0.4).reshape(found.sharp.shape)
     return {
         "sharp share": math.sqrt(found.mean(~blurred)),
         "detail": float(found.detail.mean()),
@@ -42,6 +46,9 @@ def of_picture(seen: Observation) -> Features:
         "map turning": streaked - together,
         "map gain": _decibels(1 + found.change.mean() / error),
         "noise": math.log((picture.white_noise + 1e-3) / (contrast + 1e-2)),
+        "grain": math.log((grain + 1e-3) / (contrast + 1e-2)),
+        "error": math.log(error + found.change.mean()),
+        "central blur": found.mean(found.sharp, ~middle) - found.mean(found.sharp, middle),
         "lamps": float(picture.lamps.mean()) ** 0.25,
         "smallness": math.sqrt(100 / min(picture.shape)),
         "camera": float(seen.request.camera),
@@ -78,6 +85,7 @@ def of_candidate(
         "worst tiles": math.asinh(20 * np.quantile(totals, 0.2)),
         "kernel error": math.log(mean.kernel_error + 0.01),
         "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
+        "harm where sharp": _harm_where_sharp(seen.map, blur),
         **_against_map(seen, blur),
         **_quick_look(tiles, kernels, is_round, blur.linear, seen.request.threads),
     }
@@ -113,6 +121,16 @@ def _against_map(seen: Observation, blur: Blur) -> Features:
         "width misfit": math.sqrt(found.mean(np.abs(ratio), blurred)),
         "direction misfit": found.mean(np.abs(elongation - found.elongation), blurred),
     }
+
+
+def _harm_where_sharp(found: BlurMap, blur: Blur) -> float:
+    """What deconvolution would change in sharp places, against all the error that there is."""
+    scale = len(found.plane) / found.frame[0]
+    sharpest = np.average(found.places, 0, (found.sharp * found.detail).ravel() + 1e-12)
+    (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
+    (change,) = bank.deconvolutions(found.plane[..., None], bank.Family([kernel], True))
+    harm = np.mean(cell_means(change**2) * found.sharp**2)
+    return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))
 
 
 def _quick_look(

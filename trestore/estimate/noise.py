@@ -107,7 +107,7 @@ def fit_models(
     marks = [marked for marked in (clipped, hidden) if marked is not None]
     if marks and (mask := clear_of(reduce(np.logical_or, marks), kernels[0])) is not None:
         spectra.append(measure(mask))
-    quiet = map(_quiet_power, windows.swapaxes(0, 1))
+    quiet = map(quiet_power, windows.swapaxes(0, 1))
     fits = ([_fit_model(s, channel, most) for s in spectra] for channel, most in enumerate(quiet))
     return [min(filter(None, models), key=lambda m: m.noise_std, default=None) for models in fits]
 
@@ -128,7 +128,7 @@ def without_outliers(
     return [model and replace(model, noise_std=share * model.noise_std) for model in models]
 
 
-def _quiet_power(windows: np.ndarray) -> float:
+def quiet_power(windows: np.ndarray) -> float:
     """The most power that grain can have in its band, by the quieter blocks. Volumes have none.
 
     A pattern is everywhere too. But it has peaks, so its median power is far below its mean.
