@@ -19,11 +19,11 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
-HIDDEN = {"kernel": 12, "local": 4}
-DECAY, ROUNDS = 0.03, 400
+HIDDEN = {"kernel": 12, "local": 6}
+DECAY, ROUNDS, HUBER = 0.007, 300, 0.7
 RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
-WITHIN = 6.0  # the weight of errors in the differences between an example's candidates
-_WORST = -3.0  # how much worse than this a candidate is does not matter
+WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
+_WORST = -8.0  # how much worse than this a candidate is does not matter
 _WORTH_RIDGE = 0.3
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
@@ -95,7 +95,7 @@ def fit_gains(cases: Sequence[Case]) -> dict:
         outputs = torch.cat([part() for part in parts.values()])
         predicted, log_spread = outputs[:, :2], outputs[:, 2]
         errors = torch.where((predicted < _WORST) & (true == _WORST), 0, predicted - true) * real
-        loss = F.huber_loss(errors, 0 * errors, delta=1.5)
+        loss = F.huber_loss(errors, 0 * errors, delta=HUBER)
         loss += WITHIN * _within(errors, (true > _WORST) & real, owners)
         loss += 0.1 * (errors[:, 1].detach().abs() * (-log_spread).exp() + log_spread).mean()
         for allowed in real, real & torch.tensor([True, False]):

@@ -5,18 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
+import cv2
 import numpy as np
 
+from trestore.estimate.likelihood import WIDEST, Likelihood
 from trestore.estimate.observation import Observation
+from trestore.estimate.picture import View
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.verdict import blurred_places, reach
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
+from trestore.operators.transforms import even_size
 
 _NARROWEST = 0.5  # σ of the spot that stands for a local blur
 _STREAKED = 0.5  # elongation
 _SPREAD = 0.35  # radians of twice the angle, over which streaks count as one thing's
+_TILE = 160
+# Lengths, as ratios, and angles round the best so far.
+_SCANS = (1.12 ** np.arange(-7, 5), (-10, 0, 10)), ((0.95, 1, 1.05), (-6, -3, 0, 3, 6))
 _MOST_PATHS, _MINOR = 3, 0.2  # a further thing has to have this share of the first one's detail
 
 
@@ -36,7 +44,7 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
         own = near[..., np.tensordot(weights, near, 2).argmax()]
         angle = -math.degrees(np.angle(np.sum(weights * own * turns))) / 2
         length = math.sqrt(12) * found.quantile(0.6, weights * own / found.detail)
-        paths.append(kernels.motion(round(length, 1), round(angle) % 180))
+        paths.append(_likeliest_line(seen, weights * own, length, angle))
         weights = weights * (own < 0.1)
     if paths:
         blur = _local(seen)
@@ -50,6 +58,28 @@ def round_spots(seen: Observation) -> Iterator[Proposal]:
     width = seen.map.quantile(0.5, blurred_places(seen.map))
     for blur in kernels.gaussian(round(width, 2)), kernels.disk(round(2 * width, 2)):
         yield Proposal(replace(blur, linear=seen.linear))
+
+
+def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle: float) -> Blur:
+    """Near the map's, on the tile that has most of the `weights`, without its sharp places."""
+    factor = seen.factor(length / WIDEST)
+    view = seen.picture.whole_view(1 / factor)
+    shares = cv2.resize(np.float32(weights / weights.max()), view.plane.shape[::-1])
+    sides = [even_size(min(n, _TILE), up=False) for n in shares.shape]
+    sums = cv2.boxFilter(shares, -1, sides[::-1], anchor=(0, 0))
+    sums = sums[: len(sums) - sides[0] + 1, : sums.shape[1] - sides[1] + 1]
+    corner = np.unravel_index(sums.argmax(), sums.shape)
+    box = tuple(slice(at, at + n) for at, n in zip(corner, sides, strict=True))
+    sharp = cv2.resize(seen.map.sharp, shares.shape[::-1]) > 0.5
+    likelihood = Likelihood(View(view.plane[box], (view.hidden | sharp)[box]), seen.linear)
+
+    def score(line: tuple[float, float]) -> float:
+        return likelihood.spectrum(kernels.motion(line[0] / factor, line[1]).kernel)
+
+    for ratios, turns in _SCANS:
+        lines = product(np.maximum(length * np.array(ratios), 2 * factor), np.add(angle, turns))
+        length, angle = max(lines, key=score)
+    return kernels.motion(round(float(length), 1), round(float(angle)) % 180)
 
 
 def _local(seen: Observation) -> Blur:
