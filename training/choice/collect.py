@@ -29,7 +29,7 @@ from trestore.estimate.table import Step
 from trestore.jobs.allocator import reuse_freed_memory
 from trestore.operators import widths
 from trestore.operators.kernels import Blur
-from trestore.restore.identify.found import is_from_camera
+from trestore.restore.identify.found import crisp_detail, is_from_camera
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.screening import screen
 from trestore.restore.options import Options
@@ -74,7 +74,10 @@ def observe(pixels: np.ndarray) -> Observation | None:
     screened = screen(pixels)
     plane, hidden = bank.luminance(screened.pixels / np.float32(255)), screened.hidden
     camera = bool(np.ptp(pixels, axis=2).any()) and is_from_camera(plane)
-    request = Request(curves=(camera, not camera), toes=True, camera=camera, network=True)
+    crisp = crisp_detail(pixels, screened.masked(), np.ptp(pixels) or 1)
+    request = Request(
+        curves=(camera, not camera), toes=True, camera=camera, crisp=crisp, network=True
+    )
     pictures = best_pictures([plane if hidden is None else np.ma.MaskedArray(plane, hidden)], 1.0)
     return Observation(pictures, request) if pictures else None
 

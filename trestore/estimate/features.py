@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from trestore.estimate import fields, strength, taps
-from trestore.estimate.blur_map import BlurMap, cell_means
+from trestore.estimate.blur_map import cell_means
 from trestore.estimate.likelihood import Terms
 from trestore.estimate.noise import quiet_power
 from trestore.estimate.observation import Observation, Tile
@@ -85,7 +85,7 @@ def of_candidate(
         "worst tiles": math.asinh(20 * np.quantile(totals, 0.2)),
         "kernel error": math.log(mean.kernel_error + 0.01),
         "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
-        "harm where sharp": _harm_where_sharp(seen.map, blur),
+        "harm where sharp": _harm_where_sharp(seen, blur),
         **_against_map(seen, blur),
         **_quick_look(tiles, kernels, is_round, blur.linear, seen.request.threads),
     }
@@ -123,13 +123,14 @@ def _against_map(seen: Observation, blur: Blur) -> Features:
     }
 
 
-def _harm_where_sharp(found: BlurMap, blur: Blur) -> float:
+def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
     """What deconvolution would change in sharp places, against all the error that there is."""
+    found = seen.map
     scale = len(found.plane) / found.frame[0]
     sharpest = np.average(found.places, 0, (found.sharp * found.detail).ravel() + 1e-12)
     (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
     (change,) = bank.deconvolutions(found.plane[..., None], bank.Family([kernel], True))
-    harm = np.mean(cell_means(change**2) * found.sharp**2)
+    harm = np.mean(cell_means(change**2) * found.sharp**2) + seen.request.crisp
     return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))
 
 

@@ -32,7 +32,8 @@ class Request:
 
     `kind` is auto, gaussian, disk, motion or shake, and `kernel_size` bounds a free-form kernel.
     `curves` are the values that `Blur.linear` may take, the likelier first, and `toes` allows a
-    camera's own curve. `camera` says that the file looks like a camera's JPEG.
+    camera's own curve. `camera` says that the file looks like a camera's JPEG. `crisp` is the
+    mean square, over the frame, of the fine detail that was masked as too crisp for the scene.
     """
 
     kind: str = "auto"
@@ -41,6 +42,7 @@ class Request:
     curves: tuple[bool, ...] = (False,)
     toes: bool = False
     camera: bool = False
+    crisp: float = 0.0
     solver: bool = True  # whether a solver may have the last word,
     network: bool = False  # and whether the network may
     all_in_focus: bool = False

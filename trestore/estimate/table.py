@@ -35,13 +35,13 @@ class Step:
         return getattr(import_module(module), name)
 
 
-_ROUND, _ANY = "gaussian disk", "gaussian disk motion shake"
+_ROUND = "gaussian disk"
 _ROUGH = "gradients intensity other-curve freed freed-again"
 _FINE = f"{_ROUGH} fine fine-by-edges finer finest fine-again"
 _UNIFORM = f"{_FINE} paths lights tap-weights"
 _TURNING = "rotation pivot"
 _MOTION = f"{_UNIFORM} {_TURNING} trajectory rotation-zoom local-kernels"
-_ALL = f"{_MOTION} map-spots spots lines tilt lens"
+_ALL = f"{_MOTION} tilt lens"
 
 STEPS = (
     Step("local", "proposers.from_map.local", "local", 0),
@@ -70,5 +70,5 @@ STEPS = (
     Step("trajectory", "refiners.trajectory.trajectory", "", 2.0, _TURNING, True),
     Step("rotation-zoom", "refiners.rotation_zoom.rotation_zoom", "", 1.5, _UNIFORM, True),
     Step("local-kernels", "refiners.local_kernels.local_kernels", "", 4.0, _MOTION, True),
-    Step("last-curve", "refiners.tone_curve.tone_curve", _ANY, 0.8, _ALL),
+    Step("last-curve", "refiners.tone_curve.tone_curve", "shake", 0.8, _ALL),
 )

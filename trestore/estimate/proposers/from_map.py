@@ -14,6 +14,7 @@ from trestore.estimate.likelihood import WIDEST, Likelihood
 from trestore.estimate.observation import Observation
 from trestore.estimate.picture import View
 from trestore.estimate.proposal import Proposal
+from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.estimate.verdict import blurred_places, reach
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
@@ -57,7 +58,7 @@ def round_spots(seen: Observation) -> Iterator[Proposal]:
     """A Gaussian and a disk of the typical width. Patterns do not mislead these as they do fits."""
     width = seen.map.quantile(0.5, blurred_places(seen.map))
     for blur in kernels.gaussian(round(width, 2)), kernels.disk(round(2 * width, 2)):
-        yield Proposal(replace(blur, linear=seen.linear))
+        yield Proposal(with_likeliest_curve(seen, blur))
 
 
 def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle: float) -> Blur:

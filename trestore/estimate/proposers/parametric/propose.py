@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.parametric import cells, search
 from trestore.estimate.proposers.parametric.fitting import Fit, Model
+from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
 
@@ -28,7 +28,7 @@ def spots(seen: Observation) -> Iterator[Proposal]:
             _ellipse(model, search.fit_stretch(model, gaussian), scale),
             kernels.disk(max(round(scale * search.fit_disk(model).size, 2), 0.5)),
         ):
-            yield Proposal(replace(blur, linear=seen.linear))
+            yield Proposal(with_likeliest_curve(seen, blur))
 
 
 def lines(seen: Observation) -> Iterator[Proposal]:
@@ -39,7 +39,7 @@ def lines(seen: Observation) -> Iterator[Proposal]:
         close = abs(np.radians(motion.angle - nearest)) * motion.size < 0.12
         angle = nearest if close else round(motion.angle, 1)
         line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
-        yield Proposal(replace(line, linear=seen.linear))
+        yield Proposal(with_likeliest_curve(seen, line))
 
 
 def _models(seen: Observation) -> Iterator[tuple[Model, int]]:
