@@ -128,7 +128,7 @@ def test_reports_keep_their_keys(tmp_path):
         (["deblur", tmp_path / "absent.png"], "input error"),
         (["deblur", source, "--skip-existing"], "input output skipped"),
         (
-            ["merge", source, rgb, "-o", tmp_path / "m.png", *FAST[:2]],
+            ["merge", source, source, "-o", tmp_path / "m.png", *FAST[:2]],
             f"input output frames sources unreadable {RESULT} {ORIGIN}",
         ),
         (

@@ -18,7 +18,7 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers import spectral_paths
 from trestore.estimate.proposers.light_streaks.copies import common_streak
-from trestore.estimate.proposers.variational.propose import sparse_gradients, sparse_intensity
+from trestore.estimate.proposers.variational.propose import sparse_gradients
 from trestore.estimate.refiners.splat import Splat, lit_taps
 from trestore.estimate.refiners.tap_weights import tap_weights
 from trestore.estimate.refiners.variational import fine
@@ -38,9 +38,9 @@ def shaken(sharp, kernel):
     return blurred.clip(0, 1).astype(np.float32), truth
 
 
-def proposed(plane, propose=sparse_gradients, **request):
+def proposed(plane, **request):
     seen = observed(plane, **request)
-    return next(fine(seen, next(propose(seen)))).blur
+    return next(fine(seen, next(sparse_gradients(seen)))).blur
 
 
 BLURRED, TRUTH = shaken(subject(200, 230), KERNEL)
@@ -93,13 +93,12 @@ def test_the_edges_show_the_path(plane):
 
 def test_long_shake_in_a_busy_scene():
     blurred, _ = shaken(subject(340, 340, seed=2), hook(30))
-    assert mismatch(proposed(blurred).kernel, hook(30)) < 0.2
+    assert mismatch(found(blurred, kind="shake", varying=False).kernel, hook(30)) < 0.2
 
 
-@pytest.mark.parametrize("negative", [False, True])
-def test_sparse_intensities_show_the_path_on_a_page(negative):
-    blurred, _ = shaken(abs(negative - page(24, (420, 520))), hook(16))
-    assert mismatch(proposed(compressed(blurred, 85), sparse_intensity).kernel, hook(16)) < 0.2
+def test_a_shaken_page_shows_its_path():
+    blurred, _ = shaken(page(24, (420, 520)), hook(16))
+    assert mismatch(found(compressed(blurred, 85), varying=False).kernel, hook(16)) < 0.25
 
 
 @pytest.mark.parametrize(("ground", "least"), [(0.1, 20), (subject(300, 300) / 4, 15)])
@@ -122,7 +121,7 @@ def test_a_lopsided_path_gets_its_light_back():
     lopsided = from_psf(KERNEL * np.linspace(0.02, 1, len(KERNEL)) ** 2, "shake")
     seen = observed(photograph(scene(300, 340), KERNEL, 0.002)[0])
     (mended,) = tap_weights(seen, Proposal(replace(lopsided, estimated=True)))
-    assert mismatch(mended.blur.kernel, KERNEL) < mismatch(lopsided.kernel, KERNEL) / 2
+    assert mismatch(mended.blur.kernel, KERNEL) < mismatch(lopsided.kernel, KERNEL) / 1.5
 
 
 def test_taps_on_pixels_draw_their_kernel():

@@ -70,7 +70,7 @@ def test_a_clip_streams_and_its_frames_can_be_chosen(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert report["frames"] == 40 and report["sources"][0]["name"] == "frame 5"
-    assert peaks[2] < 1.1 * peaks[1]
+    assert peaks[2] < peaks[1] + 30 * 96 * 96 * 8  # what 30 more frames would take, at the least
     assert psnr(still[..., 0] / 255, TRUTH[:96, :96]) > 20 * np.log10(219 / 6) + 8
 
 

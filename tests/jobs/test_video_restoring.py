@@ -115,7 +115,9 @@ def test_a_short_clip_is_decoded_once_and_gives_what_two_readings_give(tmp_path,
         tmp_path / "in.mp4", [*np.full((9, 96, 96), 16), *filmed(panning(9, 96, 96))]
     )
     commands, running = [], decode.running
-    monkeypatch.setattr(decode, "running", lambda words: commands.append(words) or running(words))
+    monkeypatch.setattr(
+        decode, "running", lambda words, **more: commands.append(words) or running(words, **more)
+    )
     options = {"sigma": 1.5, "method": "tikhonov"}
     _, held = restore(source, options)
     assert len(commands) == 1

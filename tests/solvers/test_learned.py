@@ -1,4 +1,4 @@
-"""The network. After new weights, store their outputs: `python tests/solvers/test_learned.py`."""
+"""The network. After new weights, run this file with PYTHONPATH=tests to store their outputs."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from skimage.data import astronaut, camera
+from support import scene
 
 import trestore
 from trestore.operators import kernels
@@ -24,6 +25,11 @@ def defocused(sharp, radius=3.5):
     return np.float32(blurred + np.random.default_rng(0).normal(0, 0.003, sharp.shape)).clip(0, 1)
 
 
+def beside_sharp(radius):
+    face, things = astronaut()[30:230, 130:320] / 255, np.float32(scene(200, 160, 3))
+    return np.hstack([defocused(face, radius), things]), np.hstack([face, things])
+
+
 def outputs():
     picture = defocused(camera()[100:148, 200:264, None] / 255)
     families = bank.disks(), bank.Family.along(kernels.motion(9, 30).kernel)
@@ -37,8 +43,7 @@ def gain(result, blurred, truth):
 @pytest.fixture(scope="module")
 def half():
     """A face out of focus, beside sharp things."""
-    truth = astronaut()[30:230, 130:480] / 255
-    return np.where(np.arange(350)[:, None] < 190, defocused(truth), np.float32(truth)), truth
+    return beside_sharp(3.5)
 
 
 def test_the_exported_model_gives_the_stored_outputs():
@@ -79,8 +84,7 @@ def test_sixteen_bits_are_kept(half):
 
 
 def test_a_far_background_stays_soft_unless_all_is_to_be_in_focus():
-    truth = astronaut()[30:230, 130:480] / 255
-    picture = np.where(np.arange(350)[:, None] < 190, defocused(truth, 11), np.float32(truth))
+    picture, _ = beside_sharp(10)
     default, every = (
         np.std((trestore.deblur(picture, method="learned", **more).image - picture)[:, :160])
         for more in ({}, {"all_in_focus": True})

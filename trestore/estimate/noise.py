@@ -42,6 +42,7 @@ _COLOUR_SPREAD = 0.1  # of log noise power from one knot to the next
 _COLOUR_CARRY = 0.6  # noise that falls where it can be seen was falling already where it cannot
 _GRAIN, _GRAIN_SPREAD = 1.5, 0.8  # its width squared, in pixels²
 _NO_GRAIN = -6.0  # the log share of the most that is expected, give or take 1
+_GRAIN_PENALTY = 10.0  # on the deviance, for its two parameters
 _BAND, _QUIET, _BLOCK = (0.35, 1.3), 0.3, 32  # of |D|²; a quantile of blocks; their side
 _SCENE_SCATTER, _NOISE_SCATTER = 1.0, 0.15  # of a bin's log power about the model
 
@@ -151,19 +152,12 @@ def quiet_power(windows: np.ndarray) -> float:
 
 
 def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
-    """With grain and without. Both may fit, and too little noise does the more harm."""
-    models = (_fit_with_grain(spectrum, channel, most) for most in {0.0, quiet})
-    return min(
-        filter(None, models), key=lambda m: m.best_mu(m.noise_std, spectrum.gradient), default=None
-    )
-
-
-def _fit_with_grain(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
     """None for a picture too small or too flat to have a spectrum. Data should span about 1."""
     power = spectrum.power[channel]
     if len(power) < _FEWEST_BINS or power.max() < 1e-11:
         return None
-    scene, noise, wrong = _fit(spectrum, np.maximum(power, 1e-24), quiet)
+    fits = (_fit(spectrum, np.maximum(power, 1e-24), most) for most in {0.0, quiet})
+    _, scene, noise, wrong = min(fits, key=lambda fit: fit[0])
     misfit = noise + wrong
     std = float(np.sqrt(np.median(misfit)))
     model = Model(spectrum, power, scene, std)
@@ -185,8 +179,10 @@ def _fit_with_grain(spectrum: Spectrum, channel: int, quiet: float) -> Model | N
     return Model(spectrum, power, scene, min(std * max(float(colour), 0.8) ** _EDGE_SAY, most))
 
 
-def _fit(spectrum: Spectrum, power: np.ndarray, quiet: float) -> tuple[np.ndarray, ...]:
-    """Scene, noise and wrong-size power by bin: Fisher scoring of the penalised likelihood."""
+def _fit(
+    spectrum: Spectrum, power: np.ndarray, quiet: float
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """The cost; and scene, noise and wrong-size power by bin, by Fisher scoring."""
     gradient = spectrum.gradient
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
     shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)
@@ -222,7 +218,9 @@ def _fit(spectrum: Spectrum, power: np.ndarray, quiet: float) -> tuple[np.ndarra
         theta += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 0.01:
             break
-    return scene, noise + grain, wrong
+    deviance = 2 * precision @ (excess - np.log(power / total))
+    cost = deviance + np.sum((prior @ theta - expected) ** 2) + _GRAIN_PENALTY * (quiet > 0)
+    return float(cost), scene, noise + grain, wrong
 
 
 def _prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
