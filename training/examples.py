@@ -50,7 +50,8 @@ class Renderer:
 
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
-        kind of scene, `grain`, `noiseless`, `enlarged`, `dust`, `screen`, or a central `subject`.
+        kind of scene, `astigmatic`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`, or a
+        central `subject`.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
@@ -86,6 +87,10 @@ class Renderer:
 
     def soft(self) -> list[Layer]:
         """One round blur."""
+        if "astigmatic" in self.words:
+            self.radius, (aspect, angle) = log_uniform(self.rng, 1.6, 4), self.rng.random(2)
+            lens = Lens(aspect=0.45 + 0.4 * aspect, angle=np.pi * angle, gaussian=True)
+            return [self._defocused(self._layer(), lens, self.radius)]
         self.radius = self._radius(far=0)
         return [self._defocused(self._layer(), Lens.random(self.rng, 0.45), self.radius)]
 

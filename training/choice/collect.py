@@ -45,6 +45,7 @@ SHARES = {
     "small photograph enlarged": 7,
     "soft": 2,
     "soft photograph": 5,
+    "soft photograph astigmatic": 5,
     "soft photograph grain": 6,
     "soft photograph dust": 4,
     "soft photograph screen": 7,
@@ -97,7 +98,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
 
     def worth(step: Step, state: Features) -> float:
         cheap = step.seconds < 1 and not step.parents
-        wanted = cheap or 1.5 * model.worth(step.name, state) > SECOND * step.seconds
+        wanted = cheap or model.worth(step.name, state) > SECOND * step.seconds
         if wanted or rng.random() < _EXPLORED[kind]:
             run.append((step.name, 1.0 if wanted else 1 / _EXPLORED[kind]))
             return np.inf
