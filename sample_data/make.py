@@ -3,7 +3,8 @@
     pip install ".[bench]" && python sample_data/make.py
 
 The photographs ship with scikit-image: `camera` by Lav Varshney and `coffee` by Rachel Michetti,
-both CC0. They are blurred whole and then cropped, so light enters from beyond the frame.
+both CC0, and `astronaut` by NASA, in the public domain. They are blurred whole and then cropped,
+so light enters from beyond the frame.
 """
 
 import subprocess
@@ -57,6 +58,17 @@ def shaken(scene: np.ndarray) -> np.ndarray:
     return np.asarray(Image.open(HERE / "shaken.jpg"))
 
 
+def missed(scene: np.ndarray) -> np.ndarray:
+    """The focus fell behind the face."""
+    down, across = np.ogrid[:512, :512]
+    cover = (120 - np.hypot(0.9 * (down - 125), 1.25 * (across - 225))).clip(0, 1)[..., None]
+    sharp, spot = to_linear(scene, 255), disk(3.5).kernel
+    light = blurred(cover * sharp, spot) + (1 - blurred(cover, spot)) * sharp
+    pixels = noisy(from_linear(light, 255))[10:310, 10:450]
+    Image.fromarray(pixels).save(HERE / "missed.jpg", quality=92)
+    return np.asarray(Image.open(HERE / "missed.jpg"))
+
+
 def clip(scene: np.ndarray) -> None:
     """One second of a slow pan, with a tone."""
     frames = [noisy(scene[40 + n : 280 + n, 90 + 3 * n : 410 + 3 * n]) for n in range(24)]
@@ -70,7 +82,10 @@ if __name__ == "__main__":
     pair("grey", data.camera()[30:446, 70:486], gaussian(2).kernel)
     pair("colour", data.coffee()[:, 60:532], disk(5).kernel)
     clip(blurred(data.coffee(), gaussian(1.8).kernel))
-    before = shaken(data.coffee())
-    after = as_bytes(trestore.deblur(before).image)
-    both = np.hstack([before, np.full((len(before), 6, 3), 255, np.uint8), after])
-    Image.fromarray(both).save(HERE.parent / "docs" / "before_after.jpg", quality=92)
+    rows = []
+    for before in shaken(data.coffee()), missed(data.astronaut()):
+        both = np.array([before, as_bytes(trestore.deblur(before).image)])
+        rows.append(np.hstack(np.pad(both, [(0, 0), (0, 6), (0, 6), (0, 0)], constant_values=255)))
+    Image.fromarray(np.vstack(rows)[:-6, :-6]).save(
+        HERE.parent / "docs/before_after.jpg", quality=92
+    )

@@ -146,7 +146,7 @@ def test_a_grey_scene_in_colour_gets_few_fringes(name):
 
 @pytest.mark.parametrize("name", ["tikhonov", "patch"])
 def test_grey_stored_as_rgb_is_restored_as_well_as_grey(name):
-    b, truth = photograph(camera()[100:280, 160:340] / 255, DISK, 0.02)
+    b, truth = photograph(camera()[100:280, 160:340] / 255, DISK, 0.02, seed=1)
     grey, rgb = (trestore.deblur(x, disk=3, method=name) for x in (b, np.dstack([b] * 3)))
     assert psnr(rgb.image[..., 1], truth) > psnr(grey.image, truth) - 0.2
     assert rgb.noise_std == pytest.approx(grey.noise_std, rel=0.02)

@@ -84,9 +84,9 @@ def _design() -> np.ndarray:
     squares = across**2 + down**2
     turn = (across + 1j * down) ** 2 / squares
     slope, decay = np.log(squares / 0.02), squares / 0.04 - 1
-    uneven = turn, turn * slope / 2, turn**2 / 3, turn * squares / 0.04  # the last is a lens's
+    uneven = turn, turn * slope / 2, turn**2 / 3, turn * squares / 0.012  # the last is a lens's
     grain = [part(z) for z in uneven for part in (np.real, np.imag)]
-    return np.stack([10 + 0 * slope, 2 * slope, decay, *grain], axis=1).astype(np.float32)
+    return np.stack([10 + 0 * slope, 2 * slope, 4 * decay, *grain], axis=1).astype(np.float32)
 
 
 _DESIGN = _design()
