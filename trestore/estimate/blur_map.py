@@ -47,10 +47,11 @@ class BlurMap:
         planes = Tiling(threads=threads).blended(
             view.plane.shape, lambda box: _cells(view.plane[box]), CELL
         )
-        log_width, cos, sin, detail, *rest = planes
+        log_width, cos, sin, detail, change, error, sharp = planes
         detail *= 1 - cell_means(view.hidden.astype(np.float32), CELL)
         width = np.exp(log_width)
-        found = cls(picture.shape, factor * width, cos + 1j * sin, detail + 1e-9, *rest, view.plane)
+        parts = factor * width, cos + 1j * sin, detail + 1e-9, change, error, sharp
+        found = cls(picture.shape, *parts, view.plane)
         return found if factor == 1 else found._resolved(picture, factor)
 
     @property

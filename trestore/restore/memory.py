@@ -28,9 +28,10 @@ def estimation_need(pixels: int, options: Options) -> float:
     planes = 23.0 * pixels  # the luminance, and what is derived from all of it
     if is_given(options):
         return planes if options.shapes_curve else 0.0
-    if options.paper or options.estimate in ("gaussian", "disk", "motion", "stars"):
+    if options.estimate == "stars":
         return planes + 50.0 * min(pixels, 1_000_000)
-    return planes + 120e6 + 210.0 * min(pixels, 1_000_000)  # Numba, and the search on a crop
+    # The network's map, of one tile at a time, takes more than any search.
+    return planes + _LIBRARIES + _NETWORK * min(pixels, 700**2)
 
 
 def network_need(size: tuple[int, ...], side: int, threads: int) -> float:

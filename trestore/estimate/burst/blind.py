@@ -134,6 +134,6 @@ def acts_on_light(planes: np.ndarray, valid: np.ndarray, kernels: np.ndarray) ->
             for both in (pairs, [pair[::-1] for pair in pairs])
         ]
         # What is left of a difference in exposure is smooth.
-        errors = [d - cv2.GaussianBlur(d, (0, 0), 8) for d in np.subtract(*crossed)]
+        errors = [d - cv2.GaussianBlur(d, (0, 0), 8) for d in np.array(crossed[0]) - crossed[1]]
         misfits.append(float((np.abs(errors) * valid).sum()))
     return misfits[0] <= _LIGHT * misfits[1]

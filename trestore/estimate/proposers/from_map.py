@@ -65,7 +65,7 @@ def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle
     """Near the map's, on the tile that has most of the `weights`, without its sharp places."""
     factor = seen.factor(length / WIDEST)
     view = seen.picture.whole_view(1 / factor)
-    shares = cv2.resize(np.float32(weights / weights.max()), view.plane.shape[::-1])
+    shares = cv2.resize((weights / weights.max()).astype(np.float32), view.plane.shape[::-1])
     sides = [even_size(min(n, _TILE), up=False) for n in shares.shape]
     sums = cv2.boxFilter(shares, -1, sides[::-1], anchor=(0, 0))
     sums = sums[: len(sums) - sides[0] + 1, : sums.shape[1] - sides[1] + 1]
