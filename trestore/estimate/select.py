@@ -14,6 +14,7 @@ from trestore.estimate.gain import Model
 from trestore.estimate.observation import SMALLEST_SHAKEN, SMALLEST_VARYING, Observation, Request
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.table import STEPS, Step
+from trestore.estimate.verdict import reach
 from trestore.operators.kernels import Blur
 from trestore.solvers.learned.passes import excess
 
@@ -105,6 +106,8 @@ def scored(
     factor = parent.factor if parent and wanted < 1.25 * parent.factor else seen.factor(wanted)
     lineage = (*(parent.lineage if parent else ()), step)
     own = features.of_candidate(seen, proposal, factor, lineage)
+    far = reach(seen.map, seen.request.all_in_focus)
+    proposal = replace(proposal, blur=replace(proposal.blur, reach=far))
     return Candidate(proposal, lineage, factor, picture | own)
 
 

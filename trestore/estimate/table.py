@@ -63,7 +63,7 @@ STEPS = (
     Step("finer", "refiners.variational.finer", "shake", 1.2, _FINE),
     Step("finest", "refiners.variational.finest", "shake", 1.6, _FINE),
     Step("fine-again", "refiners.variational.fine", "shake", 1.2, _FINE),
-    Step("lights", "proposers.light_streaks.propose.light_streaks", "shake", 1.5),
+    Step("lights", "proposers.light_streaks.propose.light_streaks", "shake", 0.7),
     Step("tap-weights", "refiners.tap_weights.tap_weights", "shake", 1.2, _UNIFORM),
     Step("rotation", "proposers.rotation.propose.from_rest", "", 4.0, varying=True),
     Step("pivot", "proposers.rotation.propose.from_map", "", 3.0, varying=True),

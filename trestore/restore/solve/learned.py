@@ -15,6 +15,7 @@ from trestore.operators.boxes import middle
 from trestore.operators.tone import from_linear, to_linear
 from trestore.progress import span
 from trestore.restore.intake.screening import screen, stand_ins
+from trestore.restore.intake.validation import missing
 from trestore.restore.machine import cores, free_memory
 from trestore.restore.memory import OVERHEAD, frame_need, network_need, refusal
 from trestore.restore.plan.decisions import Plan
@@ -50,7 +51,8 @@ def restore_with_network(
             left_out += 0 if hidden is None else int(hidden.sum())
         else:  # what the solver left out has come back as it was
             hidden = ~(np.abs(image - recorded) > 0).any(axis=2) if done.left_out else None
-            pixels = stand_ins(recorded[None], None if hidden is None else hidden[None])[0]
+            # What was only too crisp is shown, for it tells the network that its place is sharp.
+            pixels = stand_ins(recorded[None], missing(frame[None]))[0]
             _put(image, pixels, hidden)
         own = replace(tiling, progress=span(progress, start + share * index, share))
         apply_network(_scaled(pixels, plan), image, plan.blur, own, plan.settings.strength)
