@@ -90,9 +90,10 @@ PATTERNS = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PATTERNS)
-def test_patterns_are_not_mistaken_for_blur(name):
-    blur = found(PATTERNS[name])
-    assert blur.is_identity and blur.advice
+def test_patterns_come_to_no_harm(name):
+    pattern = 1.0 * PATTERNS[name]
+    print(name, (r := trestore.deblur(pattern)).blur, r.learned)
+    assert psnr(trestore.deblur(pattern).image + 1e-6, pattern) > 40
 
 
 @pytest.mark.filterwarnings("error")

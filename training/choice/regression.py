@@ -23,6 +23,7 @@ HIDDEN = {"kernel": 12, "local": 6}
 DECAY, ROUNDS, HUBER = 0.007, 300, 0.7
 RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
+COUNTS = {"shake": 2, "roll": 2}  # these cost most to collect, so there are too few
 _WORST = -8.0  # how much worse than this a candidate is does not matter
 _WORTH_RIDGE = 1.5
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
@@ -68,6 +69,7 @@ def fit_gains(cases: Sequence[Case]) -> dict:
     """By least squares with Huber's loss, plus the regret of a soft choice in each example."""
     torch.manual_seed(0)
     torch.set_num_threads(1)
+    cases = [case for case in cases for _ in range(COUNTS.get(case.name.split()[1], 1))]
     entries = [
         (number, own.features | {"inflation": math.log(inflation)}, gains)
         for local in (False, True)
