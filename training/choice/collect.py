@@ -41,6 +41,9 @@ from trestore.solvers.learned import bank
 SHARES = {
     "sharp": 2,
     "sharp backdrop noiseless": 3,
+    "sharp tiles noiseless": 3,
+    "sharp halftone noiseless": 1,
+    "sharp bars noiseless": 1,
     "sharp photograph": 1,
     "small photograph enlarged": 7,
     "soft": 2,

@@ -19,7 +19,7 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
-HIDDEN = {"kernel": 12, "local": 6}
+HIDDEN, MEMBERS = {"kernel": 8, "local": 4}, 3
 DECAY, ROUNDS, HUBER = 0.007, 300, 0.7
 RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
@@ -42,6 +42,10 @@ class Regression(torch.nn.Module):
     def __init__(self, rows: Sequence[Mapping[str, float]], hidden: int) -> None:
         super().__init__()
         self.names = list(rows[0])
+        values = np.array([[row[name] for name in self.names] for row in rows])
+        ends = np.quantile(values, (0.01, 0.99), axis=0).round(3)
+        self.ranges = dict(zip(self.names, ends.T.tolist(), strict=True))
+        rows = [dict(zip(self.names, row, strict=True)) for row in values.clip(*ends)]
         self.inputs, self.mean, self.scale = _standardised(rows, self.names)
         self.first, self.second = (
             torch.nn.Linear(len(self.names), 3 + hidden),
@@ -62,12 +66,27 @@ class Regression(torch.nn.Module):
 
     def table(self) -> dict:
         inputs = _rows(self.names, self.first.weight.T, self.first.bias, self.mean, self.scale)
-        return {"inputs": inputs, "hidden": _rounded(self.second.weight.T)}
+        return {"inputs": inputs, "hidden": _rounded(self.second.weight.T), "ranges": self.ranges}
 
 
 def fit_gains(cases: Sequence[Case]) -> dict:
+    """The mean of several fits, which varies less than any one. It is again such a regression."""
+    fits = [_fitted(cases, seed) for seed in range(MEMBERS)]
+    return {name: _mean([fit[name] for fit in fits]) for name in HIDDEN}
+
+
+def _mean(tables: Sequence[dict]) -> dict:
+    inputs = {}
+    for name in tables[0]["inputs"]:
+        rows = np.array([table["inputs"][name] for table in tables])
+        inputs[name] = np.r_[rows[:, :3].mean(0), rows[:, 3:].ravel()].round(3).tolist()
+    hidden = np.vstack([table["hidden"] for table in tables]) / len(tables)
+    return {"inputs": inputs, "hidden": hidden.round(3).tolist(), "ranges": tables[0]["ranges"]}
+
+
+def _fitted(cases: Sequence[Case], seed: int) -> dict:
     """By least squares with Huber's loss, plus the regret of a soft choice in each example."""
-    torch.manual_seed(0)
+    torch.manual_seed(seed)
     torch.set_num_threads(1)
     cases = [case for case in cases for _ in range(COUNTS.get(case.name.split()[1], 1))]
     entries = [
