@@ -8,11 +8,23 @@ from PIL import Image
 
 FLOORS = {
     **dict.fromkeys(["sharp", "thumbnail", "sky", "screenshot", "portrait", "panning"], -0.1),
-    **{"soft": 0.7, "defocus": 3.5, "page": 3, "wall": 3, "halftone": 2.4, "edges": 2.5},
-    **{"missed": 2.6, "mover": 1.5, "tilt": 3, "corners": 1.8},
-    **{"shake": 4.5, "night": 6, "roll": 2},
+    "soft": 0.7,
+    "defocus": 3.5,
+    "page": 3,
+    "wall": 3,
+    "halftone": 2.4,
+    "edges": 2.5,
+    "missed": 2.6,
+    "mover": 1.5,
+    "tilt": 3,
+    "corners": 1.8,
+    "shake": 4.5,
+    "night": 6,
+    "roll": 2,
     # These should not lose at all. The floors only keep them from losing more.
-    **{"grain": -0.6, "dust": -1, "enlarged": -1.1},
+    "grain": -0.6,
+    "dust": -1,
+    "enlarged": -1.1,
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
 
