@@ -26,8 +26,9 @@ def assert_proposed(expected, *planes, within=None):
         return np.shape(value) == np.shape(wanted) and np.allclose(value, wanted, rtol=tolerance)
 
     numbers = {name: value for name, value in expected.parameters.items() if name != "band"}
+    kind = {"ellipse": "gaussian"}.get(expected.kind, expected.kind)
     propose = lines if expected.kind == "motion" else spots
-    blurs = [p.blur for p in propose(observed(*planes)) if p.blur.kind == expected.kind]
+    blurs = [p.blur for p in propose(observed(*planes, kind=kind)) if p.blur.kind == expected.kind]
     near = [b for b in blurs if all(is_near(n, b.parameters[n], x) for n, x in numbers.items())]
     assert near, [blur.parameters for blur in blurs]
     return near[0]

@@ -120,9 +120,9 @@ def test_a_short_clip_is_decoded_once_and_gives_what_two_readings_give(tmp_path,
     )
     options = {"sigma": 1.5, "method": "tikhonov"}
     _, held = restore(source, options)
-    assert len(commands) == 1
+    assert len(commands) == 2  # the other looks for combs, as the first frames are black
     _, streamed = restore(source, {**options, "max_memory": 10**9})
-    assert len(commands) > 2 and np.array_equal(held.luma, streamed.luma)
+    assert len(commands) > 4 and np.array_equal(held.luma, streamed.luma)
 
 
 @pytest.mark.parametrize("bars", [((16, 16), (0, 0)), ((0, 0), (21, 23))])

@@ -38,7 +38,9 @@ def blind_kernels(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:
     cross = _cross_spectra(planes, valid)
     power, count = np.einsum("fii->f", cross).real + 1e-30, len(planes)
     cross = _without_noise_bias(cross / power[:, None, None])
-    moments = _COMPACT * np.hypot(*_OFFSETS) / count
+    # With few tiles, wide kernels could fit the noise.
+    scarcity = max(3 * _TILE**2 / max(float(valid.sum()), 1), 1)
+    moments = _COMPACT * min(scarcity, 10) * np.hypot(*_OFFSETS) / count
 
     def cost(roots: np.ndarray) -> tuple[float, np.ndarray]:
         roots = roots.reshape(count, *moments.shape)

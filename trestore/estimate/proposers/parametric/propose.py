@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from trestore.estimate.likelihood import WIDEST
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.parametric import cells, search
@@ -13,9 +14,11 @@ from trestore.estimate.proposers.parametric.fitting import Fit, Model
 from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
+from trestore.operators.widths import extent
 
 SIDE = 1024  # of the view
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
+_STRETCH_PENALTY = 0.005  # on the likelihood, for an ellipse's further parameters
 ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
 
 
@@ -23,12 +26,25 @@ def spots(seen: Observation) -> Iterator[Proposal]:
     """Parameters are rounded, so that the printed flags give the very same kernel."""
     for model, scale in _models(seen):
         gaussian = search.fit_gaussian(model)
-        for blur in (
+        yield from likeliest(
+            seen,
             kernels.gaussian(_sigma(_variance(model, gaussian), scale)),
             _ellipse(model, search.fit_stretch(model, gaussian), scale),
             kernels.disk(max(round(scale * search.fit_disk(model).size, 2), 0.5)),
-        ):
-            yield Proposal(with_likeliest_curve(seen, blur))
+        )
+
+
+def likeliest(seen: Observation, *blurs: Blur) -> Iterator[Proposal]:
+    """Of those of the kind that was asked for, under its likeliest curve."""
+    kinds = {"gaussian": ("gaussian", "ellipse"), "disk": ("disk",)}.get(seen.request.kind)
+    curved = [with_likeliest_curve(seen, b) for b in blurs if not kinds or b.kind in kinds]
+    factor = seen.factor(float(np.median([extent(blur.kernel) for blur in curved])) / WIDEST)
+
+    def posterior(blur: Blur) -> float:
+        stretched = np.size(blur.parameters.get("sigma", 0)) > 1 or blur.kind == "ellipse"
+        return seen.likelihood(blur, factor) - _STRETCH_PENALTY * stretched
+
+    yield Proposal(max(curved, key=posterior))
 
 
 def lines(seen: Observation) -> Iterator[Proposal]:
