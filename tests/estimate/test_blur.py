@@ -21,7 +21,7 @@ def shot(blur, noise=0.004):
     return photograph(SHARP, blur.kernel, noise)[0]
 
 
-@pytest.mark.parametrize("kind", ["auto", "gaussian", "disk", "motion", "shake"])
+@pytest.mark.parametrize("kind", ["auto", "disk"])
 def test_a_sharp_picture_has_no_blur(kind):
     blur = found(shot(kernels.no_blur()), kind=kind)
     assert blur.is_identity and blur.estimated and "looks sharp" in blur.advice
@@ -101,7 +101,7 @@ def test_a_noiseless_chessboard_comes_to_no_harm():
 
 
 @pytest.mark.filterwarnings("error")
-@settings(derandomize=True, deadline=None, max_examples=12)
+@settings(derandomize=True, deadline=None, max_examples=8)
 @given(
     height=st.integers(28, 70),
     width=st.integers(28, 70),

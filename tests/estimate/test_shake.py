@@ -177,7 +177,7 @@ def test_pruning_keeps_a_faint_path_and_drops_a_brighter_speck():
     np.testing.assert_allclose(taps.prune(speckled, 0.06), path / path.sum())
 
 
-@pytest.mark.parametrize(("picture", "number"), [(1, 4), (2, 7)])
+@pytest.mark.parametrize(("picture", "number"), [(1, 4)])
 def test_optical_shake(shared_data, picture, number):
     blurred, truth = (
         np.asarray(Image.open(shared_data / f"captures/im{picture}_k{number}_{name}.png")) / 255

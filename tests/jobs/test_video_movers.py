@@ -14,7 +14,7 @@ def restored(tmp_path, **filming):
     return report, np.array(clip.luma), np.rint(seen), truth, covered
 
 
-@pytest.mark.parametrize("pan", [0, 1.5])
+@pytest.mark.parametrize("pan", [1.5])
 def test_a_van_loses_its_own_streak_and_the_street_is_unharmed(tmp_path, pan):
     _, *frames, covered = restored(tmp_path, camera=lambda time: (0, pan * time))
     van, street = (

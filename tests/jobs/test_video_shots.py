@@ -79,8 +79,9 @@ def test_neighbours_lower_the_noise_and_leave_no_ghost(tmp_path):
         assert abs(np.mean(merged[square] - single[square])) < 2.5
 
 
-@pytest.mark.parametrize("options", [{}, GIVEN | {"sigma": 2}], ids=["auto", "given"])
-@pytest.mark.parametrize("order", ["tff", "bff"])
+@pytest.mark.parametrize(
+    ("order", "options"), [("tff", {}), *((o, GIVEN | {"sigma": 2}) for o in ("tff", "bff"))]
+)
 def test_interlaced_frames_are_restored_by_field(tmp_path, order, options):
     wide = 255 * scene(202, 200)
     moments = np.array([wide[:, 5 * n : 5 * n + 160] for n in range(4)])

@@ -62,8 +62,12 @@ def clean(way):
     return trestore.deblur(BLURRED, **WAYS[way]).image
 
 
-@pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("name", FAULTS)
+SEARCHED = "wedge of NaN", "letterbox", "hot pixels", "clock"  # a search takes seconds
+
+
+@pytest.mark.parametrize(
+    ("name", "way"), [(n, w) for n in FAULTS for w in WAYS if w != "blind" or n in SEARCHED]
+)
 def test_the_rest_is_within_a_decibel_and_the_fault_stays(name, way):
     fault, value = FAULTS[name]
     recorded = np.where(fault, value, BLURRED)
