@@ -65,3 +65,10 @@ def test_the_shipped_model_is_fitted_to_these_steps_and_features():
     local, kernel, _ = searched(["map-spots"], {"constant": (1, 1)}, network=True)
     assert set(weights["local"]["inputs"]) == {"constant", *local.candidate.features}
     assert set(weights["kernel"]["inputs"]) == {"constant", "inflation", *kernel.candidate.features}
+
+
+@pytest.mark.filterwarnings("error")
+def test_values_below_black_give_finite_predictions():
+    only = {"worth": lambda step, state: float(step.name == "map-spots")}
+    choices = search(observed(PLANE - 0.3), gain.shipped(), **only)
+    assert choices and all(abs(choice.gain) < 99 for choice in choices)

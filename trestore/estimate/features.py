@@ -129,7 +129,8 @@ def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
     scale = len(found.plane) / found.frame[0]
     sharpest = np.average(found.places, 0, (found.sharp * found.detail).ravel() + 1e-12)
     (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
-    (change,) = bank.deconvolutions(found.plane[..., None], bank.Family([kernel], True))
+    picture = found.plane.clip(0, 1)[..., None]
+    (change,) = bank.deconvolutions(picture, bank.Family([kernel], True))
     harm = np.mean(cell_means(change**2) * found.sharp**2) + seen.request.crisp
     return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))
 
