@@ -78,7 +78,7 @@ def observe(pixels: np.ndarray) -> Observation | None:
     screened = screen(pixels)
     plane, hidden = bank.luminance(screened.pixels / np.float32(255)), screened.hidden
     camera = bool(np.ptp(pixels, axis=2).any()) and is_from_camera(plane)
-    crisp = crisp_detail(pixels, screened.masked(), np.ptp(pixels) or 1)
+    crisp = crisp_detail(pixels, screened.masked())
     request = Request(
         curves=(camera, not camera), toes=True, camera=camera, crisp=crisp, network=True
     )

@@ -32,7 +32,7 @@ class Model:
     """`weights` has a regression for "kernel" and for "local" candidates, and one for each step.
 
     The first two have one hidden layer beside a linear part. Under "inputs", each feature's row has
-    its weights in the three outputs, and then in the hidden units. Features are held to the
+    its weights in the three outputs, and then in the hidden units. Features are clipped to the
     "ranges" of the examples, since a regression knows nothing beyond them.
     """
 
@@ -41,11 +41,11 @@ class Model:
 
     def gain(self, features: Mapping[str, float]) -> Gain:
         part = self.weights["local" if "local" in features else "kernel"]
-        held = {
+        clipped = {
             name: min(max(features.get(name, 0.0), low), high)
             for name, (low, high) in part.get("ranges", {}).items()
         }
-        sums = _weighted(part["inputs"], {**features, **held})
+        sums = _weighted(part["inputs"], {**features, **clipped})
         solver, network, spread = sums[:3] + np.tanh(sums[3:]) @ np.array(part["hidden"])
         return Gain(float(solver), float(network), math.exp(min(spread, 3)))
 

@@ -12,10 +12,11 @@ from trestore.estimate.burst.registration import Anchor
 from trestore.estimate.clips.flow import brightness, smoothed
 from trestore.operators.kernels import Blur, from_psf, no_blur
 from trestore.operators.tone import from_linear, to_linear
+from trestore.operators.widths import covariance, width_and_elongation
 from trestore.restore.burst.frames import Exposure
 from trestore.restore.burst.scene import Fit, Sums
 from trestore.restore.burst.start import Mapper, first_scene
-from trestore.restore.clips.blurs import clip_blur, convolved, widths
+from trestore.restore.clips.blurs import clip_blur, convolved
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
@@ -80,7 +81,8 @@ class Stack:
                 return None
             fit = scene.refitted(scene.fitted(placed))
         fit, sums = scene.observed(fit)
-        return Share(sums, scene.step * widths(fit.kernels.mean(axis=(0, 1)))[1])
+        width, _ = width_and_elongation(covariance(fit.kernels.mean(axis=(0, 1))))
+        return Share(sums, scene.step * float(width))
 
     def still(
         self, sums: Sums, options: Options, encoding: Encoding, progress: Callable[[float], None]

@@ -31,19 +31,20 @@ def found_blur(
 
     with one_blas_thread():
         planes, request, ceiling = _posed(samples, options, encoding)
-        low, high = _range([unscreened])
-        crisp = crisp_detail(unscreened, samples[0], high - low or 1.0)
+        crisp = crisp_detail(unscreened, samples[0])
         return find_blur(planes, replace(request, crisp=crisp), ceiling, progress)
 
 
-def crisp_detail(unscreened: np.ndarray, screened: np.ndarray, span: float) -> float:
+def crisp_detail(unscreened: np.ndarray, screened: np.ndarray) -> float:
     """`Request.crisp`, from second differences along some rows. A solver may yet sharpen these."""
     if not np.ma.is_masked(screened) or screened.shape[1] < 3:
         return 0.0
     rows = slice(None, None, len(screened) // 400 + 1)
-    bends = np.diff(np.ma.filled(unscreened[rows].astype(float), np.nan).mean(axis=2) / span, 2)
+    low, high = _range([unscreened])
+    brightness = np.ma.filled(unscreened[rows].astype(float), np.nan).mean(axis=2)
+    curvature = np.diff(brightness / (high - low or 1.0), 2)
     hidden = np.ma.getmaskarray(screened[rows])[..., 0]
-    return float(np.mean(np.nan_to_num(bends) ** 2 * hidden[:, :-2] * hidden[:, 2:]))
+    return float(np.mean(np.nan_to_num(curvature) ** 2 * hidden[:, :-2] * hidden[:, 2:]))
 
 
 def found_verdict(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:

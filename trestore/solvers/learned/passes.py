@@ -66,7 +66,7 @@ def after_solver(seen: Pyramid, solved: Pyramid, blur: Blur, tiling: Tiling) -> 
         # The share that is kept tells the colours, and the finer sizes, what to do.
         agreed, energy = (_nearby(theirs * x, 4) for x in (result.change, theirs))
         kept = ((agreed + 1e-6) / (energy + 1e-6)).clip(0, 1)
-        near = _within(result, blur.reach / factor)[1] if spot else 1
+        near = _within_reach(result, blur.reach / factor)[1] if spot else 1
         return near * result.gate * np.array([result.change - kept * theirs, kept])
 
     if varies:
@@ -115,7 +115,7 @@ def _level(
     picture = seen.window(box, factor)
     defocus = look(picture, bank.disks())
     full = partial(_pixels, shape=picture.shape)
-    (width, near), gate = _within(defocus, reach), defocus.gate
+    (width, near), gate = _within_reach(defocus, reach), defocus.gate
     change = defocus.gated * near
     elongation = _nearby(defocus.elongation.real, 2) + 1j * _nearby(defocus.elongation.imag, 2)
     for family in families:
@@ -131,7 +131,7 @@ def _level(
     return np.array([change, own][:planes])
 
 
-def _within(defocus: Prediction, reach: float) -> tuple[np.ndarray, np.ndarray]:
+def _within_reach(defocus: Prediction, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """The smoothed width of each cell; and each pixel's share, which is 0 beyond the reach."""
     width = np.exp(_nearby(np.log(defocus.width), 1.5))
     return width, _pixels(1 - _ramp(width / reach, _FADE), defocus.change.shape)

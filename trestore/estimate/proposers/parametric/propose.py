@@ -26,7 +26,7 @@ def spots(seen: Observation) -> Iterator[Proposal]:
     """Parameters are rounded, so that the printed flags give the very same kernel."""
     for model, scale in _models(seen):
         gaussian = search.fit_gaussian(model)
-        yield from likeliest(
+        yield _likeliest(
             seen,
             kernels.gaussian(_sigma(_variance(model, gaussian), scale)),
             _ellipse(model, search.fit_stretch(model, gaussian), scale),
@@ -34,8 +34,8 @@ def spots(seen: Observation) -> Iterator[Proposal]:
         )
 
 
-def likeliest(seen: Observation, *blurs: Blur) -> Iterator[Proposal]:
-    """Of those of the kind that was asked for, under its likeliest curve."""
+def _likeliest(seen: Observation, *blurs: Blur) -> Proposal:
+    """The blur of the requested kind, and its tone curve, with the best penalised likelihood."""
     kinds = {"gaussian": ("gaussian", "ellipse"), "disk": ("disk",)}.get(seen.request.kind)
     curved = [with_likeliest_curve(seen, b) for b in blurs if not kinds or b.kind in kinds]
     factor = seen.factor(float(np.median([extent(blur.kernel) for blur in curved])) / WIDEST)
@@ -44,7 +44,7 @@ def likeliest(seen: Observation, *blurs: Blur) -> Iterator[Proposal]:
         stretched = np.size(blur.parameters.get("sigma", 0)) > 1 or blur.kind == "ellipse"
         return seen.likelihood(blur, factor) - _STRETCH_PENALTY * stretched
 
-    yield Proposal(max(curved, key=posterior))
+    return Proposal(max(curved, key=posterior))
 
 
 def lines(seen: Observation) -> Iterator[Proposal]:
