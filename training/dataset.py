@@ -95,6 +95,8 @@ def _shape(covariance: np.ndarray) -> list[np.ndarray]:
 
 def _solved(rng: Rng, example: Example, path: np.ndarray | None) -> np.ndarray:
     """What the patch prior makes of the luminance, with a kernel that may be wrong."""
+    if path is None and example.lens and example.radius < 14 and rng.random() < 0.6:
+        path = example.lens.spot(example.radius * np.exp(rng.normal(0, 0.03)))
     if path is None:
         radius = (example.radius or rng.uniform(1.5, 4)) * np.exp(rng.normal(-0.04, 0.12))
         radius = min(radius, 14)
@@ -103,8 +105,8 @@ def _solved(rng: Rng, example: Example, path: np.ndarray | None) -> np.ndarray:
         (bank.luminance(example.seen) * 255 + 0.5).astype(np.uint8),
         psf=path,
         method="patch",
-        linear_light=bool(rng.random() < 0.6),
-        strength=rng.choice([1, rng.uniform(0.5, 1)]),
+        linear_light=bool(example.linear == (rng.random() < 0.8)),
+        strength=rng.choice([1, 1, rng.uniform(0.5, 1)]),
         threads=1,
     )
     return (result.image / 255).clip(0, 1)

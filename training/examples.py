@@ -23,7 +23,8 @@ _LATTICE = (np.linspace(-1, 1, 7) + 1j * np.linspace(-1, 1, 7)[:, None]).ravel()
 class Example:
     """Stored RGB values in 0..1, with the labels of an `Exposure`.
 
-    `path` is the motion of the camera or subject, and `radius` that of a typical defocused spot.
+    `path` is the motion of the camera or subject, and `radius` that of a typical defocused spot,
+    which `lens` shapes. The blur acted on light if it is `linear`, and else on the stored values.
     If the camera `followed` a subject, it is the background that is streaked.
     """
 
@@ -35,6 +36,8 @@ class Example:
     blurred: np.ndarray
     path: Trajectory | None
     radius: float
+    lens: Lens | None
+    linear: bool
     followed: bool
 
 
@@ -45,6 +48,7 @@ class Renderer:
         self.rng, self.side = rng, side + 2 * _BEYOND
         self.scenes, self.scene = Scenes(photographs, rng, self.side), ""
         self.path: Trajectory | None = None
+        self.lens: Lens | None = None
         self.words: list[str] = []
         self.radius, self.followed = 0.0, False
 
@@ -60,23 +64,22 @@ class Renderer:
         )
         exposure = expose(getattr(self, kind)())
         lights = exposure.seen, exposure.truth
-        seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.08))
-        if "noiseless" in self.words:
+        seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
+        if self._has("noiseless", 0.3 if kind == "sharp" else 0.03):
             seen, truth = map(self.curve.values, lights)
         exposure = replace(exposure, seen=seen, truth=truth)
         if self._has("enlarged", 0.5 if kind == "small" else 0.02):
             exposure = self._enlarged(exposure)
         for word, overlay in ("dust", self._dust), ("screen", self._screen):
-            if self._has(word, 0.1 if kind == "soft" else 0.02):
+            if self._has(word, 0.13 if kind == "soft" else 0.02):
                 exposure = _overlaid(exposure, *overlay())
         seen, truth = exposure.seen, exposure.truth
         if rng.random() < 0.12:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
         planes = camera.stored(rng, seen, 0.55), truth, exposure.covariance, exposure.blurred
         frame = np.s_[_BEYOND:-_BEYOND, _BEYOND:-_BEYOND]
-        return Example(
-            kind, self.scene, *(x[frame] for x in planes), self.path, self.radius, self.followed
-        )
+        blur = self.path, self.radius, self.lens, not self.curve.edited, self.followed
+        return Example(kind, self.scene, *(x[frame] for x in planes), *blur)
 
     def sharp(self) -> list[Layer]:
         return [self._layer(), self._layer(front=True)][: self.rng.integers(1, 3)]
@@ -199,6 +202,7 @@ class Renderer:
     def _defocused(
         self, layer: Layer, lens: Lens, radius: float, other: float | None = None
     ) -> Layer:
+        self.lens = lens
         radii = [radius] if other is None else np.linspace(other, radius, _STOPS + 1)
         colours = range(3) if lens.fringe else [1]
         kernels = [[lens.spot(abs(r), colour) for colour in colours] for r in radii]
@@ -258,7 +262,7 @@ class Renderer:
 
 
 #: How often each kind is drawn, with and without motion.
-STILL = {"sharp": 0.07, "small": 0.06, "soft": 0.27, "depth": 0.6}
+STILL = {"sharp": 0.07, "small": 0.08, "soft": 0.35, "depth": 0.5}
 MOVING = {"shake": 0.6, "motion": 0.4}
 
 

@@ -55,7 +55,7 @@ class Selector(nn.Module):
         self.body = nn.Sequential(Block(width), coarse, Block(width))
 
     def forward(self, luminance: Tensor, members: Tensor, flags: Tensor) -> Tensor:
-        with torch.no_grad():
+        with torch.no_grad(), torch.autocast(luminance.device.type, enabled=False):
             statistics = self.whiten(_statistics(luminance, members, flags))
         return self.body(self.enter(statistics))
 

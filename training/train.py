@@ -31,7 +31,8 @@ _SAVE_EVERY = 300  # seconds
 class Run:
     """All that a checkpoint holds."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, bfloat16: bool) -> None:
+        self.bfloat16 = bfloat16
         self.network = network.to(memory_format=torch.channels_last)
         self.average = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(0.997))
         named = {n: p for n, p in self.network.named_parameters() if p.requires_grad}
@@ -46,7 +47,9 @@ class Run:
     def step(self, planes: torch.Tensor, flags: torch.Tensor, rate: float) -> dict[str, float]:
         self.network.zero_grad()
         members = planes[:, dataset.MEMBERS].contiguous(memory_format=torch.channels_last)
-        terms = losses(self.network(planes[:, dataset.LUMINANCE], members, flags), planes, flags)
+        with torch.autocast(planes.device.type, torch.bfloat16, self.bfloat16):
+            outputs = self.network(planes[:, dataset.LUMINANCE], members, flags)
+        terms = losses(tuple(output.float() for output in outputs), planes, flags)
         sum(terms.values()).backward()
         self.steps += 1
         if torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0).isfinite():
@@ -80,6 +83,7 @@ class Run:
 @click.option("--reuse", default=4.0, help="How often each pixel is shown; try 30 on a GPU.")
 @click.option("--workers", default=0, help="Other processes that render examples.")
 @click.option("--threads", default=1)
+@click.option("--bfloat16", is_flag=True, help="Quicker, where the processor has that type.")
 def main(
     photographs: Path,
     minutes: float,
@@ -92,6 +96,7 @@ def main(
     reuse: float,
     workers: int,
     threads: int,
+    bfloat16: bool,
 ) -> None:
     reuse_freed_memory()
     torch.set_num_threads(threads)
@@ -111,7 +116,7 @@ def main(
     if fresh and not resumed:
         planes, flags = next_batch(400, 64)
         network.selector.calibrate(planes[:, dataset.LUMINANCE], planes[:, dataset.MEMBERS], flags)
-    run = Run(network)
+    run = Run(network, bfloat16)
     if resumed:
         run.resume(folder)
     while run.seconds < 60 * minutes:
