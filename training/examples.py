@@ -118,7 +118,7 @@ class Renderer:
     def shake(self) -> list[Layer]:
         """The camera moved; it may have turned, and near things may have moved further."""
         rng = self.rng
-        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 6), 0.6)
+        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 5), 0.6)
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))

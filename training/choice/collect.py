@@ -48,10 +48,10 @@ SHARES = {
     "small photograph enlarged": 7,
     "soft": 2,
     "soft photograph": 5,
-    "soft photograph astigmatic": 5,
+    "soft photograph astigmatic": 6,
     "soft photograph grain": 6,
     "soft photograph dust": 4,
-    "soft photograph screen": 7,
+    "soft photograph screen": 6,
     "soft print": 7,
     "soft bars": 5,
     "soft tiles": 6,
@@ -59,12 +59,12 @@ SHARES = {
     "soft backdrop": 2,
     "depth": 2,
     "depth photograph subject": 9,
-    "tilt photograph": 2,
-    "corners photograph": 3,
+    "tilt photograph": 5,
+    "corners photograph": 6,
     "shake": 3,
-    "shake photograph": 7,
+    "shake photograph": 10,
     "roll photograph": 4,
-    "motion photograph subject": 12,
+    "motion photograph subject": 10,
 }
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -90,7 +90,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     rng = np.random.default_rng([1, number])
     recipe = draw(SHARES, rng)
     kind = recipe.split()[0]
-    least, most = {"shake": (280, 560), "roll": (360, 600)}.get(kind, (200, 380))
+    least, most = {"shake": (280, 680), "roll": (360, 600)}.get(kind, (200, 380))
     if kind in ("sharp", "soft") and rng.random() < 0.1:
         least, most = 36, 200
     example = Renderer(photographs, rng, int(log_uniform(rng, least, most))).render(recipe)
@@ -177,11 +177,12 @@ def _solved(rng: Rng, pixels: np.ndarray, choice: Choice, count: int) -> dict[st
 @click.argument("photographs", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--count", default=1000)
-def main(photographs: Path, folder: Path, count: int) -> None:
+@click.option("--first", default=0, help="The first one's number, which seeds it.")
+def main(photographs: Path, folder: Path, count: int, first: int) -> None:
     reuse_freed_memory()
     cv2.setNumThreads(1)
     folder.mkdir(parents=True, exist_ok=True)
-    for number in range(count):
+    for number in range(first, first + count):
         path = folder / f"{number:05}.example"
         try:
             os.close(os.open(path, os.O_CREAT | os.O_EXCL))

@@ -22,7 +22,7 @@ from trestore.solvers.learned.network import Prediction
 from trestore.solvers.learned.passes import look
 
 SMALLEST_SHAKEN, SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
-_TILES, _LEAST_TILE = 8, 144
+_TILES, _LEAST_TILE, _CORE = 8, 144, 128
 _LARGEST_WINDOW = 255
 
 
@@ -52,7 +52,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """`view` has the lamps painted out, and `stored` has them. `place` is as in `fields`."""
+    """`view` has the lamps painted out; `stored`, its middle, has them. `place` as in `fields`."""
 
     view: View
     stored: np.ndarray
@@ -113,9 +113,14 @@ class Observation:
         for picture in self.pictures:
             view, lit = (picture.whole_view(1 / factor, lamps) for lamps in (False, True))
             tiles = Tiles.over(view, -(-_TILES // len(self.pictures)), least=_LEAST_TILE)
-            stored = (part.plane.clip(0, 1) for part in tiles.of(lit))
+            stored = (_middle(part.plane).clip(0, 1) for part in tiles.of(lit))
             found += map(Tile, tiles.of(view), stored, tiles.places)
         return found
 
     def _likelihoods(self, factor: int, linear: bool, toe: float) -> list[Likelihood]:
         return [Likelihood(tile.view, linear, toe) for tile in self.tiles(factor)]
+
+
+def _middle(plane: np.ndarray) -> np.ndarray:
+    top, left = (max(n - _CORE, 0) // 2 for n in plane.shape)
+    return plane[top : top + _CORE, left : left + _CORE]

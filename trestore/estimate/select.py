@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from trestore.estimate.table import STEPS, Step
 from trestore.estimate.verdict import reach
 from trestore.operators.kernels import Blur
 from trestore.solvers.learned.passes import excess
+from trestore.threads import Speculation
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.25  # changing the picture at all
@@ -43,6 +46,9 @@ class Choice:
     blur: Blur
     gain: float
     spread: float
+
+
+Task = tuple[Step, Candidate | None]  # a step, and what it is to refine
 
 
 def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
@@ -76,26 +82,38 @@ def search(
     request, picture = seen.request, features.of_picture(seen)
     worth = worth or (lambda step, state: model.worth(step.name, state))
     choices: list[Choice] = []
-    refined: set[tuple[str, Candidate]] = set()
-    for done, step in enumerate(STEPS):
-        progress(done / len(STEPS))
+    refined: set[tuple[str, Candidate | None]] = set()
+
+    def due(step: Step) -> Task | None:
         fresh = (choice for choice in choices if (step.function, choice.candidate) not in refined)
         parent = parent_for(step, fresh)
         if not _applies(step, seen) or (step.parents and not parent):
-            continue
+            return None
         # The user's word that there is a blur of some kind stands in for the prediction.
         insisted = request.kind != "auto" and not (step.parents or choose(choices))
         if not insisted and worth(step, state(picture, choices, parent)) < SECOND * step.seconds:
-            continue
-        source = parent.candidate if parent else None
-        if source:
-            refined.add((step.function, source))
-        for proposal in step.propose(seen, *[source.proposal] if source else []):
-            if _is_wanted(proposal.blur, seen):
-                candidate = scored(seen, picture, proposal, step.name, source)
-                choices.append(best_use(candidate, request, model))
+            return None
+        return step, parent.candidate if parent else None
+
+    with closing(Speculation(partial(_candidates, seen, picture), request.threads)) as ahead:
+        for done, step in enumerate(STEPS):
+            progress(done / len(STEPS))
+            if not (task := due(step)):
+                continue
+            if request.threads > 1:
+                later = (due(other) for other in STEPS[done + 1 :] if not other.parents)
+                ahead.expect([task, *filter(None, later)])
+            refined.add((step.function, task[1]))
+            choices += (best_use(candidate, request, model) for candidate in ahead.result(task))
     progress(1.0)
     return choices
+
+
+def _candidates(seen: Observation, picture: Features, task: Task) -> list[Candidate]:
+    step, parent = task
+    proposals = step.propose(seen, *[parent.proposal] if parent else [])
+    wanted = (proposal for proposal in proposals if _is_wanted(proposal.blur, seen))
+    return [scored(seen, picture, proposal, step.name, parent) for proposal in wanted]
 
 
 def scored(

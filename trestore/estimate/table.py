@@ -19,7 +19,7 @@ class Step:
 
     A refiner has `parents`: it is given the best candidate of those steps that it has not had yet.
     `seconds` is about what it costs for a photograph, with the scoring of what it proposes. A step
-    that costs nothing is always run.
+    with none is always run: the map cannot be trusted to tell a long shake from other blurs.
     """
 
     name: str
@@ -45,30 +45,30 @@ _ALL = f"{_MOTION} tilt lens"
 
 STEPS = (
     Step("local", "proposers.from_map.local", "local", 0),
-    Step("moving", "proposers.from_map.moving_things", "local", 0.3),
-    Step("map-spots", "proposers.from_map.round_spots", _ROUND, 0.3),
-    Step("spots", "proposers.parametric.propose.spots", _ROUND, 0.9),
+    Step("gradients", "proposers.variational.propose.sparse_gradients", "shake", 0),
+    Step("moving", "proposers.from_map.moving_things", "local", 0.4),
+    Step("map-spots", "proposers.from_map.round_spots", _ROUND, 0.6),
+    Step("spots", "proposers.parametric.propose.spots", _ROUND, 0.8),
     Step("tilt", "proposers.optics.tilt", "", 1.2, varying=True),
     Step("lens", "proposers.optics.lens", "", 1.2, varying=True),
-    Step("lines", "proposers.parametric.propose.lines", "motion", 0.7),
-    Step("gradients", "proposers.variational.propose.sparse_gradients", "shake", 1.2),
-    Step("intensity", "proposers.variational.propose.sparse_intensity", "shake", 1.4),
-    Step("other-curve", "proposers.variational.propose.other_curve", "shake", 1.2),
-    Step("paths", "proposers.spectral_paths.spectral_paths", "shake", 2.0),
-    Step("freed", "refiners.variational.freed", "shake", 1.0, "paths lines"),
-    Step("freed-again", "refiners.variational.freed", "shake", 1.0, "paths lines"),
-    Step("curve", "refiners.tone_curve.tone_curve", "shake", 0.8, _ROUGH),
-    Step("fine", "refiners.variational.fine", "shake", 1.2, _ROUGH),
-    Step("fine-by-edges", "refiners.variational.fine_by_edges", "shake", 1.2, _FINE),
-    Step("finer", "refiners.variational.finer", "shake", 1.2, _FINE),
-    Step("finest", "refiners.variational.finest", "shake", 1.6, _FINE),
-    Step("fine-again", "refiners.variational.fine", "shake", 1.2, _FINE),
-    Step("lights", "proposers.light_streaks.propose.light_streaks", "shake", 0.7),
-    Step("tap-weights", "refiners.tap_weights.tap_weights", "shake", 1.2, _UNIFORM),
-    Step("rotation", "proposers.rotation.propose.from_rest", "", 4.0, varying=True),
-    Step("pivot", "proposers.rotation.propose.from_map", "", 3.0, varying=True),
-    Step("trajectory", "refiners.trajectory.trajectory", "", 2.0, _TURNING, True),
-    Step("rotation-zoom", "refiners.rotation_zoom.rotation_zoom", "", 1.5, _UNIFORM, True),
-    Step("local-kernels", "refiners.local_kernels.local_kernels", "", 4.0, _MOTION, True),
-    Step("last-curve", "refiners.tone_curve.tone_curve", "shake", 0.8, _ALL),
+    Step("lines", "proposers.parametric.propose.lines", "motion", 0.5),
+    Step("intensity", "proposers.variational.propose.sparse_intensity", "shake", 1.0),
+    Step("other-curve", "proposers.variational.propose.other_curve", "shake", 1.0),
+    Step("paths", "proposers.spectral_paths.spectral_paths", "shake", 1.6),
+    Step("freed", "refiners.variational.freed", "shake", 0.5, "paths lines"),
+    Step("freed-again", "refiners.variational.freed", "shake", 0.5, "paths lines"),
+    Step("curve", "refiners.tone_curve.tone_curve", "shake", 0.4, _ROUGH),
+    Step("fine", "refiners.variational.fine", "shake", 0.6, _ROUGH),
+    Step("fine-by-edges", "refiners.variational.fine_by_edges", "shake", 0.6, _FINE),
+    Step("finer", "refiners.variational.finer", "shake", 0.6, _FINE),
+    Step("finest", "refiners.variational.finest", "shake", 0.8, _FINE),
+    Step("fine-again", "refiners.variational.fine", "shake", 0.6, _FINE),
+    Step("lights", "proposers.light_streaks.propose.light_streaks", "shake", 1.0),
+    Step("tap-weights", "refiners.tap_weights.tap_weights", "shake", 0.9, _UNIFORM),
+    Step("rotation", "proposers.rotation.propose.from_rest", "", 2.8, varying=True),
+    Step("pivot", "proposers.rotation.propose.from_map", "", 2.8, varying=True),
+    Step("trajectory", "refiners.trajectory.trajectory", "", 1.4, _TURNING, True),
+    Step("rotation-zoom", "refiners.rotation_zoom.rotation_zoom", "", 0.9, _UNIFORM, True),
+    Step("local-kernels", "refiners.local_kernels.local_kernels", "", 3.4, _MOTION, True),
+    Step("last-curve", "refiners.tone_curve.tone_curve", "shake", 0.3, _ALL),
 )

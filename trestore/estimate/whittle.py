@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from scipy import fft, ndimage
 
@@ -66,31 +67,28 @@ class Whittle:
         ridges.append(1 / (1 + (slanted / widths[1]) ** 2))
         level = np.ones_like(square)
         scene = [level, -4 * np.pi**2 * square, np.log(laplacian / 0.3), cos, sin, 2 * cos**2 - 1]
-        self._terms = np.array([*scene, *ridges, level, radius, scene[2]])
+        self._terms = np.reshape([*scene, *ridges, level, radius, scene[2]], (-1, power.size))
         # High frequencies are many, but hold mostly noise and matter little to the result.
         self.weights = (radius > 3 * lowest) / (radius + KNEE) ** TILT
         self.weights /= self.weights.sum()
         counted = np.floor(self.weights.cumsum(dtype=float) * FITTED)
-        self._some = np.unravel_index(np.flatnonzero(np.diff(counted, prepend=0)), power.shape)
+        self._some = some = np.flatnonzero(np.diff(counted, prepend=0))
+        self._sample = _Sample(self._terms.take(some, 1), self._power.take(some))
 
     def describe(self, gain: np.ndarray, envelope: np.ndarray) -> Description:
         """Under a blur with |K|² = `gain`, to which a share of `envelope` may be added."""
-        some = self._some
-        values = _fit(
-            self._terms[:, some[0], some[1]].astype(float),
-            gain[some],
-            envelope[some],
-            self._power[some],
-        )
-        scene, noise, error = _powers(self._terms, values.astype(np.float32), envelope)
+        values = self._sample.fit(gain.take(self._some), envelope.take(self._some))
+        scene, noise, error = _powers(self._terms, values, envelope)
         total = scene * gain + error + noise + FIDELITY**2
-        cost = self.cost(total)[0] + _penalties(values) @ (values - _TYPICAL) ** 2
+        cost = np.vdot(self.weights, _costs(self._power / total, total))
+        cost += _penalties(values) @ (values - _TYPICAL) ** 2
         return Description(float(cost), scene, total, float(np.exp(values[-1] / 2)))
 
     def cost(self, total: np.ndarray) -> tuple[float, np.ndarray]:
         """Per frequency, where this half spectrum is expected; and its gradient in that."""
-        slope = self.weights * (1 - np.minimum(self._power / total, LOUD)) / total
-        return float(np.vdot(self.weights, _costs(self._power, total))), slope
+        ratio = self._power / total
+        slope = self.weights * (1 - np.minimum(ratio, LOUD)) / total
+        return float(np.vdot(self.weights, _costs(ratio, total))), slope
 
 
 def _off_ridge(
@@ -116,39 +114,49 @@ def _off_ridge(
 
 def _powers(terms: np.ndarray, values: np.ndarray, envelope: np.ndarray) -> tuple[np.ndarray, ...]:
     """Of the scene, the noise and the kernel error."""
-    parts = slice(_SCENE), slice(_SCENE, len(terms))
-    scene, noise = (np.exp(np.tensordot(values[p], terms[p], 1).clip(-30, 30)) for p in parts)
-    return scene, noise, scene * envelope * np.exp(values[-1])
+    weights = np.zeros((2, len(terms)), np.float32)
+    weights[0, :_SCENE], weights[1, _SCENE:] = values[:_SCENE], values[_SCENE:-1]
+    scene, noise = cv2.exp((weights @ terms).clip(-30, 30)).reshape(2, *envelope.shape)
+    return scene, noise, scene * envelope * math.exp(values[-1])
 
 
-def _fit(
-    terms: np.ndarray, gain: np.ndarray, envelope: np.ndarray, power: np.ndarray
-) -> np.ndarray:
-    """The values that cost least, by Fisher scoring."""
-    values = _TYPICAL.copy()
-    typical = _powers(terms, values, envelope)[0] * gain + 1e-30
-    strong = typical >= np.quantile(typical, 0.9)
-    values[0] = np.log(np.median(power[strong] / typical[strong]))
-    values[_SCENE] = np.log(np.quantile(power, 0.2))
-    values[-1] += 2  # from too low a kernel error the slope is too gentle to follow
-    least, step = np.inf, np.zeros_like(values)
-    for _ in range(30):
-        scene, noise, error = _powers(terms, values + step, envelope)
-        signal = scene * gain + error
-        total = signal + noise + FIDELITY**2
-        penalties = _penalties(values + step)
-        cost = _costs(power, total).mean() + penalties @ (values + step - _TYPICAL) ** 2
-        if cost > least + 1e-5:
-            step /= 3
-            continue
-        least, values, precision = cost, values + step, 2 * penalties * len(gain)
-        slopes = np.vstack([terms[:_SCENE] * signal, terms[_SCENE:] * noise, error]) / total
-        pull = slopes @ (np.minimum(power / total, LOUD) - 1) - precision * (values - _TYPICAL)
-        step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
-        if pull @ step < 1e-4 * len(gain):
-            break
-        step /= max(1, np.abs(step).max() / 2)
-    return values
+class _Sample:
+    """The terms and the power at the frequencies that are fitted."""
+
+    def __init__(self, terms: np.ndarray, power: np.ndarray) -> None:
+        self._terms, self._power = terms, power
+        self._typical = _powers(terms, _TYPICAL, power)[0]
+        self._start = _TYPICAL.copy()
+        self._start[_SCENE] = np.log(np.quantile(power, 0.2))
+        self._start[-1] += 2  # from too low a kernel error the slope is too gentle to follow
+
+    def fit(self, gain: np.ndarray, envelope: np.ndarray) -> np.ndarray:
+        """The values that cost least, by Fisher scoring."""
+        terms, values, count = self._terms, self._start.copy(), len(gain)
+        typical = self._typical * gain + 1e-20
+        strong = typical.argpartition(9 * count // 10)[9 * count // 10 :]
+        values[0] = math.log(np.sort(self._power[strong] / typical[strong])[len(strong) // 2])
+        least, step = np.inf, np.zeros_like(values)
+        slopes = np.empty((len(values), count), np.float32)
+        for _ in range(30):
+            scene, noise, error = _powers(terms, tried := values + step, envelope)
+            signal = scene * gain + error
+            total = signal + noise + FIDELITY**2
+            ratio, penalties = self._power / total, _penalties(tried)
+            cost = float(_costs(ratio, total).sum()) / count + penalties @ (tried - _TYPICAL) ** 2
+            if cost > least + 1e-5:
+                step /= 3
+                continue
+            least, values, precision = cost, tried, 2 * penalties * count
+            np.multiply(terms[:_SCENE], signal / total, out=slopes[:_SCENE])
+            np.multiply(terms[_SCENE:], noise / total, out=slopes[_SCENE:-1])
+            np.divide(error, total, out=slopes[-1])
+            pull = slopes @ (np.minimum(ratio, LOUD) - 1) - precision * (values - _TYPICAL)
+            step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
+            if pull @ step < 2e-4 * count:
+                break
+            step /= max(1, np.abs(step).max() / 2)
+        return values
 
 
 def _penalties(values: np.ndarray) -> np.ndarray:
@@ -158,6 +166,7 @@ def _penalties(values: np.ndarray) -> np.ndarray:
     return penalties
 
 
-def _costs(power: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    ratio = power / expected
-    return np.log(expected) + np.minimum(ratio, LOUD) + LOUD * np.log(np.maximum(ratio / LOUD, 1))
+def _costs(ratio: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """`ratio` is the power over what is `expected`."""
+    held = np.minimum(ratio, LOUD)
+    return (cv2.log(expected) + LOUD * cv2.log(ratio / held)).reshape(held.shape) + held

@@ -64,6 +64,8 @@ def scaled(kernel: np.ndarray, scale: float) -> np.ndarray:
 def luminance(picture: np.ndarray) -> np.ndarray:
     """Of rows × columns × channels; any channels but three count alike."""
     channels = picture.shape[2]
+    if channels == 1 and picture.dtype == np.float32:
+        return picture[..., 0].copy()  # a product with so short a vector is slow
     return picture @ (LUMA if channels == 3 else np.full(channels, 1 / channels, np.float32))
 
 
@@ -72,9 +74,10 @@ def deconvolutions(picture: np.ndarray, family: Family) -> np.ndarray:
     rows, columns = picture.shape[:2]
     widest = np.maximum(family.kernels[-1].shape, (rows + 2 * MARGIN, columns + 2 * MARGIN))
     shape = even_size(widest[0]), even_size(widest[1])
-    stored, light = luminance(picture), luminance(to_linear(picture, 1.0))
-    bases = stored, _encoded(light)
-    spectra = [forward(_extended(plane, shape, family)) for plane in (stored, light)]
+    whites = (None, 1.0)[: len(family.kernels)]
+    planes = [luminance(to_linear(picture, white)) for white in whites]
+    bases = planes[0], *map(_encoded, planes[1:])
+    spectra = [forward(_extended(plane, shape, family)) for plane in planes]
     members = np.empty((len(family.kernels), rows, columns), np.float32)
     for index, response in enumerate(_filters(family, shape)):
         linear = index % 2
@@ -111,4 +114,4 @@ def _extended(plane: np.ndarray, shape: tuple[int, int], family: Family) -> np.n
 
 def _encoded(light: np.ndarray) -> np.ndarray:
     """The sRGB curve with a rounded toe, which does not magnify rings in the shadows as much."""
-    return np.float32(1.075) * (light + np.float32(0.002)) ** np.float32(1 / 2.4)
+    return np.float32(1.075) * cv2.pow(light + np.float32(0.002), 1 / 2.4)
