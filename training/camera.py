@@ -38,7 +38,7 @@ def with_lamps(rng: Rng, light: np.ndarray) -> np.ndarray:
         colour = log_uniform(rng, 3, 300) / (1 + size) * rng.uniform(0.4, 1, 3)
         end = place + (rng.random() < 0.2) * rng.integers(-25, 26, 2)
         cv2.line(lamps, place.tolist(), end.tolist(), colour.tolist(), int(1 + size))
-    return light * np.float32(rng.uniform(0.15, 1)) + cv2.GaussianBlur(lamps, (0, 0), 0.7)
+    return light * np.float32(log_uniform(rng, 0.04, 1)) + cv2.GaussianBlur(lamps, (0, 0), 0.7)
 
 
 def with_highlights(rng: Rng, light: np.ndarray) -> np.ndarray:

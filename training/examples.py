@@ -54,14 +54,13 @@ class Renderer:
 
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
-        kind of scene, `astigmatic`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`, or a
-        central `subject`.
+        kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
+        or a central `subject`.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
-        self.night = not self.curve.edited and rng.random() < (
-            0.25 if kind in ("shake", "roll") else 0.1
-        )
+        chance = 1 if "night" in self.words else 0.25 if kind in ("shake", "roll") else 0.1
+        self.night = not self.curve.edited and rng.random() < chance
         exposure = expose(getattr(self, kind)())
         lights = exposure.seen, exposure.truth
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))

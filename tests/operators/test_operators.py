@@ -104,3 +104,10 @@ def test_the_packed_blur_is_a_convolution_with_an_exact_adjoint(taps):
     expected = ndimage.convolve(x, grid.kernel[None], mode="wrap")[:, :21, :30]
     np.testing.assert_allclose(packed.forward(x), expected, rtol=1e-5)
     assert np.vdot(x, packed.adjoint(y)) == pytest.approx(np.vdot(expected, y), rel=1e-5)
+
+
+def test_a_grid_that_is_wider_than_its_kernel_is_subsampled():
+    grid = np.zeros((2, 2, 9, 9))
+    grid[..., 4, 8] = 1
+    half = kernels.Blur("shake", np.ones((1, 1)), grid=grid).subsampled(2, 2)
+    assert half.grid.shape == (2, 2, 5, 5) and (half.grid[..., 2, 4] == 1).all()

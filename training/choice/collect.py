@@ -62,15 +62,16 @@ SHARES = {
     "tilt photograph": 5,
     "corners photograph": 6,
     "shake": 3,
-    "shake photograph": 10,
-    "roll photograph": 4,
+    "shake photograph": 8,
+    "shake photograph night": 4,
+    "roll photograph": 5,
     "motion photograph subject": 10,
 }
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
 _FAR = 4.4  # σ of a background that is meant to be soft
 _BEST, _OTHERS = 3, 3  # candidates that are solved, beside those that led or were refined
 # The chance that a step is run although the model would not.
-_EXPLORED = defaultdict(lambda: 0.08, shake=0.3, roll=0.6)
+_EXPLORED = defaultdict(lambda: 0.08, shake=0.5, roll=0.7)
 
 
 def observe(pixels: np.ndarray) -> Observation | None:

@@ -14,6 +14,7 @@ from trestore.estimate.tiles import Tiles
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.passes import look
 from trestore.solvers.learned.tiling import Tiling
+from trestore.threads import in_threads
 
 CELL = 8  # pixels of the reduced picture for each entry
 _PIXELS = 1_000_000  # a larger picture is reduced, and tiles of it show what that hides
@@ -52,7 +53,7 @@ class BlurMap:
         width = np.exp(log_width)
         parts = factor * width, cos + 1j * sin, detail + 1e-9, change, error, sharp
         found = cls(picture.shape, *parts, view.plane)
-        return found if factor == 1 else found._resolved(picture, factor)
+        return found if factor == 1 else found._resolved(picture, factor, threads)
 
     @property
     def places(self) -> np.ndarray:
@@ -70,14 +71,14 @@ class BlurMap:
         weights = np.cumsum((self.detail * among + 1e-12).ravel()[order], dtype=float)
         return float(np.interp(share * weights[-1], weights, self.width.ravel()[order]))
 
-    def _resolved(self, picture: Picture, factor: int) -> BlurMap:
+    def _resolved(self, picture: Picture, factor: int, threads: int) -> BlurMap:
         """With the widths that the reduced picture cannot tell taken from the nearest tile."""
         finer = max(factor // 5, 1)
         view = picture.whole_view(1 / finer, lamps=True)
         tiles, hidden = Tiles.over(view, _TILES), self.width < _RESOLVED * factor
         typical = []
-        for tile in tiles.of(view):
-            log_width, cos, sin, detail = _cells(tile.plane)[:4]
+        planes = [tile.plane for tile in tiles.of(view)]
+        for log_width, cos, sin, detail, *_ in in_threads(_cells, planes, threads):
             weights = (detail + 1e-9) * np.where(finer * np.exp(log_width) < 1.5 * factor, 1, 1e-3)
             typical.append([np.average(x, weights=weights) for x in (log_width, cos + 1j * sin)])
         apart = np.linalg.norm(self.places[:, None] - tiles.places, axis=2)

@@ -89,9 +89,12 @@ class Blur:
 
     def subsampled(self, down: int, across: int) -> Blur:
         """The same blur on a plane with one sample for every `down` × `across` pixels."""
-        rows, columns = map(_binning, self.kernel.shape, (down, across))
-        grid = None if self.grid is None else rows @ self.grid @ columns.T
-        return replace(self, kernel=rows @ self.kernel @ columns.T, grid=grid, channels=())
+
+        def binned(taps: np.ndarray) -> np.ndarray:
+            return _binning(taps.shape[-2], down) @ taps @ _binning(taps.shape[-1], across).T
+
+        grid = None if self.grid is None else binned(self.grid)
+        return replace(self, kernel=binned(self.kernel), grid=grid, channels=())
 
 
 def no_blur() -> Blur:
