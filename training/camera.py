@@ -72,6 +72,14 @@ def develop(
     return seen.clip(0, 1), truth.clip(0, 1)
 
 
+def recorded(rng: Rng, curve: Curve, light: np.ndarray) -> np.ndarray:
+    """As stored values, with white noise and no processing."""
+    noise = np.float32(log_uniform(rng, 0.002, 0.016)) * _noise(rng, light.shape, 0)
+    if curve.edited:
+        return (curve.values(light) + noise).clip(0, 1)
+    return curve.values(light + np.sqrt(light.clip(0) + np.float32(1e-3)) * noise)
+
+
 def stored(rng: Rng, values: np.ndarray, jpeg: float) -> np.ndarray:
     """In 8 bits; `jpeg` is the chance that it is compressed."""
     pixels = (values.clip(0, 1) * 255 + 0.5).astype(np.uint8)

@@ -55,7 +55,7 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        or a central `subject`.
+        a central `subject`, or a `plain` camera with an ideal lens.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
@@ -64,6 +64,8 @@ class Renderer:
         exposure = expose(getattr(self, kind)())
         lights = exposure.seen, exposure.truth
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
+        if "plain" in self.words:
+            seen, truth = camera.recorded(rng, self.curve, lights[0]), self.curve.values(lights[1])
         if self._has("noiseless", 0.3 if kind == "sharp" else 0.03):
             seen, truth = map(self.curve.values, lights)
         exposure = replace(exposure, seen=seen, truth=truth)
@@ -94,7 +96,7 @@ class Renderer:
             lens = Lens(aspect=0.45 + 0.4 * aspect, angle=np.pi * angle, gaussian=True)
             return [self._defocused(self._layer(), lens, self.radius)]
         self.radius = self._radius(far=0)
-        return [self._defocused(self._layer(), Lens.random(self.rng, 0.45), self.radius)]
+        return [self._defocused(self._layer(), self._lens(0.5), self.radius)]
 
     def depth(self) -> list[Layer]:
         """Surfaces at several distances. Often one is in focus, and some are beyond repair."""
@@ -140,7 +142,7 @@ class Renderer:
         """A page or a street at a slant to the plane of focus."""
         rng, steps = self.rng, np.linspace(0, 1, self.side, dtype=np.float32)
         self.radius, share = log_uniform(rng, 3, 10), np.float32(rng.choice([0, 1, rng.random()]))
-        lens, other = Lens.random(rng, 0.1), self.radius * rng.uniform(-0.4, 0.5)
+        lens, other = self._lens(0.1), self.radius * rng.uniform(-0.4, 0.5)
         layer = self._defocused(self._layer(), lens, self.radius, other)
         return [
             replace(
@@ -179,6 +181,10 @@ class Renderer:
 
     def _has(self, word: str, chance: float) -> bool:
         return word in self.words or (not self.words and self.rng.random() < chance)
+
+    def _lens(self, gaussian: float) -> Lens:
+        lens = Lens.random(self.rng, gaussian)
+        return Lens(gaussian=lens.gaussian) if "plain" in self.words else lens
 
     def _radius(self, far: float) -> float:
         """Mostly one that can be undone, for those teach most. `far` is a huge one's chance."""
