@@ -2,7 +2,8 @@
 
     python -m training.choice.fit build/choice
 
-It first prints how the choice fares on each fifth of the examples when fitted to the others.
+It starts from the shipped weights, so give it examples that those have not seen. It first prints
+how the choice fares on each fifth of the examples when fitted to the others.
 """
 
 from __future__ import annotations
@@ -49,16 +50,18 @@ def written(weights: dict) -> str:
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--workers", default=1, help="Processes that describe the examples.")
-def main(folder: Path, workers: int) -> None:
+@click.option("--fresh", is_flag=True, help="Forget the shipped weights; needs 1000 examples.")
+def main(folder: Path, workers: int, fresh: bool) -> None:
+    start = {} if fresh else gain.shipped().weights
     paths = [path for path in sorted(folder.glob("*.example")) if path.stat().st_size]
     with get_context("spawn").Pool(workers) as pool:
         cases = pool.map(described, paths, 1)
     held_out = [
-        gain.Model(fit_gains([case for n, case in enumerate(cases) if n % _FOLDS != fold]))
+        gain.Model(fit_gains([case for n, case in enumerate(cases) if n % _FOLDS != fold], start))
         for fold in range(_FOLDS)
     ]
     report(cases, [held_out[n % _FOLDS] for n in range(len(cases))])
-    weights = fit_gains(cases)
+    weights = fit_gains(cases, start)
     gain.WEIGHTS.write_text(written(weights | {"steps": fit_worths(cases, gain.Model(weights))}))
 
 

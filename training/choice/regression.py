@@ -20,7 +20,8 @@ from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
 HIDDEN, MEMBERS = {"kernel": 8, "local": 4}, 3
-DECAY, ROUNDS, HUBER = 0.007, 300, 0.7
+DECAY = 0.007, 0.03  # towards 0, and towards an earlier fit
+ROUNDS, HUBER = 300, 0.7
 RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
 COUNTS = {"shake": 2, "roll": 2}  # these cost most to collect, so there are too few
@@ -37,13 +38,21 @@ _STATE = """best, behind, sharp share, map width, map spread, map elongation, ma
 
 
 class Regression(torch.nn.Module):
-    """On standardised inputs."""
+    """On standardised inputs. It decays towards `start`, an earlier table, or else towards 0."""
 
-    def __init__(self, rows: Sequence[Mapping[str, float]], hidden: int) -> None:
+    def __init__(
+        self, rows: Sequence[Mapping[str, float]], hidden: int, start: Mapping | None
+    ) -> None:
         super().__init__()
         self.names = list(rows[0])
         values = np.array([[row[name] for name in self.names] for row in rows])
         ends = np.quantile(values, (0.01, 0.99), axis=0).round(3)
+        if start:
+            earlier = (start["ranges"].get(n, ends[:, i]) for i, n in enumerate(self.names))
+            ends, hidden = (
+                np.sort([*ends, *zip(*earlier, strict=True)], 0)[::3],
+                len(start["hidden"]),
+            )
         self.ranges = dict(zip(self.names, ends.T.tolist(), strict=True))
         rows = [dict(zip(self.names, row, strict=True)) for row in values.clip(*ends)]
         self.inputs, self.mean, self.scale = _standardised(rows, self.names)
@@ -51,6 +60,17 @@ class Regression(torch.nn.Module):
             torch.nn.Linear(len(self.names), 3 + hidden),
             torch.nn.Linear(hidden, 3, False),
         )
+        if start:
+            none = [0.0] * (3 + hidden)
+            plain = torch.tensor([start["inputs"].get(name, none) for name in self.names])
+            self.first.weight.data = plain.T * self.scale
+            self.first.bias.data = torch.tensor(start["inputs"]["constant"]) + self.mean @ plain
+            self.second.weight.data = torch.tensor(start["hidden"]).T
+        self._rest = [layer.weight.detach() * bool(start) for layer in (self.first, self.second)]
+
+    def departure(self) -> Tensor:
+        pairs = zip((self.first, self.second), self._rest, strict=True)
+        return sum((layer.weight - rest).square().sum() for layer, rest in pairs)
 
     def forward(self) -> Tensor:
         sums = self.first(self.inputs)
@@ -69,9 +89,13 @@ class Regression(torch.nn.Module):
         return {"inputs": inputs, "hidden": _rounded(self.second.weight.T), "ranges": self.ranges}
 
 
-def fit_gains(cases: Sequence[Case]) -> dict:
-    """The mean of several fits, which varies less than any one. It is again such a regression."""
-    fits = [_fitted(cases, seed) for seed in range(MEMBERS)]
+def fit_gains(cases: Sequence[Case], start: Mapping) -> dict:
+    """Near the weights at the `start`, which keeps what earlier examples taught.
+
+    With none, it is the mean of several fits, which varies less than any one and is again such a
+    regression.
+    """
+    fits = [_fitted(cases, start, seed) for seed in range(1 if start else MEMBERS)]
     return {name: _mean([fit[name] for fit in fits]) for name in HIDDEN}
 
 
@@ -84,7 +108,7 @@ def _mean(tables: Sequence[dict]) -> dict:
     return {"inputs": inputs, "hidden": hidden.round(3).tolist(), "ranges": tables[0]["ranges"]}
 
 
-def _fitted(cases: Sequence[Case], seed: int) -> dict:
+def _fitted(cases: Sequence[Case], start: Mapping, seed: int) -> dict:
     """By least squares with Huber's loss, plus the regret of a soft choice in each example."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)
@@ -99,12 +123,11 @@ def _fitted(cases: Sequence[Case], seed: int) -> dict:
     ]
     numbers, rows, gains = zip(*entries, strict=True)
     local = torch.tensor(["local" in row for row in rows])
-    parts = {
-        "kernel": Regression([row for row in rows if "local" not in row], HIDDEN["kernel"]),
-        "local": Regression(
-            [_without_inflation(row) for row in rows if "local" in row], HIDDEN["local"]
-        ),
+    inputs = {
+        "kernel": [row for row in rows if "local" not in row],
+        "local": [_without_inflation(row) for row in rows if "local" in row],
     }
+    parts = {name: Regression(inputs[name], HIDDEN[name], start.get(name)) for name in HIDDEN}
     true, owners = torch.tensor(gains), torch.tensor(numbers)
     true = torch.minimum(true, 2 * true).clamp(min=_WORST)
     real = torch.stack([~local, torch.ones_like(local)], 1)  # no solver removes a local blur
@@ -121,7 +144,7 @@ def _fitted(cases: Sequence[Case], seed: int) -> dict:
         loss += 0.1 * (errors[:, 1].detach().abs() * (-log_spread).exp() + log_spread).mean()
         for allowed in real, real & torch.tensor([True, False]):
             loss -= RANKING / 2 * _chosen(predicted - costs, true - costs, allowed, owners)
-        loss += DECAY * sum(p.square().sum() for p in parameters if p.ndim > 1)
+        loss += DECAY[bool(start)] * sum(part.departure() for part in parts.values())
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
