@@ -49,6 +49,13 @@ def covariance(kernel: np.ndarray) -> np.ndarray:
     return np.array([light.sum(0) @ across**2, light.sum(1) @ down**2, down @ light @ across])
 
 
+def principal_widths(kernel: np.ndarray) -> tuple[float, float]:
+    """A 2-D kernel's standard deviation in its narrowest and in its widest direction."""
+    across, down, both = covariance(kernel)
+    narrow, wide = np.sqrt(np.linalg.eigvalsh([[across, both], [both, down]]).clip(0))
+    return float(narrow), float(wide)
+
+
 def width_and_elongation(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For covariances on the last axis: the widest standard deviation, and a complex number.
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from trestore.media.video.frames import Frame
 from trestore.operators.kernels import Blur
-from trestore.restore.clips.blurs import widths
+from trestore.operators.widths import principal_widths
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Scores
 from trestore.solvers.outcome import Run, Stop
@@ -123,7 +123,7 @@ class Tally:
             "noise_std": record.noise_std,
         }
         if not shot.uses or shot.uses[-1].report != report:
-            shot.uses.append(_Use(round(widths(blur.kernel)[1], 3), report))
+            shot.uses.append(_Use(round(principal_widths(blur.kernel)[1], 3), report))
         return shot.uses[-1]
 
 

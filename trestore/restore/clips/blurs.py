@@ -8,6 +8,7 @@ from scipy import fft
 
 from trestore.estimate.clips.streaks import extent, streak_blur
 from trestore.operators.kernels import Blur, from_grid, gaussian, no_blur
+from trestore.operators.widths import principal_widths
 from trestore.restore.identify.choose import choose_blur
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
@@ -73,14 +74,6 @@ def at_nodes(paths: np.ndarray) -> np.ndarray:
     return paths
 
 
-def widths(kernel: np.ndarray) -> tuple[float, float]:
-    """The kernel's standard deviation in its narrowest and in its widest direction."""
-    places, taps = np.indices(kernel.shape).reshape(2, -1), kernel.ravel() / kernel.sum()
-    offsets = places - (places @ taps)[:, None]
-    narrow, wide = np.sqrt(np.linalg.eigvalsh(offsets * taps @ offsets.T).clip(0))
-    return float(narrow), float(wide)
-
-
 def convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """In full, over the last two axes. scipy.signal would take a second to import."""
     shape = np.add(first.shape[-2:], second.shape[-2:]) - 1
@@ -90,6 +83,6 @@ def convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _after(streak: Blur, lens: Blur) -> Blur:
     if lens.is_identity:
         return streak
-    both = {**streak.parameters, "lens_sigma": round(widths(lens.kernel)[0], 2)}
+    both = {**streak.parameters, "lens_sigma": round(principal_widths(lens.kernel)[0], 2)}
     odd = np.pad(lens.kernel, [(0, 1 - n % 2) for n in lens.kernel.shape])
     return replace(streak, kernel=convolved(streak.kernel, odd), parameters=both)
