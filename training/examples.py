@@ -55,7 +55,7 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        a central `subject`, or a `plain` camera with an ideal lens.
+        a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a `slight` roll.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
@@ -119,7 +119,8 @@ class Renderer:
     def shake(self) -> list[Layer]:
         """The camera moved; it may have turned, and near things may have moved further."""
         rng = self.rng
-        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 5), 0.6)
+        least = self.side / 11 if "long" in self.words else 6
+        self.path = Trajectory.random(rng, log_uniform(rng, least, self.side / 5), 0.6)
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))
@@ -131,8 +132,9 @@ class Renderer:
         rng = self.rng
         self.path = shift = Trajectory.random(rng, log_uniform(rng, 6, self.side / 12), 0.8)
         length = np.abs(shift.places).max()
-        turn = Trajectory.random(rng, length * log_uniform(rng, 0.15, 1.2), 0.7).places.real
-        if rng.random() < 0.25:
+        shares = (0.1, 0.5) if "slight" in self.words else (0.15, 1.2)
+        turn = Trajectory.random(rng, length * log_uniform(rng, *shares), 0.7).places.real
+        if "slight" not in self.words and rng.random() < 0.25:
             turn = 2 * np.abs(shift.places - shift.places[0])
             shift = replace(shift, places=turn * complex(*rng.normal(0, 0.3, 2)))
         paths = (replace(shift, places=shift.places + 1j * place * turn) for place in _LATTICE)

@@ -46,7 +46,8 @@ SHARES = {
     "sharp bars noiseless": 1,
     "sharp photograph": 1,
     "sharp photograph plain": 2,
-    "small photograph enlarged": 6,
+    "small photograph enlarged": 5,
+    "soft photograph enlarged": 1,
     "soft": 1,
     "soft photograph": 3,
     "soft photograph plain": 14,
@@ -69,7 +70,11 @@ SHARES = {
     "shake photograph": 5,
     "shake photograph plain": 3,
     "shake photograph night": 4,
+    "shake photograph enlarged": 1,
+    "shake photograph long": 3,
+    "shake photograph long plain": 9,
     "roll photograph": 4,
+    "roll photograph slight plain": 9,
     "motion photograph subject": 6,
 }
 _KEPT = "kind", "kernel", "parameters", "linear", "toe", "grid", "paths", "reach"
@@ -77,6 +82,7 @@ _FAR = 4.4  # σ of a background that is meant to be soft
 _BEST, _OTHERS = 3, 3  # candidates that are solved, beside those that led or were refined
 # The chance that a step is run although the model would not.
 _EXPLORED = defaultdict(lambda: 0.08, shake=0.5, roll=0.7)
+_OWN_STEP = {"tilt": "tilt", "corners": "lens", "roll": "rotation-zoom"}  # always run, and solved
 
 
 def observe(pixels: np.ndarray) -> Observation | None:
@@ -97,6 +103,8 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     recipe = draw(SHARES, rng)
     kind = recipe.split()[0]
     least, most = {"shake": (280, 680), "roll": (360, 600)}.get(kind, (200, 380))
+    if "long" in recipe:
+        least = 480
     if kind in ("sharp", "soft") and rng.random() < 0.1:
         least, most = 36, 200
     example = Renderer(photographs, rng, int(log_uniform(rng, least, most))).render(recipe)
@@ -106,7 +114,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     model, run = gain.shipped(), []
 
     def worth(step: Step, state: Features) -> float:
-        cheap = step.seconds < 1 and not step.parents
+        cheap = (step.seconds < 1 and not step.parents) or step.name == _OWN_STEP.get(kind)
         wanted = cheap or model.worth(step.name, state) > SECOND * step.seconds
         if wanted or rng.random() < _EXPLORED[kind]:
             run.append((step.name, 1.0 if wanted else 1 / _EXPLORED[kind]))
@@ -122,7 +130,7 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
         "wanted": wanted.astype(np.float16),
         "weights": weights.astype(np.float16),
         "run": dict(run),
-        "candidates": [_solved(rng, pixels, *pair) for pair in _sampled(rng, choices)],
+        "candidates": [_solved(rng, pixels, *pair) for pair in _sampled(rng, choices, kind)],
     }
 
 
@@ -149,7 +157,7 @@ def _wanted(example: Example) -> tuple[np.ndarray, np.ndarray]:
     return share * bank.luminance(example.truth - example.seen), weights
 
 
-def _sampled(rng: Rng, choices: list[Choice]) -> list[tuple[Choice, int]]:
+def _sampled(rng: Rng, choices: list[Choice], kind: str) -> list[tuple[Choice, int]]:
     """Those that matter and a few others, in their order, each with how often to solve it."""
     gains = np.array([choice.gain * (choice.blur.kind != "local") for choice in choices])
     lineages = [choice.candidate.lineage for choice in choices]
@@ -159,6 +167,7 @@ def _sampled(rng: Rng, choices: list[Choice]) -> list[tuple[Choice, int]]:
     counts[gains >= np.maximum.accumulate(gains)] = counts[np.equal(gains, 0)] = 1
     for index, lineage in enumerate(lineages):
         counts[index] |= any(lineage == lineages[n][:-1] for n in order[:_BEST])
+        counts[index] |= lineage[-1] == _OWN_STEP.get(kind)
     counts[order[:1]] = 2
     return [(choice, count) for choice, count in zip(choices, counts, strict=True) if count]
 

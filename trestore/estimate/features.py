@@ -9,6 +9,7 @@ import numpy as np
 
 from trestore.estimate import fields, strength, taps
 from trestore.estimate.blur_map import cell_means
+from trestore.estimate.interpolation import periodicity
 from trestore.estimate.likelihood import Terms
 from trestore.estimate.noise import quiet_power
 from trestore.estimate.observation import Observation, Tile
@@ -47,6 +48,7 @@ def of_picture(seen: Observation) -> Features:
         "map gain": _decibels(1 + found.change.mean() / error),
         "noise": math.log((picture.white_noise + 1e-3) / (contrast + 1e-2)),
         "grain": math.log((grain + 1e-3) / (contrast + 1e-2)),
+        "interpolation": math.log1p(periodicity(plane) / 30),
         "error": math.log(error + found.change.mean()),
         "central blur": found.mean(found.sharp, ~middle) - found.mean(found.sharp, middle),
         "lamps": float(picture.lamps.mean()) ** 0.25,

@@ -36,7 +36,7 @@ class Step:
 
 
 _ROUND = "gaussian disk"
-_ROUGH = "gradients intensity other-curve freed freed-again"
+_ROUGH = "gradients intensity other-curve freed long-paths"
 _FINE = f"{_ROUGH} fine fine-by-edges finer finest fine-again"
 _UNIFORM = f"{_FINE} paths lights tap-weights"
 _TURNING = "rotation pivot"
@@ -54,10 +54,9 @@ STEPS = (
     Step("lines", "proposers.parametric.propose.lines", "motion", 0.5),
     Step("intensity", "proposers.variational.propose.sparse_intensity", "shake", 1.0),
     Step("other-curve", "proposers.variational.propose.other_curve", "shake", 1.0),
-    Step("paths", "proposers.spectral_paths.spectral_paths", "shake", 1.6),
+    Step("paths", "proposers.spectral_paths.short_paths", "shake", 0.6),
     Step("freed", "refiners.variational.freed", "shake", 0.5, "paths lines"),
-    Step("freed-again", "refiners.variational.freed", "shake", 0.5, "paths lines"),
-    Step("curve", "refiners.tone_curve.tone_curve", "shake", 0.4, _ROUGH),
+    Step("long-paths", "proposers.spectral_paths.long_paths", "shake", 1.6),
     Step("fine", "refiners.variational.fine", "shake", 0.6, _ROUGH),
     Step("fine-by-edges", "refiners.variational.fine_by_edges", "shake", 0.6, _FINE),
     Step("finer", "refiners.variational.finer", "shake", 0.6, _FINE),

@@ -8,7 +8,6 @@ the same path turned half a circle, and its details are rough; the rest is left 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import cv2
@@ -20,6 +19,7 @@ from trestore.estimate.picture import View
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.variational.propose import proposal
 from trestore.estimate.proposers.variational.pyramid import ScaledPsf
+from trestore.estimate.refiners.variational import fine, freed
 from trestore.estimate.spectrum import cosine_taper
 from trestore.operators.transforms import forward, power
 
@@ -30,13 +30,24 @@ STEPS, STRIDES = 40, (1.1, 0.15)  # the first and last, in pixels
 FLOORS = 0.03, 0.004  # how far valleys are filled; at first more, which smooths the way
 STIFFNESS, JUMPY = 7e-3, 0.2  # the cost of a bend; a path in jumps pays this share of it
 DIRECTIONS, ECHOES = 8, 4
+_LONG = 2  # halvings of the picture
 LENGTHS, BENDS = (12, 19), (0.4, 1.2, 2.4)  # of the arcs
 
 
-def spectral_paths(seen: Observation) -> Iterator[Proposal]:
-    """The best path at each halving of the picture, turned the way that its phase favours."""
-    for halvings in range(int(math.log2(max(seen.limit / 10, 1))) + 1):
-        if min(seen.picture.shape) >> halvings < 2 * GRID:
+def short_paths(seen: Observation) -> Iterator[Proposal]:
+    yield from _paths(seen, range(_LONG))
+
+
+def long_paths(seen: Observation) -> Iterator[Proposal]:
+    """A path from a small view is too broad to be scored, so the edges correct it first."""
+    for path in _paths(seen, range(_LONG, seen.limit)):
+        yield from fine(seen, next(freed(seen, path)))
+
+
+def _paths(seen: Observation, sizes: range) -> Iterator[Proposal]:
+    """The best path at each such halving of the picture, turned the way that its phase favours."""
+    for halvings in sizes:
+        if 2**halvings > min(max(seen.limit / 10, 1), min(seen.picture.shape) / (2 * GRID)):
             return
         kernel = best_path(seen.picture.view(0.5**halvings, SIDE), seen.linear)
         turns = (ScaledPsf(k, 2 * halvings) for k in (kernel, kernel[::-1, ::-1].copy()))
