@@ -119,8 +119,10 @@ class Renderer:
     def shake(self) -> list[Layer]:
         """The camera moved; it may have turned, and near things may have moved further."""
         rng = self.rng
-        least = self.side / 11 if "long" in self.words else 6
-        self.path = Trajectory.random(rng, log_uniform(rng, least, self.side / 5), 0.6)
+        if "long" in self.words:  # only a turn of the camera goes so far, and that has no parallax
+            self.path = Trajectory.random(rng, self.side / rng.uniform(5.5, 10), 0.8)
+            return [self._moved(self._layer(), 1, 0)]
+        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 5), 0.6)
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))
