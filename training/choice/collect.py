@@ -44,8 +44,9 @@ SHARES = {
     "sharp tiles noiseless": 2,
     "sharp halftone noiseless": 1,
     "sharp bars noiseless": 1,
-    "sharp photograph": 1,
-    "sharp photograph plain": 2,
+    "sharp photograph": 3,
+    "sharp photograph night": 2,
+    "sharp photograph plain": 4,
     "small photograph enlarged": 5,
     "soft photograph enlarged": 1,
     "soft": 1,
@@ -103,8 +104,8 @@ def collect(photographs: Path, number: int) -> dict[str, Any] | None:
     recipe = draw(SHARES, rng)
     kind = recipe.split()[0]
     least, most = {"shake": (280, 680), "roll": (360, 600)}.get(kind, (200, 380))
-    if "long" in recipe:
-        least = 480
+    if "long" in recipe or rng.random() < 0.2:  # or its size would tell that a picture is shaken
+        least, most = 480, 680
     if kind in ("sharp", "soft") and rng.random() < 0.1:
         least, most = 36, 200
     example = Renderer(photographs, rng, int(log_uniform(rng, least, most))).render(recipe)

@@ -26,7 +26,7 @@ RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its so
 WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
 COUNTS = {"shake": 2, "roll": 2}  # these cost most to collect, so there are too few
 _WORST = -8.0  # how much worse than this a candidate is does not matter
-_WORTH_RIDGE = 1.5
+_WORTH_RIDGE = 4
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
 _RISING = """spectrum, phase, worst tiles, lights, Wiener gain, network gain, quick gain,

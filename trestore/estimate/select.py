@@ -25,7 +25,7 @@ from trestore.threads import Speculation
 LEAST_GAIN = 0.25  # changing the picture at all
 NETWORK_COST = 0.05  # having pixels that a network made, where a solver would do
 SECOND = 0.012  # of the user's time
-INFLATIONS = 1.0, 1.4, 2.0  # of the noise, from which the gentleness is chosen
+INFLATIONS = 1.0, 1.4  # of the noise, from which the gentleness is chosen
 
 
 @dataclass(frozen=True, eq=False)
