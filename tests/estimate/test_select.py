@@ -53,7 +53,7 @@ def test_no_blur_wins_over_a_slight_gain():
     assert choose(spots({"constant": (0.9 * LEAST_GAIN,) * 2})) is None
 
 
-@pytest.mark.parametrize(("slope", "inflation"), [(-1, 1), (1, 2)])
+@pytest.mark.parametrize(("slope", "inflation"), [(-1, 1), (1, 1.4)])
 def test_the_prediction_sets_the_gentleness(slope, inflation):
     choices = spots({"constant": (2, 2), "inflation": (slope, slope)})
     assert choose(choices).blur.noise_inflation == inflation

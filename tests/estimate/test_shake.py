@@ -96,6 +96,13 @@ def test_long_shake_in_a_busy_scene():
     assert mismatch(found(blurred, kind="shake", varying=False).kernel, hook(30)) < 0.2
 
 
+def test_a_long_path_is_found_from_a_small_view():
+    true = hook(48)
+    blurred, _ = shaken(ndimage.zoom(scene(140, 140), 4, order=1), true)
+    (path,) = spectral_paths.long_paths(observed(blurred))
+    assert mismatch(path.blur.kernel, true) < 0.35 < mismatch(path.blur.kernel, true[::-1, ::-1])
+
+
 def test_a_shaken_page_shows_its_path():
     blurred, _ = shaken(page(24, (420, 520)), hook(16))
     assert mismatch(found(compressed(blurred, 85), varying=False).kernel, hook(16)) < 0.25
