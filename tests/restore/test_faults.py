@@ -80,6 +80,17 @@ def test_the_rest_is_within_a_decibel_and_the_fault_stays(name, way):
     assert plain.sum() <= result.left_out < 2 * fault.sum() + 20
 
 
+@pytest.mark.parametrize("shade", [0.96, 1.0])
+def test_a_page_round_a_defocused_picture_stays_with_its_text(shade):
+    inside = (np.abs(Y - 110) < 90) & (np.abs(X - 128) < 105)
+    blurred, truth = photograph(camera()[60:332, 150:422] / 255, kernels.disk(4).kernel, 0.004)
+    blurred, truth = blurred[:256, :256], truth[:256, :256]
+    page = np.where(inside, blurred.clip(0, 0.9), shade * (1 - lettering()))
+    restored = trestore.deblur(page, disk=4).image
+    np.testing.assert_array_equal(restored[~inside], page[~inside])
+    assert psnr(restored[inside], truth[inside]) > psnr(blurred[inside], truth[inside]) + 3
+
+
 def test_a_clock_survives_compression():
     fault, value = FAULTS["clock"]
     results = []

@@ -97,8 +97,7 @@ def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -
     planes = _brightness(stack)
     faults = np.zeros(planes.shape, bool)
 
-    def add(index: int, suspects: np.ndarray, certain: np.ndarray | None) -> bool:
-        found = outlined(planes[index], suspects, certain)
+    def add(index: int, found: np.ndarray, judge: Judge | None) -> bool:
         if judge:
             clipped = judge.encoding.clipped(stack[index])
             light = (
@@ -110,14 +109,16 @@ def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -
         return bool(found.any())
 
     for index, plane in enumerate(planes):
-        for find in (find_fill, find_lines):
-            if (found := find(plane)) is not None and add(index, found, found):
+        # Fill is not judged: a scene that rings can explain a step under a disk or a streak.
+        for find, own in (find_fill, None), (find_lines, judge):
+            found = find(plane)
+            if found is not None and add(index, outlined(plane, found, found), own):
                 plane[...] = inpainted(plane[None], faults[index])[0]
     suspects = find_crisp(planes)
     if suspects is not None:
         suspects &= ~faults if hidden is None else ~(faults | hidden)
         for index in np.flatnonzero(suspects.any(axis=(1, 2))).tolist():
-            add(index, suspects[index], None)
+            add(index, outlined(planes[index], suspects[index], None), judge)
     return faults if faults.any() else None
 
 
