@@ -20,7 +20,7 @@ from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
 HIDDEN, MEMBERS = {"kernel": 8, "local": 4}, 3
-DECAY = 0.007, 0.02  # towards 0, and towards an earlier fit
+DECAY = 0.007, 0.015  # towards 0, and towards an earlier fit
 ROUNDS, HUBER = 300, 0.7
 RANKING, TEMPERATURE = 1.0, 0.6  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's candidates
