@@ -53,6 +53,12 @@ def test_no_blur_wins_over_a_slight_gain():
     assert choose(spots({"constant": (0.9 * LEAST_GAIN,) * 2})) is None
 
 
+def test_a_gain_that_is_small_beside_its_error_is_not_taken():
+    assert choose(spots({"constant": (2 * LEAST_GAIN,) * 2})) is None
+    assert choose(spots({"constant": (0.9, 0.9)})).is_uncertain
+    assert not choose(spots({"constant": (1.1, 1.1)})).is_uncertain
+
+
 @pytest.mark.parametrize(("slope", "inflation"), [(-1, 1), (1, 1.4)])
 def test_the_prediction_sets_the_gentleness(slope, inflation):
     choices = spots({"constant": (2, 2), "inflation": (slope, slope)})

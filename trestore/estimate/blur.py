@@ -33,7 +33,7 @@ def find_blur(
     verdict = Verdict.of(seen.map)
     choices = [] if request.quick else search(seen, gain.shipped(), progress)
     if choice := choose(choices) or _insisted(choices, request):
-        doubt = advice.IN_DOUBT if choice.gain < choice.spread else None
+        doubt = advice.IN_DOUBT if choice.is_uncertain else None
         blur = _over_frame(replace(choice.blur, advice=doubt or choice.blur.advice), planes[0])
     else:
         reason = None if request.quick else advice.left_alone(verdict, request)

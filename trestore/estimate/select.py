@@ -23,6 +23,7 @@ from trestore.threads import Speculation
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.25  # changing the picture at all
+CAUTION = 0.4  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made, where a solver would do
 SECOND = 0.012  # of the user's time
 INFLATIONS = 1.0, 1.4  # of the noise, from which the gentleness is chosen
@@ -40,12 +41,17 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The best way to remove a candidate's blur, and the gain that is predicted for it."""
+    """The best way to remove a candidate's blur, and its predicted gain, less the costs."""
 
     candidate: Candidate
     blur: Blur
     gain: float
     spread: float
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the prediction is smaller than its usual error."""
+        return self.gain + CAUTION * self.spread < self.spread
 
 
 Task = tuple[Step, Candidate | None]  # a step, and what it is to refine
@@ -56,11 +62,12 @@ def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
     blur, uses = candidate.proposal.blur, []
     for inflation in INFLATIONS:
         gain = model.gain({**candidate.features, "inflation": math.log(inflation)})
+        risk = CAUTION * gain.spread
         if request.solver and blur.kind != "local":
-            uses.append((gain.solver, False, inflation, gain.spread))
+            uses.append((gain.solver - risk, False, inflation, gain.spread))
         if request.network:
             cost = NETWORK_COST * (blur.kind != "local")
-            uses.append((gain.network - cost, True, inflation, gain.spread))
+            uses.append((gain.network - risk - cost, True, inflation, gain.spread))
     value, learned, inflation, spread = max(uses, key=lambda use: use[0])
     blur = replace(blur, estimated=True, learned=learned, noise_inflation=inflation)
     return Choice(candidate, blur, value, spread)

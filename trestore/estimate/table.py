@@ -69,5 +69,5 @@ STEPS = (
     Step("trajectory", "refiners.trajectory.trajectory", "", 1.4, _TURNING, True),
     Step("rotation-zoom", "refiners.rotation_zoom.rotation_zoom", "", 0.9, _UNIFORM, True),
     Step("local-kernels", "refiners.local_kernels.local_kernels", "", 3.4, _MOTION, True),
-    Step("last-curve", "refiners.tone_curve.tone_curve", "shake", 0.3, _ALL),
+    Step("tone-curve", "refiners.tone_curve.tone_curve", "shake", 0.3, _ALL),
 )
