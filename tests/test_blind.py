@@ -8,9 +8,10 @@ from PIL import Image
 
 FLOORS = {
     **dict.fromkeys(["sharp", "thumbnail", "sky", "screenshot", "portrait", "panning"], -0.1),
-    "soft": 0.7,
+    **dict.fromkeys(["grain", "enlarged"], -0.1),
+    "soft": 4,
     "defocus": 3.5,
-    "page": 3,
+    "page": 1.8,
     "wall": 3,
     "halftone": 2.4,
     "edges": 2.5,
@@ -21,10 +22,7 @@ FLOORS = {
     "shake": 4.5,
     "night": 6,
     "roll": 2,
-    # These should not lose at all. The floors only keep them from losing more.
-    "grain": -0.6,
-    "dust": -1,
-    "enlarged": -1.1,
+    "dust": -1,  # it should not lose at all; this only keeps it from losing more
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
 

@@ -5,7 +5,7 @@ from observed import observed
 from support import photograph, scene
 
 from trestore.estimate import gain
-from trestore.estimate.select import LEAST_GAIN, choose, search
+from trestore.estimate.select import CAUTION, LEAST_GAIN, choose, search
 from trestore.estimate.table import STEPS
 from trestore.operators import kernels
 
@@ -50,11 +50,11 @@ def test_the_greatest_predicted_gain_is_chosen(sign, kind):
 
 
 def test_no_blur_wins_over_a_slight_gain():
-    assert choose(spots({"constant": (0.9 * LEAST_GAIN,) * 2})) is None
+    assert choose(spots({"constant": (CAUTION + 0.9 * LEAST_GAIN,) * 2})) is None
 
 
 def test_a_gain_that_is_small_beside_its_error_is_not_taken():
-    assert choose(spots({"constant": (2 * LEAST_GAIN,) * 2})) is None
+    assert choose(spots({"constant": (4 * LEAST_GAIN,) * 2})) is None
     assert choose(spots({"constant": (0.9, 0.9)})).is_uncertain
     assert not choose(spots({"constant": (1.1, 1.1)})).is_uncertain
 

@@ -22,7 +22,7 @@ from trestore.solvers.learned.passes import excess
 from trestore.threads import Speculation
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
-LEAST_GAIN = 0.25  # changing the picture at all
+LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.4  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made, where a solver would do
 SECOND = 0.012  # of the user's time
