@@ -42,8 +42,9 @@ def find_blur(
 
 
 def _insisted(choices: Sequence[Choice], request: Request) -> Choice | None:
-    """`--method learned` always runs the network, which leaves sharp places alone by itself."""
-    return None if request.solver else next((c for c in choices if c.blur.kind == "local"), None)
+    """`--method learned` and `--all-in-focus` ask for the network, which spares sharp places."""
+    asked = request.all_in_focus or not request.solver
+    return next((c for c in choices if asked and c.blur.kind == "local"), None)
 
 
 def _over_frame(blur: Blur, plane: np.ndarray) -> Blur:
