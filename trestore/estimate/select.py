@@ -23,7 +23,7 @@ from trestore.threads import Speculation
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
-CAUTION = 0.4  # each dB of the usual error of a kernel's prediction
+CAUTION = 0.4  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made, where a solver would do
 SECOND = 0.012  # of the user's time
 INFLATIONS = 1.0, 1.4  # of the noise, from which the gentleness is chosen
@@ -51,7 +51,7 @@ class Choice:
     @property
     def is_uncertain(self) -> bool:
         """Whether the prediction is smaller than its usual error."""
-        return self.gain + _risk(self.blur, self.spread) < self.spread
+        return self.gain + CAUTION * self.spread < self.spread
 
 
 Task = tuple[Step, Candidate | None]  # a step, and what it is to refine
@@ -62,7 +62,7 @@ def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
     blur, uses = candidate.proposal.blur, []
     for inflation in INFLATIONS:
         gain = model.gain({**candidate.features, "inflation": math.log(inflation)})
-        risk = _risk(blur, gain.spread)
+        risk = CAUTION * gain.spread
         if request.solver and blur.kind != "local":
             uses.append((gain.solver - risk, False, inflation, gain.spread))
         if request.network:
@@ -71,11 +71,6 @@ def best_use(candidate: Candidate, request: Request, model: Model) -> Choice:
     value, learned, inflation, spread = max(uses, key=lambda use: use[0])
     blur = replace(blur, estimated=True, learned=learned, noise_inflation=inflation)
     return Choice(candidate, blur, value, spread)
-
-
-def _risk(blur: Blur, spread: float) -> float:
-    """A wrong kernel harms all of a picture; the network alone changes only blurred places."""
-    return CAUTION * spread * (blur.kind != "local")
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:
