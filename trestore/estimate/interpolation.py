@@ -15,7 +15,7 @@ _BLOCK = 8  # JPEG's. Its seams are periodic too, so factors such as 2 and 8/5 g
 
 
 def periodicity(plane: np.ndarray) -> float:
-    """The height of the highest peak that rows and columns share, as a multiple of its surround."""
+    """The highest spectral peak that rows and columns share, over the median of its neighbours."""
     heights = np.minimum(_peaks(plane), _peaks(plane.T))
     cycles = _BLOCK * np.fft.rfftfreq(_SAMPLES)
     clear = np.abs(cycles - np.rint(cycles)) > 2 * _BLOCK / min(plane.shape)
@@ -24,6 +24,7 @@ def periodicity(plane: np.ndarray) -> float:
 
 
 def _peaks(plane: np.ndarray) -> np.ndarray:
+    """The periodogram of the columns' mean curvature, over its running median."""
     rough = np.sqrt(np.abs(np.diff(plane[:, :_SAMPLES], 2)))
     profile = np.mean(rough / (cv2.blur(rough, (9, 1)) + 0.01), axis=0)
     tapered = (profile - profile.mean()) * np.hanning(len(profile))

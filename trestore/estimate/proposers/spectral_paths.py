@@ -8,7 +8,8 @@ the same path turned half a circle, and its details are rough; the rest is left 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import count
 
 import cv2
 import numpy as np
@@ -30,23 +31,23 @@ STEPS, STRIDES = 40, (1.1, 0.15)  # the first and last, in pixels
 FLOORS = 0.03, 0.004  # how far valleys are filled; at first more, which smooths the way
 STIFFNESS, JUMPY = 7e-3, 0.2  # the cost of a bend; a path in jumps pays this share of it
 DIRECTIONS, ECHOES = 8, 4
-_LONG = 2  # halvings of the picture
+_FIRST_LONG_OCTAVE = 2  # a path that is found at a quarter of the size, or less, is long
 LENGTHS, BENDS = (12, 19), (0.4, 1.2, 2.4)  # of the arcs
 
 
 def short_paths(seen: Observation) -> Iterator[Proposal]:
-    yield from _paths(seen, range(_LONG))
+    yield from _paths(seen, range(_FIRST_LONG_OCTAVE))
 
 
 def long_paths(seen: Observation) -> Iterator[Proposal]:
-    """A path from a small view is too broad to be scored, so the edges correct it first."""
-    for path in _paths(seen, range(_LONG, seen.limit)):
+    """Refined by variational EM first: upsampled as they are, they are too broad to be scored."""
+    for path in _paths(seen, count(_FIRST_LONG_OCTAVE)):
         yield from fine(seen, next(freed(seen, path)))
 
 
-def _paths(seen: Observation, sizes: range) -> Iterator[Proposal]:
-    """The best path at each such halving of the picture, turned the way that its phase favours."""
-    for halvings in sizes:
+def _paths(seen: Observation, octaves: Iterable[int]) -> Iterator[Proposal]:
+    """The best path at each octave that the picture has, turned the way that its phase favours."""
+    for halvings in octaves:
         if 2**halvings > min(max(seen.limit / 10, 1), min(seen.picture.shape) / (2 * GRID)):
             return
         kernel = best_path(seen.picture.view(0.5**halvings, SIDE), seen.linear)

@@ -110,9 +110,9 @@ def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -
 
     for index, plane in enumerate(planes):
         # Fill is not judged: a scene that rings can explain a step under a disk or a streak.
-        for find, own in (find_fill, None), (find_lines, judge):
+        for find, judged_by in (find_fill, None), (find_lines, judge):
             found = find(plane)
-            if found is not None and add(index, outlined(plane, found, found), own):
+            if found is not None and add(index, outlined(plane, found, found), judged_by):
                 plane[...] = inpainted(plane[None], faults[index])[0]
     suspects = find_crisp(planes)
     if suspects is not None:
