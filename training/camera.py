@@ -17,6 +17,7 @@ class Curve:
         self.edited = edited
         values = np.linspace(0, 1, _LEVELS)
         toe, shoulder = rng.choice([0, 1]) * rng.uniform(0, (0.3, 0.3))
+        self.toe = float(toe)
         light = (1 - toe - shoulder) * values ** rng.normal(2.2, 0.12)
         light = values if edited else light + toe * values + shoulder * values**8
         self._light = light.astype(np.float32)
@@ -53,18 +54,25 @@ def develop(
     if rng.random() < 0.35:
         width = rng.uniform(0.3, 0.6)
         seen, truth = (cv2.GaussianBlur(x, (0, 0), width) for x in (seen, truth))
+    if rng.random() < 0.1:
+        seen = _fringed(rng, seen)
     level = log_uniform(rng, 0.002, 0.016 if rng.random() < 0.8 else 0.06)
-    noise = _noise(rng, seen.shape, rng.choice([0, 0, rng.uniform(0.4, 0.9)]))
-    if curve.edited or rng.random() < 0.25:
+    noise, raw = _noise(rng, seen.shape, rng.choice([0, 0, rng.uniform(0.4, 0.9)])), False
+    if curve.edited or rng.random() < 0.2:
         seen = curve.values(seen) + np.float32(level / 2) * noise
     else:
+        if raw := rng.random() < 0.5:
+            noise = _demosaiced_noise(rng, seen.shape)
         floor = np.float32(log_uniform(rng, 1e-4, 0.01))
         seen = curve.values(seen + np.float32(level) * np.sqrt(seen.clip(0) + floor) * noise)
     truth = curve.values(truth)
-    if rng.random() < 0.15:
-        seen = cv2.bilateralFilter(seen, 5, level * rng.uniform(1, 4), 1.5)
+    if rng.random() < (0.6 if raw else 0.1):
+        seen = _denoised(rng, seen, level)
+    if not curve.edited and rng.random() < 0.15:  # a phone's local tone curve
+        gain = np.float32(rng.uniform(0.1, 0.45)) * (0.5 - _around(seen, rng.uniform(6, 25)))
+        seen, truth = (x + 4 * gain * x * (1 - x) for x in (seen, truth))
     if rng.random() < 0.3:
-        width, amount = rng.uniform(0.6, 1.6), np.float32(rng.uniform(0.2, 1))
+        width, amount = log_uniform(rng, 0.6, 2.2), np.float32(log_uniform(rng, 0.2, 1.3))
         seen, truth = (x + amount * (x - cv2.GaussianBlur(x, (0, 0), width)) for x in (seen, truth))
     if grainy:
         grain = _noise(rng, (*seen.shape[:2], 1), rng.uniform(0.6, 1.8))
@@ -107,3 +115,46 @@ def _noise(rng: Rng, shape: tuple[int, ...], width: float) -> np.ndarray:
         return noise
     noise = cv2.GaussianBlur(noise + noise[..., :1], (0, 0), width).reshape(shape)
     return noise / noise.std()
+
+
+def paper(rng: Rng, side: int) -> np.ndarray:
+    """The shading of a print's surface, which a scanner sees sharply: fibres, or an embossing."""
+    texture = _noise(rng, (side, side, 1), rng.uniform(0.4, 1.2))
+    if rng.random() < 0.4:
+        waves = np.exp(1j * (rng.uniform(0, np.pi) + np.arange(3) * np.pi / 3)) * rng.uniform(
+            0.7, 2
+        )
+        places = np.arange(side) + 1j * np.arange(side)[:, None]
+        texture = texture / 2 + np.cos((places[..., None] * waves).real).sum(2, keepdims=True)
+    return (1 + log_uniform(rng, 0.01, 0.05) * texture).astype(np.float32)
+
+
+def _fringed(rng: Rng, light: np.ndarray) -> np.ndarray:
+    """Lateral chromatic aberration, far from the axis: red and blue are displaced apart."""
+    shift, moved = rng.normal(0, 0.8, (2, 1)), light.copy()
+    for channel, sign in (0, 1), (2, -1):
+        matrix, size = np.hstack([np.eye(2), sign * shift]), light.shape[1::-1]
+        moved[..., channel] = cv2.warpAffine(
+            light[..., channel], matrix, size, borderMode=cv2.BORDER_WRAP
+        )
+    return moved
+
+
+def _demosaiced_noise(rng: Rng, shape: tuple[int, ...]) -> np.ndarray:
+    """Unit noise on a Bayer sensor, after white balance, interpolation and a colour matrix."""
+    mosaic = 2000 * rng.standard_normal(shape[:2], np.float32) + 32768
+    colours = cv2.cvtColor(mosaic.clip(0, 65535).astype(np.uint16), cv2.COLOR_BayerBG2RGB_EA)
+    colours = (colours / np.float32(2000) - 16.384) * np.float32([1.4, 1, 1.3])
+    return colours + np.float32(rng.uniform(0, 0.8)) * (colours - colours.mean(2, keepdims=True))
+
+
+def _denoised(rng: Rng, values: np.ndarray, level: float) -> np.ndarray:
+    """As a camera does it: flat places lose their fine noise and keep blotches; edges keep both."""
+    smooth = cv2.bilateralFilter(values, 5, level * rng.uniform(1, 5), rng.uniform(1, 2.5))
+    return values + np.float32(rng.uniform(0.6, 1)) * (smooth - values)
+
+
+def _around(values: np.ndarray, width: float) -> np.ndarray:
+    """The brightness nearby."""
+    side = int(2 * width) | 1
+    return cv2.blur(cv2.blur(values[..., 1], (side, side)), (side, side))[..., None]

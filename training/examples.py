@@ -13,7 +13,6 @@ from training.layers import Exposure, Layer, expose, outline, ramp
 from training.optics import Lens, Trajectory
 from training.scenes import Rng, Scenes, log_uniform
 
-_BEYOND = 24  # pixels of scene round the frame, whose light enters it
 _STOPS = 4  # kernels along a ramp
 #: The stops of a lattice, row by row, as x + iy in half-diagonals from the centre.
 _LATTICE = (np.linspace(-1, 1, 7) + 1j * np.linspace(-1, 1, 7)[:, None]).ravel() / np.sqrt(2)
@@ -24,7 +23,7 @@ class Example:
     """Stored RGB values in 0..1, with the labels of an `Exposure`.
 
     `path` is the motion of the camera or subject, and `radius` that of a typical defocused spot,
-    which `lens` shapes. The blur acted on light if it is `linear`, and else on the stored values.
+    which `lens` shapes. The blur acted on the light behind the `curve`.
     If the camera `followed` a subject, it is the background that is streaked.
     """
 
@@ -37,15 +36,18 @@ class Example:
     path: Trajectory | None
     radius: float
     lens: Lens | None
-    linear: bool
+    curve: camera.Curve
     followed: bool
 
 
 class Renderer:
-    """Makes one example. Each kind of blur is a method that gives the layers."""
+    """Makes one example. Each kind of blur is a method that gives the layers.
 
-    def __init__(self, photographs: Path, rng: Rng, side: int) -> None:
-        self.rng, self.side = rng, side + 2 * _BEYOND
+    The scene goes on for `beyond` pixels round the frame. With none, the blur is periodic.
+    """
+
+    def __init__(self, photographs: Path, rng: Rng, side: int, beyond: int = 24) -> None:
+        self.rng, self.side, self.beyond = rng, side + 2 * beyond, beyond
         self.scenes, self.scene = Scenes(photographs, rng, self.side), ""
         self.path: Trajectory | None = None
         self.lens: Lens | None = None
@@ -55,12 +57,16 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a `slight` roll.
+        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a `slight`
+        roll.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
-        self.curve = camera.Curve(rng, rng.random() < (0.5 if kind == "soft" else 0.12))
+        edited = "night" not in self.words and rng.random() < (0.4 if kind == "soft" else 0.12)
+        self.curve = camera.Curve(rng, edited)
         chance = 1 if "night" in self.words else 0.25 if kind in ("shake", "roll") else 0.1
-        self.night = not self.curve.edited and rng.random() < chance
+        self.night = (
+            not self.curve.edited and "noiseless" not in self.words and rng.random() < chance
+        )
         exposure = expose(getattr(self, kind)())
         lights = exposure.seen, exposure.truth
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
@@ -75,15 +81,20 @@ class Renderer:
             if self._has(word, 0.13 if kind == "soft" else 0.02):
                 exposure = _overlaid(exposure, *overlay())
         seen, truth = exposure.seen, exposure.truth
+        if self._has("paper", 0.04 if kind == "soft" else 0.01):
+            shading = camera.paper(rng, self.side)
+            seen, truth = ((x * shading).clip(0, 1) for x in (seen, truth))
         if rng.random() < 0.12:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
-        planes = camera.stored(rng, seen, 0.55), truth, exposure.covariance, exposure.blurred
-        frame = np.s_[_BEYOND:-_BEYOND, _BEYOND:-_BEYOND]
-        blur = self.path, self.radius, self.lens, not self.curve.edited, self.followed
+        jpeg = 0.2 if "noiseless" in self.words else 0.55
+        planes = camera.stored(rng, seen, jpeg), truth, exposure.covariance, exposure.blurred
+        frame = np.s_[self.beyond : self.side - self.beyond,] * 2
+        blur = self.path, self.radius, self.lens, self.curve, self.followed
         return Example(kind, self.scene, *(x[frame] for x in planes), *blur)
 
     def sharp(self) -> list[Layer]:
-        return [self._layer(), self._layer(front=True)][: self.rng.integers(1, 3)]
+        count = 1 if "noiseless" in self.words else self.rng.integers(1, 3)
+        return [self._layer(front=index > 0) for index in range(count)]
 
     def small(self) -> list[Layer]:
         """Sharp, but often stored small and then enlarged."""
@@ -122,7 +133,9 @@ class Renderer:
         if "long" in self.words:  # only a turn of the camera goes so far, and that has no parallax
             self.path = Trajectory.random(rng, self.side / rng.uniform(5.5, 10), 0.8)
             return [self._moved(self._layer(), 1, 0)]
-        self.path = Trajectory.random(rng, log_uniform(rng, 6, self.side / 5), 0.6)
+        self.path = Trajectory.random(
+            rng, log_uniform(rng, 6, max(self.side / 5, min(self.side / 2, 56))), 0.6
+        )
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))
@@ -175,6 +188,7 @@ class Renderer:
         """A subject moved before a still scene, or the camera followed it."""
         rng = self.rng
         length = log_uniform(rng, 6, 28) if rng.random() < 0.88 else log_uniform(rng, 28, 90)
+        length = min(length, self.side / 2)
         self.path = Trajectory.random(rng, length, 0.1)
         layers, moving = [self._layer(), self._layer(front=True)], int(rng.random() < 0.65)
         self.followed = not moving

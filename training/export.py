@@ -1,9 +1,10 @@
-"""Between PyTorch and the ONNX file that the package ships, from which training also resumes."""
+"""Between PyTorch and the ONNX files that the package ships, from which training also resumes."""
 
 from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,48 +12,50 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 
-from training.model import CHOICES, Network
-
-INPUTS, OUTPUTS = ("luminance", "members", "flags"), ("change", "blurred", "shape", "error")
 _HALF = ".half"  # marks a weight that is stored in 16 bits
 
 
-def export(network: Network, path: Path) -> None:
-    """For any size that is a multiple of 16. The weights keep their names."""
-    plain = Network().eval()
-    plain.load_state_dict(network.state_dict())
-    inputs = torch.rand(1, 1, 64, 80), torch.rand(1, CHOICES, 64, 80), torch.zeros(1, 2, 1, 1)
-    axes = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in (*INPUTS[:2], *OUTPUTS)}
+def save(
+    network: torch.nn.Module,
+    inputs: Mapping[str, torch.Tensor],
+    outputs: Sequence[str],
+    path: Path,
+    history: str,
+) -> None:
+    """For planes of any size. The weights keep their names, and `history` says how they came."""
+    planes = [*(name for name, value in inputs.items() if value.shape[-1] > 1), *outputs]
     file = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), torch.no_grad():
         torch.onnx.export(
-            plain,
-            inputs,
+            network.eval(),
+            tuple(inputs.values()),
             file,
-            input_names=INPUTS,
-            output_names=OUTPUTS,
-            dynamic_axes=axes,
+            input_names=list(inputs),
+            output_names=outputs,
+            dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in planes},
             opset_version=17,
             dynamo=False,
         )
     model = onnx.load_from_string(file.getvalue())
     _halve(model.graph)
+    model.doc_string = history
     onnx.checker.check_model(model)
     temporary = path.with_suffix(".part")
     temporary.write_bytes(model.SerializeToString())
     temporary.replace(path)
 
 
-def load(path: Path) -> Network:
-    network = Network()
+def load(network: torch.nn.Module, path: Path) -> str:
+    """Give the network the file's weights. Returns their history."""
+    model = onnx.load(path)
     network.load_state_dict(
         {
             stored.name.removesuffix(_HALF): torch.tensor(numpy_helper.to_array(stored)).float()
-            for stored in onnx.load(path).graph.initializer
+            for stored in model.graph.initializer
             if stored.name.endswith((_HALF, ".weight", ".bias"))
         }
     )
-    return network
+    return model.doc_string
 
 
 def _halve(graph: onnx.GraphProto) -> None:

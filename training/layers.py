@@ -110,10 +110,24 @@ def ramp(rng: Rng, side: int) -> np.ndarray:
 
 
 def _spread(planes: np.ndarray, layer: Layer, weights: Sequence[np.ndarray]) -> np.ndarray:
+    """On a torus: what leaves one side enters the other."""
     total = np.zeros_like(planes)
     for kernels, weight in zip(layer.kernels, weights, strict=True):
         for channel in range(planes.shape[2]):
             kernel = kernels[channel if planes.shape[2] == len(kernels) else len(kernels) // 2]
-            plane = np.ascontiguousarray(planes[..., channel])
-            total[..., channel] += weight * cv2.filter2D(plane, -1, kernel[::-1, ::-1])
+            if weight.any():
+                box = np.s_[_span(weight.any(1)), _span(weight.any(0))]
+                blurred = _convolved(planes[..., channel], kernel, box)
+                total[*box, channel] += weight[box] * blurred
     return total
+
+
+def _span(flags: np.ndarray) -> slice:
+    return slice(flags.argmax(), len(flags) - flags[::-1].argmax())
+
+
+def _convolved(plane: np.ndarray, kernel: np.ndarray, box: tuple[slice, ...]) -> np.ndarray:
+    reach = len(kernel) // 2
+    for axis, span in enumerate(box):
+        plane = plane.take(np.arange(span.start - reach, span.stop + reach), axis, mode="wrap")
+    return cv2.filter2D(plane, -1, kernel[::-1, ::-1])[np.s_[reach : -reach or None,] * 2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import torch
@@ -20,23 +21,26 @@ class Muon(torch.optim.Optimizer):
     @torch.no_grad()
     def step(self) -> None:
         (group,) = self.param_groups
+        alike = defaultdict(list)
         for weight in group["params"]:
-            mean = self.state[weight].setdefault("mean", torch.zeros_like(weight))
-            mean.lerp_(weight.grad, 1 - _MOMENTUM)
-            step = _orthogonalised(weight.grad.lerp(mean, _MOMENTUM).flatten(1))
-            weight.mul_(1 - group["lr"] * _DECAY)
-            weight.sub_(
-                step.reshape(weight.shape), alpha=group["lr"] * 0.2 * max(step.shape) ** 0.5
-            )
+            alike[weight.shape].append(weight)
+        for weights in alike.values():
+            slopes = torch.stack([weight.grad.flatten(1) for weight in weights])
+            mean = self.state[weights[0]].setdefault("mean", torch.zeros_like(slopes))
+            mean.lerp_(slopes, 1 - _MOMENTUM)
+            steps = _orthogonalised(slopes.lerp_(mean, _MOMENTUM))
+            rate = group["lr"] * 0.2 * max(steps.shape[1:]) ** 0.5
+            for weight, step in zip(weights, steps, strict=True):
+                weight.mul_(1 - group["lr"] * _DECAY).sub_(step.reshape(weight.shape), alpha=rate)
 
 
-def _orthogonalised(matrix: Tensor) -> Tensor:
+def _orthogonalised(matrices: Tensor) -> Tensor:
     """By Newton-Schulz iteration, roughly."""
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonalised(matrix.T).T
+    if matrices.shape[1] > matrices.shape[2]:
+        return _orthogonalised(matrices.mT).mT
     a, b, c = _QUINTIC
-    matrix = matrix / (matrix.norm() + 1e-12)
+    matrices = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
     for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
-    return matrix
+        gram = matrices @ matrices.mT
+        matrices = matrices.baddbmm(gram.baddbmm(gram, gram, beta=b, alpha=c), matrices, beta=a)
+    return matrices

@@ -34,7 +34,9 @@ class Scenes:
         """A scene, and the name of its kind: a `preferred` one, if those name any."""
         shares: dict[Callable[[], np.ndarray], float] = {
             self.photograph: 0.6,
-            self.dead_leaves: 0.11,
+            self.dead_leaves: 0.09,
+            self.graphic: 0.02,
+            self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
             self.print: 0.09,
             self.signs: 0.05,
             self.bars: 0.035,
@@ -145,6 +147,41 @@ class Scenes:
             edges[start:] += rng.normal(0, 0.15)
         return scene + self._tilted(edges)[..., None]
 
+    def graphic(self) -> np.ndarray:
+        """Codes, pixel art, dots and chequers, on whole pixels or with smoothed edges."""
+        rng, fine = self.rng, self.rng.choice([1, _FINE])
+        cell, colours = fine * log_uniform(rng, 2.5, 36), rng.choice([2, 2, 2, 3, 8])
+        cell = fine * round(cell / fine) if rng.random() < 0.7 else cell
+        down, across = ((np.arange(fine * self.side) + rng.integers(99)) / cell for _ in range(2))
+        rows, columns, kind = down.astype(int)[:, None], across.astype(int), rng.random()
+        index = rng.integers(colours, size=(rows.max() + 1, columns.max() + 1))[rows, columns]
+        if kind < 0.2:
+            index = (rows + columns) % 2
+        elif kind < 0.5:
+            pitch, power = rng.uniform(1, 3), rng.choice([1, 2, 2, 2, 8])
+            y, x = (np.abs(places / pitch % 1 - 0.5) ** power for places in (down, across))
+            index = (y[:, None] + x < rng.uniform(0.08, 0.45) ** power) * index.clip(1)
+        palette = rng.random((colours, 3)) ** rng.choice([1, 3])
+        palette[:2] = rng.permutation([palette[0] * rng.choice([0, 0.4]), 1 - palette[1] / 4])
+        palette[:2] = palette[:2].round() if rng.random() < 0.4 else palette[:2]
+        return self._reduced(np.uint8(255 * palette)[index])
+
+    def computed(self) -> np.ndarray:
+        """A random surface as a plot shows it: shaded relief, its normals, or a heat map."""
+        rng, side = self.rng, self.side
+        kind, roughness = rng.random(), rng.uniform(0.25, 0.6)
+        finest = side if kind < 0.6 else side / log_uniform(rng, 6, 50)
+        octaves = np.arange(max(np.log2(finest / 2), 1)) + rng.random()
+        height = sum(roughness**n * smooth_noise(rng, side, int(2 * 2**n)) for n in octaves)
+        if kind >= 0.6:
+            stops = rng.random((3, rng.integers(2, 8)))
+            levels = np.linspace(height.min(), height.max(), stops.shape[1])
+            return np.dstack([np.interp(height, levels, channel) for channel in stops])
+        slopes = np.dstack(np.gradient(height))
+        light = np.tile(rng.normal(size=(2, 1)), 3) if kind < 0.45 else np.eye(2, 3)
+        shade = slopes @ light
+        return rng.uniform(0.4, 0.7) + shade * rng.uniform(0.06, 0.25) / shade.std()
+
     def lettering(self, size: float, leading: float, filled: float) -> np.ndarray:
         """The ink of lines of random words, of which a share is `filled`."""
         rng, large = self.rng, 2 * self.side
@@ -216,9 +253,9 @@ def _crispness(crop: np.ndarray) -> float:
 
 @cache
 def _photographs(folder: Path) -> list[list[np.ndarray]]:
-    """Each at several sizes."""
+    """Those in a folder, or that a pattern of names matches, each at several sizes."""
     found = []
-    for path in sorted(folder.iterdir()):
+    for path in sorted(folder.iterdir() if folder.is_dir() else folder.parent.glob(folder.name)):
         with Image.open(path) as file:
             image = file.convert("RGB").crop((4, 4, file.width - 4, file.height - 4))
         sizes = [(round(s * image.width), round(s * image.height)) for s in (1, 0.8, 0.65, 0.5)]

@@ -1,69 +1,88 @@
-"""Train the network for a given time, on a GPU if there is one.
+"""Train a network for a given time, on a GPU if there is one.
 
-    python -m training.train PHOTOGRAPHS --minutes 60
+    python -m training.train solver PHOTOGRAPHS --minutes 90
 
-It starts from the shipped weights and writes better ones to `--run`, with a checkpoint. The same
-command again resumes a run that was cut off. Copy weights.onnx into the package to ship it.
+It starts from the shipped weights, or with `--fresh` from nothing, and writes better ones to
+`--run`, with a checkpoint. The same command again resumes a run that was cut off. Copy the .onnx
+files into the package to ship them.
+
+Each network's `course` module has its `Network`; `sample`, which renders an example, and `shown`,
+which varies one; `losses`; `save` and `load`; and the schedule. `PHASES` are the share of the time
+at which each ends, its side and its batch. Layers named in `OUTER` are left to Adam.
 """
 
 from __future__ import annotations
 
+import copy
+import hashlib
+import subprocess
 import time
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from importlib import import_module
+from itertools import islice
 from pathlib import Path
+from types import ModuleType
 
 import click
 import numpy as np
 import torch
+from torch import Tensor
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
-from training import dataset, export
-from training.loss import losses
-from training.model import Network
 from training.muon import Muon
+from training.pool import pooled, samples
+from training.scenes import Rng
 from trestore.jobs.allocator import reuse_freed_memory
-from trestore.solvers.learned.network import WEIGHTS
 
-_WARM_UP, _STEADY = 200, 0.4  # steps; and the share of the time before the rate starts to fall
+_ROOT = Path(__file__).parents[1]
+_SHIPPED = _ROOT / "trestore/solvers/learned/weights"
+_UNSEEN = _ROOT / "sample_data/*_sharp.png"
+_WARM_UP, _STEADY = 150, 0.3  # steps; and the share of the time before the rate starts to fall
 _SAVE_EVERY = 300  # seconds
+_DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
 class Run:
     """All that a checkpoint holds."""
 
-    def __init__(self, network: Network, bfloat16: bool) -> None:
-        self.bfloat16 = bfloat16
-        self.network = network.to(memory_format=torch.channels_last)
-        self.average = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(0.997))
+    def __init__(self, course: ModuleType, network: torch.nn.Module, dtype: torch.dtype) -> None:
+        self.course, self.dtype = course, dtype
+        self.network = network.to(_DEVICE, memory_format=torch.channels_last)
+        self.average = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(0.995))
         named = {n: p for n, p in self.network.named_parameters() if p.requires_grad}
-        # Muon is for hidden layers, whose weights map features to features.
-        outer = ("gates", "leave", "blurred", "shape.2", "error.2")
-        hidden = [
-            named.pop(n) for n, p in list(named.items()) if p.ndim > 1 and not n.startswith(outer)
-        ]
-        self.optimisers = Muon(hidden), torch.optim.Adam(named.values(), betas=(0.9, 0.99))
+        inner = (
+            n for n, p in named.items() if p.ndim > 1 and not any(o in n for o in course.OUTER)
+        )
+        hidden = [named.pop(name) for name in list(inner)]
+        self.optimisers = (
+            Muon(hidden),
+            torch.optim.Adam(named.values(), betas=(0.9, 0.99), fused=True),
+        )
         self.steps, self.seconds = 0, 0.0
 
-    def step(self, planes: torch.Tensor, flags: torch.Tensor, rate: float) -> dict[str, float]:
+    def step(self, batch: list[Tensor], rate: float) -> dict[str, float]:
         self.network.zero_grad()
-        members = planes[:, dataset.MEMBERS].contiguous(memory_format=torch.channels_last)
-        with torch.autocast(planes.device.type, torch.bfloat16, self.bfloat16):
-            outputs = self.network(planes[:, dataset.LUMINANCE], members, flags)
-        terms = losses(tuple(output.float() for output in outputs), planes, flags)
+        terms = self.course.losses(self.network, batch, self.dtype)
         sum(terms.values()).backward()
         self.steps += 1
-        if torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0).isfinite():
+        if torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.5).isfinite():
             for optimiser in self.optimisers:
                 optimiser.param_groups[0]["lr"] = rate * min(self.steps / _WARM_UP, 1)
                 optimiser.step()
             self.average.update_parameters(self.network)
         return {name: term.item() for name, term in terms.items()}
 
-    def save(self, folder: Path) -> None:
+    def save(self, folder: Path, history: str) -> torch.nn.Module:
+        """Returns the network that was exported."""
         states = [part.state_dict() for part in (self.network, self.average, *self.optimisers)]
         torch.save((self.steps, self.seconds, states), folder / "checkpoint.part")
         (folder / "checkpoint.part").replace(folder / "checkpoint.pt")
-        export.export(self.average.module, folder / "weights.onnx")
+        plain = self.course.Network()
+        plain.load_state_dict(self.average.module.state_dict())
+        self.course.save(copy.deepcopy(plain), folder, history)
+        return plain.to(_DEVICE)
 
     def resume(self, folder: Path) -> None:
         self.steps, self.seconds, states = torch.load(folder / "checkpoint.pt", "cpu")
@@ -71,66 +90,82 @@ class Run:
             part.load_state_dict(state)
 
 
-@click.command(help=__doc__)
+def batch_of(course: ModuleType, source: Iterator, rng: Rng, count: int) -> list[Tensor]:
+    views = (course.shown(sample, rng) for sample in islice(source, count))
+    return [torch.from_numpy(np.stack(parts)).to(_DEVICE) for parts in zip(*views, strict=True)]
+
+
+def provenance(photographs: Path, command: str) -> str:
+    commit = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=_ROOT, text=True)
+    files = sorted(photographs.iterdir())
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+    return f"{command}; commit {commit.strip()}; {len(files)} photographs, SHA-256 {digest}"
+
+
+@click.command(help=__doc__.rsplit("\n\n", 1)[0])
+@click.argument("name", type=click.Choice(["map", "solver"]))
 @click.argument("photographs", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--minutes", default=60.0, help="Of the whole run, with what it has already had.")
-@click.option("--run", "folder", default="build/training", type=click.Path(path_type=Path))
+@click.option("--run", "folder", type=click.Path(path_type=Path), help="[default: build/NAME]")
 @click.option("--fresh", is_flag=True, help="Start from random weights.")
-@click.option("--rate", default=6e-4, help="The learning rate at its highest.")
-@click.option("--batch", default=6, help="Crops in a step; try 64 on a GPU.")
-@click.option("--crop", default=128, help="Their side: a multiple of 16, up to 256.")
-@click.option("--pool", default=1200, help="Samples that are held, at 2.5 MB each.")
-@click.option("--reuse", default=4.0, help="How often each pixel is shown; try 30 on a GPU.")
+@click.option("--seed", default=0)
+@click.option("--scale", default=1, help="Of the batch and of its reuse; try 12 on a GPU.")
 @click.option("--workers", default=0, help="Other processes that render examples.")
-@click.option("--threads", default=1)
 @click.option("--bfloat16", is_flag=True, help="Quicker, where the processor has that type.")
 def main(
+    name: str,
     photographs: Path,
     minutes: float,
-    folder: Path,
+    folder: Path | None,
     fresh: bool,
-    rate: float,
-    batch: int,
-    crop: int,
-    pool: int,
-    reuse: float,
+    seed: int,
+    scale: int,
     workers: int,
-    threads: int,
     bfloat16: bool,
 ) -> None:
     reuse_freed_memory()
-    torch.set_num_threads(threads)
+    torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    torch.manual_seed(seed)
+    course, folder = import_module(f"training.{name}.course"), folder or Path("build", name)
     folder.mkdir(parents=True, exist_ok=True)
-    resumed = (folder / "checkpoint.pt").exists()
-    rng = np.random.default_rng()  # a resumed run must not see the same examples again
-    source = dataset.samples(photographs, int(rng.integers(2**32)), workers)
-    examples = dataset.Pool(source, rng, pool, reuse)
-
-    def next_batch(crops: int, side: int) -> tuple[torch.Tensor, torch.Tensor]:
-        planes, flags = (torch.from_numpy(x).to(device) for x in examples.batch(crops, side))
-        return planes.float().permute(0, 3, 1, 2), flags[..., None, None]
-
-    network = (Network() if fresh or resumed else export.load(WEIGHTS)).to(device)
-    if fresh and not resumed:
-        planes, flags = next_batch(400, 64)
-        network.selector.calibrate(planes[:, dataset.LUMINANCE], planes[:, dataset.MEMBERS], flags)
-    run = Run(network, bfloat16)
-    if resumed:
+    network = course.Network().to(_DEVICE)
+    earlier = "" if fresh else course.load(network, _SHIPPED) + "\n"
+    flags = f"--minutes {minutes:g} --seed {seed} --scale {scale}" + " --fresh" * fresh
+    history = earlier + provenance(photographs, f"train {name} {flags}" + " --bfloat16" * bfloat16)
+    phases, rng = course.PHASES if fresh else course.PHASES[-1:], np.random.default_rng(seed)
+    first, unseen = (
+        samples(partial(course.sample, pictures, side=phases[-1][1]), [number])
+        for number, pictures in enumerate((photographs, _UNSEEN))
+    )
+    trials = [batch_of(course, unseen, np.random.default_rng(n), 6) for n in range(12)]
+    course.prepare(network, partial(batch_of, course, first, rng), fresh)
+    run = Run(course, network, torch.bfloat16 if bfloat16 else torch.float32)
+    if (folder / "checkpoint.pt").exists():
         run.resume(folder)
-    while run.seconds < 60 * minutes:
-        history, until = defaultdict(list), min(run.seconds + _SAVE_EVERY, 60 * minutes)
-        while run.seconds < until:
-            start = time.perf_counter()
-            left = min((1 - run.seconds / 60 / minutes) / (1 - _STEADY), 1)
-            terms = run.step(*next_batch(batch, crop), rate * left)
-            for name, value in terms.items():
-                history[name].append(value)
-            run.seconds += min(time.perf_counter() - start, 5)  # a pause is not training
-        run.save(folder)
-        means = "  ".join(f"{name} {np.nanmean(values):.4f}" for name, values in history.items())
-        print(f"{run.seconds / 60:5.0f} min {run.steps:7} steps  {means}", flush=True)
+    for end, side, count in phases:
+        make = partial(course.sample, photographs, side=side)
+        source = samples(make, [2, seed, run.steps], workers)  # a resumed run gets new examples
+        source = pooled(source, rng, course.POOL, scale * course.REUSE)
+        while run.seconds < 60 * minutes * end:
+            terms, until = defaultdict(list), min(run.seconds + _SAVE_EVERY, 60 * minutes * end)
+            while run.seconds < until:
+                start = time.perf_counter()
+                rate = course.RATE * min((1 - run.seconds / 60 / minutes) / (1 - _STEADY), 1)
+                for term, value in run.step(
+                    batch_of(course, source, rng, scale * count), rate
+                ).items():
+                    terms[term].append(value)
+                run.seconds += min(time.perf_counter() - start, 2)  # a pause is not training
+            plain = run.save(folder, f"{history}; {run.steps} steps")
+            with torch.no_grad():
+                errors = [course.losses(plain, x, torch.float32)["restoration"] for x in trials]
+            gain = -10 * np.log10(np.e) * torch.stack(errors).mean().item()
+            means = "  ".join(f"{term} {np.nanmean(values):.4f}" for term, values in terms.items())
+            line = (
+                f"{run.seconds / 60:4.0f} min {run.steps:7} steps  unseen {gain:+.2f} dB  {means}"
+            )
+            print(line, flush=True)
 
 
 if __name__ == "__main__":

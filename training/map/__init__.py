@@ -1,0 +1,1 @@
+"""The network that maps blur, and restores place by place."""

@@ -1,0 +1,1 @@
+"""The networks between the data steps of the learned solver."""
