@@ -57,8 +57,8 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a `slight`
-        roll.
+        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a
+        `slight` roll.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = "night" not in self.words and rng.random() < (0.4 if kind == "soft" else 0.12)
@@ -282,11 +282,6 @@ class Renderer:
         page = np.full((side, side, 3), shade, np.float32)
         page[: rng.integers(top + 1)] = rng.random(3)
         return cover, page + ink[..., None] * ((page < 0.5) - page)
-
-
-#: How often each kind is drawn, with and without motion.
-STILL = {"sharp": 0.07, "small": 0.08, "soft": 0.35, "depth": 0.5}
-MOVING = {"shake": 0.6, "motion": 0.4}
 
 
 def draw(shares: dict[str, float], rng: Rng) -> str:

@@ -31,7 +31,7 @@ def save(
             tuple(inputs.values()),
             file,
             input_names=list(inputs),
-            output_names=outputs,
+            output_names=list(outputs),
             dynamic_axes={name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in planes},
             opset_version=17,
             dynamo=False,

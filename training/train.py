@@ -140,6 +140,7 @@ def main(
     )
     trials = [batch_of(course, unseen, np.random.default_rng(n), 6) for n in range(12)]
     course.prepare(network, partial(batch_of, course, first, rng), fresh)
+    highest = course.RATE if fresh else course.RATE / 2
     run = Run(course, network, torch.bfloat16 if bfloat16 else torch.float32)
     if (folder / "checkpoint.pt").exists():
         run.resume(folder)
@@ -151,7 +152,7 @@ def main(
             terms, until = defaultdict(list), min(run.seconds + _SAVE_EVERY, 60 * minutes * end)
             while run.seconds < until:
                 start = time.perf_counter()
-                rate = course.RATE * min((1 - run.seconds / 60 / minutes) / (1 - _STEADY), 1)
+                rate = highest * min((1 - run.seconds / 60 / minutes) / (1 - _STEADY), 1)
                 for term, value in run.step(
                     batch_of(course, source, rng, scale * count), rate
                 ).items():

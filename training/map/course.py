@@ -1,20 +1,50 @@
-"""What training minimises."""
+"""How the map's network is trained and exported; `training.train` says what each name is for."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from training.dataset import BLURRED, LUMINANCE, MEMBERS, SHAPE, TARGET
+from training import export
+from training.map.dataset import BLURRED, LUMINANCE, MEMBERS, SHAPE, TARGET, sample, shown
+from training.map.model import Network
+from trestore.solvers.learned import bank
 
+__all__ = ["Network", "sample", "shown"]
+
+PHASES = ((1.0, 256, 6),)
+RATE, POOL, REUSE = 6e-4, 1200, 12
+OUTER = ("gates", "leave", "blurred", "shape.2", "error.2")
 _FLOOR = (1.5 / 255) ** 2  # errors under this do not show
 _HARM = 2.0  # how much more an error counts in a sharp place
 
 
-def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[str, Tensor]:
+def prepare(network: Network, batch: Callable[[int], Sequence[Tensor]], fresh: bool) -> None:
+    if fresh:
+        network.selector.calibrate(*_read(batch(200))[1:])
+
+
+def save(network: Network, folder: Path, history: str) -> None:
+    luminance, members = torch.rand(1, 1 + bank.MEMBERS, 64, 80).split([1, bank.MEMBERS], 1)
+    inputs = {"luminance": luminance, "members": members, "along": torch.zeros(1, 1, 1, 1)}
+    outputs = "change", "blurred", "shape", "error"
+    export.save(network, inputs, outputs, folder / "map.onnx", history)
+
+
+def load(network: Network, folder: Path) -> str:
+    return export.load(network, folder / "map.onnx")
+
+
+def losses(network: Network, batch: Sequence[Tensor], dtype: torch.dtype) -> dict[str, Tensor]:
     """The terms, already weighted."""
-    change, logit, shape, log_error, gates = outputs
+    planes, luminance, members, along = _read(batch)
+    with torch.autocast(planes.device.type, dtype, dtype != planes.dtype):
+        outputs = network(luminance, members, along)
+    change, logit, shape, log_error, gates = (output.float() for output in outputs)
     target, blurred = planes[:, TARGET], planes[:, BLURRED]
     squares = (change - target) ** 2
     weighted = squares * (1 + _HARM * (1 - blurred))
@@ -22,8 +52,8 @@ def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[s
     after, before = (_halves(x) + _FLOOR for x in (weighted, target**2))
     error = F.avg_pool2d(squares.detach(), 4) + _FLOOR / 4
     true_shape = planes[:, SHAPE, 2::4, 2::4]
-    with_disks = 1 - flags[:, :1]  # only that bank is asked for a map
-    shown = _detail(planes[:, LUMINANCE])
+    with_disks = 1 - along  # only that bank is asked for a map
+    shown = _detail(luminance)
     width = (shape[:, :1] - true_shape[:, :1]).abs()
     direction = (shape[:, 1:] - true_shape[:, 1:]).square().sum(1, keepdim=True)
     return {
@@ -36,6 +66,13 @@ def losses(outputs: tuple[Tensor, ...], planes: Tensor, flags: Tensor) -> dict[s
         "error": 0.03
         * (error * torch.exp(-log_error) + log_error - error.log()).clamp(max=50).mean(),
     }
+
+
+def _read(batch: Sequence[Tensor]) -> tuple[Tensor, ...]:
+    """All the planes, and the network's inputs."""
+    planes = batch[0].float().permute(0, 3, 1, 2)
+    members = planes[:, MEMBERS].contiguous(memory_format=torch.channels_last)
+    return planes, planes[:, LUMINANCE], members, batch[1]
 
 
 def _detail(luminance: Tensor) -> Tensor:
