@@ -13,7 +13,7 @@ from training import export
 from training.solver import model
 from training.solver.dataset import sample, shown
 from training.solver.model import Network
-from trestore.solvers.learned.steps import WIDTH
+from trestore.solvers.learned.rounds import WIDTH
 
 __all__ = ["Network", "sample", "shown"]
 

@@ -11,7 +11,7 @@ from training.examples import Renderer, draw
 from training.optics import Lens, Trajectory
 from training.scenes import Rng, log_uniform
 from trestore.operators.transforms import transfer
-from trestore.solvers.learned import bank, steps
+from trestore.solvers.learned import bank, rounds, steps
 
 #: Recipes for `Renderer.render`.
 SHARES = {
@@ -62,7 +62,7 @@ def shown(sample: Sample, rng: Rng) -> tuple[np.ndarray, ...]:
     cut = max(len(kernel) - side + 2, 0) // 2
     kernel = kernel[cut : len(kernel) - cut, cut : len(kernel) - cut]
     spectrum = transfer(kernel / kernel.sum(), (side, side))
-    gamma = steps.gamma(sample.linear != (rng.random() < 0.07), sample.toe * rng.integers(2))
+    gamma = rounds.gamma_of(sample.linear != (rng.random() < 0.07), sample.toe * rng.integers(2))
     return (
         planes.astype("f4"),
         spectrum[None],

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from trestore.solvers.learned.steps import CLIPPED, DARK, LEAST_SLOPE, ROUNDS, WIDTH
+from trestore.solvers.learned.rounds import CLIPPED, DARK, LEAST_SLOPE, ROUNDS, WIDTH
 
 Conv = partial(nn.Conv2d, bias=False)
 Up = partial(nn.ConvTranspose2d, kernel_size=2, stride=2, bias=False)

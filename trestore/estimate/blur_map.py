@@ -12,7 +12,7 @@ from trestore.estimate import fields
 from trestore.estimate.picture import Picture
 from trestore.estimate.tiles import Tiles
 from trestore.solvers.learned import bank
-from trestore.solvers.learned.passes import look
+from trestore.solvers.learned.network import look
 from trestore.solvers.learned.tiling import Tiling
 from trestore.threads import in_threads
 

@@ -19,7 +19,7 @@ from trestore.operators.kernels import Blur
 from trestore.operators.support import trimmed
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import Prediction
-from trestore.solvers.learned.passes import look
+from trestore.solvers.learned.network import look
 
 SMALLEST_SHAKEN, SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
 _TILES, _LEAST_TILE, _CORE = 8, 144, 128

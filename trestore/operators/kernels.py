@@ -11,6 +11,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.support import trimmed
+from trestore.operators.widths import covariance, width_and_elongation
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +20,14 @@ class Blur:
 
     `kind` names its family, such as gaussian or shake. `advice` is what an estimator has to tell
     the user, such as that no model fitted. A `linear` blur acts on light, before the tone curve,
-    which is sRGB unless it has a `toe`. `noise_inflation` multiplies the effective noise, so that a
-    rough kernel is removed gently. A blur that varies has a `grid` of kernels (rows × columns ×
-    height × width), and `kernel` is the centre's. Where channels differ, `channels` has each one's.
+    which is sRGB unless it has a `toe`. A blur that varies has a `grid` of kernels (rows ×
+    columns × height × width), and `kernel` is the centre's. Where channels differ, `channels` has
+    each one's.
 
-    The network finishes the restoration of a `learned` blur. A blur of the kind "local" differs
-    from place to place, and is the network's alone: `kernel` is then only a typical spot, `paths`
-    are the streaks of things that moved, and defocus wider than `reach` (a σ) stays as it is.
+    A `learned` blur is for a network to remove, and a `gated` one is removed only where the map
+    finds blur. A blur of the kind "local" differs from place to place: `kernel` is then only a
+    typical spot, `paths` are the streaks of things that moved, and defocus wider than `reach` (a σ)
+    stays as it is.
 
     An estimate has the `verdict` on its picture, and a `width_map` of σ over the frame. If only
     `regions` are restored, they have each box (X, Y, W, H) and its blur, and this is the first's.
@@ -38,10 +40,10 @@ class Blur:
     advice: str | None = None
     linear: bool = False
     toe: float = 0.0
-    noise_inflation: float = 1.0
     grid: np.ndarray | None = None
     channels: tuple[Blur, ...] = ()
     learned: bool = False
+    gated: bool = False
     paths: tuple[np.ndarray, ...] = ()
     reach: float = math.inf
     verdict: dict[str, Any] = field(default_factory=dict)
@@ -64,6 +66,12 @@ class Blur:
     def lopsided(self) -> bool:
         """Whether the blur is too far from symmetric for the Arnoldi process."""
         return asymmetry(self.kernel) > 0.1
+
+    @property
+    def is_round(self) -> bool:
+        """Whether it is like a lens's spot, and not like a camera's path."""
+        elongation = width_and_elongation(covariance(self.envelope))[1]
+        return self.kind not in ("motion", "shake", "roll") and float(abs(elongation)) < 0.6
 
     def describe(self) -> dict[str, Any]:
         """The `blur` entry of a report."""

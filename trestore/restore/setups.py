@@ -38,7 +38,7 @@ def _search(options: Options) -> Options:
 def _restore(
     frames: Sequence[np.ndarray], plan: Plan, progress: Callable[[float], None]
 ) -> Restored:
-    if not plan.learned:
+    if plan.unchanged or not (plan.learned or plan.blur.gated):
         return share.restore_in_tiles(frames, plan, progress)
     from trestore.restore.solve.learned import restore_with_network
 

@@ -29,8 +29,7 @@ def clip_blur(
 ) -> Blur:
     """A blur is given for whole frames, and a field has one line in `step` of them."""
     if not blur_given(options):  # a stated boundary asks for a blur that the solvers remove
-        blur = choose_blur(samples, replace(options, boundary=options.boundary or "open"), encoding)
-        return replace(blur, noise_inflation=1.0)  # a still's caution loses by clips
+        return choose_blur(samples, replace(options, boundary=options.boundary or "open"), encoding)
     if step == (1, 1):
         return choose_blur(samples, options, encoding)
     options = replace(options, linear_light=bool(options.linear_light))

@@ -81,7 +81,7 @@ def reused_blur(blur: Blur, sample: np.ndarray, options: Options, encoding: Enco
             "only the network can remove this blur, and these options or this picture rule it out; "
             "give estimate_blur the same options, or uniform=True"
         )
-    return replace(blur, learned=False)
+    return replace(blur, learned=False, gated=False)
 
 
 def _of_regions(

@@ -41,7 +41,6 @@ from trestore.solvers.rules import Diagonal
 from trestore.solvers.solver import Settings, Survey
 
 SIMULATED_LEVEL = 1e-3
-_HARDY = 0.6  # a method that discounts outliers needs only this power of a kernel's inflation
 
 
 def make_plan(
@@ -91,7 +90,7 @@ def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Me
     if not options.automatic:
         return find_method(options.method)
     if survey.blur.learned:
-        return METHODS["learned" if survey.blur.kind == "local" else "patch"]
+        return METHODS["learned"]
     able = [METHODS[name] for name in names if METHODS[name].honours.issuperset(options.specific)]
     return next((method for method in able if method.solver.suits(survey)), able[0])
 
@@ -154,14 +153,12 @@ def _measured(
         raise InputError(
             "this blur would leave no detail of so small a picture; give a smaller blur"
         )
-    inflation = blur.noise_inflation
     if blur.linear and solver.takes_curve:
         white = encoding.unit / space.scale * float(space.basis[0].sum())
         models = without_outliers(models, working[0], white)
-        inflation **= _HARDY
     given = _given_noise(samples, space, options, encoding)
     least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
-    tunings = tune(models, given, least, options, inflation)
+    tunings = tune(models, given, least, options)
     steady = tuple(
         _steadied(t, m, solver.discrepancy, options) for t, m in zip(tunings, models, strict=True)
     )

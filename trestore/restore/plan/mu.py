@@ -42,7 +42,6 @@ def tune(
     stated: Sequence[float | None],
     least: float,
     options: Options,
-    inflation: float,
 ) -> tuple[Tuning, ...]:
     """For each channel. `least` is the noise that rounding adds; noises are in working units.
 
@@ -51,14 +50,14 @@ def tune(
     lender = next(filter(None, models), None)
     tunings = []
     for model, noise in zip(models, stated, strict=True):
-        tuning = _tune(model or lender, noise, least, options, inflation)
+        tuning = _tune(model or lender, noise, least, options)
         silent = lender and not model and noise is None
         tunings.append(replace(tuning, reported=0.0) if silent else tuning)
     return tuple(tunings)
 
 
 def _tune(
-    model: Model | None, stated: float | None, least: float, options: Options, inflation: float
+    model: Model | None, stated: float | None, least: float, options: Options
 ) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
@@ -75,7 +74,7 @@ def _tune(
 
     reg, seen = options.reg or "grad", max(model.noise_std if model else _PLAIN_NOISE, least)
     if stated is None:
-        return for_noise(inflation * seen)
+        return for_noise(seen)
     told = stated / (options.strength or 1.0)
     return replace(for_noise(stated), reported=told, fallback=for_noise(max(seen, stated)))
 

@@ -1,4 +1,4 @@
-"""Give the network the last word on frames, or the only one."""
+"""Restore whole frames with a network, and leave what its map finds sharp as it was."""
 
 from __future__ import annotations
 
@@ -23,42 +23,42 @@ from trestore.restore.report.result import Restored
 from trestore.restore.report.scores import Distance, largest
 from trestore.restore.solve.pose import local_kernels
 from trestore.restore.solve.share import restore_in_tiles
-from trestore.solvers.learned.apply import apply_network
+from trestore.solvers.learned.apply import restored, spare_sharp_places
+from trestore.solvers.learned.rounds import ROUNDS
 from trestore.solvers.learned.tiling import SIDES, Pyramid, Tiling
 from trestore.solvers.outcome import Run, Stop
 
-_SOLVER = 0.65  # of the progress
+_SOLVER = 0.85  # of the progress
 _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the fit, and all of them
 
 
 def restore_with_network(
     frames: Sequence[np.ndarray], plan: Plan, progress: Callable[[float], None]
 ) -> Restored:
-    tiling, alone = _tiling(frames, plan), plan.blur.kind == "local"
-    if alone:
-        images = [np.empty(frame.shape, np.result_type(frame, np.float32)) for frame in frames]
-        runs = [Run(1, None, Stop.DIRECT)] * len(frames)
-        done = Restored(images, [], runs, peak=plan.encoding.full_scale)
+    """A solver of the plan's may make the pixels, and the network only say where."""
+    tiling, blur = _tiling(frames, plan), plan.blur
+    whole = _SOLVER if blur.gated else 1
+    if plan.learned:
+        images, left_out = [], 0
+        for index, frame in enumerate(frames):
+            own = replace(tiling, progress=span(progress, whole * index / len(frames), whole / len(frames)))
+            seen = screen(frame, crisp=blur.kind == "local")
+            images.append(restored(_scaled(seen.pixels, plan, seen.hidden), blur, own, plan.settings.strength))
+            if seen.hidden is not None:
+                np.copyto(images[-1], np.ma.getdata(frame), "unsafe", seen.hidden[..., None])
+                left_out += int(seen.hidden.sum())
+        run = Run(1, None, Stop.DIRECT) if blur.kind == "local" else Run(ROUNDS, None, Stop.SCHEDULE)
+        done = Restored(images, [], [run] * len(frames), (), left_out, plan.encoding.full_scale)
     else:
-        done = restore_in_tiles(frames, plan, span(progress, 0, _SOLVER))
-    start, left_out = _SOLVER * (not alone), done.left_out
-    share = (1 - start) / len(frames)
-    for index, (frame, image) in enumerate(zip(frames, done.images, strict=True)):
-        recorded = np.ma.getdata(frame)
-        if alone:
-            screened = screen(frame)
-            pixels, hidden = screened.pixels, screened.hidden
-            left_out += 0 if hidden is None else int(hidden.sum())
-        else:  # what the solver left out has come back as it was
-            hidden = ~(np.abs(image - recorded) > 0).any(axis=2) if done.left_out else None
-            # What was only too crisp is shown, for it tells the network that its place is sharp.
-            pixels = stand_ins(recorded[None], missing(frame[None]))[0]
-            _put(image, pixels, hidden)
-        own = replace(tiling, progress=span(progress, start + share * index, share))
-        apply_network(_scaled(pixels, plan), image, plan.blur, own, plan.settings.strength)
-        _put(image, recorded, hidden)
-    fits = [_fit(image, frame, plan) for frame, image in zip(frames, done.images, strict=True)]
-    return replace(done, fits=fits, left_out=left_out)
+        done = restore_in_tiles(frames, plan, span(progress, 0, whole))
+    for frame, image in zip(frames if blur.gated else (), done.images, strict=False):
+        absent = missing(frame[None])
+        pixels = stand_ins(np.ma.getdata(frame)[None], absent)[0]
+        spare_sharp_places(image, _scaled(pixels, plan), blur, tiling)
+        if absent is not None:
+            np.copyto(image, np.ma.getdata(frame), "unsafe", absent[0, ..., None])
+    progress(1.0)
+    return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
 
 
 def _tiling(frames: Sequence[np.ndarray], plan: Plan) -> Tiling:
@@ -73,18 +73,13 @@ def _tiling(frames: Sequence[np.ndarray], plan: Plan) -> Tiling:
     raise refusal(need, there_is, options)
 
 
-def _scaled(pixels: np.ndarray, plan: Plan) -> Pyramid:
+def _scaled(pixels: np.ndarray, plan: Plan, hidden: np.ndarray | None = None) -> Pyramid:
     """From black to white, unless the picture uses little of that range or goes far beyond it."""
     low, high, white = float(pixels.min()), float(pixels.max()), plan.encoding.unit
     if low >= -0.1 * white and 0.25 * white < high < 1.1 * white:
-        return Pyramid(pixels, 0, white)
+        return Pyramid(pixels, 0, white, hidden)
     black = low if low < 0 or low > high / 2 else 0.0
-    return Pyramid(pixels, black, 1.25 * (high - black) or 1.0)
-
-
-def _put(image: np.ndarray, pixels: np.ndarray, where: np.ndarray | None) -> None:
-    if where is not None:
-        np.copyto(image, pixels, "unsafe", where[..., None])
+    return Pyramid(pixels, black, 1.25 * (high - black) or 1.0, hidden)
 
 
 def _fit(image: np.ndarray, frame: np.ndarray, plan: Plan) -> Distance:

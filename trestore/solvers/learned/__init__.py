@@ -1,1 +1,1 @@
-"""A trained network that blends and cleans a bank of deconvolutions, place by place."""
+"""Two trained networks: a solver for rough kernels, and one that maps and restores each place."""

@@ -1,51 +1,98 @@
-"""Restore a picture with the network, alone or after a solver."""
+"""Restore a picture with a network: under a kernel or a field, or place by place."""
 
 from __future__ import annotations
 
-from itertools import product
+import math
+from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
-from trestore.operators.kernels import Blur
-from trestore.solvers.learned import colour
-from trestore.solvers.learned.passes import after_solver, place_by_place
+from trestore.operators.kernels import Blur, reduced
+from trestore.operators.varying import Field
+from trestore.operators.widths import extent, principal_widths
+from trestore.solvers.learned import rounds, steps
+from trestore.solvers.learned.bank import luminance
+from trestore.solvers.learned.colour import coloured
+from trestore.solvers.learned.passes import gate, place_by_place
 from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
-from trestore.threads import in_threads
+
+# What the solver was trained for, in pixels: the longest path, and the σ of the widest spot.
+LONGEST, WIDEST = 64, 4.0
 
 
-def apply_network(
-    seen: Pyramid, result: np.ndarray, blur: Blur, tiling: Tiling, strength: float = 1.0
-) -> None:
-    """`result` holds the solver's result, or for a local blur anything. It is overwritten."""
+def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -> np.ndarray:
+    """The picture in floating point, in its own units."""
     if blur.kind == "local":
-        change = place_by_place(seen, blur, tiling)
-        np.multiply(change.own, strength**0.5, out=change.own)
-    else:  # the solver has had the strength
-        change = after_solver(seen, Pyramid(result, seen.black, seen.span), blur, tiling)
+        factor, own, width = 1, place_by_place(seen, blur, tiling), blur.parameters["width"]
+        tiling = replace(tiling, progress=lambda fraction: None)
+        change = tiling.blended(
+            own.shape, lambda box: coloured(strength * own[box], seen.window(box), width)
+        )
+    else:
+        factor = math.ceil(excess(blur))
+        change = _solved(seen, blur, factor, tiling, strength)
+    result = seen.pixels.astype(np.result_type(seen.pixels, np.float32))
 
-    def write(box: Box) -> None:
-        pixels, out = seen.pixels[box], result[box]
-        own = enlarged(change.own, box, change.factor)[..., None]
-        if pixels.shape[2] == 3 and own.any():
-            own = own * _directions(seen, box)
-        if change.kept is None:
-            out[...] = pixels
-        else:
-            out -= pixels
-            out *= enlarged(change.kept, box, change.factor, smooth=False)[..., None]
-            out += pixels
-        out += seen.span * own.astype(out.dtype, copy=False)
+    def add(box: Box) -> None:
+        for channel, plane in enumerate(change):
+            result[*box, channel] += seen.span * enlarged(plane, box, factor).astype(result.dtype)
 
-    spans = (
-        [slice(start, min(start + tiling.side, n)) for start in range(0, n, tiling.side)]
-        for n in seen.shape(1)
-    )
-    list(in_threads(write, list(product(*spans)), tiling.threads))
+    tiling.each(seen.shape(1), add)
+    return result
 
 
-def _directions(seen: Pyramid, box: Box) -> np.ndarray:
-    around = tuple(slice(max(s.start - colour.REACH, 0), s.stop + colour.REACH) for s in box)
-    pairs = zip(box, around, strict=True)
-    inner = tuple(slice(s.start - a.start, s.stop - a.start) for s, a in pairs)
-    return enlarged(colour.directions(seen.window(around)), inner, 2, smooth=False)
+def spare_sharp_places(result: np.ndarray, seen: Pyramid, blur: Blur, tiling: Tiling) -> None:
+    """Multiply the change from the picture to the `result` by the map's gate."""
+    shares, factor = gate(seen, blur, tiling)
+
+    def blend(box: Box) -> None:
+        pixels, own = seen.pixels[box], enlarged(shares, box, factor, smooth=False)[..., None]
+        np.copyto(result[box], pixels + own * (result[box] - pixels), where=own < 1)
+
+    tiling.each(seen.shape(1), blend)
+
+
+def excess(blur: Blur) -> float:
+    """How many times a picture has to be reduced for the solver to have met such a blur."""
+    return max(principal_widths(blur.envelope)[0] / WIDEST * blur.is_round, extent(blur.envelope) / LONGEST)
+
+
+def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: float) -> np.ndarray:
+    """Each channel's change, on the picture reduced by `factor`."""
+    grid = blur.kernel[None, None] if blur.grid is None else blur.grid
+    grid = np.array([[reduced(kernel, 1 / factor) for kernel in row] for row in grid])
+    field, gamma = Field.over(grid, seen.shape(factor)), rounds.gamma_of(blur.linear, blur.toe)
+    narrow, width = (n / factor for n in principal_widths(blur.envelope))
+
+    def work(box: Box) -> np.ndarray:
+        picture, hidden = seen.window(box, factor), seen.hidden_in(box, factor)
+        plane = luminance(picture)
+        if hidden is not None and hidden.all():
+            return np.zeros((picture.shape[2], *plane.shape), np.float32)
+        window = rounds.Window(plane.shape, field.window(box[0].start, box[1].start), hidden)
+        scene = rounds.solved(plane, window, gamma)
+        if strength != 1:  # more or less of the finest detail that the blur can have left
+            detail = scene - cv2.GaussianBlur(scene, (0, 0), 1 + narrow / 4)
+            scene += 2 * min(max(math.log(strength), -0.5), 1) * detail
+        change = coloured(scene - plane, picture, width)
+        if len(change) > 1 and not blur.is_round:
+            change += _colour_step(np.moveaxis(picture, -1, 0), change, window)
+        return change
+
+    return tiling.reaching(extent(blur.envelope) // factor).blended(seen.shape(factor), work)
+
+
+def _colour_step(channels: np.ndarray, change: np.ndarray, window: rounds.Window) -> np.ndarray:
+    """A gentle data step on red − green and blue − green, which leaves the luminance as it is.
+
+    A camera's path is the same for all colours. A lens's spot is not, and its fringes would grow.
+    """
+    step, extra = window.step(steps.WEIGHTS[:1]), np.zeros_like(change)
+    for channel in 0, 2:
+        data = window.completed(channels[channel] - channels[1])
+        scene = data.copy()
+        scene[window.frame] += change[channel] - change[1]
+        extra[channel] = step(window.residual(data, scene, True))[0][window.frame]
+    return extra - luminance(np.moveaxis(extra, 0, -1))

@@ -2,7 +2,8 @@
 
 Near an edge, colours lie on a line in RGB (Omer, Werman 2004), and blur keeps them on it. So each
 channel changes by its local regression on the luminance, as in the guided filter (He, Sun, Tang
-2013). That sharpens coloured edges, and adds no noise or rings of the colours' own.
+2013). That sharpens coloured edges, and adds no noise or rings of the colours' own. The regression
+reaches past a blurred edge to both its sides, so a fringe on the edge hardly counts.
 """
 
 from __future__ import annotations
@@ -12,16 +13,22 @@ import numpy as np
 
 from trestore.solvers.learned.bank import luminance
 
-REACH = 24  # pixels, beyond which nothing counts
-_FAINT = 0.01**2  # the variance below which a change is grey
+_FAINT = 0.02**2  # the variance below which a change is grey
 
 
-def directions(picture: np.ndarray) -> np.ndarray:
-    """At half the size, each channel's change for a unit of luminance."""
-    rows, columns, channels = picture.shape
-    even = cv2.copyMakeBorder(picture, 0, rows % 2, 0, columns % 2, cv2.BORDER_REPLICATE)
-    small = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    detail = small - cv2.blur(small, (7, 7))
-    grey = luminance(detail)[..., None]
-    shared = cv2.GaussianBlur(detail * grey, (13, 13), 2) + np.float32(_FAINT)
-    return (shared / luminance(shared)[..., None]).clip(-0.5, 3)
+def coloured(change: np.ndarray, picture: np.ndarray, width: float) -> np.ndarray:
+    """Channels × rows × columns, for a picture whose blur has a σ of about `width`."""
+    if picture.shape[2] == 1:
+        return change[None]
+    rows, columns = change.shape
+    small = cv2.resize(picture, (-(-columns // 2), -(-rows // 2)), interpolation=cv2.INTER_AREA)
+    side = int(2 * width + 4) | 1
+
+    def nearby(planes: np.ndarray) -> np.ndarray:
+        return cv2.blur(cv2.blur(planes, (side, side)), (side, side))
+
+    grey, mean = luminance(small)[..., None], nearby(small)
+    shared = nearby(small * grey) - mean * luminance(mean)[..., None] + np.float32(_FAINT)
+    directions = (shared / luminance(shared)[..., None]).clip(-0.5, 3)
+    directions += 1 - luminance(directions)[..., None]
+    return np.moveaxis(cv2.resize(directions, (columns, rows)), -1, 0) * change

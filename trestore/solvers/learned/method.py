@@ -1,12 +1,10 @@
-"""The method's entry in the table. Where one kernel is known, `patch` goes first."""
+"""The method's entry in the table. It takes whole pictures, from `restore/solve/learned.py`."""
 
-from trestore.errors import OptionError
-from trestore.operators.kernels import Blur
-from trestore.solvers.priors import patch
+from trestore.solvers.solver import BaseSolver, Settings
 
 
-class Solver(patch.Solver):
-    def check(self, blur: Blur) -> list[str]:
-        if blur.kernel.ndim != 2:
-            raise OptionError("learned is for pictures; for a volume use photon, tv or tikhonov")
-        return []
+class Solver(BaseSolver):
+    takes_curve = True
+
+    def copies(self, slices: int, settings: Settings) -> float:
+        return 20 * slices

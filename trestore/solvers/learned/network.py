@@ -1,24 +1,18 @@
-"""Run the network on one tile. `training/model.py` defines it."""
+"""Run the map's network on one tile. `training/map/model.py` defines it."""
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
 
 from trestore.lazy import lazy
-from trestore.solvers.learned.bank import MEMBERS
+from trestore.solvers.learned import bank, runtime
+from trestore.solvers.learned.tiling import STRIDE
 
-WEIGHTS = Path(__file__).with_name("weights.onnx")
 CELL = 4  # pixels for each entry of a map
-STRIDE = 16  # of the coarsest features: tiles agree only if they start at multiples of this
 _OPEN = 0.35, 0.65  # the probability of blur at which the gate starts to open, and is open
-_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +42,14 @@ class Prediction:
         return self.gate * self.change
 
 
-def predict(
-    luminance: np.ndarray, members: np.ndarray, along_path: bool, solved: np.ndarray | None = None
-) -> Prediction:
-    """`members` are the bank's, and `solved` is a solver's result less the luminance."""
-    rows, columns = luminance.shape
-    planes = np.zeros((MEMBERS + 2, rows + -rows % STRIDE, columns + -columns % STRIDE), np.float32)
-    planes[0, :rows, :columns], planes[1:-1, :rows, :columns] = luminance, members
-    planes[-1, :rows, :columns] = 0 if solved is None else solved
-    planes[:, rows:], planes[:, :, columns:] = (
-        planes[:, rows - 1, None],
-        planes[..., columns - 1, None],
-    )
-    planes[:, rows:, columns:] = planes[:, rows - 1, columns - 1, None, None]
-    flags = np.array([along_path, solved is not None], np.float32).reshape(1, 2, 1, 1)
-    with _lock:
-        session = _session()
-    inputs = {"luminance": planes[None, :1], "members": planes[None, 1:], "flags": flags}
-    change, logit, shape, error = (output[0] for output in session.run(None, inputs))
+def look(picture: np.ndarray, family: bank.Family) -> Prediction:
+    """For rows × columns × channels float32 values in 0..1."""
+    rows, columns = picture.shape[:2]
+    planes = np.array([[bank.luminance(picture), *bank.deconvolutions(picture, family)]])
+    planes = np.pad(planes, [(0, 0), (0, 0), (0, -rows % STRIDE), (0, -columns % STRIDE)], "edge")
+    along = np.full((1, 1, 1, 1), family.is_path, np.float32)
+    outputs = runtime.run("map", luminance=planes[:, :1], members=planes[:, 1:], along=along)
+    change, logit, shape, error = (output[0] for output in outputs)
     cells = np.s_[: -(-rows // CELL), : -(-columns // CELL)]
     return Prediction(
         change[0, :rows, :columns],
@@ -74,16 +58,3 @@ def predict(
         (shape[1] + 1j * shape[2])[cells],
         np.exp(error[0][cells].clip(-20, 0)),
     )
-
-
-@cache
-def _session() -> Any:
-    """On one thread, so that the result is always the same; tiles are what threads share."""
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.enable_cpu_mem_arena = False  # an arena never gives its memory back
-    options.enable_mem_pattern = False
-    options.log_severity_level = 3
-    return onnxruntime.InferenceSession(str(WEIGHTS), options, ["CPUExecutionProvider"])

@@ -1,4 +1,4 @@
-"""The network's change to a whole picture's luminance, at the sizes that suit the blur."""
+"""The map's network on a whole picture, at the sizes that suit the blur."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 from trestore.operators.boxes import Box, middle
 from trestore.operators.kernels import Blur, reduced
 from trestore.operators.varying import Field
-from trestore.operators.widths import covariance, extent, width_and_elongation
+from trestore.operators.widths import covariance, extent, principal_widths, width_and_elongation
 from trestore.progress import span
 from trestore.solvers.learned import bank
-from trestore.solvers.learned.network import CELL, Prediction, predict
+from trestore.solvers.learned.network import CELL, Prediction, look
 from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 # What the network was trained for, in pixels: the longest path, and the widest σ of a spot.
@@ -24,58 +24,27 @@ _SHORTEST = 4
 _HANDED_OVER = 2.2, 2.8  # σ at which a place is restored at this size, and not at twice the size
 _FADE = 0.85, 1.15  # of the reach: where defocus starts to be left, and is left wholly
 _ALIGNED = 0.25, 0.5  # the elongation along a path at which that path's bank takes over
-_VARYING_SIDE = 320  # of tiles that each take one kernel from a field
+_SHOWN = 1.5  # the σ that a reduced picture still has to show
 
 
-@dataclass(frozen=True, eq=False)
-class Change:
-    """own + kept · (a solver's change), as planes that are `factor` times too small."""
-
-    factor: int
-    own: np.ndarray
-    kept: np.ndarray | None = None
-
-
-def is_round(blur: Blur) -> bool:
-    """Whether the bank of disks suits it better than its own kernel at several scales."""
-    elongation = width_and_elongation(covariance(blur.envelope))[1]
-    return blur.kind not in ("motion", "shake", "roll") and float(abs(elongation)) < 0.6
+def gate(seen: Pyramid, blur: Blur, tiling: Tiling) -> tuple[np.ndarray, int]:
+    """From 0 where the picture is sharp to 1 where it is blurred; and by how much it is reduced."""
+    kernels = [blur.kernel] if blur.grid is None else blur.grid.reshape(-1, *blur.grid.shape[2:])
+    least = min(principal_widths(kernel)[1] for kernel in kernels)
+    factor = max(min(int(least / _SHOWN), map_reduction(seen.shape(1))), 1)
+    (shares,) = tiling.blended(
+        seen.shape(factor), lambda box: look(seen.window(box, factor), bank.disks()).gate[None]
+    )
+    return shares, factor
 
 
-def excess(blur: Blur) -> float:
-    """How many times a picture has to be reduced for the network to have met such a blur."""
-    width = float(width_and_elongation(covariance(blur.envelope))[0])
-    return max(width / WIDEST if is_round(blur) else extent(blur.envelope) / LONGEST, 1e-3)
+def map_reduction(frame: tuple[int, ...]) -> int:
+    """That leaves about a megapixel, and room for the network."""
+    return min(math.ceil(math.sqrt(math.prod(frame) / 1e6)), max(min(frame) // 32, 1))
 
 
-def after_solver(seen: Pyramid, solved: Pyramid, blur: Blur, tiling: Tiling) -> Change:
-    """The solver's result is one more member of the bank. The network keeps it where it holds."""
-    factor, spot = math.ceil(excess(blur)), is_round(blur)
-    varies = blur.grid is not None and not spot
-    field = Field.over(blur.grid, seen.shape(1)) if blur.grid is not None and varies else None
-    shared = bank.disks() if spot else bank.Family.along(reduced(blur.kernel, 1 / factor))
-
-    def work(box: Box) -> np.ndarray:
-        family = shared
-        if field:
-            kernel = field.at(*(np.array([factor * n]) for n in middle(box)))[0, 0]
-            family = bank.Family.along(reduced(kernel, 1 / factor))
-        picture = seen.window(box, factor)
-        theirs = bank.luminance(solved.window(box, factor) - picture)
-        result = look(picture, family, theirs)
-        # The share that is kept tells the colours, and the finer sizes, what to do.
-        agreed, energy = (_nearby(theirs * x, 4) for x in (result.change, theirs))
-        kept = ((agreed + 1e-6) / (energy + 1e-6)).clip(0, 1)
-        near = _within_reach(result, blur.reach / factor)[1] if spot else 1
-        return near * result.gate * np.array([result.change - kept * theirs, kept])
-
-    if varies:
-        tiling = replace(tiling, side=min(tiling.side, _VARYING_SIDE))
-    return Change(factor, *tiling.blended(seen.shape(factor), work))
-
-
-def place_by_place(seen: Pyramid, blur: Blur, tiling: Tiling) -> Change:
-    """From coarse to fine. Each place is restored at the coarsest size that resolves its blur."""
+def place_by_place(seen: Pyramid, blur: Blur, tiling: Tiling) -> np.ndarray:
+    """The change of luminance. Each place is restored at the coarsest size that resolves it."""
     most = max([blur.reach / WIDEST, *(extent(path) / LONGEST for path in blur.paths)])
     most = min(most, max(seen.shape(1)) / 64)
     factors = [2**n for n in range(max(math.ceil(math.log2(most)), 0), -1, -1)]
@@ -90,12 +59,7 @@ def place_by_place(seen: Pyramid, blur: Blur, tiling: Tiling) -> Change:
         own = replace(tiling, progress=span(tiling.progress, done, share))
         coarser, done = own.blended(seen.shape(factor), work), done + share
     assert coarser is not None
-    return Change(1, coarser[0])
-
-
-def look(picture: np.ndarray, family: bank.Family, solved: np.ndarray | None = None) -> Prediction:
-    members = bank.deconvolutions(picture, family)
-    return predict(bank.luminance(picture), members, family.is_path, solved)
+    return coarser[0]
 
 
 def _level(

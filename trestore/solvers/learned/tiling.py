@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
-from trestore.solvers.learned.network import STRIDE
 from trestore.threads import in_threads
 
 SIDES = 576, 320, 160  # of a tile's core: the usual one, and those for less memory
 OVERLAP = 48  # beyond each side of it; farther pixels hardly change the result
+STRIDE = 16  # of the coarsest features: tiles agree only if they start at multiples of this
 _BLEND = 8  # pixels to each side of a seam
 
 
 @dataclass(frozen=True, eq=False)
 class Pyramid:
-    """rows × columns × channels `pixels`, in which `black` is 0 and `black + span` is white."""
+    """rows × columns × channels `pixels`, in which `black` is 0 and `black + span` is white.
+
+    Those that are `hidden` hold stand-ins.
+    """
 
     pixels: np.ndarray
     black: float = 0.0
     span: float = 1.0
+    hidden: np.ndarray | None = None
 
     def shape(self, factor: int) -> tuple[int, int]:
         return -(-self.pixels.shape[0] // factor), -(-self.pixels.shape[1] // factor)
@@ -44,6 +48,12 @@ class Pyramid:
         small = cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA)
         return small.reshape(rows, columns, -1)
 
+    def hidden_in(self, box: Box, factor: int) -> np.ndarray | None:
+        if self.hidden is None:
+            return None
+        hidden = Pyramid(self.hidden[..., None]).window(box, factor)[..., 0] > 0.25
+        return hidden if hidden.any() else None
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -52,12 +62,22 @@ class Tiling:
     side: int = SIDES[0]
     threads: int = 1
     progress: Callable[[float], None] = lambda fraction: None
+    overlap: int = OVERLAP
+
+    def reaching(self, pixels: int) -> Tiling:
+        """For work that needs so many pixels beyond a tile."""
+        return replace(self, overlap=max(OVERLAP, -(-pixels // STRIDE) * STRIDE))
+
+    def each(self, shape: tuple[int, int], work: Callable[[Box], None]) -> None:
+        """Do `work` on boxes that do not overlap."""
+        spans = ([slice(at, min(at + self.side, n)) for at in range(0, n, self.side)] for n in shape)
+        list(in_threads(work, list(product(*spans)), self.threads))
 
     def blended(
-        self, shape: tuple[int, int], work: Callable[[Box], np.ndarray], cell: int = 1
+        self, shape: tuple[int, ...], work: Callable[[Box], np.ndarray], cell: int = 1
     ) -> np.ndarray:
         """What `work` makes of each window: planes, with an entry for every `cell` pixels."""
-        tiles = list(product(*(_spans(n, self.side) for n in shape)))
+        tiles = list(product(*(_spans(n, self.side, self.overlap) for n in shape)))
         total = np.empty(0)
         results = in_threads(lambda tile: work(tuple(w for w, _ in tile)), tiles, self.threads)
         for done, (tile, planes) in enumerate(zip(tiles, results, strict=True), 1):
@@ -82,12 +102,12 @@ def enlarged(plane: np.ndarray, box: Box, factor: int, smooth: bool = True) -> n
     ]
 
 
-def _spans(size: int, side: int) -> Iterator[tuple[slice, np.ndarray]]:
+def _spans(size: int, side: int, overlap: int) -> Iterator[tuple[slice, np.ndarray]]:
     """Windows along one axis, and weights in them that add up to 1."""
-    count = max(math.ceil((size - OVERLAP) / side), 1)
+    count = max(math.ceil((size - overlap) / side), 1)
     seams = [STRIDE * round(size * n / count / STRIDE) for n in range(count)] + [size]
     for first, last in zip(seams, seams[1:], strict=False):
-        window = slice(max(first - OVERLAP, 0), min(last + OVERLAP, size))
+        window = slice(max(first - overlap, 0), min(last + overlap, size))
         places = np.arange(window.start, window.stop, dtype=np.float32) + 0.5
         rise, fall = (((places - seam) / (2 * _BLEND) + 0.5).clip(0, 1) for seam in (first, last))
         yield window, np.maximum(rise, first == 0) - fall * (last < size)
