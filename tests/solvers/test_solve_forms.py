@@ -191,7 +191,8 @@ def test_residuals_fall_to_the_true_one_with_an_entry_for_each_step(method, pape
 
 
 @pytest.mark.parametrize(
-    "gain, weight, size", [(1e12, 1, 1), (1e-15, 1, 1e-200), (1, 1e-14, 1e200)]
+    "gain, weight, size",
+    [(1e12, 1, 1), (1e-15, 1, 1e-200), (1, 1e-14, 1e200), (1e150, 1, 1), (1e-170, 1e-200, 1)],
 )
 @pytest.mark.parametrize("options", [{"noise_level": 1e-3}, {}], ids=["discrepancy", "gcv"])
 def test_units_do_not_matter(gain, weight, size, options):
@@ -201,6 +202,13 @@ def test_units_do_not_matter(gain, weight, size, options):
     scaled = solve(gain * A, size * b, reg=weight * L, reference=x * size / gain, **options)
     assert_near(scaled.image / size * gain, plain.image, 1e-4)
     assert scaled.relative_error == pytest.approx(plain.relative_error, rel=1e-2)
+    assert scaled.mu[0] * (gain / weight) ** 2 == pytest.approx(plain.mu[0], rel=0.1)
+
+
+def test_a_fixed_mu_is_in_the_callers_units():
+    A, b, _, _ = noisy()
+    found = solve(sparse.csr_array(1e150 * A), b, reg=1e160 * np.eye(80), mu=1e23).image
+    assert_near(1e150 * found, solve(A, b, mu=1e3).image, 1e-6)
 
 
 def test_gcv_in_the_whole_space_is_the_dense_rule():

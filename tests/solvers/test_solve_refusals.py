@@ -63,6 +63,10 @@ def matrix_of(forward, adjoint=None):
         ("A returned a vector of 5", SimpleNamespace(shape=(6, 6), matvec=np.diff), b, {}),
         ("adjoint of A returned 6×1×3", tensor_of(np.copy, np.diff), B, {"method": "tGKT"}),
         ("A is no t-product.*G-tAT", tensor_of(lambda X: X.cumsum(axis=2)), B, {}),
+        ("reg is all zero", K, b, {"reg": 0 * K}),
+        ("reg is all zero", A, B, {"reg": tensor_of(np.zeros_like)}),
+        ("A multiplies by about 1e.150", matrix_of(lambda x: x * 1e150), b, {}),
+        ("A multiplies by about 1e-150", tensor_of(lambda X: X * 1e-150), B, {}),
         ("reg is no t-product", A, B, {"reg": tensor_of(lambda X: X[..., ::-1])}),
     ],
 )
@@ -80,6 +84,7 @@ def test_bad_input(message, operator, data, options):
         ("tGKT needs the adjoint.*rmatvec.*use tAT", matrix_of(np.copy), b, {"method": "tGKT"}),
         ("tAT needs a square", LinearOperator((5, 6), np.diff), b[1:], {"method": "auto"}),
         ("would ignore --reg", K, b, {"method": "GMRES", "noise_std": 1, "reg": K}),
+        ("mu is out of all proportion", K * 1e-200, b, {"mu": 1}),
         ("choose from I, L1", K, b, {"reg": "tv"}),
     ],
 )

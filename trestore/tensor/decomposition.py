@@ -48,5 +48,5 @@ def arnoldi(A: Any, B: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
         process.step()
         process.left.complete()
     Q = from_spectrum(process.left.vectors().mT, start.shape[2])
-    H = from_spectrum(process.hessenberg(), start.shape[2])
+    H = from_spectrum(process.hessenberg() * system.unit, start.shape[2])
     return (Q, H) if len(shape) == 3 else (Q[..., 0], H[..., 0])

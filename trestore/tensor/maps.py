@@ -3,6 +3,7 @@
 A matrix is the tensor that has it as its first frontal slice, so it is every one of its faces.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from trestore.tensor.checks import is_count, real_array, spelled
 from trestore.tensor.operator import Operator
 
 _SHIFT_TOLERANCE = 1e-4  # well above the rounding of an operator that works in single precision
+_DECADES = 20  # entries are rescaled in such steps, so that ordinary ones are left as they are
+_MOST_GAIN = 1e60  # of an operator, either way; the small problem holds squares of ratios of two
 
 
 class MissingAdjoint(OptionError):
@@ -23,10 +26,14 @@ class MissingAdjoint(OptionError):
 
 @dataclass(frozen=True)
 class LinearMap:
-    """`shape` is (ℓ, m, n) for a tensor, and (ℓ, m) for a matrix."""
+    """`shape` is (ℓ, m, n) for a tensor, and (ℓ, m) for a matrix.
+
+    The map is the caller's divided by `unit`, a power of ten that keeps squares within float64.
+    """
 
     shape: tuple[int, ...]
     operator: faces.Operator
+    unit: float = 1.0
 
     @property
     def square(self) -> bool:
@@ -85,14 +92,20 @@ def linear_map(A: Any, name: str, facewise: bool) -> LinearMap:
         raise InputError(
             f"{name} must be an ℓ×m×n tensor, a matrix or an operator, not {spelled(M.shape)}"
         )
-    if M.ndim == 3:
-        return LinearMap(M.shape, faces.DenseFaces.of(M))
     if _is_sparse(M):
         from scipy import sparse
 
         M = sparse.csr_array(M.tocsr())
         M = sparse.csr_array((real_array(M.data, name), M.indices, M.indptr), M.shape)
-    return LinearMap(M.shape, _MatrixFaces(lambda x: (M @ x.T).T, lambda y: (M.T @ y.T).T))
+    unit = 10.0 ** (_DECADES * int(math.log10(_peak(M) or 1) / _DECADES))
+    M = M if unit == 1 else M / unit
+    if M.ndim == 3:
+        return LinearMap(M.shape, faces.DenseFaces.of(M), unit)
+    return LinearMap(M.shape, _MatrixFaces(lambda x: (M @ x.T).T, lambda y: (M.T @ y.T).T), unit)
+
+
+def _peak(values: Any) -> float:
+    return float(max(values.max(), -values.min()))
 
 
 def _is_sparse(values: Any) -> bool:
@@ -120,6 +133,7 @@ class _Call:
         duty = f"for {spelled(x.shape)}, it must return {spelled(shape)}"
         if self.function is None:
             raise MissingAdjoint(f"{self.name} is not defined")
+        given = _peak(x)
         try:
             y = self.function(x)
         except NotImplementedError as error:
@@ -133,6 +147,11 @@ class _Call:
         y = real_array(y, f"what {self.name} returned")
         if y.shape != shape and not (x.ndim == 1 and y.size == self.length):
             raise InputError(f"{self.name} returned {spelled(y.shape)}; by its shape, {duty}")
+        if given and (gain := _peak(y) / given) and not 1 / _MOST_GAIN < gain < _MOST_GAIN:
+            raise InputError(
+                f"{self.name} multiplies by about {gain:.0e}, which floating point cannot solve "
+                "with; change its units so that the factor is nearer to 1"
+            )
         return y.reshape(shape)
 
     def on_rows(self, rows: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from trestore.tensor.checks import spelled
 from trestore.tensor.maps import LinearMap, MissingAdjoint, linear_map
 
 _KEYWORDS = {"noise_level", "noise_std", "eta", "reg", "rule", "mu", "max_steps", "paper"}
+_MOST_MU = 1e30  # either way, in the units of the solve, as `Options` has it
 
 
 def solve(
@@ -69,6 +71,9 @@ def solve(
     truth = None if reference is None else _reference(reference, system, shape)
     stds = None if settings.noise_std is None else [settings.noise_std] * data.shape[1]
     deltas = noise_norms(data, settings.noise_level, stds)
+    ratio = (L.unit if L else 1) / system.unit  # μ goes with its square
+    if settings.mu and ratio != 1:
+        settings = replace(settings, mu=_checked_mu(settings.mu / ratio / ratio))
     watched = DotTest(system.operator)
     try:
         X, runs = solve_tensor(watched, data, deltas, chosen, settings, L)
@@ -77,6 +82,7 @@ def solve(
     except MemoryError:
         raise TrestoreError("out of memory; each step keeps a vector, so lower max_steps") from None
     distances = [_distance(system.product(X), data)]
+    X /= system.unit
     if truth is not None:
         distances += [_distance(Y, truth) for Y in (X, data) if Y.shape == truth.shape]
     scores: dict[str, Any] = Scores(*distances).describe()
@@ -94,13 +100,22 @@ def solve(
         noise_std=math.hypot(*deltas) / math.sqrt(data.size) if deltas else None,
         noise_estimated=False,
         steps=[run.steps for run in runs],
-        mu=[run.mu for run in runs],
+        mu=[run.mu and run.mu * ratio * ratio for run in runs],
         stop=worst(runs).value,
         warnings=warnings,
         seconds=time.perf_counter() - start,
         residuals=[[norm for _, norm in run.residuals] for run in runs],
         **scores,
     )
+
+
+def _checked_mu(mu: float) -> float:
+    if not 1 / _MOST_MU < mu < _MOST_MU:
+        raise OptionError(
+            "mu is out of all proportion to the sizes of A and reg; it goes with (‖L‖ / ‖A‖)², "
+            "so change it to suit, or leave it to be chosen"
+        )
+    return mu
 
 
 def _check_square(system: LinearMap, method: Method) -> None:
@@ -126,6 +141,8 @@ def _regulariser(reg: Any, system: LinearMap, facewise: bool) -> LinearMap:
             f"A is {spelled(system.shape)}, so reg must be {tensor}a k×{m} matrix, "
             f"not {spelled(L.shape)}"
         )
+    if not L.product(np.random.default_rng(0).standard_normal((m, 1, n))).any():
+        raise InputError("reg is all zero, so nothing would hold back the noise; leave it out")
     return L
 
 
