@@ -64,6 +64,19 @@ def test_results_do_not_depend_on_the_jobs(pair, method, solves):
     assert len(report["steps"]) == solves and np.array_equal(one.luma, three.luma)
 
 
+def test_tat_matches_tikhonov_on_shaken_frames(tmp_path):
+    path = np.zeros((7, 7))
+    path[[0, 1, 2, 3, 4, 5, 5, 5], [1, 1, 2, 2, 3, 4, 5, 6]] = np.arange(1, 9) / 36
+    truth = panning(6)
+    shaken = filmed(ndimage.convolve(truth, path[None]), sigma=0)
+    source = luma_clip(tmp_path / "in.mp4", shaken)
+    (report, result), (_, direct) = (
+        restore(source, {"psf": path, "method": method}) for method in ("tAT", "tikhonov")
+    )
+    assert report["stop"] == "schedule" and not report["warnings"]
+    assert np.abs(gains(result.luma, direct.luma, truth)).max() < 0.15
+
+
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(cluster, tmp_path):
     local, workers = cluster
     source = luma_clip(tmp_path / "in.mp4", filmed(panning(60)))

@@ -51,12 +51,10 @@ def test_every_method_sharpens_with_the_noise_estimated(name):
     assert len(result.steps) == len(result.mu) == (1 if joint else 3)
 
 
-def test_the_priors_beat_tikhonov_which_tgkt_matches_on_shake():
+def test_the_priors_beat_tikhonov_on_shake():
     b, truth = photograph(camera()[100:280, 160:340] / 255, SHAKE, 0.01)
-    gains = {name: gain(b, truth, psf=SHAKE, method=name) for name in FAMILIES[1:]}
-    assert abs(gains["tGKT"] - gains["tikhonov"]) < 0.3
+    gains = {name: gain(b, truth, psf=SHAKE, method=name) for name in FAMILIES[2:]}
     assert gains["patch"] > gains["tv"] > gains["tikhonov"] + 1 > 5
-    assert "tGKT" in trestore.deblur(b, psf=SHAKE, method="tAT", max_steps=5).warnings[0]
 
 
 @pytest.mark.parametrize("kernel", [GAUSSIAN, DISK, SHAKE])

@@ -14,6 +14,7 @@ from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.fitting.strips import by_strips
 from trestore.solvers.fitting.toeplitz import inverter
 from trestore.solvers.krylov import circulant
+from trestore.solvers.krylov.equaliser import DAMPING
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.methods import METHODS
 from trestore.solvers.priors.groups import denoise, match, offsets
@@ -123,15 +124,30 @@ def test_tikhonov_under_each_closed_boundary(kernel, boundary, mode):
 @pytest.mark.parametrize("name", ["tAT", "nested-tAT", "G-tAT", "GG-tAT"])
 @pytest.mark.parametrize("kernel", [LOPSIDED, SYMMETRIC])
 @pytest.mark.parametrize("size", [(21, 12), (20, 13)])
-def test_diagonal_faces_give_the_iterates_of_the_dense_tensor(name, kernel, size):
+def test_diagonal_faces_give_the_iterates_of_the_preconditioned_tensor(name, kernel, size):
     b = ndimage.convolve(scene(*size), kernel, mode="wrap")
     b -= b.mean()
-    points = np.eye(size[0])[:, :, None] * np.eye(size[1])[0]
-    A = np.stack([ndimage.convolve(point, kernel, mode="wrap") for point in points], axis=1)
-    options = {"method": name, "reg": "I", "mu": 1e8, "max_steps": 3}
-    picture = trestore.deblur(b, psf=kernel, boundary="periodic", **options).image
-    dense = trestore.solve(A, b[:, None], **options).image[:, 0]
-    assert_allclose(picture, dense, atol=1e-4)
+    A = matrix(lambda x: ndimage.convolve(x, kernel, mode="wrap"), size)
+    U, s, Vt = np.linalg.svd(A)
+    M = Vt.T / np.sqrt(s**2 + DAMPING / 300) @ U.T
+    E = Vt.T / np.sqrt(s**2 + DAMPING / 300) @ Vt
+    # A t-product tensor is its matrix's answer to the first pixel of each row.
+    AM, L = (T.reshape(*size, *size)[..., 0].swapaxes(1, 2) for T in (A @ M, E))
+    options = {"method": name, "mu": 300, "max_steps": 3}
+    picture = trestore.deblur(b, psf=kernel, boundary="periodic", reg="I", **options).image
+    z = trestore.solve(AM, b[:, None], reg=L, **options).image
+    assert_allclose(picture.ravel(), M @ z.ravel(), atol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["tAT", "nested-tAT", "GG-tAT", "tGKT", "tGMRES", "G-tGMRES"])
+@pytest.mark.parametrize("kernel", [LOPSIDED, kernels.disk(4).kernel], ids=["shake", "disk"])
+@pytest.mark.parametrize("noise", [1e-2, 5e-4])
+def test_krylov_methods_converge_under_any_kernel(name, kernel, noise):
+    b, truth = photograph(scene(70, 80), kernel, noise)
+    direct = trestore.deblur(b, psf=kernel, method="tikhonov", reference=truth)
+    result = trestore.deblur(b, psf=kernel, method=name, reference=truth)
+    assert max(result.steps) <= 10 and not result.warnings
+    assert result.psnr == pytest.approx(direct.psnr, abs=1 if "GMRES" in name else 0.05)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from fields import blurred, dense_matrix, slanted
 from scipy import ndimage
 
 import trestore
-from trestore import OptionError, tensor
+from trestore import tensor
 from trestore.operators.grid import Grid
 from trestore.operators.kernels import disk, gaussian
 from trestore.operators.varying import Field, Varying
@@ -97,10 +97,15 @@ def test_least_squares_by_face(scene):
     assert restored(scene, slanted(), method="tGMRES")[1] > 1
 
 
-def test_a_method_without_faces_names_those_that_serve(scene):
-    kernels = np.concatenate([slanted(), slanted()[::-1]], axis=1)
-    with pytest.raises(OptionError, match="G-tAT"):
-        restored(scene, kernels, method="tAT")
+@pytest.mark.parametrize("method", ["tAT", "GG-tAT", "tGMRES"])
+@pytest.mark.parametrize("columns", [1, 2], ids=["by row", "no faces"])
+def test_arnoldi_converges_under_a_field_of_shake(scene, method, columns):
+    path = np.zeros((7, 7))
+    path[[0, 1, 2, 3, 4, 5, 5, 5], [1, 1, 2, 2, 3, 4, 5, 6]] = np.arange(1, 9) / 36
+    kernels = np.array([[path, path.T], [(path + path.T) / 2, path]])[:, :columns]
+    _, direct = restored(scene, kernels, method="tikhonov")
+    _, found = restored(scene, kernels, method=method, max_steps=30)
+    assert direct > 6 and found > direct - (2 if method == "tGMRES" else 0.15)
 
 
 def by_row(make, widest, rows):
@@ -117,9 +122,8 @@ def test_the_penalty_is_the_squared_differences(shape):
     )
 
 
-@pytest.mark.parametrize("process", ["arnoldi", "golub-kahan"])
 @pytest.mark.parametrize(("make", "widest", "mu"), [(gaussian, 2.5, 1e4), (disk, 4, 1e2)])
-def test_ten_steps_reach_the_dense_minimum(process, make, widest, mu):
+def test_ten_steps_reach_the_dense_minimum(make, widest, mu):
     rng, (m, n) = np.random.default_rng(5), (150, 12)
     blur = BandedFaces.of(by_row(make, widest, m), n, np.dtype(float))
     units = np.eye(m * n).reshape(-1, m, n)
@@ -127,7 +131,7 @@ def test_ten_steps_reach_the_dense_minimum(process, make, widest, mu):
     truth = ndimage.gaussian_filter(rng.normal(size=(m, n)), 2) > 0
     b = A @ truth.ravel() + rng.normal(0, 0.05 / mu**0.5, m * n)
     goal = Goal(None, 11, mu=mu, safe_mu=mu, steps=10)
-    found, _ = solve_banded(Variant("", process=process), blur, "grad", b.reshape(1, m, n), [goal])
+    found, _ = solve_banded(Variant("tAT"), blur, "grad", b.reshape(1, m, n), [goal])
     reached, least = (
         np.sum((A @ x - b) ** 2) + x @ L @ x / mu
         for x in (found.ravel(), np.linalg.solve(A.T @ A + L / mu, A.T @ b))

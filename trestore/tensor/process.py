@@ -14,25 +14,13 @@ from trestore.tensor.faces import Operator
 
 
 class Arnoldi:
-    """A Q_ℓ = Q_{ℓ+1} H, from b. `left` and `right` are both Q.
-
-    With a preconditioner M it is A W_ℓ = Q_{ℓ+1} H, and `right` is W, which spans M K(A M, b).
-    """
-
-    _square = True  # one basis can serve both sides
+    """A Q_ℓ = Q_{ℓ+1} H, from b. `left` and `right` are both Q."""
 
     def __init__(
-        self,
-        operator: Operator,
-        b: np.ndarray,
-        limit: int,
-        reorthogonalise: bool = True,
-        preconditioner: Operator | None = None,
+        self, operator: Operator, b: np.ndarray, limit: int, reorthogonalise: bool = True
     ) -> None:
-        self.operator, self._preconditioner = operator, preconditioner
+        self.operator = operator
         self.left = self.right = Basis(limit + 1, reorthogonalise)
-        if preconditioner or not self._square:
-            self.right = Basis(limit, reorthogonalise)
         self.beta = self.left.append(b)[:, 0].real
         #: Whether the last step found every face broken down.
         self.exhausted = not self.beta.any()
@@ -42,27 +30,13 @@ class Arnoldi:
     def steps(self) -> int:
         return len(self._columns)
 
-    def step(self, direction: np.ndarray | None = None) -> None:
-        """With two bases, a `direction` extends the right one in place of the process's own."""
-        own = direction is None
-        if self.right is not self.left:
-            M = self._preconditioner
-            w = self._direction(self.left[-1]) if direction is None else direction
-            self.exhausted = not self.right.append(M.forward(w) if M else w)[:, -1].any()
-            if self.exhausted and self.steps:
-                self.right.drop()
-                return
+    def step(self) -> None:
         self._columns.append(self.left.append(self.operator.forward(self.right[-1])))
-        if own:  # any other direction can be new although A gives nothing new for it
-            self.exhausted = not self._columns[-1][:, -1].any()
-        self.exhausted |= self.right is not self.left and self.right.full
+        self.exhausted = not self._columns[-1][:, -1].any()
 
     def zero(self) -> np.ndarray:
         """The zero vector of A's domain."""
-        return np.zeros_like(self._direction(self.left[0]))
-
-    def _direction(self, q: np.ndarray) -> np.ndarray:
-        return q
+        return np.zeros_like(self.left[0])
 
     def hessenberg(self) -> np.ndarray:
         """H: faces × (ℓ + 1) × ℓ, in double precision."""

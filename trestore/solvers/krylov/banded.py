@@ -21,7 +21,6 @@ from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
 
 _FAINT = 1e-3  # where the signal is this far below the noise, a face is left out
-_DAMPING = 30  # times Tikhonov's. With less, the equaliser peaks at zeros that move from row to row
 
 
 class BandedFaces:
@@ -99,7 +98,7 @@ def solve_banded(
         BandedFaces(np.ascontiguousarray(tensor.bands[:, :kept]))
         for tensor in (blur, roughness(reg, data.shape[1:], data.dtype))
     )
-    equaliser = Equaliser(blur.bands, penalty.bands, _DAMPING / mu)
+    equaliser = Equaliser(blur.bands, penalty.bands, mu)
     x, runs = solve_krylov(variant, blur, penalty, faces[:, :kept].copy(), goals, equaliser)
     faces[:, :kept], faces[:, kept:] = x, 0
     return _from_faces(faces, n), runs

@@ -2,6 +2,10 @@
 
 A second transform, down the columns, makes every face diagonal. It is unitary, so the methods'
 iterates are unchanged, and a step costs the same for any kernel.
+
+Under shake or defocus the transfer function h surrounds or straddles zero, where no polynomial of
+low degree is near 1 / h. So the methods solve for z, with x = (h̄ / |h|) e z and e the equaliser.
+That leaves Tikhonov's solution as it is, and makes the operator |h| e, which lies in [0, 1].
 """
 
 import math
@@ -13,6 +17,7 @@ import numpy as np
 
 from trestore.operators.faces import DiagonalFaces, multiplicity
 from trestore.operators.grid import Grid
+from trestore.solvers.krylov.equaliser import equaliser
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
@@ -36,7 +41,7 @@ def solve_circulant(
     spectra = spectra.reshape(len(spectra), -1, faces)
     mus = [goal.safe_mu or 1.0 for goal in goals]
     kept = np.flatnonzero((max(mus) * gain >= _FAINT * penalty).any(axis=0))[-1] + 1
-    transfer, penalty = transfer[:, :kept].T, penalty[:, :kept].T
+    transfer, gain, penalty = (a[:, :kept].T for a in (transfer, gain, penalty))
     weights = np.sqrt(multiplicity(grid.shape[-1])).astype(grid.dtype)
     data = (spectra[..., :kept] * weights[:kept]).mT
     goals = [
@@ -44,21 +49,14 @@ def solve_circulant(
         for goal, rest in zip(goals, spectra, strict=True)
     ]
     if not method.regularised:
-        gain = gain[:, :kept].T
         goals = [_mute(*parts, gain, penalty) for parts in zip(data, goals, mus, strict=True)]
 
-    stretch: np.ndarray | float = 1.0
-    if method.process == "golub-kahan":
-        # K(AᴴA, Aᴴb) treats alike all frequencies of one gain, but shake has low gains at low and
-        # high frequencies both. Solving for z = x / stretch lets the subspace tell them apart.
-        passed = max(mus) * np.abs(transfer) ** 2 >= penalty
-        stretch = 1 / np.sqrt(1 + penalty / max(0.15 * float(penalty[passed].mean()), 1e-4))
-        transfer, penalty = transfer * stretch, penalty * stretch**2
-    if method.nested or (method.process == "arnoldi" and np.iscomplexobj(transfer)):
-        x, runs = _in_blocks(method, transfer, penalty, data, goals)
+    if method.nested:  # the slices share a basis, so their own phases matter
+        x, runs = _in_blocks(method, gain, penalty, data, goals)
     else:
-        response, runs = _solve_for_response(method, transfer, penalty, data, goals)
-        x = data * (response * stretch)
+        response, runs = _solve_for_response(method, gain, penalty, data, goals)
+        x = data * response
+    x *= transfer.conj() / np.maximum(np.sqrt(gain), 1e-30)
     solution = np.zeros_like(spectra)
     np.multiply(x.mT, 1 / weights[:kept], out=solution[..., :kept])
     return solution.reshape(shape), runs
@@ -74,54 +72,43 @@ def _mute(b: np.ndarray, goal: Goal, mu: float, gain: np.ndarray, penalty: np.nd
 
 
 def _solve_for_response(
-    method: Variant,
-    transfer: np.ndarray,
-    penalty: np.ndarray,
-    data: np.ndarray,
-    goals: Sequence[Goal],
+    method: Variant, gain: np.ndarray, penalty: np.ndarray, data: np.ndarray, goals: Sequence[Goal]
 ) -> tuple[np.ndarray, list[Run]]:
-    """The factor that turns each frequency of the data into the solution's, in real arithmetic.
+    """The real factor by which the solve multiplies each frequency of the data.
 
     Phases are a unitary change of basis that commutes with diagonal faces, so the process can run
     on magnitudes. Where opposite frequencies of a face behave alike, one entry stands for both.
     """
-    phase = None
-    if np.iscomplexobj(transfer):
-        size = np.abs(transfer)
-        transfer, phase = size, transfer.conj() / np.maximum(size, 1e-30)
     power = data.real**2 + data.imag**2
-    rows = np.arange(transfer.shape[1])
+    rows = np.arange(gain.shape[1])
     half = len(rows) // 2 + 1
-    tolerance = 4 * np.finfo(transfer.dtype).eps
-    if all(np.allclose(a[:, 1:], a[:, :0:-1], 0, tolerance) for a in (transfer, penalty[:1])):
+    tolerance = 4 * np.finfo(gain.dtype).eps
+    sizes = np.sqrt(gain), penalty[:1]
+    if all(np.allclose(a[:, 1:], a[:, :0:-1], 0, tolerance) for a in sizes):
         power[..., 1 : len(rows) - half + 1] += power[..., : half - 1 : -1]
-        power, transfer, penalty = power[..., :half], transfer[:, :half], penalty[:, :half]
+        power, gain, penalty = power[..., :half], gain[:, :half], penalty[:, :half]
         rows = np.minimum(rows, len(rows) - rows)
     magnitudes = np.sqrt(power, order="C")
-    x, runs = _in_blocks(method, transfer, penalty, magnitudes, goals)
-    response = (x / np.maximum(magnitudes, 1e-20))[..., rows]
-    return response if phase is None else response * phase, runs
+    x, runs = _in_blocks(method, gain, penalty, magnitudes, goals)
+    return (x / np.maximum(magnitudes, 1e-20))[..., rows], runs
 
 
 def _in_blocks(
-    method: Variant,
-    transfer: np.ndarray,
-    penalty: np.ndarray,
-    data: np.ndarray,
-    goals: Sequence[Goal],
+    method: Variant, gain: np.ndarray, penalty: np.ndarray, data: np.ndarray, goals: Sequence[Goal]
 ) -> tuple[np.ndarray, list[Run]]:
-    """With μ and ℓ fixed the faces are independent, and go a cache-sized block at a time."""
-    size, steps = len(transfer), goals[0].steps
+    """Solve |h| x = b. With μ and ℓ fixed the faces go a cache-sized block at a time."""
+    size, steps = len(gain), goals[0].steps
     if steps and method.inner == "face" and not method.nested and all(g.mu for g in goals):
         size = max(_BLOCK_BYTES // (steps * (data[0, 0].nbytes + 32 * steps)), 1)
     x, runs = np.empty(data.shape, data.dtype), []
-    for first in range(0, len(transfer), size):
+    mu = max(goal.safe_mu or 1.0 for goal in goals)
+    for first in range(0, len(gain), size):
         block = slice(first, first + size)
-        blur, roughness = (
-            DiagonalFaces(np.ascontiguousarray(d[block])) for d in (transfer, penalty)
-        )
-        b = np.ascontiguousarray(data[:, block])
-        x[:, block], more = solve_krylov(method, blur, roughness, b, goals)
+        passed, charged, b = (np.ascontiguousarray(a[..., block, :]) for a in (gain, penalty, data))
+        e = equaliser(passed, charged, mu)
+        blur, roughness = DiagonalFaces(np.sqrt(passed) * e), DiagonalFaces(charged * e**2)
+        z, more = solve_krylov(method, blur, roughness, b, goals)
+        np.multiply(z, e, out=x[:, block])
         runs.append(more)
         goals = [replace(goal, outside=0.0) for goal in goals]  # counted once
     return x, [reduce(Run.beside, parts) for parts in zip(*runs, strict=True)]

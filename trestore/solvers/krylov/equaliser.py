@@ -1,30 +1,37 @@
-"""A preconditioner for banded faces: filters down each face that even out the blur's gain.
+"""The right preconditioner that evens out a blur's gain: e = 1 / √(|h|² + damping · |L|² / μ).
 
-A face has the same gain for coarse detail in blurred rows as for fine detail in sharp ones, so no
-polynomial in A treats both rightly, and K(A, b) nears Tikhonov's solution slowly or not at all.
-Over a few dozen rows, though, a face is nearly Toeplitz, with a symbol h. There the filter is
-1 / √(|h|² + damping · |L|²). It is positive: one that followed the sign of h would be wrong a few
-rows away, where the zeros of h have moved.
+A blur can have the same gain for coarse detail as for fine, while Tikhonov's solution restores one
+and damps the other. No polynomial in A treats both rightly, so K(A, b) nears that solution slowly
+or not at all. In the unknown x / e, the solution is a smooth function of the gain |h| e alone.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+DAMPING = 3  # above 1, so that e does not peak where a zero of h moves from place to place
 _HOP = 32  # rows between filters. Each reads 2 hops either way, and is faded out over 1
 _ROUGH = np.complex64  # it only proposes directions, which the process then measures exactly
 
 
-class Equaliser:
-    """`blur` and `penalty` are the bands of A and of LᵀL."""
+def equaliser(gain: np.ndarray, penalty: np.ndarray, mu: float) -> np.ndarray:
+    """e, from |h|² and |L|²."""
+    return 1 / np.sqrt(gain + DAMPING / mu * penalty)
 
-    def __init__(self, blur: np.ndarray, penalty: np.ndarray, damping: float) -> None:
+
+class Equaliser:
+    """e² for banded faces. `blur` and `penalty` are the bands of A and of LᵀL.
+
+    Over a few dozen rows a face is nearly Toeplitz, with a symbol h, and has a filter of its own.
+    """
+
+    def __init__(self, blur: np.ndarray, penalty: np.ndarray, mu: float) -> None:
         m = blur.shape[2]
         nodes = np.arange(-(-m // _HOP) + 1) * _HOP
         inner = min(len(blur) // 2, (m - 1) // 2)  # beyond this, light is reflected
         h = _symbols(blur[..., np.clip(nodes, inner, m - 1 - inner)])
         charge = np.abs(_symbols(penalty[..., [m // 2]]))
-        self._filters = 1 / np.sqrt(h.real**2 + h.imag**2 + damping * charge)
+        self._filters = equaliser(h.real**2 + h.imag**2, charge, mu) ** 2
         self._margins = 2 * _HOP, nodes[-1] + 2 * _HOP - m
         self._rise = (np.arange(_HOP) / _HOP).astype(charge.dtype)
 

@@ -2,10 +2,10 @@
 
 Arnoldi needs a square operator, and a frame with a margin or a mask has none. So the data are
 completed to the whole canvas, as for one kernel: unseen pixels get the values that leave Tikhonov's
-solution as it is. A blur with faces goes to `banded`; the global methods take any other as it is.
+solution as it is. A blur with faces goes to `banded`. Any other is one face, as in a global method.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,9 @@ from trestore.operators.grid import Grid
 from trestore.operators.kernels import Blur
 from trestore.operators.varying import Field, Varying
 from trestore.solvers.fitting.iterative import Iterative
+from trestore.solvers.fitting.local import LocalFilters
 from trestore.solvers.krylov.banded import BandedFaces, solve_banded
+from trestore.solvers.krylov.equaliser import DAMPING
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
@@ -51,9 +53,17 @@ def solve_varying(
         x, runs = solve_banded(variant, blur, reg, blur.blurred(scenes) + misfits, goals)
         x = x.mT if turned else x
     else:
-        square = Varying(Grid(grid.shape, grid.kernel, grid.dtype, margin=False), field, "periodic")
-        data = square.forward(scenes) + misfits
-        x, runs = solve_krylov(variant, square, _Penalty(square.grid, reg), data, goals)
+        canvas = Grid(grid.shape, grid.kernel, grid.dtype, margin=False)
+        square, penalty = Varying(canvas, field, "periodic"), canvas.penalty(reg)
+        mu = max(goal.safe_mu or 1.0 for goal in goals)
+        x, runs = solve_krylov(
+            replace(variant, inner="slice") if variant.inner == "face" else variant,
+            square,
+            _Symmetric(lambda plane: canvas.invert(penalty * canvas.transform(plane))),
+            square.forward(scenes) + misfits,
+            goals,
+            _Symmetric(LocalFilters(square, 1.0).inverse(DAMPING / mu * penalty)),
+        )
     return grid.transform(np.roll(x, (-top, -left), (1, 2))), runs
 
 
@@ -68,13 +78,12 @@ def _completed(task: Task, reg: str, shift: list[int]) -> tuple[np.ndarray, np.n
 
 
 @dataclass(frozen=True)
-class _Penalty:
-    """LᵀL on the canvas."""
+class _Symmetric:
+    """An operator that is its own adjoint, from what it does to one plane."""
 
-    grid: Grid
-    reg: str
+    apply: Callable[[np.ndarray], np.ndarray]
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        return self.grid.invert(self.grid.penalty(self.reg) * self.grid.transform(x))
+        return self.apply(x) if x.ndim == 2 else np.stack([*map(self.apply, x)])
 
     adjoint = forward

@@ -32,7 +32,11 @@ def solve_krylov(
     goals: Sequence[Goal],
     preconditioner: Operator | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
-    """Solve A * X = B for `data`, p × faces × m, with a goal for each of the p slices."""
+    """Solve A * X = B for `data`, p × faces × m, with a goal for each of the p slices.
+
+    A `preconditioner` P is about (AᵀA + LᵀL / μ)⁻¹. The process is then the flexible one (Saad,
+    1993), and takes its directions from P Aᵀ, or with a μ from P times the functional's gradient.
+    """
     system = _System(operator, penalty, preconditioner)
     if method.inner == "all":
         x, run = _solve_flattened(method, system, data, Goal.joined(goals))
@@ -56,9 +60,10 @@ def solve_krylov(
 
 
 def _start(method: Variant, system: _System, b: np.ndarray, goal: Goal) -> Projector:
-    kind = GolubKahan if method.process == "golub-kahan" else Arnoldi
     limit = goal.steps or goal.limit
-    return Projector(kind(system.blur, b, limit, True, system.preconditioner), system.penalty)
+    if method.process == "arnoldi" and not system.preconditioner:
+        return Projector(Arnoldi(system.blur, b, limit), system.penalty)
+    return Projector(GolubKahan(system.blur, b, limit, True, system.preconditioner), system.penalty)
 
 
 def _solve_flattened(
@@ -80,10 +85,13 @@ def _iterate(projector: Projector, goal: Goal, method: Variant) -> tuple[np.ndar
     process, monitor = projector.process, Monitor(goal, method.regularised)
     if process.exhausted:  # no data: a black picture
         return process.zero(), Run(0, None, Stop.BREAKDOWN, (), goal.target)
-    descending = False
+    descending = isinstance(process, GolubKahan) and bool(process.preconditioner)
     for steps in goal.checkpoints(method.regularised):
         while process.steps < steps:
-            process.step(projector.gradient(monitor.mu) if descending and monitor.mu else None)
+            if descending and process.steps and (mu := monitor.mu or goal.mu):
+                projector.descend(mu)
+            else:
+                process.step()
             if process.exhausted:
                 break
         if not (found := monitor.look(projector.project(outside=goal.outside), process.exhausted)):

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from trestore.errors import OptionError
-from trestore.operators.kernels import Blur
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.krylov.circulant import solve_circulant
 from trestore.solvers.krylov.general import has_faces, solve_varying
@@ -26,7 +24,7 @@ class Solver(BaseSolver):
 
     opponent = False
     discrepancy = True
-    any_field = False
+    any_field = False  # one kernel is sought, so that the faces exist; a given field is taken
 
     def __init__(self, **switches: Any) -> None:
         self.variant = Variant(**switches)
@@ -68,31 +66,7 @@ class Solver(BaseSolver):
         return 1 if self.variant.inner == "all" else frames * channels
 
     def suits(self, survey: Survey) -> bool:
-        blur = survey.blur
-        return self._splits(blur) and not (
-            self._strains(blur) and (survey.clip or blur.grid is not None)
-        )
-
-    def check(self, blur: Blur) -> list[str]:
-        if not self._splits(blur):
-            raise OptionError(
-                f"{self.variant.name} solves face by face, which needs a blur that varies by row "
-                "alone or by column alone; for this one use --method patch, tv, tikhonov, or a "
-                "global method: G-tAT, GG-tAT, G-tGMRES or GG-tGMRES"
-            )
-        if not self._strains(blur):
-            return []
-        remedy = "tGKT" if has_faces(blur) else "tikhonov"
-        return [
-            f"this kernel is strongly asymmetric, which suits {self.variant.name} and the other "
-            f"Arnoldi methods badly; use --method {remedy}"
-        ]
-
-    def _splits(self, blur: Blur) -> bool:
-        return self.variant.inner != "face" or has_faces(blur)
-
-    def _strains(self, blur: Blur) -> bool:
-        return self.variant.process == "arnoldi" and blur.lopsided
+        return self.variant.inner != "face" or has_faces(survey.blur)
 
     def prepare(self, survey: Survey, settings: Settings) -> Settings:
         """Fix ℓ at what the busiest sample needs to settle, so that a clip does not flicker."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from trestore.lazy import lazy
 from trestore.solvers.krylov.penalty import Gram, Penalty
+from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
 from trestore.solvers.rules import MOST_MU, Diagonal
-from trestore.tensor.process import Arnoldi
 
 _JITTER = 1e-14  # keeps faces that broke down, and the null space of L, solvable
 _NEGLIGIBLE = 1e-14  # a singular value this far below the largest of all faces is rounding error
@@ -134,14 +134,14 @@ class Projector:
         G = self._gram.matrix(steps) if self._gram else identity
         return Projected(H, G, c, outside, self.process.left[0].shape[1])
 
-    def gradient(self, mu: float) -> np.ndarray:
-        """Aᵀ (A x − b) + LᵀL x / μ at the subspace's minimiser x."""
-        assert self._gram
+    def descend(self, mu: float) -> None:
+        """Extend the subspace by Aᵀ (A x − b) + LᵀL x / μ, the gradient at its minimiser x."""
+        assert self._gram and isinstance(self.process, GolubKahan)
         small = self.project()
         y = small.tikhonov(mu)
         gradient = self._gram.gradient(y / mu).copy()
         gradient += self.process.operator.adjoint(self.process.left.combine(small.misfit(y)))
-        return gradient
+        self.process.step(gradient)
 
 
 def _definite(M: np.ndarray) -> np.ndarray:

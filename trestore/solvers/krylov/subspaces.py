@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from trestore.tensor.basis import Basis
+from trestore.tensor.faces import Operator
 from trestore.tensor.process import Arnoldi
 
 __all__ = ["Arnoldi", "GolubKahan"]
@@ -10,11 +12,32 @@ __all__ = ["Arnoldi", "GolubKahan"]
 class GolubKahan(Arnoldi):
     """A W_ℓ = Q_{ℓ+1} H with H bidiagonal: the same relation, with W spanning K(AᴴA, Aᴴb).
 
-    A may be rectangular.
+    A may be rectangular. W is `right`, and a `preconditioner` acts on each vector that extends it.
     """
 
-    _square = False
+    def __init__(
+        self,
+        operator: Operator,
+        b: np.ndarray,
+        limit: int,
+        reorthogonalise: bool = True,
+        preconditioner: Operator | None = None,
+    ) -> None:
+        super().__init__(operator, b, limit, reorthogonalise)
+        self.right, self.preconditioner = Basis(limit, reorthogonalise), preconditioner
 
-    def _direction(self, q: np.ndarray) -> np.ndarray:
-        back, M = self.operator.adjoint(q), self._preconditioner
-        return M.adjoint(back) if M else back
+    def step(self, direction: np.ndarray | None = None) -> None:
+        """A `direction` extends W in place of the process's own."""
+        w = self.operator.adjoint(self.left[-1]) if direction is None else direction
+        w = self.preconditioner.forward(w) if self.preconditioner else w
+        stale = not self.right.append(w)[:, -1].any()
+        if stale and self.steps:
+            self.right.drop()
+        else:
+            super().step()
+        # Any other direction can be new although A gives nothing new for it.
+        own = direction is None
+        self.exhausted = stale or (own and self.exhausted) or self.right.full
+
+    def zero(self) -> np.ndarray:
+        return np.zeros_like(self.operator.adjoint(self.left[0]))
