@@ -34,4 +34,4 @@ def psnr(image, truth, peak=1.0):
 def run(*arguments, **keywords):
     """Run the command in a real process."""
     command = [sys.executable, "-m", "trestore", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, **{"text": True, **keywords})
+    return subprocess.run(command, **{"capture_output": True, "text": True, **keywords})

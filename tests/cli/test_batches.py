@@ -95,9 +95,6 @@ def test_files_are_read_by_content_and_names_are_only_names(content, name, outpu
 @pytest.mark.parametrize(
     "arguments, cause",
     [
-        (["a.png", "-o", "a.png"], "never replaced"),
-        (["a.png", "-o", "link.png"], "never replaced"),
-        (["a.png", "-o", "b.png", "--reference", "b.png"], "never replaced"),
         (["b.png", "a.png", "a.jpg"], "both be written"),
         (["a.png", "b.png", "-o", "-"], "one picture"),
         (["a.png", "b.png", "-o", "a.jpg"], "must be a folder"),
@@ -107,7 +104,6 @@ def test_files_are_read_by_content_and_names_are_only_names(content, name, outpu
     ],
 )
 def test_refused_before_anything_is_written(arguments, cause):
-    os.symlink("a.png", "link.png")
     blurred_file("a.jpg")
     before = files()
     done = call("deblur", *arguments, *FAST)

@@ -136,7 +136,7 @@ def _target(source: Source, output: str | None, values: dict[str, Any]) -> Path 
     if not output or names_folder(output):
         target /= f"{path.stem}{COMPARED}.png"
     output_format(target.suffix)
-    check_not_inputs([target], [source.path, values["reference"], *map(values.get, FILES)])
+    check_not_inputs([target], [Path(source.name), values["reference"], *map(values.get, FILES)])
     try:
         check_writable(target)
     except TrestoreError as error:

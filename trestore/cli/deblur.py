@@ -77,7 +77,7 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
 
 
 def _check_report(report: Path, tasks: list[Task], given: list[Path | None]) -> None:
-    check_not_inputs([report], [*given, *(task.source.path for task in tasks)])
+    check_not_inputs([report], [*given, *(Path(task.source.name) for task in tasks)])
     if identity(report) in {identity(task.target) for task in tasks if task.target}:
         raise OptionError(f"{report} is both the report and a picture; choose another name")
     if report.suffix.lower() not in (".html", ".htm"):

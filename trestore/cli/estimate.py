@@ -103,7 +103,8 @@ def _check_kernel_files(files: KernelFiles, sources: list[Source]) -> None:
         _check_kernel_file("--save-psf-grid", files.grid, (".npy",), sources)
     if files.psf and files.grid and files.psf.resolve() == files.grid.resolve():
         raise OptionError("--save-psf and --save-psf-grid name the same file; give two names")
-    check_not_inputs(filter(None, (files.psf, files.grid)), [files.mask])
+    inputs = [files.mask, *(Path(source.name) for source in sources)]
+    check_not_inputs(filter(None, (files.psf, files.grid)), inputs)
 
 
 def _check_kernel_file(
@@ -115,5 +116,4 @@ def _check_kernel_file(
         raise OptionError(
             f"{target} could not hold a kernel faithfully; end its name in {' or '.join(suffixes)}"
         )
-    check_not_inputs([target], [source.path for source in sources])
     check_writable(target)

@@ -2,11 +2,13 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from trestore.errors import InputError, OptionError, TrestoreError
+from trestore.jobs.origins import origin, record_origin
 from trestore.jobs.outputs import Wanted
 from trestore.jobs.sources import RESTORED, STREAM, Source, find_sources
 from trestore.media.files import check_not_inputs, check_writable, identity, write_atomically
@@ -36,6 +38,8 @@ class Task:
     def deliver(self, content: bytes) -> None:
         if self.target:
             write_atomically(self.target, content)
+            if self.source.path:
+                record_origin(self.target, self.source.path)
         else:
             rest = memoryview(content)
             while rest:  # an unbuffered stdout may take only a part
@@ -65,9 +69,11 @@ def plan_tasks(
         for source in sources
     ]
     wanted.check_honoured([task.suffix for task in tasks if task.suffix])
-    used = [task.source.path for task in tasks if not task.skipped]
-    check_not_inputs((task.target for task in tasks if task.target), [*used, *protected])
+    used = [Path(task.source.name) for task in tasks if not task.skipped]
+    check_not_inputs((Path(task.output) for task in tasks if task.output), [*used, *protected])
     _check_distinct(tasks)
+    if folder and not skip_existing:
+        _check_earlier(tasks, lambda source: _task(source, output, folder, ending, wanted))
     return [_checked(task, skip_existing) for task in tasks]
 
 
@@ -113,6 +119,35 @@ def _check_distinct(tasks: list[Task]) -> None:
                 f"{owner.source.name} and {task.source.name} would both be written to "
                 f"{task.target}; rename one, or restore them into different folders"
             )
+
+
+def _check_earlier(tasks: list[Task], task_of: Callable[[Source], Task]) -> None:
+    """A name that we chose may be that of another input's result, from an earlier run.
+
+    Without a record of its input, it may be of any namesake beside ours that gives the same name.
+    """
+
+    @cache
+    def by_stem(folder: Path) -> dict[str, list[Path]]:
+        paths: dict[str, list[Path]] = {}
+        for path in (Path(s.name) for s in find_sources([os.path.join(folder, "")])):
+            paths.setdefault(split_name(path)[0].casefold(), []).append(path)
+        return paths
+
+    for task in tasks:
+        path, target = task.source.path, task.target
+        if not (path and target and os.path.isfile(target)):
+            continue
+        known = origin(target)
+        namesakes = by_stem(path.parent).get(split_name(path)[0].casefold(), [])
+        for other in [known] if known else namesakes:
+            if not os.path.isfile(other) or identity(other) == identity(path):
+                continue
+            if known or identity(task_of(Source(str(other))).target or other) == identity(target):
+                raise OptionError(
+                    f"{target} {'is' if known else 'may be'} the result of {other}, and that of "
+                    f"{path} would replace it; delete it, or give -o a file or another folder"
+                )
 
 
 def _checked(task: Task, skip_existing: bool) -> Task:

@@ -1,6 +1,7 @@
 """Safe output: never half a file under the final name, and never over an input."""
 
 import os
+import re
 import stat
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -8,6 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from trestore.errors import OptionError, TrestoreError
+from trestore.media.images.table import is_image_suffix
+
+_STDIN, _STDOUT = 0, 1
 
 
 @contextmanager
@@ -52,28 +56,48 @@ def check_writable(target: Path) -> None:
 
 
 def identity(path: Path) -> tuple[object, ...]:
-    """A key that is equal for all names of one file, existing or not."""
-    try:
-        status = path.stat()
-    except OSError:
-        final = Path(os.path.realpath(path))
-        folder = next(filter(os.path.isdir, final.parents), Path(final.anchor))
-        rest = str(final.relative_to(folder))
-        folded = unicodedata.normalize("NFC", rest).casefold()
-        place = identity(folder) if folder != final and os.path.isdir(folder) else folder
-        return place, folded if folded != rest and _ignores_case(folder) else rest
-    return status.st_dev, status.st_ino
+    """A key that is equal for all names of one file, existing or not.
+
+    `missing/../a.png` cannot be opened, but `atomic_output` would write it to `a.png`.
+    """
+    final = Path(os.path.realpath(path))
+    for name in (path, final):
+        with suppress(OSError):
+            status = name.stat()
+            return status.st_dev, status.st_ino
+    folder = next(filter(os.path.isdir, final.parents), Path(final.anchor))
+    rest = str(final.relative_to(folder))
+    folded = unicodedata.normalize("NFC", rest).casefold()
+    place = identity(folder) if folder != final and os.path.isdir(folder) else folder
+    return place, folded if folded != rest and _ignores_case(folder) else rest
 
 
 def check_not_inputs(targets: Iterable[Path], inputs: Iterable[Path | None]) -> None:
-    """Refuse to write over an input, through symbolic and hard links too."""
-    protected = {identity(path): path for path in inputs if path is not None}
+    """Refuse to write over an input, by whatever names the two are given."""
+    protected = {key: name for path in inputs if path for key, name in _reached(path, _STDIN)}
     for target in targets:
-        if source := protected.get(identity(target)):
-            raise OptionError(
-                f"the output {target} is the input {source}; inputs are never replaced, "
-                "so choose another name"
-            )
+        for key, name in _reached(target, _STDOUT):
+            if source := protected.get(key):
+                raise OptionError(
+                    f"the output {name} is the input {source}; inputs are never replaced, "
+                    "so choose another name"
+                )
+
+
+def _reached(path: Path, stream: int) -> Iterator[tuple[object, Path]]:
+    """The files that a name stands for, each with its identity.
+
+    "-" is also the file to which `stream` is redirected. A folder is also its pictures; of one
+    that is written to, those with a number, which frames could replace.
+    """
+    yield identity(path), path
+    with suppress(OSError):
+        if path == Path("-") and stat.S_ISREG((status := os.fstat(stream)).st_mode):
+            yield (status.st_dev, status.st_ino), path
+    with suppress(OSError):
+        for entry in Path(os.path.realpath(path)).iterdir():
+            if is_image_suffix(entry.suffix) and (stream == _STDIN or re.search(r"\d", entry.stem)):
+                yield identity(entry), path / entry.name
 
 
 def temporary_name(folder: Path, suffix: str) -> Path:
