@@ -90,9 +90,11 @@ def _reached(path: Path, stream: int) -> Iterator[tuple[object, Path]]:
     "-" is also the file to which `stream` is redirected. A folder is also its pictures; of one
     that is written to, those with a number, which frames could replace.
     """
-    yield identity(path), path
+    piped = path == Path("-")
+    if not piped or stream == _STDIN:  # options read a file of that name
+        yield identity(path), path
     with suppress(OSError):
-        if path == Path("-") and stat.S_ISREG((status := os.fstat(stream)).st_mode):
+        if piped and stat.S_ISREG((status := os.fstat(stream)).st_mode):
             yield (status.st_dev, status.st_ino), path
     with suppress(OSError):
         for entry in Path(os.path.realpath(path)).iterdir():
