@@ -211,3 +211,17 @@ def test_any_size_type_range_and_mask_gives_finite_pixels_or_a_reason(picture, o
     result = tifffile.imread("in_restored.tif").reshape(samples.shape)
     assert np.array_equal(np.isfinite(result), np.isfinite(samples))
     assert np.isfinite([done.reports[0][key] for key in ("noise_std", "fit_psnr")]).all()
+
+
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "f4"])
+def test_linear_light_needs_samples_that_fit_their_types_white(tmp_path, dtype):
+    levels, options = np.uint8(255 * GREY), {"sigma": 1.2, "linear_light": True}
+    found = trestore.estimate_blur(levels, method="tikhonov", **options)
+    np.save(tmp_path / "in.npy", wide := levels.astype(dtype))
+    for keywords in (options, {"blur": found}):
+        with pytest.raises(trestore.TrestoreError, match="convert them to uint8"):
+            trestore.deblur(wide, **keywords)
+        with pytest.raises(trestore.TrestoreError, match="convert them to uint8"):
+            trestore.deblur_file(tmp_path / "in.npy", **keywords)
+    full = trestore.deblur(np.uint32(levels) * 0x01010101, blur=found).image / 0x01010101
+    assert psnr(full, trestore.deblur(levels, blur=found).image, 255) > 40

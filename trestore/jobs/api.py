@@ -15,6 +15,7 @@ from trestore.jobs.keywords import checked, is_path, is_pillow, remembered, stea
 from trestore.jobs.parts import encoding_of, masked
 from trestore.media.images.levels import like_type
 from trestore.restore.arrays import Samples, estimate_array, restore_array
+from trestore.restore.intake.encoding import check_for_curve
 from trestore.restore.options import Options, check_quick
 from trestore.restore.report.estimate import Estimate
 from trestore.restore.report.result import Result
@@ -59,6 +60,8 @@ def deblur(
     if settings.simulate and reference is not None:
         raise OptionError("simulate scores against the input, so reference would be ignored")
     samples, shaped, like = _taken(image, settings)
+    if settings.linear_light or (known and known.linear):
+        check_for_curve(samples.encoding, samples.pixels)
     truth = None if reference is None else _taken(reference, settings)[0]
     advance(0)
     restored, record = restore_array(samples, settings, truth, known, advance)

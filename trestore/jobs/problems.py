@@ -32,7 +32,7 @@ from trestore.progress import Progress, span
 from trestore.restore.arrays import SEARCH_SHARE
 from trestore.restore.identify.choose import choose_blur, reused_blur
 from trestore.restore.identify.given import asks_for_volume, is_given
-from trestore.restore.intake.encoding import in_units
+from trestore.restore.intake.encoding import check_for_curve, in_units
 from trestore.restore.memory import OVERHEAD, check_memory, frame_need, least_need, set_aside
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
@@ -187,6 +187,8 @@ class Problem:
 
     def _choose_blur(self, part: Part, progress: Progress) -> Blur:
         options, encoding = part.options(self.options), encoding_of(part.page, self._network)
+        if options.linear_light or (self._known and self._known.linear):
+            check_for_curve(encoding, part.pixels())
         if self._known:
             return reused_blur(self._known, part.pixels(), options, encoding)
         if is_given(options):

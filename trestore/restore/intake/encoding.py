@@ -12,6 +12,8 @@ from trestore.estimate.faults.ceiling import find_ceiling
 from trestore.restore.options import Options
 
 _NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
+_BRIGHTEST = 4.0  # times white: where the tables of a camera's curve end
+_SAMPLED = 1e6
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,23 @@ def check_for_network(options: Options, encoding: Encoding, frame: np.ndarray) -
             "--method learned is for grey and RGB photographs, and never for volumes or for "
             "medical, astronomical or other measurements; use --method auto, which leaves those to "
             "the solvers"
+        )
+
+
+def check_for_curve(encoding: Encoding, frame: np.ndarray) -> None:
+    """A tone curve runs from 0 to white. Floats and wide integers may have quite another white."""
+    if frame.dtype.kind != "f" and frame.itemsize <= 2:
+        return
+    step = int((frame.size / _SAMPLED) ** (1 / (frame.ndim - 1))) + 1
+    some = np.ma.masked_invalid(frame[(np.s_[::step],) * (frame.ndim - 1)]).compressed()
+    if not some.size:
+        return
+    typical, top = float(np.median(some.astype(float))), float(some.max())
+    if typical > _BRIGHTEST * encoding.unit or 0 < top < encoding.unit / 255:
+        raise InputError(
+            f"in linear light, white is {encoding.unit:g} for {frame.dtype}, and these samples "
+            f"reach {top:g}; convert them to uint8, uint16 or floats from 0 to 1, or give "
+            "--no-linear-light"
         )
 
 
