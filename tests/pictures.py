@@ -2,8 +2,10 @@
 
 import io
 import json
+import struct
 from dataclasses import dataclass
 
+import imagecodecs
 import numpy as np
 import png
 from click.testing import CliRunner
@@ -100,3 +102,15 @@ def shown(path):
         frames = map(ImageOps.exif_transpose, ImageSequence.Iterator(image))
         arrays = [np.array(frame.convert("RGBA")).astype(int) for frame in frames]
     return [array * (array[..., 3:] > 0) for array in arrays]
+
+
+def profiled_jpeg_2000(samples):
+    """A lossless RGB file and the profile within it, which is far from sRGB."""
+    icc = bytes(imagecodecs.cms_profile("adobergb"))
+    data = bytes(imagecodecs.jpeg2k_encode(samples, level=0, codecformat="jp2", reversible=True))
+    header, colour = (data.index(name) - 4 for name in (b"jp2h", b"colr"))
+    size = int.from_bytes(data[header : header + 4]) + len(icc) - 4
+    box = struct.pack(">I4sB2x", 11 + len(icc), b"colr", 2) + icc
+    return data[:header] + size.to_bytes(4) + data[header + 4 : colour] + box + data[
+        colour + 15 :
+    ], icc

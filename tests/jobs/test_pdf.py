@@ -3,6 +3,7 @@
 import base64
 import io
 import os
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -13,7 +14,7 @@ import pikepdf
 import pytest
 import tifffile
 from pdfs import add_page, coded, flate, form, image, jpeg, rendered, streams, texts
-from pictures import call
+from pictures import call, profiled_jpeg_2000
 from pikepdf import Array, Dictionary, Name
 from PIL import Image, ImageCms
 from support import photograph, psnr, scene
@@ -279,6 +280,8 @@ def test_what_a_mask_hides_stays_hidden(pdf, kind):
     add_page(pdf, SIZE, Im=flate(pdf, samples, **entries))
     restored(pdf)
     assert (rendered("in_restored.pdf")[0][hidden] == 255).all()
+    # PDF/A-1 allows no soft mask.
+    assert (b"/SMask" in Path("in_restored.pdf").read_bytes()) == (kind == "soft")
     assert gains(GREY[1], box=np.s_[:, 16:])[0] > 6
 
 
@@ -344,10 +347,95 @@ def test_the_quality_of_the_pictures(pdf):
     assert tables("--quality", 75) == [standard(75)] * 2
 
 
-def test_a_signature_is_not_broken_in_silence(pdf):
+def test_jpeg_2000_has_its_profile_applied_once_and_no_decode_without_a_space(pdf):
+    data, icc = profiled_jpeg_2000(RGB[0])
+    space = [Name.ICCBased, pdf.make_stream(icc, N=3)]
+    add_page(pdf, SIZE, Im=image(pdf, data, RGB[0].shape, Filter=Name.JPXDecode, ColorSpace=space))
+    entries = {"Filter": Name.JPXDecode, "ColorSpace": None, "Decode": [1, 0] * 3}
+    add_page(pdf, SIZE, Im=image(pdf, coded(RGB[0], "JPEG2000"), SIZE, **entries))
+    restored(pdf)
+    expected = trestore.deblur(RGB[0], psf=HOOK, method="tikhonov").like_input().tobytes()
+    with pikepdf.open("in_restored.pdf") as new:
+        first, second = (page.Resources.XObject.Im for page in new.pages)
+        assert first.read_bytes() == second.read_bytes() == expected
+        assert first.ColorSpace[1].read_bytes() == icc and "/Decode" not in second
+
+
+@pytest.mark.parametrize("kind", ["ink over paper", "ink alone", "plain ink", "logo", "stamp"])
+def test_what_is_no_plain_scan_stays_and_is_named(pdf, kind):
+    bits = {"ImageMask": True, "ColorSpace": None, "BitsPerComponent": 1}
+    letters = image(pdf, np.packbits(GREY[0] > 128, axis=1).tobytes(), SIZE, **bits)
+    objects = {"Paper": flate(pdf, GREY[0]), "Letters": letters}
+    objects["Ink"] = flate(pdf, GREY[0][::2, ::2], Mask=letters)
+    content, word = {
+        "ink over paper": ("60 0 0 48 0 0 cm /Paper Do /Ink Do", "layers"),
+        "ink alone": ("60 0 0 48 0 0 cm /Ink Do", "layers"),
+        "plain ink": ("60 0 0 48 0 0 cm /Paper Do /Letters Do", "layers"),
+        "logo": ("10 0 0 8 5 5 cm /Paper Do", "logos"),
+        "stamp": ("60 0 0 48 0 0 cm /Paper Do .2 0 0 .2 0 0 cm /Letters Do", "logos"),
+    }[kind]
+    add_page(pdf, SIZE, content, **objects)
+    assert word in " ".join(restored(pdf)["warnings"])
+    assert (streams("in.pdf") == streams("in_restored.pdf")) == (kind != "stamp")
+
+
+def test_any_number_of_strips_is_one_picture(pdf, monkeypatch):
+    monkeypatch.setattr("trestore.media.pdf.placements._MANY", 10)
+    content = " ".join(f"q 60 0 0 1 0 {47 - n} cm /S{n} Do Q" for n in range(48))
+    strips = {f"S{n}": flate(pdf, GREY[0][n : n + 1]) for n in range(48)}
+    add_page(pdf, SIZE, "/All Do", All=form(pdf, content, **strips))
+    assert restored(pdf)["pictures"][0]["height"] == 48 and gains(GREY[1])[0] > 10
+
+
+@pytest.mark.parametrize("signed, flags", [(True, 0), (False, 1)])
+def test_a_signature_is_not_broken_in_silence(pdf, signed, flags):
     add_page(pdf, SIZE, Im=flate(pdf, GREY[0]))
-    pdf.Root.AcroForm = Dictionary(Fields=[], SigFlags=3)
-    assert "signatures no longer hold" in restored(pdf)["warnings"][0]
+    field = Dictionary(FT=Name.Sig, V=Dictionary(ByteRange=[0, 1, 2, 3]) if signed else None)
+    pdf.Root.AcroForm = Dictionary(Fields=[Dictionary(Kids=[field])], SigFlags=flags)
+    assert ("signatures no longer hold" in " ".join(restored(pdf)["warnings"])) == signed
+
+
+def test_what_describes_the_old_pictures_is_named_and_leaves_no_bytes(pdf):
+    picture, old = flate(pdf, GREY[0]), [pdf.make_stream(b"OLD") for _ in range(4)]
+    picture.Alternates = [Dictionary(Image=old[0])]
+    add_page(pdf, SIZE, Im=picture).PieceInfo = Dictionary(Editor=Dictionary(Private=old[1]))
+    add_page(pdf, SIZE, Im=picture).Thumb = old[2]
+    add_page(pdf, SIZE, "0 0 9 9 re f").Thumb = pdf.make_stream(b"still true")
+    pdf.Root.Metadata = pdf.make_stream(b"<x><xmp:Thumbnails>OLD</xmp:Thumbnails></x>")
+    manifest = Dictionary(AFRelationship=Name.C2PA_Manifest, EF=Dictionary(F=old[3]))
+    pdf.attachments["note.txt"], pdf.Root.AF = b"attached", [pdf.make_indirect(manifest)]
+    pdf.Root.Names.EmbeddedFiles.Names.extend(["z", pdf.Root.AF[0]])
+    pdf.save("in.pdf", compress_streams=False, fix_metadata_version=False)
+    (warning,) = call("deblur", "in.pdf", *GIVEN).reports[0]["warnings"]
+    assert all(w in warning for w in ("thumbnails", "versions", "editor", "XMP", "credentials"))
+    assert [b"OLD" in Path(n).read_bytes() for n in ("in.pdf", "in_restored.pdf")] == [True, False]
+    with pikepdf.open("in_restored.pdf") as new:
+        assert list(new.attachments) == ["note.txt"] and "/Thumb" in new.pages[2]
+
+
+def test_damage_is_refused_unless_nothing_is_lost(pdf):
+    for seed in range(3):
+        add_page(pdf, SIZE, Im=flate(pdf, pair(seed=seed)[0]))
+    pdf.save("in.pdf")
+    whole = Path("in.pdf").read_bytes()
+    objects = list(re.finditer(rb"(?s)\d+ 0 obj.*?endobj", whole))
+    lossy = [whole[: len(whole) * percent // 100] for percent in range(5, 96, 10)]
+    lossy += [
+        whole.replace(each[0], filler * len(each[0])) for each in objects for filler in (b"", b"\0")
+    ]
+    lossy += [
+        whole + b"20 0 obj << /Type /Annot",
+        whole.replace(b"/Resources <<", b"/Resources )<"),
+    ]
+    for content in lossy:
+        Path("in.pdf").write_bytes(content)
+        done = call("deblur", "in.pdf", *GIVEN)
+        assert (
+            done.status == 1 and "truncated or damaged" in done.stderr and "0x" not in done.stderr
+        )
+    for content in (whole.replace(b"1 0 obj", b"%moved\n1 0 obj", 1), whole + bytes(3000)):
+        Path("in.pdf").write_bytes(content)
+        assert len(call("deblur", "in.pdf", *GIVEN).reports[0]["pictures"]) == 3
 
 
 @pytest.mark.parametrize(

@@ -126,6 +126,12 @@ def test_a_fits_range_is_made_anew_and_other_statistics_go(cards, options):
     assert "DATAMEAN" not in header and "EXPTIME" in header and "DATAMEAN, GOODMAX" in warnings
 
 
+def test_a_fits_setting_is_no_statistic():
+    cards = {"DATAMODE": 3, "PIXMODE": "BINNED", "AVERAGE": True}
+    fits.writeto("in.fits", SKY, fits.Header(cards))
+    assert dict(fits.getheader(deblur("in.fits")[0])).items() >= cards.items()
+
+
 def test_gdals_statistics_and_a_tiffs_range_go():
     kept = '<Item name="SCALE" sample="0" role="scale">2</Item>'
     stale = '<Item name="STATISTICS_MAXIMUM" sample="0">9</Item>'

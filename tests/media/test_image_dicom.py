@@ -89,6 +89,23 @@ def test_a_modality_table_is_applied(first, shared):
     assert np.array_equal(values(dicom(stored, **fields)), expected)
 
 
+@pytest.mark.parametrize("stored_as", ["u1", "<u2"])
+@pytest.mark.parametrize("count", [255, 256])
+def test_a_table_of_8_bits_may_be_stored_in_8_or_16(stored_as, count):
+    entries, indices = noise(count), noise((20, 30), seed=1)
+    data, expected = entries.astype(stored_as).tobytes(), entries[indices.clip(0, count - 1)]
+    (item,) = items({"ModalityLUTType": "US"})
+    item.add_new("LUTDescriptor", "US", [count, 0, 8])
+    item.add_new("LUTData", "OW", data)
+    assert np.array_equal(values(dicom(indices, ModalityLUTSequence=[item]))[0], expected)
+    fields = {}
+    for name in ("Red", "Green", "Blue"):
+        fields[f"{name}PaletteColorLookupTableDescriptor"] = [count, 0, 8]
+        fields[f"{name}PaletteColorLookupTableData"] = data
+    (page,) = read(dicom(indices, "PALETTE COLOR", **fields)).pages
+    assert page.white == 255 and np.array_equal(page.pixels[..., 1], expected)
+
+
 def test_the_voxel_comes_from_a_functional_group_and_an_unapplied_mapping_is_named():
     group = {
         "PixelMeasuresSequence": items({"PixelSpacing": [0.5, 0.5], "SpacingBetweenSlices": 2}),

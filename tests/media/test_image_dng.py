@@ -66,6 +66,26 @@ def test_a_gain_map_for_each_site_lifts_the_corners(margin):
     assert picture.pages[0].pixels / 65535 == pytest.approx(0.3, abs=0.003)
 
 
+@pytest.mark.parametrize("top, left", [(3, 5), (0, 1), (1, 2)])
+@pytest.mark.parametrize("kind", "HI")
+def test_an_active_area_may_start_anywhere(top, left, kind):
+    light = scene(32, 40) * np.tile([[0.8, 0.4], [0.4, 0.1]], (16, 20))
+    area = 50829, kind, 4, (top, left, top + 32, left + 40)
+    framed = dng(np.pad(light, ((top, 3), (left, 5))), area)
+    assert np.array_equal(developed(framed), developed(dng(light)))
+
+
+def test_a_tone_map_beside_the_preview_is_named():
+    with tifffile.TiffFile(io.BytesIO(dng(np.zeros((32, 32))))) as tiff:
+        page, buffer = tiff.pages[0], io.BytesIO()
+        tags = [tag.astuple() for tag in page.tags if tag.code in (33421, 33422)]
+        with tifffile.TiffWriter(buffer) as writer:
+            first = [(50706, "B", 4, (1, 7, 0, 0)), (271, "s", 0, "M"), (52544, 7, 8, bytes(8))]
+            writer.write(np.zeros((8, 8, 3), np.uint8), subfiletype=1, subifds=1, extratags=first)
+            writer.write(page.asarray(), photometric="cfa", extratags=tags)
+    assert "the local tone map is not applied" in read(buffer.getvalue()).notes
+
+
 def test_other_corrections_are_named():
     tags = opcodes(51022, (1, bytes(68)), (3, bytes(56))), opcodes(51008, (99, b""))
     notes = " ".join(read(dng(np.zeros((32, 32)), *tags)).notes)

@@ -27,6 +27,7 @@ _SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 ICC = _SRGB[:100] + b"<icc>".ljust(28, b"\0") + _SRGB[128:]
 IPTC = b"\x1c\x02\x50\0\x06<iptc>\x1c\x02\x74\0\x08<rights>"
 XMP = b"<x:xmpmeta><xmp></x:xmpmeta>"
+CLIP = b"\0\0\0\x0empvd<clip>"
 COMMON = {b"<icc>": "ICC", b"<xmp>": "XMP"}
 COMMON |= dict.fromkeys([b"<artist>", b"<title>", b"<lens>", b"<datum>"], "EXIF")
 
@@ -61,9 +62,8 @@ def _png():
     added |= {b"prVt": b"<private>", b"prVT": b"<unsafe>", b"tEXt": b"Title\0<text>"}
     xmp, buffer = (b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + XMP), io.BytesIO()
     png.write_chunks(buffer, [header, *added.items(), xmp, *rest])
-    return buffer.getvalue(), COMMON | {body: name.decode() for name, body in added.items()} | {
-        added[b"tEXt"]: "text"
-    }
+    marks = {body: name.decode() for name, body in added.items()} | {added[b"tEXt"]: "text"}
+    return buffer.getvalue() + b"<clip>", COMMON | marks | {b"<clip>": "after the picture"}
 
 
 def _tiff(**settings):
@@ -80,7 +80,8 @@ def _tiff(**settings):
 
 def _webp():
     body = _pillow("WEBP", lossless=True)[8:] + b"PSAI\x08\0\0\0<extra> "
-    return b"RIFF" + len(body).to_bytes(4, "little") + body, COMMON | {b"<extra>": "PSAI"}
+    marks = {b"<extra>": "PSAI", b"<clip>": "after the picture"}
+    return b"RIFF" + len(body).to_bytes(4, "little") + body + b"<clip>", COMMON | marks
 
 
 def _jxl():
@@ -96,7 +97,7 @@ def _heic():
     pillow_heif = pytest.importorskip("pillow_heif")
     buffer = io.BytesIO()
     pillow_heif.from_pillow(Image.open(io.BytesIO(_pillow("JPEG")))).save(buffer)
-    return buffer.getvalue(), COMMON
+    return buffer.getvalue() + CLIP, COMMON | {b"<clip>": "clip"}
 
 
 def _gif():
@@ -123,7 +124,7 @@ SOURCES = {
     "TIFF": _tiff,
     "BigTIFF": lambda: _tiff(bigtiff=True, byteorder=">"),
     "WebP": _webp,
-    "AVIF": lambda: (_pillow("AVIF", speed=10), COMMON),
+    "AVIF": lambda: (_pillow("AVIF", speed=10) + CLIP, COMMON | {b"<clip>": "clip"}),
     "JPEG XL": _jxl,
     "HEIC": _heic,
     "GIF": _gif,

@@ -1,7 +1,6 @@
 """What a file derives from its pixels, and would be stale beside new ones.
 
-One rule for all formats: reduced copies, checksums and a stated range are made anew where the
-writer can; whatever else is derived is left out, and a warning names it.
+docs/formats.md states the rule: it is made anew, or else dropped and named.
 """
 
 import re
@@ -10,16 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from trestore.media.images.exif import Exif
 from trestore.media.images.levels import quantise
 from trestore.media.images.missing import refilled
 from trestore.media.images.picture import Page
+from trestore.media.images.xmp import without_pictures
 
 _MOMENT = r"(MIN|MAX|MEAN|AVG|MED|MEDN|MEDIAN|MODE|RMS|STD|STDEV|STDDEV|SIG|SKEW|KURT|P\d\d)"
 #: GDAL's items, and the FITS cards of IRAF, the space telescopes' pipelines and capture programs.
+#: DATAMODE is a setting of the instrument.
 _STATISTIC = re.compile(
-    rf"STATISTICS_\w+|(DATA|GOOD|PIX|IRAF-|SNR)_?{_MOMENT}|MEAN|MEDIAN|AVERAGE|STDD?EV|(MIN|MAX)PIX"
+    rf"STATISTICS_\w+|(DATA(?!_?MODE)|GOOD|PIX|IRAF-|SNR)_?{_MOMENT}"
+    r"|MEAN|MEDIAN|AVERAGE|STDD?EV|(MIN|MAX)PIX"
 )
-_THUMBNAILS = re.compile(rb"<(xmp|xap):Thumbnails>.*?</\1:Thumbnails>", re.DOTALL)
 
 
 def is_statistic(name: str) -> bool:
@@ -33,9 +35,22 @@ def left_out(names: Iterable[str]) -> list[str]:
 
 
 def without_thumbnails(page: Page, notes: list[str]) -> Page:
-    xmp, count = _THUMBNAILS.subn(b"", page.xmp or b"")
-    notes += left_out(["the XMP's thumbnail"] * count)
-    return replace(page, xmp=xmp) if count else page
+    exif = page.exif and exif_without_pictures(page.exif)
+    xmp = page.xmp and without_pictures(page.xmp)
+    notes += left_out(["the EXIF thumbnail or preview"] * (exif != page.exif))
+    notes += left_out(["the XMP's thumbnail or other picture"] * (xmp != page.xmp))
+    return replace(page, exif=exif, xmp=xmp)
+
+
+def exif_without_pictures(stored: bytes) -> bytes:
+    """Their bytes become zeros. Maker notes have previews too, and editors leave unlinked ones."""
+    from trestore.media.images.formats.jpeg.segments import streams
+
+    exif = Exif(stored)
+    exif.erase_thumbnails()
+    for start, end in streams(bytes(exif.data)):
+        exif.data[start:end] = bytes(end - start)
+    return bytes(exif.data)
 
 
 def reduced(page: Page, size: tuple[int, ...]) -> Page:

@@ -1,36 +1,42 @@
 """Turning pages the way they are displayed, and making their metadata say so."""
 
 import re
-import struct
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from trestore.media.images.exif import ORIENTATION, Exif
 from trestore.media.images.picture import Page
+from trestore.media.images.xmp import Box, with_regions, with_sides_swapped
 
-_ORIENTATION = 274
-_SHORT, _LONG = 3, 4
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))[2-8]")
+_SIZES, _RESOLUTIONS = (256, 257, 40962, 40963), ((282, 283), (41486, 41487))  # across, down
+_SUBJECT = 37396, 41492  # x and y in pixels, perhaps with a diameter or two sides
 
 
 def upright(page: Page, orientation: int | None = None) -> Page:
-    """Apply `orientation`, or else the EXIF's, to the pixels, and reset it in the metadata."""
-    exif, tagged = _reset(page.exif.removeprefix(b"Exif\0\0")) if page.exif else (None, 1)
+    """Apply `orientation`, or else the EXIF's, to the pixels and to the metadata that name places.
+
+    With 1, the decoder has turned the pixels already, and only the metadata follow the EXIF's.
+    """
+    tagged = stated_in(page.exif)
     turn = tagged if orientation is None else orientation
+    pixels, stored = _turned(page.pixels, turn), tagged if turn == 1 else turn
     return replace(
         page,
-        pixels=_turned(page.pixels, turn),
+        pixels=pixels,
         alpha=None if page.alpha is None else _turned(page.alpha, turn),
         mask=None if page.mask is None else _turned(page.mask, turn),
-        exif=exif,
-        xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", page.xmp) if page.xmp else None,
+        exif=_upright_exif(page.exif, stored, pixels.shape[1::-1]) if page.exif else None,
+        xmp=_upright_xmp(page.xmp, stored) if page.xmp else None,
         dpi=page.dpi[::-1] if page.dpi and swaps_axes(turn) else page.dpi,
     )
 
 
 def stated_in(exif: bytes | None) -> int:
     """The orientation that `upright` takes from this EXIF."""
-    return _reset(exif.removeprefix(b"Exif\0\0"))[1] if exif else 1
+    return (*Exif(exif or b"").numbers(ORIENTATION), 1)[0]
 
 
 def swaps_axes(orientation: int) -> bool:
@@ -40,29 +46,39 @@ def swaps_axes(orientation: int) -> bool:
 def _turned(samples: np.ndarray, orientation: int) -> np.ndarray:
     if swaps_axes(orientation):
         samples = samples.swapaxes(0, 1)
-    down = -1 if orientation in (3, 4, 7, 8) else 1
-    across = -1 if orientation in (2, 3, 6, 7) else 1
+    across, down = _steps(orientation)
     return np.ascontiguousarray(samples[::down, ::across])
 
 
-def _reset(exif: bytes) -> tuple[bytes, int]:
-    """The EXIF with orientation 1 and its stale thumbnail unlinked, and the old orientation.
+def _steps(orientation: int) -> tuple[int, int]:
+    """Across and down, once the axes are swapped."""
+    return -1 if orientation in (2, 3, 6, 7) else 1, -1 if orientation in (3, 4, 7, 8) else 1
 
-    Edited in place, because maker notes hold absolute offsets that rewriting would break.
-    """
-    block, orientation = bytearray(exif), 1
-    order = "<" if exif.startswith(b"II") else ">"
-    try:
-        (start,) = struct.unpack_from(order + "I", block, 4)
-        (count,) = struct.unpack_from(order + "H", block, start)
-        end = start + 2 + 12 * count
-        for entry in range(start + 2, end, 12):
-            tag, kind = struct.unpack_from(order + "HH", block, entry)
-            if tag == _ORIENTATION and kind in (_SHORT, _LONG):
-                layout = order + ("H" if kind == _SHORT else "I")
-                (orientation,) = struct.unpack_from(layout, block, entry + 8)
-                struct.pack_into(layout, block, entry + 8, 1)
-        struct.pack_into("I", block, end, 0)
-    except struct.error:
-        pass  # damaged EXIF is no reason to refuse the picture
-    return bytes(block), orientation
+
+def _moved(orientation: int, box: Box, size: tuple[int, ...] = (1, 1)) -> Box:
+    """`size` is the width and the height as displayed."""
+    x, y, width, height = (box[1], box[0], box[3], box[2]) if swaps_axes(orientation) else box
+    across, down = _steps(orientation)
+    return x if across > 0 else size[0] - x, y if down > 0 else size[1] - y, width, height
+
+
+def _upright_exif(stored: bytes, orientation: int, size: tuple[int, ...]) -> bytes:
+    exif = Exif(stored)
+    exif.restate(ORIENTATION, 1)
+    if swaps_axes(orientation):
+        for tag, side in zip(_SIZES, 2 * size, strict=True):
+            exif.restate(tag, side)
+        for pair in _RESOLUTIONS:
+            exif.swap(*pair)
+    for tag in _SUBJECT:
+        if 2 <= len(old := exif.numbers(tag)) <= 4:
+            box = _moved(orientation, (old[0], old[1], (*old, 0)[2], old[-1]), size)
+            exif.restate(tag, *map(int, box[: len(old)]))
+    return bytes(exif.data)
+
+
+def _upright_xmp(xmp: bytes, orientation: int) -> bytes:
+    if orientation in range(2, 9):
+        xmp = with_regions(xmp, partial(_moved, orientation))
+    xmp = with_sides_swapped(xmp) if swaps_axes(orientation) else xmp
+    return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)

@@ -16,6 +16,7 @@ CHANNELS: dict[Colour, int] = {"grey": 1, "rgb": 3, "cmyk": 4, "lab": 3}
 INCHES_PER_METRE = 1 / 0.0254
 FROM_PALETTE = "a palette cannot hold new colours, so the picture is restored without it"
 FROM_FEW_BITS = "samples of under 8 bits are restored as 8 bits"
+AFTER_THE_END = "the data after the picture, such as a motion photo's clip, is left out"
 
 
 @dataclass(frozen=True, eq=False)

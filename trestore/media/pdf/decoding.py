@@ -11,6 +11,7 @@ import pikepdf
 from trestore.errors import InputError
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats import pillow
+from trestore.media.images.formats.boxes import without_profile
 from trestore.media.images.formats.jpeg import segments
 from trestore.media.images.formats.jpeg.quantisation import Quantisation, quantisation_of
 from trestore.media.images.picture import Page
@@ -130,7 +131,8 @@ def _from_jpeg_2000(data: bytes, image: Any, budget: Budget) -> tuple[np.ndarray
     count, depth = struct.unpack_from(">HB", data, start + 40)
     _check_size((right - left, bottom - top), image)
     budget.borrow(8 * count * (right - left) * (bottom - top))  # OpenJPEG's samples and transform
-    samples = np.atleast_3d(imagecodecs.jpeg2k_decode(data))
+    stated = "/ColorSpace" in image  # which overrides the stream's own profile
+    samples = np.atleast_3d(imagecodecs.jpeg2k_decode(without_profile(data) if stated else data))
     if samples.dtype.kind != "u" or samples.itemsize > 2:
         raise ValueError(f"its samples are {samples.dtype}")
     bits = depth + 1 if samples.shape[2] == count else 8 * samples.itemsize  # or of a palette

@@ -5,16 +5,19 @@ from __future__ import annotations
 import io
 from dataclasses import replace
 from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pikepdf
 
 from trestore.errors import InputError
 from trestore.media.images.budget import Budget
+from trestore.media.images.derived import left_out
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import PDF, Compression
+from trestore.media.pdf.damage import check_whole
 from trestore.media.pdf.decoding import read_image
+from trestore.media.pdf.derived import is_signed, remove_derived
 from trestore.media.pdf.encoding import write_image
 from trestore.media.pdf.errors import NoPictures, Unreadable
 from trestore.media.pdf.placements import Finder, Placement
@@ -39,6 +42,8 @@ class Document:
     def __init__(self, content: bytes, budget: Budget) -> None:
         self._content, self._budget, self.written = content, budget, 0
         self.size = len(content)
+        self._changed: dict[tuple[int, int], Any] = {}  # images, by their object numbers
+        self._lost: list[str] = []
         budget.reserve(self.size)
 
     def __enter__(self) -> Self:
@@ -47,6 +52,7 @@ class Document:
                 self._pdf = pikepdf.open(io.BytesIO(self._content), conversion_mode="implicit")
                 if self._pdf.is_encrypted:
                     raise InputError(_ENCRYPTED)
+                check_whole(self._pdf, self._content)
                 self._find_scans()
         except pikepdf.PasswordError:
             raise InputError(_ENCRYPTED) from None
@@ -64,10 +70,7 @@ class Document:
     def notes(self) -> list[str]:
         """What was left alone or lost, and on which pages."""
         notes = [f"{pages_named(pages)}: {reason}" for reason, pages in self._left.items()]
-        form = self._pdf.Root.get("/AcroForm")
-        flags = form.get("/SigFlags") if isinstance(form, pikepdf.Dictionary) else None
-        signed = (isinstance(flags, int) and flags & 1) or "/Perms" in self._pdf.Root
-        return notes + [_SIGNED] * bool(signed and self.written)
+        return notes + self._lost
 
     def read(self, scan: Scan) -> Picture | None:
         """As displayed. None, with a note, if it cannot be decoded."""
@@ -106,6 +109,7 @@ class Document:
         rest = pixels[::down, ::across].swapaxes(0, int(swapped))
         for placement, strip in zip(scan.strips, source.native, strict=True):
             own, rest = np.split(rest, [len(strip.pixels)])
+            self._changed[placement.image.objgen] = placement.image
             self.written += write_image(
                 self._pdf, placement.image, replace(strip, pixels=own), wanted
             )
@@ -115,21 +119,18 @@ class Document:
         if not self.written:
             return self._content
         buffer = io.BytesIO()
+        pages = [page for page, images in self._shown if images & self._changed.keys()]
         with limited(self._budget.left):
+            stale = remove_derived(self._pdf, [*pages, *self._changed.values()])
+            self._lost = [_SIGNED] * is_signed(self._pdf) + left_out(sorted(stale))
             self._pdf.save(
                 buffer,
                 compress_streams=False,
                 stream_decode_level=pikepdf.StreamDecodeLevel.none,
                 fix_metadata_version=False,
                 deterministic_id=True,
-                min_version="1.4" if self._has_soft_mask else "",
             )
         return buffer.getvalue()
-
-    @property
-    def _has_soft_mask(self) -> bool:
-        """A colour key becomes one, which older versions of PDF lack."""
-        return any("/SMask" in scan.strips[0].image for scan in self.scans)
 
     def _find_scans(self) -> None:
         finder = Finder(min(self._budget.left / _PARSED, _MOST_INSTRUCTIONS))
@@ -141,6 +142,10 @@ class Document:
                 pages.append([])
                 unread.append(number)
         self.scans, self._left = find_scans(pages)
+        self._shown = [
+            (page.obj, {placement.image.objgen for placement in drawn})
+            for page, drawn in zip(self._pdf.pages, pages, strict=True)
+        ]
         if unread and not (self.scans or self._left):
             raise InputError(
                 "the pages of this PDF are damaged, or too large for the memory; export it again"

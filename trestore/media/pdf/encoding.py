@@ -31,9 +31,12 @@ def write_image(pdf: pikepdf.Pdf, image: Any, page: Page, compression: Compressi
         data, parameters = _deflated(samples)
         image.write(data, filter=Name.FlateDecode, decode_parms=parameters)
     stale = ["/SMaskInData", "/DL"] + ["/DecodeParms"] * (parameters is None)
-    if coding.layout.palette is not None:
+    if coding.layout.palette is not None or "/ColorSpace" not in image:
         stale.append("/Decode")
-    if page.alpha is not None:  # new colours would fall into a colour key, or out of it
+    if page.alpha is not None and not image.get("/SMaskInData"):
+        # New colours would fall into a colour key, or out of it. PDF/A-1 allows no soft mask.
+        image.Mask = _stencil(pdf, page.alpha == 0)
+    elif page.alpha is not None:
         image.SMask = _soft_mask(pdf, page.alpha)
         stale.append("/Mask")
     for key in stale:
@@ -73,16 +76,16 @@ def _deflated(samples: np.ndarray) -> tuple[bytes, pikepdf.Dictionary]:
     return zlib.compress(coded.data, 4), parameters
 
 
+def _stencil(pdf: pikepdf.Pdf, hidden: np.ndarray) -> pikepdf.Stream:
+    return _mask(pdf, zlib.compress(np.packbits(hidden, axis=1).tobytes()), hidden, ImageMask=True)
+
+
 def _soft_mask(pdf: pikepdf.Pdf, alpha: np.ndarray) -> pikepdf.Stream:
     data, parameters = _deflated(alpha[..., None])
-    return pdf.make_stream(
-        data,
-        Type=Name.XObject,
-        Subtype=Name.Image,
-        Height=alpha.shape[0],
-        Width=alpha.shape[1],
-        ColorSpace=Name.DeviceGray,
-        BitsPerComponent=8 * alpha.itemsize,
-        Filter=Name.FlateDecode,
-        DecodeParms=parameters,
-    )
+    entries = {"ColorSpace": Name.DeviceGray, "BitsPerComponent": 8 * alpha.itemsize}
+    return _mask(pdf, data, alpha, DecodeParms=parameters, **entries)
+
+
+def _mask(pdf: pikepdf.Pdf, data: bytes, plane: np.ndarray, **entries: Any) -> pikepdf.Stream:
+    entries |= {"Height": plane.shape[0], "Width": plane.shape[1], "Filter": Name.FlateDecode}
+    return pdf.make_stream(data, Type=Name.XObject, Subtype=Name.Image, **entries)

@@ -49,7 +49,10 @@ def is_bilevel(image: Any) -> bool:
 
 
 def layout_of(placement: Placement) -> Layout:
-    """A JPEG 2000 image may leave its colours to its own header, and is then taken for RGB."""
+    """A JPEG 2000 image may leave its colours to its own header, and is then taken for RGB.
+
+    Its /Decode does not count then.
+    """
     image, (codec, _) = placement.image, codec_of(placement.image)
     space, palette = _resolved(image.get("/ColorSpace"), placement.resources), None
     if _family(space) in ("/Indexed", "/I") and len(as_list(space)) == 4:
@@ -59,7 +62,7 @@ def layout_of(placement: Placement) -> Layout:
     bits = image.get("/BitsPerComponent", 8)
     if not isinstance(bits, int) or (bits not in (2, 4, 8, 16) and codec != "/JPXDecode"):
         raise Unreadable("its bits per component are not 1, 2, 4, 8 or 16")
-    ends = [] if palette is not None else decode_ranges(image)[:channels]
+    ends = [] if palette is not None or unstated else decode_ranges(image)[:channels]
     negative = {channel for channel, (first, last) in enumerate(ends) if first > last}
     if colour == "grey" and _family(space) in ("/Separation", "/DeviceN"):  # 0 is no ink
         negative ^= {0}

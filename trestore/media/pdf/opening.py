@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from trestore.errors import InputError
 from trestore.media.images.budget import Budget
-from trestore.media.pdf.errors import NoPictures
+from trestore.media.pdf.errors import NoPictures, damaged
 
 if TYPE_CHECKING:
     from trestore.media.pdf.document import Document
@@ -29,7 +28,4 @@ def open_document(content: bytes, budget: Budget) -> Iterator[Document]:
         with Document(content, budget) as document:
             yield document
     except pikepdf.PikepdfError as error:
-        cause = " ".join(str(error).rpartition(">")[2].strip(": ").split())
-        raise InputError(
-            f"this PDF is truncated or damaged ({cause}); copy or export it again"
-        ) from error
+        raise damaged(str(error)) from error

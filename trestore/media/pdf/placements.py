@@ -12,9 +12,11 @@ import pikepdf
 from trestore.media.pdf.streams import as_list, decoded, limited
 
 _DRAWS = re.compile(rb"\b(?:Do|BI|scn)\b")
-_MOST, _DEEPEST = 2048, 24  # placements on a page, and forms within forms
+_MANY = 2048  # placements, after which only new images are listed; forms can repeat without end
+_DEEPEST = 24  # forms within forms
 _INLINE = 1024  # bytes; an inline image with fewer is an ornament
 _TOUCHING = 1.0  # pixels between strips
+_CORNERS = np.array([[0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,12 @@ class Placement:
         swapped = bool(abs(along_row[1]) > abs(along_row[0]))
         across, down = (along_column, along_row) if swapped else (along_row, along_column)
         return swapped, -1 if down[1] < 0 else 1, -1 if across[0] < 0 else 1
+
+    def overlap(self, other: Placement) -> float:
+        """The area that their bounding boxes share."""
+        one, two = (_CORNERS @ own.matrix[:, :2] for own in (self, other))
+        sides = np.minimum(one.max(0), two.max(0)) - np.maximum(one.min(0), two.min(0))
+        return float(sides.clip(0).prod())
 
     def continues(self, above: Placement) -> bool:
         """Whether its first row follows the other's last, as in a scan that is cut into strips."""
@@ -74,7 +82,7 @@ class Finder:
         return _moved(found, _matrix([*(scale * clockwise).ravel(), 0, 0]))
 
     def _drawn(self, contents: list[Any], resources: Any, depth: int) -> list[Placement]:
-        matrix, saved, found = np.eye(3), [], list[Placement]()
+        matrix, saved, found, seen = np.eye(3), [], list[Placement](), set[object]()
         for operands, operator in self._instructions(contents):
             if operator == "q":
                 saved.append(matrix)
@@ -84,10 +92,13 @@ class Finder:
                 matrix = _matrix(operands) @ matrix
             elif operator == "INLINE IMAGE":
                 self._inline |= len(operands[0].unparse()) > _INLINE and not operands[0].image_mask
-            elif operator in ("Do", "scn") and operands and len(found) < _MOST:
+            elif operator in ("Do", "scn") and operands:
                 pattern = operator == "scn"  # which lies on the page, whatever the matrix is now
                 drawn = named(resources, "/Pattern" if pattern else "/XObject", operands[-1])
-                own = self._placements(drawn, resources, depth)[: _MOST - len(found)]
+                own = self._placements(drawn, resources, depth)
+                if len(found) + len(own) > _MANY:
+                    own = [placement for placement in own if placement.image.objgen not in seen]
+                seen.update(placement.image.objgen for placement in own)
                 found += own if pattern else _moved(own, matrix)
         return found
 

@@ -33,7 +33,7 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     frames = frames.astype(frames.dtype.newbyteorder("="), copy=False)
     frames = frames.reshape(-1, dataset.Rows, dataset.Columns, dataset.get("SamplesPerPixel") or 1)
     if kind == "PALETTE COLOR":
-        frames, notes = pixels.apply_color_lut(frames[..., 0], dataset), [FROM_PALETTE]
+        frames, notes = _coloured(frames[..., 0], dataset), [FROM_PALETTE]
     else:
         notes = [_INVERTED] * (kind == "MONOCHROME1")
     if frames.shape[3] == 1:
@@ -89,6 +89,21 @@ def _admit(header: Any, budget: Budget) -> None:
         budget.borrow(16 * header.Columns * header.Rows)  # a frame is rescaled in double precision
 
 
+def _coloured(indices: np.ndarray, dataset: Any) -> np.ndarray:
+    """A palette of 8 bits may be stored in 16 (PS3.3 C.7.6.3.1.5), in either half."""
+    count, first, bits = dataset.RedPaletteColorLookupTableDescriptor
+    if count % 2 and len(dataset.get("RedPaletteColorLookupTableData", b"")) == count + 1 > 2:
+        dataset.RedPaletteColorLookupTableDescriptor[0] += 1  # pydicom trips over the padding
+    table = pixels.apply_color_lut(first + np.arange(count or 2**16), dataset)
+    return _looked_up(
+        indices, table.astype(np.uint8) if bits == 8 and table.max() < 256 else table, first
+    )
+
+
+def _looked_up(stored: np.ndarray, table: np.ndarray, first: int) -> np.ndarray:
+    return table.take(stored.astype(np.int32) - first, axis=0, mode="clip")
+
+
 def _grey_pages(frames: np.ndarray, dataset: Any) -> Iterator[Page]:
     """Stored values stay as they are unless a frame has a transformation; then padding is NaN."""
     rules = [_group(dataset, z, "PixelValueTransformationSequence") for z in range(len(frames))]
@@ -98,7 +113,7 @@ def _grey_pages(frames: np.ndarray, dataset: Any) -> Iterator[Page]:
     for z, (stored, rule) in enumerate(zip(frames, rules, strict=True)):
         padded = None if padding is None else (stored >= padding[0]) & (stored <= padding[1])
         if not plain:
-            values = _modality(stored, rule) * dose
+            values = _modality(stored, rule, dataset.original_encoding[1]) * dose
             values = values.astype(stored.dtype if stored.itemsize == 8 else np.float32)
             values = values if padded is None else np.where(padded, np.nan, values)
             yield Page.of(values, capture=_capture(dataset, z))
@@ -116,10 +131,15 @@ def _line(rule: Any) -> tuple[float, float]:
     return float(rule.get("RescaleSlope") or 1), float(rule.get("RescaleIntercept") or 0)
 
 
-def _modality(stored: np.ndarray, rule: Any) -> np.ndarray:
-    """PS3.3 C.11.1. pydicom indexes a table in the samples' type, and skips half a rescale."""
-    if rule.get("ModalityLUTSequence"):
-        return pixels.apply_modality_lut(stored.astype(np.int32), rule)
+def _modality(stored: np.ndarray, rule: Any, little_endian: bool) -> np.ndarray:
+    """PS3.3 C.11.1. pydicom takes every entry of a table for a word, and skips half a rescale."""
+    for item in rule.get("ModalityLUTSequence") or ():
+        (count, first, _), data = item.LUTDescriptor, item.LUTData
+        if isinstance(data, bytes):
+            data = np.frombuffer(data, "<u2" if little_endian else ">u2")
+        words, count = np.array(data, "<u2", ndmin=1), count or 2**16
+        table = words.view(np.uint8) if len(words) == (count + 1) // 2 < count else words
+        return _looked_up(stored, table[np.arange(count)], first)
     slope, intercept = _line(rule)
     return stored * np.float64(slope) + intercept
 

@@ -1,13 +1,15 @@
 """What a DNG asks of its developer that LibRaw leaves undone (DNG 1.4, chapters 4 to 7)."""
 
+import io
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 _BLACK_REPEAT, _BLACK, _CROP_ORIGIN, _CROP_SIZE, _ACTIVE_AREA = 50713, 50714, 50719, 50720, 50829
+_CFA_REPEAT = 33421
 _OPCODE_LISTS = _, _LINEAR, _ = 51008, 51009, 51022  # as stored, once linear, once demosaiced
 _GAIN_MAP = 9
 _OPCODES = {
@@ -20,7 +22,7 @@ _OPCODES = {
     **dict.fromkeys((10, 11, 12, 13), "the correction of rows and columns"),
 }
 _OTHERS = {51125: "the user's crop", 52525: "the local tone map", 52544: "the local tone map"}
-_FRACTIONS = (5, 10)  # types
+_SHORT, _FRACTIONS = 3, (5, 10)  # types
 _ROWS = 256
 
 
@@ -36,10 +38,26 @@ class Dng:
         pages = [page.aspage() for page in (first, *(first.pages or ()), *tiff.pages[1:3])]
         return next((cls(page) for page in pages if tiff.is_dng and not page.subfiletype), None)
 
+    def aligned(self, file: BinaryIO) -> BinaryIO:
+        """The file for LibRaw, which would trim an active area that starts within a colour filter's
+        period. The area is moved to the start of that, and `correct` moves the samples after it.
+        """
+        if not self._shift().any():
+            return file
+        tag = self.page.tags[_ACTIVE_AREA]
+        file.seek(0)
+        data = bytearray(file.read())
+        layout = f"{self.page.parent.byteorder}4{'H' if tag.dtype == _SHORT else 'I'}"
+        struct.pack_into(layout, data, tag.valueoffset, *self._active_area())
+        return io.BytesIO(data)
+
     def correct(self, raw: Any) -> list[str]:
         """Apply the gain maps to LibRaw's unpacked samples. Returns what is not applied."""
-        left = [name for code, name in _OTHERS.items() if code in self.page.tags]
+        tags = {*self.page.tags.keys(), *self.page.parent.pages.first.tags.keys()}
+        left = [name for code, name in _OTHERS.items() if code in tags]
         top, left_edge, bottom, right = self._active_area()
+        if (shift := self._shift()).any():
+            raw.raw_image[...] = np.roll(raw.raw_image, tuple(-shift), (0, 1))
         for code in _OPCODE_LISTS:
             for number, body in _opcodes(self.page.tags.valueof(code, b"")):
                 if (code, number) == (_LINEAR, _GAIN_MAP) and self.page.dtype.kind == "u":
@@ -63,8 +81,13 @@ class Dng:
         return tuple(map(slice, start.astype(int), stop.astype(int)))
 
     def _active_area(self) -> np.ndarray:
+        """Top, left, bottom and right, as LibRaw is told them."""
         whole = [0, 0, self.page.imagelength, self.page.imagewidth]
-        return self._numbers(_ACTIVE_AREA, whole).astype(int)
+        return self._numbers(_ACTIVE_AREA, whole).astype(int) - np.tile(self._shift(), 2)
+
+    def _shift(self) -> np.ndarray:
+        corner = self._numbers(_ACTIVE_AREA, [0, 0])[:2]
+        return (corner % self._numbers(_CFA_REPEAT, [1, 1]).clip(1)).astype(int)
 
     def _black(self) -> np.ndarray:
         """Rows × columns × planes, which repeat from the active area's corner."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats import pillow
-from trestore.media.images.formats.boxes import boxes
+from trestore.media.images.formats.boxes import boxes, without_profile
 from trestore.media.images.levels import rescale
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import FROM_FEW_BITS, FROM_PALETTE, Page, Picture, true_colour
@@ -59,4 +59,5 @@ def _deep_colour(file: BinaryIO, budget: Budget) -> tuple[np.ndarray | None, byt
     if count == 1 or not 8 <= depth < 16:
         return None, icc
     budget.admit(width, height, 2 * count)
-    return rescale(imagecodecs.jpeg2k_decode(data), (0, 2 ** (depth + 1) - 1), np.uint16), icc
+    samples = imagecodecs.jpeg2k_decode(without_profile(data))
+    return rescale(samples, (0, 2 ** (depth + 1) - 1), np.uint16), icc

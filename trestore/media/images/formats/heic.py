@@ -6,6 +6,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.media.images.budget import Budget
+from trestore.media.images.formats.boxes import beside_items
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import Page, Picture, colour_tags
 
@@ -17,7 +18,8 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
         raise InputError(
             "HEIC needs the extra trestore[heic]: in the checkout, pip install '.[heic]'"
         ) from None
-    container = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)
+    data = file.read()
+    container = pillow_heif.open_heif(data, convert_hdr_to_8bit=False)
     image = container[container.primary_index]
     budget.admit(*image.size, 8 if "16" in image.mode else 4)
     tags = image.info.get("nclx_profile") or {}
@@ -34,9 +36,11 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     attached = {
         "depth_images": "depth map",
         "aux": "gain map or matte",
+        "thumbnails": "thumbnail",
         "metadata": "other metadata",
     }
     notes += [f"the {name} is left out" for key, name in attached.items() if image.info.get(key)]
+    notes += [f"{name} is left out" for name in beside_items(data)]
     if any(key in image.info for key in ("content_light_level", "mastering_display_colour_volume")):
         notes.append("the HDR light levels are left out")
     # The decoder has applied the container's rotation, which the EXIF only repeats.

@@ -15,7 +15,13 @@ _WORKING = 20  # bytes for each pixel: LibRaw's mosaic, its four planes, and its
 _ORIENTATIONS = 1, 2, 4, 3, 5, 8, 6, 7  # EXIF's, by LibRaw's flip
 
 
-def decode(file: BinaryIO, budget: Budget, dng: Dng | None = None) -> Picture:
+def decode(
+    file: BinaryIO,
+    budget: Budget,
+    dng: Dng | None = None,
+    exif: bytes | None = None,
+    xmp: bytes | None = None,
+) -> Picture:
     """Demosaiced and white-balanced, but with no sharpening, smoothing or tone curve.
 
     Each of those would spoil the model of a linear blur with noise on top.
@@ -26,6 +32,7 @@ def decode(file: BinaryIO, budget: Budget, dng: Dng | None = None) -> Picture:
         raise InputError(
             "camera raw needs the extra trestore[raw]: in the checkout, pip install '.[raw]'"
         ) from None
+    file = dng.aligned(file) if dng else file
     file.seek(0)
     with rawpy.RawPy() as raw:
         raw.open_buffer(file)
@@ -41,13 +48,13 @@ def decode(file: BinaryIO, budget: Budget, dng: Dng | None = None) -> Picture:
             user_flip=0,
             output_bps=16,
         )
-        exif = _preview_exif(raw)
+        exif = exif or _preview_exif(raw)
     if dng:
         pixels = pixels[dng.crop(sizes, pixels.shape)]
     elif 0 < sizes.crop_width * sizes.crop_height < sizes.width * sizes.height:
         # Outside DNG no document defines it, and LibRaw's figures are guesses.
         unapplied.append(f"the camera's crop to {sizes.crop_width} x {sizes.crop_height}")
-    page = Page.of(pixels, exif=exif, capture=Capture(linear=True))
+    page = Page.of(pixels, exif=exif, xmp=xmp, capture=Capture(linear=True))
     note = "it is developed from camera raw, without its previews or metadata beyond EXIF"
     notes = [note, *(f"{name} is not applied" for name in unapplied)]
     page = upright(page, _ORIENTATIONS[sizes.flip & 7])

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats import pillow
-from trestore.media.images.picture import Picture, durations
+from trestore.media.images.picture import AFTER_THE_END, Picture, durations
 
 _FAST_LOSSLESS = {"lossless": True, "exact": True, "quality": 25, "method": 1}
 _KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP ")
@@ -16,6 +16,9 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
         pages = pillow.read_frames(image, budget)
     others = [name.decode("latin-1") for name in _chunk_names(file) if name not in _KNOWN]
     notes = [f"the WebP's {name!r} chunk is left out" for name in others]
+    file.seek(4)
+    file.seek(8 + int.from_bytes(file.read(4), "little"))
+    notes += [AFTER_THE_END] * any(file.read())
     return Picture(pages, plays=image.info.get("loop", 0), notes=notes)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats import pillow
 from trestore.media.images.formats.avif import items
+from trestore.media.images.formats.boxes import beside_items
 from trestore.media.images.levels import quantise
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import Page, Picture, colour_tags, durations
@@ -38,6 +39,7 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     cicp = colour_tags(*struct.unpack_from(">HH", tags[0], 4)) if tags else None
     copied = [(name, body) for name, body in properties if name in _COPIED]
     lost = items.attachments(data) + ["the crop"] * (b"clap" in dict(properties))
+    lost += [name for name in beside_items(data) if not (pages[1:] and name == "the sequence")]
     return Picture(
         [replace(page, cicp=None if page.icc else cicp, native=copied) for page in pages],
         notes=[f"{name} is left out" for name in lost],

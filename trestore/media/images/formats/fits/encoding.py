@@ -55,7 +55,9 @@ def _refill(units: Any, restored: list[int], pages: list[Page]) -> None:
 def _restate(unit: Any) -> list[str]:
     """Bring the range in a header up to date, and remove other statistics. Returns their names."""
     header = unit.header
-    stale = [key for key in dict.fromkeys(header) if is_statistic(key)]
+    named = filter(is_statistic, dict.fromkeys(header))
+    # A word or a flag is a setting, whatever its name.
+    stale = [key for key in named if not str(header[key]).strip()[:1].isalpha()]
     if unit.shape and {"DATAMIN", "DATAMAX"} & {*stale}:
         values, nodata = physical(unit.data, header)
         valid = values[np.isfinite(values) & (values != nodata)]

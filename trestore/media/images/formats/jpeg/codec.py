@@ -1,5 +1,6 @@
 """Reading and writing JPEG. The segments that Pillow does not know are carried over here."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -22,7 +23,8 @@ from trestore.media.images.formats.jpeg.segments import (
     split,
 )
 from trestore.media.images.orientation import stated_in, swaps_axes
-from trestore.media.images.picture import Page, Picture
+from trestore.media.images.picture import AFTER_THE_END, Page, Picture
+from trestore.media.images.xmp import merged
 
 _QUALITY = 97
 _SEGMENT_BYTES = 65500
@@ -31,7 +33,11 @@ _PHOTOSHOP = b"Photoshop 3.0\0"
 _APPLE = b"AMPF"  # ends the JFIF segment of a picture that has others attached
 _INCHES = {2: 1.0, 3: 2.54}  # by EXIF's resolution unit
 #: Segments that become fields of a page, or tell how the old pixels were stored.
-_READ = (b"Exif\0", XMP, b"ICC_PROFILE\0", b"Adobe", INDEX)
+_READ = (b"Exif\0", XMP, b"ICC_PROFILE\0", b"Adobe", INDEX, _PHOTOSHOP)
+#: The start of a JPEG, or of a JPEG or PNG in Base64 as a value of XMP.
+_PREVIEW = re.compile(
+    rb"\xff\xd8\xff(?:[\xdb\xc4][\0-\2]|\xe0\0|\xe1..Exif)|[\"'>](?:/9j/|iVBORw0K)", re.S
+)
 #: Segments that hold only for the old pixels.
 _STALE = {b"JFXX": "thumbnail", b"JP": "content credentials", ISO[:-4]: "gain map"}
 
@@ -46,23 +52,28 @@ class _Native:
 
 
 def decode(file: BinaryIO, budget: Budget) -> Picture:
+    notes: list[str] = []
     with pillow.opened(file, "JPEG", budget) as image:
+        segments = [(COMMENT if n == "COM" else APP0 + int(n[3:]), b) for n, b in image.applist]
         image.info["dpi"] = _resolution(image.info, image.getexif())
+        packets = [body.removeprefix(XMP) for _, body in segments if body.startswith(XMP)]
+        image.info["xmp"] = merged(packets, notes)
         picture = pillow.read_still(image, budget)
+    picture.notes.extend(notes)
     file.seek(0)
     trailer, turn = gain_maps.read_trailer(file.read(), budget), stated_in(image.info.get("exif"))
     _tell_of(trailer, picture)
-    segments = [(COMMENT if n == "COM" else APP0 + int(n[3:]), body) for n, body in image.applist]
     comments = [body for marker, body in segments if marker == COMMENT]
     copied = list(_copied(segments, swaps_axes(turn), bool(trailer.maps), picture))
-    copied = _without_thumbnail(copied, picture.notes)
-    resources = b"".join(b.removeprefix(_PHOTOSHOP) for _, b in copied if b.startswith(_PHOTOSHOP))
+    old = b"".join(b.removeprefix(_PHOTOSHOP) for _, b in segments if b.startswith(_PHOTOSHOP))
+    resources = photoshop.without_thumbnails(old)
+    picture.notes.extend(left_out(["Photoshop's thumbnail"] * (resources != old)))
+    copied += [(APP13, _PHOTOSHOP + piece) for piece in _pieces(resources)]
     iptc, more = photoshop.read_iptc(resources)
     picture.private.extend(["the Photoshop resources"] * more)
     page = replace(picture.pages[0], iptc=iptc, comment=b"\n".join(comments) or None, native=copied)
-    return replace(
-        picture, pages=[page], native=_Native(quantisation_of(image), trailer.maps, turn)
-    )
+    native = _Native(quantisation_of(image, swaps_axes(turn)), trailer.maps, turn)
+    return replace(picture, pages=[page], native=native)
 
 
 def encode(picture: Picture) -> bytes:
@@ -120,9 +131,7 @@ def _tell_of(trailer: Trailer, picture: Picture) -> None:
             "(previews, depth maps or other views)"
         )
     if trailer.more:
-        picture.notes.append(
-            "the data after the picture, such as a motion photo's clip, is left out"
-        )
+        picture.notes.append(AFTER_THE_END)
 
 
 def _resolution(info: dict[str, Any], exif: Any) -> tuple[float, ...]:
@@ -135,35 +144,33 @@ def _resolution(info: dict[str, Any], exif: Any) -> tuple[float, ...]:
         return ()
 
 
-def _without_thumbnail(segments: list[Segment], notes: list[str]) -> list[Segment]:
-    """Photoshop's. Resources that go on in a second segment are left whole."""
-    places = [index for index, (_, body) in enumerate(segments) if body.startswith(_PHOTOSHOP)]
-    if len(places) != 1:
-        return segments
-    marker, body = segments[places[0]]
-    new = _PHOTOSHOP + photoshop.without_thumbnails(body.removeprefix(_PHOTOSHOP))
-    notes += left_out(["Photoshop's thumbnail"] * (new != body))
-    return [*segments[: places[0]], (marker, new), *segments[places[0] + 1 :]]
-
-
 def _copied(
     segments: list[Segment], swapped: bool, hdr: bool, picture: Picture
 ) -> Iterator[Segment]:
-    for marker, body in segments:
-        if marker == COMMENT or body.startswith(_PHOTOSHOP) or (hdr and body.startswith(ISO)):
+    """A picture within a maker's segment, or within extended XMP, may go on in the next ones."""
+    unread = [(marker, body) for marker, body in segments if not body.startswith(_READ)]
+    previews = {marker for marker, body in unread if _PREVIEW.search(body)}
+    for marker, body in unread:
+        if marker == COMMENT or (hdr and body.startswith(ISO)):
             yield marker, body
-        elif body.startswith(JFIF):  # without its thumbnail
+        elif body.startswith(JFIF):
             density = body[10:12] + body[8:10] if swapped else body[8:12]
+            picture.notes.extend(left_out(["the JFIF thumbnail"] * any(body[12:14])))
             yield marker, body[:8] + density + bytes(2) + _APPLE * (hdr and body.endswith(_APPLE))
         elif stale := [name for start, name in _STALE.items() if body.startswith(start)]:
             picture.notes.append(f"the {stale[0]} would be stale and is left out")
-        elif not body.startswith(_READ):
+        elif marker in previews:
+            picture.notes.extend(left_out([f"a picture in the JPEG's APP{marker - APP0} segments"]))
+        else:
             picture.private.append(f"the JPEG's APP{marker - APP0} segment")
             yield marker, body
+
+
+def _pieces(content: bytes) -> list[bytes]:
+    return [content[at : at + _SEGMENT_BYTES] for at in range(0, len(content), _SEGMENT_BYTES)]
 
 
 def _fresh(page: Page) -> Iterator[Segment]:
     if page.iptc:
         yield APP13, _PHOTOSHOP + photoshop.iptc_resource(page.iptc)
-    for start in range(0, len(page.comment or b""), _SEGMENT_BYTES):
-        yield COMMENT, (page.comment or b"")[start : start + _SEGMENT_BYTES]
+    yield from ((COMMENT, piece) for piece in _pieces(page.comment or b""))

@@ -7,12 +7,13 @@ the map itself. All find the map through a multi-picture index (MPF, CIPA DC-007
 import io
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from PIL import Image
 
 from trestore.media.images.budget import Budget
+from trestore.media.images.derived import exif_without_pictures
 from trestore.media.images.formats import pillow
 from trestore.media.images.formats.jpeg import segments
 from trestore.media.images.formats.jpeg.segments import APP0, APP2, APP14, EXIF, XMP, Segment
@@ -27,7 +28,6 @@ _SIGNS = {
 _ISO_VERSIONS = 4  # bytes; a main picture's segment has no more, and a map's goes on
 _VERSION, _COUNT, _ENTRIES = 0xB000, 0xB001, 0xB002
 _PRIMARY, _TYPE = 0x030000, 0xFFFFFF
-_MOST_TRIED = 256  # places that look like the start of a JPEG; a clip has some by chance
 _QUALITY = 98
 
 
@@ -53,7 +53,7 @@ def read_trailer(data: bytes, budget: Budget) -> Trailer:
     """By what each stream says of itself, because editors leave the index's offsets stale."""
     place, maps, others, more = segments.end_of(data) or len(data), list[GainMap](), 0, False
     types, ours = _types(data, segments.split(data[:place])[0]), True
-    for start, end in _streams(data, place):
+    for start, end in segments.streams(data, place):
         more |= _is_data(data[place:start])
         content, place = data[start:end], end
         own = segments.split(content)[0]
@@ -97,16 +97,6 @@ def attached(leading: Sequence[Segment], coding: bytes, maps: Sequence[GainMap])
     return b"".join([main, coding, *(found.content for found in maps)])
 
 
-def _streams(data: bytes, place: int) -> Iterator[tuple[int, int]]:
-    for _ in range(_MOST_TRIED):
-        if (start := data.find(segments.START + b"\xff", place)) < 0:
-            return
-        if not (data[start + 3 : start + 4] >= b"\xc0" and (end := segments.end_of(data, start))):
-            place = start + 2
-            continue
-        yield start, (place := end)
-
-
 def _conventions(own: Sequence[Segment]) -> frozenset[str]:
     xmp = b"".join(body for _, body in own if body.startswith(XMP))
     iso = any(body.startswith(ISO) and body[len(ISO) + _ISO_VERSIONS :] for _, body in own)
@@ -132,7 +122,9 @@ def _types(data: bytes, own: Sequence[Segment]) -> dict[int, int]:
 def _reset(page: Page, marker: int, body: bytes) -> Segment:
     """Without an orientation."""
     if body.startswith(EXIF):
-        return marker, EXIF + (upright(replace(page, exif=body), 1).exif or b"")
+        return marker, EXIF + exif_without_pictures(
+            upright(replace(page, exif=body), 1).exif or b""
+        )
     if body.startswith(XMP):
         return marker, upright(replace(page, xmp=body), 1).xmp or body
     return marker, body

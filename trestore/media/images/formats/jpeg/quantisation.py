@@ -8,15 +8,19 @@ from PIL import Image
 Quantisation = dict[str, Any]
 
 
-def quantisation_of(image: Any) -> Quantisation:
-    """Pillow lacks 4:4:0 and 4:1:1, which get the layout with as many chroma samples."""
+def quantisation_of(image: Any, swapped: bool = False) -> Quantisation:
+    """For the same picture, perhaps with its axes `swapped`.
+
+    Pillow lacks 4:4:0 and 4:1:1, which get the coarsest layout that has all their chroma samples.
+    """
     tables = [list(image.quantization[layer[3]]) for layer in image.layer]
     while tables[1:] and tables[-1] == tables[-2]:  # the last one serves the remaining channels
         tables.pop()
-    samples = [layer[1] * layer[2] for layer in image.layer]
-    ratio = samples[0] / samples[1] if len(samples) == 3 else 1
-    steps = [[max(step, 1) for step in table] for table in tables]
-    return {"qtables": steps, "subsampling": 0 if ratio < 2 else 1 if ratio < 3 else 2}
+    order = [8 * (n % 8) + n // 8 if swapped else n for n in range(64)]
+    steps = [[max(table[n], 1) for n in order] for table in tables]
+    luma, chroma = image.layer[0], image.layer[1 if len(image.layer) == 3 else 0]
+    across, down = (luma[axis] >= 2 * chroma[axis] for axis in ((2, 1) if swapped else (1, 2)))
+    return {"qtables": steps, "subsampling": across * (1 + down)}
 
 
 def at_least(own: Quantisation, quality: int) -> Quantisation:

@@ -12,6 +12,7 @@ from trestore.media.images.budget import Budget
 from trestore.media.images.formats.png.metadata import metadata_chunks, read_metadata
 from trestore.media.images.orientation import upright
 from trestore.media.images.picture import (
+    AFTER_THE_END,
     FROM_FEW_BITS,
     FROM_PALETTE,
     Page,
@@ -47,8 +48,10 @@ def decode(file: BinaryIO, budget: Budget) -> Picture:
     chunks = [(name, bytes(body)) for name, body in _chunks(data) if name not in (b"IDAT", b"fdAT")]
     picture, animated = Picture([]), b"acTL" in dict(chunks)
     fields = read_metadata(chunks, kind != _PALETTE and bits >= 8 and not animated, picture)
+    end = len(_SIGNATURE) + sum(len(body) + 12 for _, body in _chunks(data))
+    picture.notes.extend([AFTER_THE_END] * bool(data[end:].strip(b"\0\r\n ")))
     if animated:
-        pages, plays = _animation(file, budget, bits, fields)
+        pages, plays = _animation(file, budget, bits, fields, picture.notes)
         return replace(picture, pages=pages, plays=plays)
     samples = imagecodecs.png_decode(data)
     if kind == _PALETTE and not fields.get("icc"):
@@ -98,7 +101,7 @@ def _chunks(data: bytes) -> Iterator[Chunk]:
 
 
 def _animation(
-    file: BinaryIO, budget: Budget, bits: int, fields: dict[str, Any]
+    file: BinaryIO, budget: Budget, bits: int, fields: dict[str, Any], notes: list[str]
 ) -> tuple[list[Page], int]:
     import imagecodecs
 
@@ -106,6 +109,7 @@ def _animation(
 
     with pillow.opened(file, "PNG", budget) as image:
         pages = pillow.read_frames(image, budget)
+    notes += ["the still that stands in for the animation is left out"] * image.default_image
     others: dict[str, Any] = {
         name: fields.get(name) for name in ("native", "cicp", "iptc", "comment")
     }

@@ -96,9 +96,7 @@ def _is_raw(tiff: Any) -> bool:
 def _developed(file: BinaryIO, tiff: Any, budget: Budget) -> Picture:
     first = tiff.pages.first
     exif, xmp = read_exif(file, first, []), raw_value(first, XMP)
-    picture = raw.decode(file, budget, Dng.of(tiff))
-    (page,) = picture.pages
-    return replace(picture, pages=[upright(replace(page, exif=exif or page.exif, xmp=xmp), 1)])
+    return raw.decode(file, budget, Dng.of(tiff), exif, xmp)
 
 
 def _pages_without_directories(tiff: Any) -> int:
