@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +148,18 @@ def test_it_searches_as_deblur_does(monkeypatch, options):
     for command in ("estimate", "deblur"):
         assert call(command, "in.png", *options.split()).status == 0
     assert requests[0] == requests[1] and requests[0].network == (options in ("", "--all-in-focus"))
+
+
+def with_runtime(source, *arguments):
+    """Run the command with a stand-in for ONNX Runtime, and its switch unset."""
+    SOFT.save("soft.png")
+    Path("stand-in").mkdir()
+    Path("stand-in/onnxruntime.py").write_text(source)
+    environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}
+    paths = [str(Path("stand-in").resolve()), *sys.path]
+    return run(*arguments, env=environment | {"PYTHONPATH": os.pathsep.join(paths)})
+
+
+def test_the_runtimes_telemetry_is_off_before_it_loads():
+    source = "import os\nprint(os.environ.get('ORT_DISABLE_TELEMETRY'), flush=True)\nos._exit(0)"
+    assert with_runtime(source, "estimate", "soft.png", "--quick").stdout == "1\n"

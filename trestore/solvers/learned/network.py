@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from dataclasses import dataclass
 from functools import cache
@@ -79,8 +80,10 @@ def predict(
 @cache
 def _session() -> Any:
     """On one thread, so that the result is always the same; tiles are what threads share."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # it is read as the library loads, and never again
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()  # in case the caller's program has loaded it first
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_cpu_mem_arena = False  # an arena never gives its memory back
