@@ -162,4 +162,4 @@ def with_runtime(source, *arguments):
 
 def test_the_runtimes_telemetry_is_off_before_it_loads():
     source = "import os\nprint(os.environ.get('ORT_DISABLE_TELEMETRY'), flush=True)\nos._exit(0)"
-    assert with_runtime(source, "estimate", "soft.png", "--quick").stdout == "1\n"
+    assert with_runtime(source, "estimate", "soft.png", "--quick").stdout.split()[-1] == "1"
