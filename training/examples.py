@@ -57,8 +57,8 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake or a
-        `slight` roll.
+        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake, a
+        `slight` roll, or a spot as `wide` as those of a camera's own large files.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = "night" not in self.words and rng.random() < (0.4 if kind == "soft" else 0.12)
@@ -206,6 +206,8 @@ class Renderer:
 
     def _radius(self, far: float) -> float:
         """Mostly one that can be undone, for those teach most. `far` is a huge one's chance."""
+        if "wide" in self.words:
+            return log_uniform(self.rng, 5, 28)
         ranges = (1.6, 7), (7, 12), (12, 28)
         return log_uniform(self.rng, *self.rng.choice(ranges, p=[0.86 - far, 0.14, far]))
 

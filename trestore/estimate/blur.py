@@ -7,10 +7,10 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from trestore.estimate import advice, gain
+from trestore.estimate import advice, features, gain
 from trestore.estimate.observation import Observation, Request
 from trestore.estimate.picture import best_pictures, unmasked_box
-from trestore.estimate.select import Choice, choose, search
+from trestore.estimate.select import Choice, best_use, choose
 from trestore.estimate.verdict import Verdict
 from trestore.operators.kernels import Blur, no_blur
 from trestore.operators.varying import Field
@@ -31,20 +31,34 @@ def find_blur(
         return replace(no_blur(), estimated=True, advice=advice.TOO_LITTLE)
     seen = Observation(pictures, request)
     verdict = Verdict.of(seen.map)
-    choices = [] if request.quick else search(seen, gain.shipped(), progress)
+    choices = [] if request.quick else _choices(seen, progress)
     if choice := choose(choices) or _insisted(choices, request):
         doubt = advice.IN_DOUBT if choice.is_uncertain else None
         blur = _over_frame(replace(choice.blur, advice=doubt or choice.blur.advice), planes[0])
     else:
         reason = None if request.quick else advice.left_alone(verdict, request)
         blur = replace(no_blur(), estimated=True, advice=reason)
-    return replace(blur, verdict=asdict(verdict), width_map=seen.map.width)
+    others = tuple(_over_frame(own.blur, planes[0]) for own in choices)
+    gate = seen.map.gate if blur.gated and seen.picture.shape == planes[0].shape else None
+    return replace(
+        blur, verdict=asdict(verdict), width_map=seen.map.width, gate=gate, finalists=others
+    )
+
+
+def _choices(seen: Observation, progress: Callable[[float], None]) -> list[Choice]:
+    """The most promising first."""
+    from trestore.estimate.search import finalists
+
+    proposals = finalists(seen, progress)
+    pairs = zip(proposals, features.described(seen, proposals), strict=True)
+    choices = (best_use(own.blur, known, seen.request, gain.shipped()) for own, known in pairs)
+    return sorted(choices, key=lambda choice: -choice.gain)
 
 
 def _insisted(choices: Sequence[Choice], request: Request) -> Choice | None:
     """`--method learned` and `--all-in-focus` ask for the network, which spares sharp places."""
     asked = request.all_in_focus or not request.solver
-    return next((c for c in choices if asked and c.blur.kind == "local"), None)
+    return next((own for own in choices if asked and own.blur.kind == "local"), None)
 
 
 def _over_frame(blur: Blur, plane: np.ndarray) -> Blur:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import cv2
@@ -11,13 +10,14 @@ import numpy as np
 from trestore.estimate import fields
 from trestore.estimate.picture import Picture
 from trestore.estimate.tiles import Tiles
+from trestore.operators.kernels import Gate
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import look
+from trestore.solvers.learned.passes import map_reduction
 from trestore.solvers.learned.tiling import Tiling
 from trestore.threads import in_threads
 
 CELL = 8  # pixels of the reduced picture for each entry
-_PIXELS = 1_000_000  # a larger picture is reduced, and tiles of it show what that hides
 _RESOLVED, _TILES = 1.0, 9  # the σ that a picture's own pixels can tell from none
 _PLAIN = 0.015  # the slope, over a cell, at which its weight is a half
 
@@ -28,7 +28,8 @@ class BlurMap:
 
     `width` is in the frame's pixels. `detail`, from 0 to 1, says how far a place can show a blur
     at all. `change` is the mean square of what the network would change there, and `sharp` the
-    share that it would leave exactly alone. `plane` is the reduced picture that the cells cover.
+    share that it would leave exactly alone. `plane` is the reduced picture that the cells cover,
+    and `gate` says the same as `sharp` more finely.
     """
 
     frame: tuple[int, ...]
@@ -39,20 +40,22 @@ class BlurMap:
     error: np.ndarray
     sharp: np.ndarray
     plane: np.ndarray
+    gate: Gate
 
     @classmethod
     def of(cls, picture: Picture, threads: int = 1) -> BlurMap:
-        factor = math.ceil(math.sqrt(picture.stored.size / _PIXELS))
-        factor = min(factor, max(min(picture.shape) // 32, 1))
+        """A large picture is reduced, and tiles of it show what that hides."""
+        factor = map_reduction(picture.shape)
         view = picture.whole_view(1 / factor, lamps=True)
         planes = Tiling(threads=threads).blended(
-            view.plane.shape, lambda box: _cells(view.plane[box]), CELL
+            view.plane.shape, lambda box: _at_half_size(view.plane[box]), 2
         )
-        log_width, cos, sin, detail, change, error, sharp = planes
-        detail *= 1 - cell_means(view.hidden.astype(np.float32), CELL)
-        width = np.exp(log_width)
-        parts = factor * width, cos + 1j * sin, detail + 1e-9, change, error, sharp
-        found = cls(picture.shape, *parts, view.plane)
+        log_width, cos, sin, detail, change, error, opened = _cells(planes)
+        shown = 1 - view.hidden.astype(np.float32)
+        detail *= cell_means(shown)
+        parts = factor * np.exp(log_width), cos + 1j * sin, detail + 1e-9, change, error, 1 - opened
+        gate = Gate(np.pad(planes[-1] * (cell_means(shown, 2) == 1), (0, 1), "edge"), 2 * factor)
+        found = cls(picture.shape, *parts, view.plane, gate)
         return found if factor == 1 else found._resolved(picture, factor, threads)
 
     @property
@@ -78,7 +81,9 @@ class BlurMap:
         tiles, hidden = Tiles.over(view, _TILES), self.width < _RESOLVED * factor
         typical = []
         planes = [tile.plane for tile in tiles.of(view)]
-        for log_width, cos, sin, detail, *_ in in_threads(_cells, planes, threads):
+        for log_width, cos, sin, detail, *_ in map(
+            _cells, in_threads(_at_half_size, planes, threads)
+        ):
             weights = (detail + 1e-9) * np.where(finer * np.exp(log_width) < 1.5 * factor, 1, 1e-3)
             typical.append([np.average(x, weights=weights) for x in (log_width, cos + 1j * sin)])
         apart = np.linalg.norm(self.places[:, None] - tiles.places, axis=2)
@@ -91,18 +96,20 @@ class BlurMap:
         )
 
 
-def _cells(plane: np.ndarray) -> np.ndarray:
+def _at_half_size(plane: np.ndarray) -> np.ndarray:
     seen = look(plane.clip(0, 1)[..., None], bank.disks())
     smooth = cv2.GaussianBlur(plane, (0, 0), 1.5)
-    slope = cell_means(cv2.Sobel(smooth, -1, 0, 1) ** 2 + cv2.Sobel(smooth, -1, 1, 0) ** 2, CELL)
-    shape = np.log(seen.width), seen.elongation.real, seen.elongation.imag
-    detail = slope / (slope + (4 * _PLAIN) ** 2)
-    rest = (
-        cell_means(seen.gated**2, CELL),
-        cell_means(seen.error, 2),
-        1 - cell_means(seen.gate, CELL),
-    )
-    return np.array([*(cell_means(x, 2) for x in shape), detail, *rest])
+    slope = cell_means(cv2.Sobel(smooth, -1, 0, 1) ** 2 + cv2.Sobel(smooth, -1, 1, 0) ** 2, 2)
+    coarse = np.array([np.log(seen.width), seen.elongation.real, seen.elongation.imag, seen.error])
+    *shape, error = coarse.repeat(2, 1).repeat(2, 2)[:, : len(slope), : slope.shape[1]]
+    return np.array([*shape, slope, cell_means(seen.gated**2, 2), error, seen.opened])
+
+
+def _cells(planes: np.ndarray) -> np.ndarray:
+    """Of those planes, with the detail in place of the squared slope."""
+    cells = np.array([cell_means(plane, CELL // 2) for plane in planes])
+    cells[3] /= cells[3] + (4 * _PLAIN) ** 2
+    return cells
 
 
 def cell_means(plane: np.ndarray, side: int = CELL) -> np.ndarray:

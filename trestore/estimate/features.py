@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import cache, partial
 
 import cv2
 import numpy as np
@@ -17,70 +19,73 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.verdict import blurred_places
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import covariance, width_and_elongation
-from trestore.solvers.learned import bank, passes
-from trestore.solvers.learned.network import Prediction
+from trestore.solvers.learned import bank
+from trestore.solvers.learned.network import Prediction, look
 from trestore.threads import in_threads
 
 Features = dict[str, float]
 
 FLOOR = (2 / 255) ** 2  # a mean squared error that does not show
-_FITTED = {"tap-weights", "trajectory", "rotation-zoom", "local-kernels"}
 _TRIED = 4  # tiles that are deconvolved
 
 
-def of_picture(seen: Observation) -> Features:
+def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features]:
+    """Lengths are in pixels of the picture as it is analysed, so that its size does not matter."""
+    of_picture = cache(partial(_of_picture, seen))
+    rivals = [own.blur for own in finalists if own.blur.kind != "local"]
+
+    def describe(own: Proposal) -> Features:
+        factor = seen.factor_for(own.blur)
+        if own.blur.kind == "local":
+            return of_picture(factor) | _of_local(seen, own.blur)
+        return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own.blur, rivals)
+
+    return list(in_threads(describe, finalists, seen.request.threads))
+
+
+def _of_picture(seen: Observation, factor: int) -> Features:
     found, picture = seen.map, seen.picture
     blurred = blurred_places(found)
     narrow, typical, wide = (found.quantile(share, blurred) for share in (0.15, 0.5, 0.85))
     streaked = found.mean(np.abs(found.elongation), blurred)
     together = math.hypot(*(found.mean(x, blurred) for x in _parts(found.elongation)))
     error = found.error.mean() + FLOOR
-    plane = picture.view(1, 400).plane
+    plane = picture.view(1 / factor, 400).plane
     contrast, grain = strength.contrast(plane), quiet_power(plane[None]) ** 0.5
     middle = (np.hypot(*found.places.T) < 0.4).reshape(found.sharp.shape)
     return {
         "sharp share": math.sqrt(found.mean(~blurred)),
         "detail": float(found.detail.mean()),
-        "map width": math.log(typical),
+        "map width": math.log(typical / factor),
         "map spread": math.log(wide / narrow),
         "map elongation": streaked,
         "map turning": streaked - together,
         "map gain": _decibels(1 + found.change.mean() / error),
-        "noise": math.log((picture.white_noise + 1e-3) / (contrast + 1e-2)),
+        "noise": math.log((strength.white_noise(plane) + 1e-3) / (contrast + 1e-2)),
         "grain": math.log((grain + 1e-3) / (contrast + 1e-2)),
         "interpolation": math.log1p(periodicity(plane) / 30),
         "error": math.log(error + found.change.mean()),
         "central blur": found.mean(found.sharp, ~middle) - found.mean(found.sharp, middle),
         "lamps": float(picture.lamps.mean()) ** 0.25,
-        "smallness": math.sqrt(100 / min(picture.shape)),
+        "smallness": math.sqrt(100 * factor / min(picture.shape)),
         "camera": float(seen.request.camera),
     }
 
 
-def of_candidate(
-    seen: Observation, proposal: Proposal, factor: int, lineage: tuple[str, ...]
-) -> Features:
-    """As the tiles of the picture reduced by `factor` show it."""
+def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
     blur = proposal.blur
-    if blur.kind == "local":
-        return _of_local(seen, blur)
     tiles, kernels = seen.tiles(factor), seen.kernels(blur, factor)
     terms = seen.terms(blur, factor)
     mean, totals = Terms.mean(terms), [term.total for term in terms]
-    is_round = passes.is_round(blur)
     return {
-        "motion": float(not is_round),
+        "motion": float(not blur.is_round),
         "free-form": float(blur.kind in ("shake", "roll")),
         "smooth": float(blur.kind in ("gaussian", "ellipse", "lens")),
         "varying": float(blur.grid is not None),
         "linear": float(blur.linear),
         "toe": blur.toe,
-        "refinements": math.log(len(lineage)),
-        # What was fitted to the likelihood scores more than it deserves.
-        "fitted": float(not _FITTED.isdisjoint(lineage)),
-        "reduction": math.log(factor),
-        "area": math.log(taps.area(blur.kernel / blur.kernel.sum())),
-        "pieces": math.log(_pieces(blur.kernel)),
+        "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
+        "pieces": math.log(_pieces(kernels[0])),
         "lights": math.sqrt(proposal.lights),
         "spectrum": math.asinh(20 * mean.spectrum),
         "phase": math.asinh(30 * mean.phase),
@@ -89,7 +94,21 @@ def of_candidate(
         "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
         "harm where sharp": _harm_where_sharp(seen, blur),
         **_against_map(seen, blur),
-        **_quick_look(tiles, kernels, is_round, blur.linear, seen.request.threads),
+        **_quick_look(tiles, kernels, blur.is_round, blur.linear),
+    }
+
+
+def _leads(seen: Observation, blur: Blur, rivals: Sequence[Blur]) -> Features:
+    """By how much it is likelier than the best round finalist, and the best of the others."""
+
+    def lead(rival: Blur) -> float:
+        factor = max(map(seen.factor_for, (blur, rival)))
+        return seen.likelihood(blur, factor) - seen.likelihood(rival, factor)
+
+    own = seen.likelihood(blur, seen.factor_for(blur))
+    return {
+        name: math.asinh(40 * min([own, *(lead(x) for x in rivals if x.is_round == is_round)]))
+        for name, is_round in (("lead over spots", True), ("lead over paths", False))
     }
 
 
@@ -100,7 +119,6 @@ def _of_local(seen: Observation, blur: Blur) -> Features:
     streaked = np.any([(found.elongation * np.conj(way)).real > 0.4 for way in along], 0)
     lost = found.error + found.change
     return {
-        "local": 1.0,
         "local gain": _decibels(1 + np.mean(found.change * within) / (found.error.mean() + FLOOR)),
         "streaked share": float(np.sum(lost * streaked) / (lost.sum() + FLOOR * lost.size)),
     }
@@ -133,12 +151,12 @@ def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
     (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
     picture = found.plane.clip(0, 1)[..., None]
     (change,) = bank.deconvolutions(picture, bank.Family([kernel], True))
-    harm = np.mean(cell_means(change**2) * found.sharp**2) + seen.request.crisp
+    harm = np.mean(cell_means(change**2) * found.sharp**2)
     return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))
 
 
 def _quick_look(
-    tiles: list[Tile], kernels: list[np.ndarray], is_round: bool, linear: bool, threads: int
+    tiles: list[Tile], kernels: list[np.ndarray], is_round: bool, linear: bool
 ) -> Features:
     """Deconvolve a few tiles, and ask the network how far each result is from the scene.
 
@@ -149,13 +167,13 @@ def _quick_look(
     def errors(index: int) -> list[float]:
         tile, kernel = tiles[index], kernels[index]
         picture, disks = tile.stored[..., None], tile.under_disks
-        own = disks if is_round else passes.look(picture, bank.Family.along(kernel))
+        own = disks if is_round else look(picture, bank.Family.along(kernel))
         quick = bank.deconvolutions(picture, bank.Family([kernel] * 2, not is_round))[int(linear)]
         expected = [_expected(own, x) for x in (0, quick, own.gated)]
         return [*expected, _expected(disks, 0), _expected(disks, disks.gated)]
 
     busiest = np.argsort([-np.diff(tile.stored[::4, ::4]).std() for tile in tiles])[:_TRIED]
-    means = np.mean(list(in_threads(errors, busiest.tolist(), threads)), 0) + FLOOR
+    means = np.mean(list(map(errors, busiest)), 0) + FLOOR
     before, quick, after, before_disks, after_disks = means
     return {
         "network gain": _decibels(before / after),

@@ -1,4 +1,4 @@
-"""The fitted model: what a candidate would gain, and what a further step of the search is worth.
+"""Predict what removing a finalist's blur would gain.
 
 `training/choice` fits `gain.json` to rendered examples. Gains are in dB of PSNR, with a loss
 counted twice.
@@ -9,7 +9,6 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,49 +16,31 @@ from typing import Any
 import numpy as np
 
 WEIGHTS = Path(__file__).with_name("gain.json")
-
-
-@dataclass(frozen=True)
-class Gain:
-    """By a solver alone, and with the network; and how far off such a prediction usually is."""
-
-    solver: float
-    network: float
-    spread: float
+#: By `patch` everywhere; by `patch` where the map finds blur; and there by a network.
+WAYS = "plain", "gated", "learned"
 
 
 class Model:
-    """`weights` has a regression for "kernel" and for "local" candidates, and one for each step.
+    """`weights` has a regression for "kernel" finalists and one for "local" ones.
 
-    The first two have one hidden layer beside a linear part. Under "inputs", each feature's row has
-    its weights in the three outputs, and then in the hidden units. Features are clipped to the
-    "ranges" of the examples, since a regression knows nothing beyond them.
+    Each has one hidden layer beside a linear part. Under "inputs", each feature's row has its
+    weights in the outputs, and then in the hidden units. Features are clipped to the "ranges" of
+    the examples, since a regression knows nothing beyond them.
     """
 
     def __init__(self, weights: Mapping[str, Any]) -> None:
         self.weights = weights
 
-    def gain(self, features: Mapping[str, float]) -> Gain:
-        part = self.weights["local" if "local" in features else "kernel"]
-        clipped = {
-            name: min(max(features.get(name, 0.0), low), high)
-            for name, (low, high) in part.get("ranges", {}).items()
-        }
-        sums = _weighted(part["inputs"], {**features, **clipped})
-        solver, network, spread = sums[:3] + np.tanh(sums[3:]) @ np.array(part["hidden"])
-        return Gain(float(solver), float(network), math.exp(min(spread, 3)))
-
-    def worth(self, step: str, features: Mapping[str, float]) -> float:
-        """The gain to expect of running the step, by a Poisson regression."""
-        weights = self.weights["steps"].get(step)
-        return math.exp(min(_weighted(weights, features), 3)) if weights else math.inf
+    def gains(self, features: Mapping[str, float]) -> tuple[dict[str, float], float]:
+        """For each way; and how far off such a prediction usually is."""
+        part = self.weights["local" if "local gain" in features else "kernel"]
+        values = [np.clip(features[name], *ends) for name, ends in part["ranges"].items()]
+        sums = np.array([1, *values]) @ np.array(list(part["inputs"].values()))
+        direct, hidden = np.split(sums, [len(WAYS) + 1])
+        *gains, spread = (direct + np.tanh(hidden) @ np.array(part["hidden"])).tolist()
+        return dict(zip(WAYS, gains, strict=True)), math.exp(min(spread, 3))
 
 
 @cache
 def shipped() -> Model:
     return Model(json.loads(WEIGHTS.read_text()))
-
-
-def _weighted(weights: Mapping[str, Any], features: Mapping[str, float]) -> Any:
-    values = [1.0 if name == "constant" else features.get(name, 0.0) for name in weights]
-    return np.array(values) @ np.array(list(weights.values()))

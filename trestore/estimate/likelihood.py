@@ -30,6 +30,7 @@ from trestore.operators.regularisers import gradient, gradient_adjoint, penalty_
 from trestore.operators.transforms import about_origin, forward, inverse, power, transfer
 
 WIDEST = 32  # pixels of a view; a wider kernel is better scored on a reduced picture
+EXPLAINED = 0.12  # a likelihood at which no other kind of blur need be tried
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 PHASE = 2.5  # makes up for what that floor takes from the fall

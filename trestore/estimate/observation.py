@@ -13,17 +13,21 @@ from trestore.estimate import fields
 from trestore.estimate.blur_map import BlurMap
 from trestore.estimate.likelihood import Likelihood, Terms
 from trestore.estimate.picture import Picture, View
+from trestore.estimate.proposal import Proposal
 from trestore.estimate.tiles import Tiles
+from trestore.estimate.verdict import blurred_places
 from trestore.lazy import lazy
 from trestore.operators.kernels import Blur
 from trestore.operators.support import trimmed
+from trestore.operators.widths import extent, principal_widths
 from trestore.solvers.learned import bank
-from trestore.solvers.learned.network import Prediction
-from trestore.solvers.learned.network import look
+from trestore.solvers.learned.network import Prediction, look
+from trestore.solvers.learned.passes import LONGEST, WIDEST
 
-SMALLEST_SHAKEN, SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
+SMALLEST_SHAKEN, _SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
 _TILES, _LEAST_TILE, _CORE = 8, 144, 128
 _LARGEST_WINDOW = 255
+_STREAKED = 0.4  # the mean elongation that a lens seldom makes
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,7 @@ class Request:
 
     `kind` is auto, gaussian, disk, motion or shake, and `kernel_size` bounds a free-form kernel.
     `curves` are the values that `Blur.linear` may take, the likelier first, and `toes` allows a
-    camera's own curve. `camera` says that the file looks like a camera's JPEG. `crisp` is the
-    mean square, over the frame, of the fine detail that was masked as too crisp for the scene.
+    camera's own curve. `camera` says that the file looks like a camera's JPEG.
     """
 
     kind: str = "auto"
@@ -42,7 +45,6 @@ class Request:
     curves: tuple[bool, ...] = (False,)
     toes: bool = False
     camera: bool = False
-    crisp: float = 0.0
     solver: bool = True  # whether a solver may have the last word,
     network: bool = False  # and whether the network may
     all_in_focus: bool = False
@@ -70,10 +72,25 @@ class Observation:
         self.pictures, self.picture, self.request = pictures, pictures[0], request
         self.linear = request.curves[0]
         self.tiles, self.likelihoods = cache(self._tiles), cache(self._likelihoods)
+        self.terms = cache(self._terms)
 
     @lazy
     def map(self) -> BlurMap:
         return BlurMap.of(self.picture, self.request.threads)
+
+    @lazy
+    def width(self) -> float:
+        """The typical σ of the blurred places."""
+        return self.map.quantile(0.5, blurred_places(self.map))
+
+    @lazy
+    def is_streaked(self) -> bool:
+        return self.map.mean(np.abs(self.map.elongation), blurred_places(self.map)) > _STREAKED
+
+    @property
+    def may_vary(self) -> bool:
+        roomy = min(self.picture.shape) >= _SMALLEST_VARYING
+        return self.request.varying and roomy and len(self.pictures) == 1
 
     @property
     def limit(self) -> int:
@@ -94,7 +111,7 @@ class Observation:
         places = np.array([tile.place for tile in self.tiles(factor)])
         return fields.kernels_at(blur, self.picture.shape, places, 1 / factor)
 
-    def terms(self, blur: Blur, factor: int) -> list[Terms]:
+    def _terms(self, blur: Blur, factor: int) -> list[Terms]:
         """Each tile's log-likelihood ratio for the blur."""
         pairs = zip(
             self.likelihoods(factor, blur.linear, blur.toe), self.kernels(blur, factor), strict=True
@@ -103,6 +120,18 @@ class Observation:
 
     def likelihood(self, blur: Blur, factor: int) -> float:
         return Terms.mean(self.terms(blur, factor)).total
+
+    def likeliest(self, proposals: Sequence[Proposal]) -> list[Proposal]:
+        """The one, if there is any. They are compared on tiles that suit them all."""
+        if len(proposals) < 2:
+            return [*proposals]
+        factor = max(self.factor_for(own.blur) for own in proposals)
+        return [max(proposals, key=lambda own: self.likelihood(own.blur, factor))]
+
+    def factor_for(self, blur: Blur) -> int:
+        """The reduction at which a blur is analysed, whatever the picture's size."""
+        width = principal_widths(blur.envelope)[1]
+        return self.factor(width / WIDEST if blur.is_round else extent(blur.envelope) / LONGEST)
 
     def factor(self, wanted: float) -> int:
         """The nearest reduction that leaves the picture room for tiles."""

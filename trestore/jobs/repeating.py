@@ -3,7 +3,6 @@
 They are tried: flags are given out only if they lead to the same plan.
 """
 
-import math
 import shlex
 from dataclasses import replace
 from typing import Any
@@ -35,14 +34,18 @@ def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[s
     searching = _spelled(
         {name: getattr(options, name) for name in (*SEARCH, "linear_light")} | kept
     )
-    if plan.learned and not (options.learned and blur.kind != "local"):
-        return searching, [_none("a trained network would be used, and no kernel stands for it")]
+    if blur.kind == "local" or blur.gated:
+        return searching, [
+            _none("a trained network says where the blur is, and no kernel stands for that")
+        ]
     if not (kernel := _kernel_keywords(blur, files)):
         option = "--save-psf" if blur.grid is None else "--save-psf-grid"
         return searching, [_none(f"this blur needs a file, which {option} writes")]
     keywords = kernel | {"linear_light": blur.linear} | kept
     try:
-        keywords |= _corrections(problem, plan, keywords)
+        given = _options(options, keywords)
+        if problem.under(given).plan(given).method != plan.method:
+            keywords["method"] = plan.method.name
         reason = _difference(problem, problem.under(_options(options, keywords)), plan)
     except TrestoreError as error:
         reason = str(error)
@@ -62,16 +65,6 @@ def _kernel_keywords(blur: Blur, files: KernelFiles) -> Keywords:
     if files.grid and (blur.grid is not None or not files.psf):
         return {"psf_grid": files.grid}
     return {"psf": files.psf} if files.psf else {}
-
-
-def _corrections(problem: Problem, plan: Plan, keywords: Keywords) -> Keywords:
-    """An estimate is removed more gently than a given blur; `--strength` does the same."""
-    options = _options(problem.options, keywords)
-    given = problem.under(options).plan(options)
-    if given.method != plan.method:
-        return _corrections(problem, plan, keywords | (more := {"method": plan.method.name})) | more
-    ratio = given.tunings[0].noise / plan.tunings[0].noise
-    return {} if math.isclose(ratio, 1) else {"strength": float(f"{ratio:.9g}")}
 
 
 def _options(options: Options, keywords: Keywords) -> Options:
@@ -107,10 +100,10 @@ def _plan_difference(found: Plan, given: Plan) -> str | None:
     if (ours.linear, ours.toe) != (theirs.linear, theirs.toe):
         return "they would give another tone curve"
     figures = [[(t.noise, t.mu, t.smooth_mu) for t in own.steady] for own in (found, given)]
-    scheduled = found.method.name == "photon" and ours.noise_inflation != 1
+    scheduled = found.method.name == "photon" and "scatter" in ours.parameters
     alike = (found.method, found.learned) == (given.method, given.learned) and not scheduled
     if not (alike and np.allclose(figures[0], figures[1], _CLOSE, 0)):
-        return "an estimated blur is removed more gently than a given one"
+        return "they would remove it with another strength"
     return None
 
 

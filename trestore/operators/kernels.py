@@ -15,6 +15,15 @@ from trestore.operators.widths import covariance, width_and_elongation
 
 
 @dataclass(frozen=True, eq=False)
+class Gate:
+    """For each `cell` × `cell` pixels of the picture with this `checksum`: 0 if they are sharp."""
+
+    shares: np.ndarray
+    cell: int
+    checksum: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Blur:
     """A kernel and where it came from.
 
@@ -29,8 +38,9 @@ class Blur:
     typical spot, `paths` are the streaks of things that moved, and defocus wider than `reach` (a σ)
     stays as it is.
 
-    An estimate has the `verdict` on its picture, and a `width_map` of σ over the frame. If only
-    `regions` are restored, they have each box (X, Y, W, H) and its blur, and this is the first's.
+    An estimate has the `verdict` on its picture, a `width_map` of σ over the frame, the map's
+    `gate`, and the `finalists` that it was chosen from, the most promising first. If only `regions`
+    are restored, they have each box (X, Y, W, H) and its blur, and this is the first's.
     """
 
     kind: str
@@ -49,6 +59,8 @@ class Blur:
     verdict: dict[str, Any] = field(default_factory=dict)
     regions: tuple[tuple[tuple[int, ...], Blur], ...] = ()
     width_map: np.ndarray | None = None
+    gate: Gate | None = None
+    finalists: tuple[Blur, ...] = ()
 
     @property
     def is_identity(self) -> bool:

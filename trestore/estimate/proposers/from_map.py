@@ -26,7 +26,8 @@ _SPREAD = 0.35  # radians of twice the angle, over which streaks count as one th
 _TILE = 160
 # Lengths, as ratios, and angles round the best so far.
 _SCANS = (1.12 ** np.arange(-7, 5), (-10, 0, 10)), ((0.95, 1, 1.05), (-6, -3, 0, 3, 6))
-_MOST_PATHS, _MINOR = 3, 0.2  # a further thing has to have this share of the first one's detail
+_MOST_PATHS = 3
+_MINOR, _SMALL = 0.2, 0.04  # the least share that a thing has of the streaked detail, and of all
 
 
 def local(seen: Observation) -> Iterator[Proposal]:
@@ -38,9 +39,10 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
     """The same, with a straight path for each direction in which things are streaked."""
     found = seen.map
     weights = found.detail * blurred_places(found) * (np.abs(found.elongation) > _STREAKED)
-    turns, paths, first = np.exp(1j * np.angle(found.elongation)), list[Blur](), weights.sum()
+    turns, paths = np.exp(1j * np.angle(found.elongation)), list[Blur]()
+    least = max(_MINOR * weights.sum(), _SMALL * found.detail.sum())
     ways = np.exp(1j * np.linspace(0, 2 * np.pi, 36, endpoint=False))
-    while len(paths) < _MOST_PATHS and weights.sum() > _MINOR * first:
+    while len(paths) < _MOST_PATHS and weights.sum() > least:
         near = np.exp(((turns[..., None] * ways.conj()).real - 1) / _SPREAD**2)
         own = near[..., np.tensordot(weights, near, 2).argmax()]
         angle = -math.degrees(np.angle(np.sum(weights * own * turns))) / 2
@@ -56,8 +58,7 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
 
 def round_spots(seen: Observation) -> Iterator[Proposal]:
     """A Gaussian and a disk of the typical width. Patterns do not mislead these as they do fits."""
-    width = seen.map.quantile(0.5, blurred_places(seen.map))
-    for blur in kernels.gaussian(round(width, 2)), kernels.disk(round(2 * width, 2)):
+    for blur in kernels.gaussian(round(seen.width, 2)), kernels.disk(round(2 * seen.width, 2)):
         yield Proposal(with_likeliest_curve(seen, blur))
 
 
@@ -84,8 +85,7 @@ def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle
 
 
 def _local(seen: Observation) -> Blur:
-    found = seen.map
-    width = found.quantile(0.5, blurred_places(found))
+    found, width = seen.map, seen.width
     spot = kernels.disk(min(2 * max(width, _NARROWEST), min(found.frame) / 4)).kernel
     return Blur(
         "local",

@@ -8,7 +8,7 @@ the same path turned half a circle, and its details are rough; the rest is left 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import cv2
@@ -18,9 +18,10 @@ from scipy import fft
 from trestore.estimate.observation import Observation
 from trestore.estimate.picture import View
 from trestore.estimate.proposal import Proposal
+from trestore.estimate.proposers.variational import pyramid
 from trestore.estimate.proposers.variational.propose import proposal
 from trestore.estimate.proposers.variational.pyramid import ScaledPsf
-from trestore.estimate.refiners.variational import fine, freed
+from trestore.estimate.refiners.variational import refined
 from trestore.estimate.spectrum import cosine_taper
 from trestore.operators.transforms import forward, power
 
@@ -31,29 +32,27 @@ STEPS, STRIDES = 40, (1.1, 0.15)  # the first and last, in pixels
 FLOORS = 0.03, 0.004  # how far valleys are filled; at first more, which smooths the way
 STIFFNESS, JUMPY = 7e-3, 0.2  # the cost of a bend; a path in jumps pays this share of it
 DIRECTIONS, ECHOES = 8, 4
-_FIRST_LONG_OCTAVE = 2  # a path that is found at a quarter of the size, or less, is long
+_FIRST_OCTAVE = 2  # a shorter path is found as well from a point
 LENGTHS, BENDS = (12, 19), (0.4, 1.2, 2.4)  # of the arcs
 
 
-def short_paths(seen: Observation) -> Iterator[Proposal]:
-    yield from _paths(seen, range(_FIRST_LONG_OCTAVE))
-
-
 def long_paths(seen: Observation) -> Iterator[Proposal]:
-    """Refined by variational EM first: upsampled as they are, they are too broad to be scored."""
-    for path in _paths(seen, count(_FIRST_LONG_OCTAVE)):
-        yield from fine(seen, next(freed(seen, path)))
+    """The best path at each octave, turned the way that its phase favours.
 
-
-def _paths(seen: Observation, octaves: Iterable[int]) -> Iterator[Proposal]:
-    """The best path at each octave that the picture has, turned the way that its phase favours."""
-    for halvings in octaves:
-        if 2**halvings > min(max(seen.limit / 10, 1), min(seen.picture.shape) / (2 * GRID)):
+    The edges then correct it: upsampled as it is, it is too broad to be scored.
+    """
+    picture, linear, limit = seen.picture, seen.linear, seen.limit
+    for halvings in count(_FIRST_OCTAVE):
+        if 2**halvings > min(limit / 10, min(picture.shape) / (2 * GRID)):
             return
-        kernel = best_path(seen.picture.view(0.5**halvings, SIDE), seen.linear)
+        kernel = best_path(picture.view(0.5**halvings, SIDE), linear)
         turns = (ScaledPsf(k, 2 * halvings) for k in (kernel, kernel[::-1, ::-1].copy()))
-        both = [proposal(seen, psf, seen.linear) for psf in turns]
-        yield max(both, key=lambda each: seen.likelihood(each.blur, seen.factor(2**halvings)))
+        both = [proposal(seen, psf, linear) for psf in turns]
+        path = max(both, key=lambda each: seen.likelihood(each.blur, seen.factor(2**halvings)))
+        psf = pyramid.grow(
+            picture, pyramid.settle(picture, path.state, linear, limit), linear, limit
+        )
+        yield refined(seen, proposal(seen, psf, linear), pyramid.FINE)
 
 
 def best_path(view: View, linear: bool) -> np.ndarray:

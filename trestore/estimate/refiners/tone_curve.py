@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from scipy import fft
 from trestore.estimate import taps
 from trestore.estimate.likelihood import WIDEST
 from trestore.estimate.observation import Observation
-from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.light_streaks.copies import likeness
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import extent
@@ -21,12 +19,6 @@ TOES = 0.3, 0.6
 # camera's JPEG, and for other files.
 _TOE_PENALTY, _CURVE_PENALTY = 0.003, {True: 0.012, False: 0.02}
 _SMOOTH = 0.02  # of a kernel's energy: with less than this beyond its first valley, it has none
-
-
-def tone_curve(seen: Observation, parent: Proposal) -> Iterator[Proposal]:
-    blur = with_likeliest_curve(seen, parent.blur)
-    if (blur.linear, blur.toe) != (parent.blur.linear, parent.blur.toe):
-        yield replace(parent, blur=blur)
 
 
 def with_likeliest_curve(seen: Observation, blur: Blur) -> Blur:

@@ -20,7 +20,6 @@ _SHARE = 0.3
 _BLUNT = 0.19  # a Gaussian's area above 80 % of its peak is 0.14 of that above 20 %
 _SCATTER = 0.25  # the most that they may differ from the kernel
 _CRISP = 3.0  # pixels: 8 bits mean a stretched picture, whose stars look wider than they are
-_INFLATION = 1.3  # even where the stars agree, their faint wings are lost in the sky
 _NEARLY = 0.95  # a sensor is no longer linear this close to its ceiling
 
 
@@ -56,14 +55,12 @@ def star_blur(
     parameters: dict[str, Any] = {
         "fwhm": round(width, 2),
         "stars": len(stars),
+        "scatter": round(float(scatter), 3),
     }
     if len(kernels) > 1:
         parameters["nodes"] = [len(kernels)] * 2
     grid = blur.grid if len(kernels) > 1 else None
-    inflation = min(_INFLATION + 5 * scatter, 2.5)
-    return Blur(
-        "stars", blur.kernel, parameters, estimated=True, noise_inflation=inflation, grid=grid
-    )
+    return Blur("stars", blur.kernel, parameters, estimated=True, grid=grid)
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:

@@ -56,7 +56,11 @@ def choose_blur(
     if blur is None:
         search = setup.search(options)
         blur = _stars(whole, samples, search, encoding)
-        blur = blur or found_blur(samples, search, encoding, progress, whole[0])
+        blur = blur or found_blur(samples, search, encoding, progress)
+        if blur.gate and len(whole) == 1:
+            from trestore.solvers.learned.passes import checksum
+
+            blur = replace(blur, gate=replace(blur.gate, checksum=checksum(whole[0])))
     blur = setup.adapt(blur)
     _check_fits(blur, size)
     if curved and not blur.estimated and not counts_photons(samples, blur.kernel):

@@ -24,34 +24,19 @@ def found_blur(
     options: Options,
     encoding: Encoding,
     progress: Callable[[float], None],
-    unscreened: np.ndarray,
 ) -> Blur:
-    """`unscreened` is the first sample before its faults were masked."""
     from trestore.estimate.blur import find_blur
 
     with one_blas_thread():
-        planes, request, ceiling = _posed(samples, options, encoding)
-        crisp = crisp_detail(unscreened, samples[0])
-        return find_blur(planes, replace(request, crisp=crisp), ceiling, progress)
-
-
-def crisp_detail(unscreened: np.ndarray, screened: np.ndarray) -> float:
-    """`Request.crisp`, from second differences along some rows. A solver may yet sharpen these."""
-    if not np.ma.is_masked(screened) or screened.shape[1] < 3:
-        return 0.0
-    rows = slice(None, None, len(screened) // 400 + 1)
-    low, high = _range([unscreened])
-    brightness = np.ma.filled(unscreened[rows].astype(float), np.nan).mean(axis=2)
-    curvature = np.diff(brightness / (high - low or 1.0), 2)
-    hidden = np.ma.getmaskarray(screened[rows])[..., 0]
-    return float(np.mean(np.nan_to_num(curvature) ** 2 * hidden[:, :-2] * hidden[:, 2:]))
+        planes, request, ceiling = posed(samples, options, encoding)
+        return find_blur(planes, request, ceiling, progress)
 
 
 def found_verdict(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:
     from trestore.estimate.blur import find_blur
 
     with one_blas_thread():
-        planes, request, _ = _posed(samples, options, encoding)
+        planes, request, _ = posed(samples, options, encoding)
         # The map takes clipped lights as they are, so none need be found and painted out.
         return find_blur(planes, replace(request, quick=True), math.inf)
 
@@ -67,7 +52,7 @@ def with_found_curve(
     from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 
     with one_blas_thread():
-        planes, request, ceiling = _posed(samples, options, encoding)
+        planes, request, ceiling = posed(samples, options, encoding)
         if not (pictures := best_pictures(planes, ceiling)):
             return replace(blur, linear=request.curves[0] and blur.grid is not None)
         return with_likeliest_curve(Observation(pictures, request), blur)
@@ -84,7 +69,7 @@ def _range(samples: Sequence[np.ndarray]) -> tuple[float, float]:
     return min(float(p.min()) for p in planes), max(float(p.max()) for p in planes)
 
 
-def _posed(
+def posed(
     samples: Sequence[np.ndarray], options: Options, encoding: Encoding
 ) -> tuple[list[np.ndarray], "Request", float]:
     """float32 planes in about 0..1, the request, and the level at which the planes clip."""

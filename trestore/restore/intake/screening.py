@@ -96,7 +96,9 @@ def _limits(pixels: np.ndarray) -> tuple[float, float]:
     return limits.min, float(np.nextafter(limits.max + 1.0, 0))
 
 
-def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None, crisp: bool) -> np.ndarray | None:
+def _faults(
+    stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None, crisp: bool
+) -> np.ndarray | None:
     planes = _brightness(stack)
     faults = np.zeros(planes.shape, bool)
 

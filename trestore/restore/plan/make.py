@@ -124,7 +124,7 @@ def _plan_channels(
     for channel, own in enumerate(blur.channels or [blur] * count):
         planes = [sample[..., channel : channel + 1] for sample in samples]
         if not all(map(is_blank, planes)):
-            own = replace(own, linear=blur.linear, toe=blur.toe)
+            own = replace(own, linear=blur.linear, toe=blur.toe, gated=blur.gated)
             plans[channel] = make_plan(planes, own, alone, replace(encoding, rgb=False), clip)
     first = plans[min(plans)]
     return replace(first, blur=blur, channels=tuple(plans.get(c, first) for c in range(count)))

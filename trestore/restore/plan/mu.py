@@ -56,9 +56,7 @@ def tune(
     return tuple(tunings)
 
 
-def _tune(
-    model: Model | None, stated: float | None, least: float, options: Options
-) -> Tuning:
+def _tune(model: Model | None, stated: float | None, least: float, options: Options) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
             return min((_PLAIN_CONTRAST / std) ** 2, 1e14)

@@ -41,13 +41,19 @@ def restore_with_network(
     if plan.learned:
         images, left_out = [], 0
         for index, frame in enumerate(frames):
-            own = replace(tiling, progress=span(progress, whole * index / len(frames), whole / len(frames)))
+            own = replace(
+                tiling, progress=span(progress, whole * index / len(frames), whole / len(frames))
+            )
             seen = screen(frame, crisp=blur.kind == "local")
-            images.append(restored(_scaled(seen.pixels, plan, seen.hidden), blur, own, plan.settings.strength))
+            images.append(
+                restored(_scaled(seen.pixels, plan, seen.hidden), blur, own, plan.settings.strength)
+            )
             if seen.hidden is not None:
                 np.copyto(images[-1], np.ma.getdata(frame), "unsafe", seen.hidden[..., None])
                 left_out += int(seen.hidden.sum())
-        run = Run(1, None, Stop.DIRECT) if blur.kind == "local" else Run(ROUNDS, None, Stop.SCHEDULE)
+        run = (
+            Run(1, None, Stop.DIRECT) if blur.kind == "local" else Run(ROUNDS, None, Stop.SCHEDULE)
+        )
         done = Restored(images, [], [run] * len(frames), (), left_out, plan.encoding.full_scale)
     else:
         done = restore_in_tiles(frames, plan, span(progress, 0, whole))

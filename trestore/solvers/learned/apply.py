@@ -45,10 +45,10 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
 
 def spare_sharp_places(result: np.ndarray, seen: Pyramid, blur: Blur, tiling: Tiling) -> None:
     """Multiply the change from the picture to the `result` by the map's gate."""
-    shares, factor = gate(seen, blur, tiling)
+    opened = gate(seen, blur, tiling)
 
     def blend(box: Box) -> None:
-        pixels, own = seen.pixels[box], enlarged(shares, box, factor, smooth=False)[..., None]
+        pixels, own = seen.pixels[box], enlarged(opened.shares, box, opened.cell, False)[..., None]
         np.copyto(result[box], pixels + own * (result[box] - pixels), where=own < 1)
 
     tiling.each(seen.shape(1), blend)
@@ -56,7 +56,9 @@ def spare_sharp_places(result: np.ndarray, seen: Pyramid, blur: Blur, tiling: Ti
 
 def excess(blur: Blur) -> float:
     """How many times a picture has to be reduced for the solver to have met such a blur."""
-    return max(principal_widths(blur.envelope)[0] / WIDEST * blur.is_round, extent(blur.envelope) / LONGEST)
+    return max(
+        principal_widths(blur.envelope)[0] / WIDEST * blur.is_round, extent(blur.envelope) / LONGEST
+    )
 
 
 def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: float) -> np.ndarray:

@@ -32,10 +32,14 @@ class Prediction:
     error: np.ndarray
 
     @lazy
+    def opened(self) -> np.ndarray:
+        """From exactly 0 where the picture is sharp to 1 where it is blurred."""
+        return ((self.blurred - _OPEN[0]) / (_OPEN[1] - _OPEN[0])).clip(0, 1)
+
+    @lazy
     def gate(self) -> np.ndarray:
-        """At each pixel, from exactly 0 where it is sharp to 1 where it is blurred."""
-        share = ((self.blurred - _OPEN[0]) / (_OPEN[1] - _OPEN[0])).clip(0, 1)
-        return cv2.resize(share, None, fx=2, fy=2)[: len(self.change), : self.change.shape[1]]
+        """The same at each pixel."""
+        return cv2.resize(self.opened, None, fx=2, fy=2)[: len(self.change), : self.change.shape[1]]
 
     @lazy
     def gated(self) -> np.ndarray:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+import zlib
+from dataclasses import replace
 from functools import partial
 
 import cv2
 import numpy as np
 
-from trestore.operators.boxes import Box, middle
-from trestore.operators.kernels import Blur, reduced
-from trestore.operators.varying import Field
+from trestore.operators.boxes import Box
+from trestore.operators.kernels import Blur, Gate, reduced
 from trestore.operators.widths import covariance, extent, principal_widths, width_and_elongation
 from trestore.progress import span
 from trestore.solvers.learned import bank
@@ -27,15 +27,21 @@ _ALIGNED = 0.25, 0.5  # the elongation along a path at which that path's bank ta
 _SHOWN = 1.5  # the σ that a reduced picture still has to show
 
 
-def gate(seen: Pyramid, blur: Blur, tiling: Tiling) -> tuple[np.ndarray, int]:
-    """From 0 where the picture is sharp to 1 where it is blurred; and by how much it is reduced."""
+def gate(seen: Pyramid, blur: Blur, tiling: Tiling) -> Gate:
+    """At a size that still shows the blur. The search's own serves, if it is for this picture."""
     kernels = [blur.kernel] if blur.grid is None else blur.grid.reshape(-1, *blur.grid.shape[2:])
     least = min(principal_widths(kernel)[1] for kernel in kernels)
     factor = max(min(int(least / _SHOWN), map_reduction(seen.shape(1))), 1)
+    if blur.gate and blur.gate.cell == 2 * factor and blur.gate.checksum == checksum(seen.pixels):
+        return blur.gate
     (shares,) = tiling.blended(
-        seen.shape(factor), lambda box: look(seen.window(box, factor), bank.disks()).gate[None]
+        seen.shape(factor), lambda box: look(seen.window(box, factor), bank.disks()).opened[None], 2
     )
-    return shares, factor
+    return Gate(shares, 2 * factor)
+
+
+def checksum(pixels: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(np.ma.getdata(pixels)).data)
 
 
 def map_reduction(frame: tuple[int, ...]) -> int:

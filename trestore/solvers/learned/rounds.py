@@ -44,18 +44,26 @@ class Window:
 
     def __init__(self, frame: tuple[int, ...], field: Field, hidden: np.ndarray | None) -> None:
         kernel = field.at(*np.array(frame)[:, None] / 2)[0, 0]
-        sides = [4 * even_size((n + k + _MARGIN) // 4) for n, k in zip(frame, kernel.shape, strict=True)]
+        sides = [
+            4 * even_size((n + k + _MARGIN) // 4) for n, k in zip(frame, kernel.shape, strict=True)
+        ]
         margins = np.subtract(sides, frame)
         self._grid = Grid(frame, kernel, np.float32, tuple(margins.tolist()))
         self._shift = top, left = (margins // 16 * 8).tolist()
-        self._packed, self._hidden, self._field = Packed(self._grid), hidden, field.window(-top, -left)
+        self._packed, self._hidden, self._field = (
+            Packed(self._grid),
+            hidden,
+            field.window(-top, -left),
+        )
         self._varies = field.kernels.shape[:2] != (1, 1)
         self._operator: Blurring = Varying(self._grid, field) if self._varies else self._packed
         self.frame = np.s_[top : top + frame[0], left : left + frame[1]]
 
     def completed(self, plane: np.ndarray) -> np.ndarray:
         weights, one = None if self._hidden is None else ~self._hidden, np.ones(1)
-        problem = Problem(self._grid, plane[None], one, _MARGIN_MU * one, one[None], 0 * one, weights)
+        problem = Problem(
+            self._grid, plane[None], one, _MARGIN_MU * one, one[None], 0 * one, weights
+        )
         return np.roll(self._grid.invert(Completed(problem).spectra)[0], self._shift, (0, 1))
 
     def residual(self, data: np.ndarray, scene: np.ndarray, first: bool) -> np.ndarray:

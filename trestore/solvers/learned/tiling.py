@@ -70,7 +70,9 @@ class Tiling:
 
     def each(self, shape: tuple[int, int], work: Callable[[Box], None]) -> None:
         """Do `work` on boxes that do not overlap."""
-        spans = ([slice(at, min(at + self.side, n)) for at in range(0, n, self.side)] for n in shape)
+        spans = (
+            [slice(at, min(at + self.side, n)) for at in range(0, n, self.side)] for n in shape
+        )
         list(in_threads(work, list(product(*spans)), self.threads))
 
     def blended(

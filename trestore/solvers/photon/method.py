@@ -55,7 +55,7 @@ class Solver(BaseSolver):
         kernel = positive_taps(survey.blur.kernel, survey.blur.kernel.ndim)
         count = survey.samples[0].shape[-1]
         schedule = Schedule.of(
-            kernel, settings.strength, settings.max_steps, survey.blur.noise_inflation
+            kernel, settings.strength, settings.max_steps, survey.blur.parameters.get("scatter")
         )
         if survey.blur.linear:  # the samples are not light yet
             return replace(settings, prepared=replace(schedule, rule=Stop.SCHEDULE))

@@ -45,11 +45,13 @@ class Schedule:
 
     @classmethod
     def of(
-        cls, kernel: np.ndarray, strength: float, most: int | None, inflation: float
+        cls, kernel: np.ndarray, strength: float, most: int | None, scatter: float | None
     ) -> Schedule:
-        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / inflation), 2)
+        """A kernel from stars has their `scatter` about it, and the sky hides its faint wings."""
+        doubt = 1.0 if scatter is None else min(1.3 + 5 * scatter, 2.5)
+        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / doubt), 2)
         rule = Stop.STEP_LIMIT if most and most < planned else Stop.SCHEDULE
-        return cls(most or planned, rule, inflation**2 / strength)
+        return cls(most or planned, rule, doubt**2 / strength)
 
     def run(self, descent: Descent, data: np.ndarray, progress: Callable[[float], None]) -> Run:
         watched, fits, residuals = brightest(data), [], []

@@ -17,6 +17,7 @@ from trestore.operators.kernels import Blur
 from trestore.operators.widths import extent
 
 SIDE = 1024  # of the view
+_SPOT, _STREAK = 6.0, 14.0  # the widest σ in it
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
 _STRETCH_PENALTY = 0.005  # on the likelihood, for an ellipse's further parameters
 ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
@@ -24,14 +25,14 @@ ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of tw
 
 def spots(seen: Observation) -> Iterator[Proposal]:
     """Parameters are rounded, so that the printed flags give the very same kernel."""
-    for model, scale in _models(seen):
-        gaussian = search.fit_gaussian(model)
-        yield _likeliest(
-            seen,
-            kernels.gaussian(_sigma(_variance(model, gaussian), scale)),
-            _ellipse(model, search.fit_stretch(model, gaussian), scale),
-            kernels.disk(max(round(scale * search.fit_disk(model).size, 2), 0.5)),
-        )
+    model, scale = _model(seen, _SPOT)
+    gaussian = search.fit_gaussian(model)
+    yield _likeliest(
+        seen,
+        kernels.gaussian(_sigma(_variance(model, gaussian), scale)),
+        _ellipse(model, search.fit_stretch(model, gaussian), scale),
+        kernels.disk(max(round(scale * search.fit_disk(model).size, 2), 0.5)),
+    )
 
 
 def _likeliest(seen: Observation, *blurs: Blur) -> Proposal:
@@ -48,21 +49,21 @@ def _likeliest(seen: Observation, *blurs: Blur) -> Proposal:
 
 
 def lines(seen: Observation) -> Iterator[Proposal]:
-    for model, scale in _models(seen):
-        motion = search.fit_motion(model, search.fit_smear(model))
-        # Along rows, columns and diagonals the kernel is crisper, so prefer them when in reach.
-        nearest = 45 * round(motion.angle / 45)
-        close = abs(np.radians(motion.angle - nearest)) * motion.size < 0.12
-        angle = nearest if close else round(motion.angle, 1)
-        line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
-        yield Proposal(with_likeliest_curve(seen, line))
+    model, scale = _model(seen, _STREAK)
+    motion = search.fit_motion(model, search.fit_smear(model))
+    # Along rows, columns and diagonals the kernel is crisper, so prefer them when in reach.
+    nearest = 45 * round(motion.angle / 45)
+    close = abs(np.radians(motion.angle - nearest)) * motion.size < 0.12
+    angle = nearest if close else round(motion.angle, 1)
+    line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
+    yield Proposal(with_likeliest_curve(seen, line))
 
 
-def _models(seen: Observation) -> Iterator[tuple[Model, int]]:
-    """A blur that is too wide for a view shows on the reduced picture."""
-    for scale in sorted({1, max(1, round(min(seen.picture.shape) / SIDE))}):
-        views = [picture.view(1 / scale, SIDE).plane for picture in seen.pictures]
-        yield Model(cells.measure([v for v in views if v.shape == views[0].shape])), scale
+def _model(seen: Observation, widest: float) -> tuple[Model, int]:
+    """Of the picture, reduced until its blur is no wider than that; and the reduction."""
+    scale = seen.factor(seen.width / widest)
+    views = [picture.view(1 / scale, SIDE).plane for picture in seen.pictures]
+    return Model(cells.measure([v for v in views if v.shape == views[0].shape])), scale
 
 
 def _ellipse(model: Model, fit: Fit, scale: int) -> Blur:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from trestore.estimate.observation import Observation
@@ -10,21 +9,12 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.variational import pyramid
 from trestore.estimate.proposers.variational.latent import Latent
 from trestore.estimate.proposers.variational.pyramid import ScaledPsf
-from trestore.estimate.proposers.variational.sparse import SparseIntensity
 from trestore.operators import kernels
 
 
-def sparse_gradients(seen: Observation) -> Iterator[Proposal]:
-    yield _grown(seen, Latent, seen.linear)
-
-
-def sparse_intensity(seen: Observation) -> Iterator[Proposal]:
-    yield _grown(seen, SparseIntensity, seen.linear)
-
-
-def other_curve(seen: Observation) -> Iterator[Proposal]:
-    for linear in seen.request.curves[1:]:
-        yield _grown(seen, Latent, linear)
+def grown(seen: Observation, scene: type[Latent]) -> Proposal:
+    point = pyramid.point(seen.picture, seen.limit, scene)
+    return proposal(seen, pyramid.grow(seen.picture, point, seen.linear, seen.limit), seen.linear)
 
 
 def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) -> Proposal:
@@ -37,8 +27,3 @@ def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) 
         )
     blur = replace(kernels.from_psf(kernel, "shake"), linear=linear, toe=toe, advice=advice)
     return Proposal(blur, psf)
-
-
-def _grown(seen: Observation, scene: type[Latent], linear: bool) -> Proposal:
-    point = pyramid.point(seen.picture, seen.limit, scene)
-    return proposal(seen, pyramid.grow(seen.picture, point, linear, seen.limit), linear)

@@ -1,0 +1,108 @@
+"""Search a picture as `trestore deblur` does, and measure what each finalist would really gain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from trestore.estimate import features, select
+from trestore.estimate.gain import Model
+from trestore.estimate.observation import Observation, Request
+from trestore.estimate.picture import best_pictures
+from trestore.estimate.search import finalists
+from trestore.operators.kernels import Blur, Gate
+from trestore.restore.identify.found import posed
+from trestore.restore.intake.encoding import Encoding
+from trestore.restore.intake.screening import screen
+from trestore.restore.options import Options
+from trestore.restore.plan.make import make_plan
+from trestore.restore.solve.assemble import restore_frames
+from trestore.solvers.learned.bank import luminance
+from trestore.solvers.learned.tiling import enlarged
+
+Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
+
+
+@dataclass(frozen=True)
+class Finalist:
+    """`gains` has the true one for each of `gain.WAYS` that has been measured."""
+
+    blur: Blur
+    features: features.Features
+    gains: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Finalists are solved for the luminance alone, `grey`, which is twice as quick."""
+
+    name: str
+    grey: np.ndarray
+    gate: Gate | None
+    finalists: Sequence[Finalist]
+
+    @classmethod
+    def of(cls, name: str, pixels: np.ndarray) -> Trial:
+        """For 8-bit RGB."""
+        grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
+        samples = [screen(pixels).masked()]
+        encoding = Encoding.of(pixels.dtype, True).seen_in(samples)
+        planes, request, ceiling = posed(samples, Options(threads=1), encoding)
+        pictures = best_pictures(planes, ceiling)
+        if not pictures or pictures[0].shape != grey.shape:
+            return cls(name, grey, None, [])
+        proposals = finalists(seen := Observation(pictures, request))
+        pairs = zip(proposals, features.described(seen, proposals), strict=True)
+        return cls(name, grey, seen.map.gate, [Finalist(own.blur, known) for own, known in pairs])
+
+    def measure(self, method: str, score: Score) -> None:
+        """Fill in the gains of the method, patch or learned."""
+        before, options = self.grey / np.float32(255), Options(method=method, threads=1)
+        frames, encoding = [self.grey[..., None]], Encoding.of(self.grey.dtype, False)
+        for own in self.finalists:
+            if (local := own.blur.kind == "local") and method == "patch":
+                continue
+            assert self.gate
+            plan = make_plan(frames, replace(own.blur, estimated=True), options, encoding)
+            result = restore_frames(frames, plan)[0][0][..., 0].clip(0, 255) / np.float32(255)
+            whole = tuple(slice(0, n) for n in before.shape)
+            shares = 1 if local else enlarged(self.gate.shares, whole, self.gate.cell, False)
+            gated = score(before + shares * (result - before), own.blur)
+            if method == "patch":
+                own.gains.update(gated=gated, plain=score(result, own.blur))
+            else:
+                own.gains.update(learned=gated)
+
+    def outcome(self, model: Model, network: bool = True) -> tuple[float, str]:
+        """What the choice gains, and its kind of blur and way."""
+        choices = {
+            select.best_use(own.blur, own.features, Request(network=network), model): own
+            for own in self.finalists
+            if network or own.blur.kind != "local"
+        }
+        if choice := select.choose(choices):
+            return choices[choice].gains[choice.way], f"{choice.blur.kind} {choice.way}"
+        return 0.0, "none"
+
+
+def report(trials: Sequence[Trial], models: Sequence[Model]) -> None:
+    """By the first word of their names: the mean gain, the most on offer, and the losses."""
+    table = np.array(
+        [
+            [
+                *(trial.outcome(model, network)[0] for network in (True, False)),
+                max([0, *(gain for own in trial.finalists for gain in own.gains.values())]),
+            ]
+            for trial, model in zip(trials, models, strict=True)
+        ]
+    )
+    kinds = np.array([trial.name.split()[0] for trial in trials])
+    print("kind        count  gained  at best  least  lost 0.5 dB  with no network: gained  lost")
+    for kind in [*np.unique(kinds), "all"]:
+        gained, plain, best = table[(kinds == kind) | (kind == "all")].T
+        print(
+            f"{kind:11} {len(best):5} {gained.mean():7.2f} {best.mean():8.2f} {gained.min():6.1f} "
+            f"{sum(gained < -0.5):12} {plain.mean():24.2f} {sum(plain < -0.5):5}"
+        )

@@ -1,0 +1,76 @@
+"""Each kind of blur sends its finalists. Within a kind, the likelihood ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from trestore.estimate.likelihood import EXPLAINED
+from trestore.estimate.observation import SMALLEST_SHAKEN, Observation
+from trestore.estimate.proposal import Proposal
+from trestore.estimate.proposers import optics
+from trestore.estimate.proposers.from_map import local, moving_things, round_spots
+from trestore.estimate.proposers.parametric import propose as parametric
+from trestore.estimate.verdict import blurred_places
+from trestore.threads import in_threads
+
+Kind = Callable[[Observation], Iterable[Proposal]]
+
+_NOTHING = 0.01  # a blurred share of the detail that is not worth a search
+
+
+def finalists(
+    seen: Observation, progress: Callable[[float], None] = lambda fraction: None
+) -> list[Proposal]:
+    request, found = seen.request, seen.map
+    if request.kind == "auto" and found.mean(blurred_places(found)) < _NOTHING:
+        return _place_by_place(seen)
+    spots = seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
+    kinds = _kinds(seen, spots)
+    proposals = list[Proposal]()
+    for done, own in enumerate(in_threads(lambda kind: [*kind(seen)], kinds, request.threads), 1):
+        proposals += own
+        progress(done / len(kinds))
+    return [own for own in proposals if _is_wanted(own, seen)]
+
+
+def _kinds(seen: Observation, spots: list[Proposal]) -> list[Kind]:
+    """Where the map and the likelihood agree on a spot, or on a path, the other is not sought."""
+    wanted, kinds = seen.request.kind, list[Kind]()
+    may_be_round = wanted in ("auto", "gaussian", "disk")
+    scores = (seen.likelihood(own.blur, seen.factor_for(own.blur)) for own in spots)
+    is_round = not seen.is_streaked and any(score > EXPLAINED for score in scores)
+    if wanted in ("auto", "shake") and not is_round and min(seen.picture.shape) >= SMALLEST_SHAKEN:
+        from trestore.estimate.shake import first_psf, is_convincing, shake
+
+        kinds.append(partial(shake, first=(first := first_psf(seen))))
+        may_be_round &= not (seen.is_streaked and is_convincing(seen, first))
+    if may_be_round:
+        kinds.append(partial(_round, spots=spots))
+    if wanted == "motion" or (wanted == "auto" and seen.is_streaked):
+        kinds.append(parametric.lines)
+    return [*kinds, _place_by_place]
+
+
+def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
+    """The best fit to the spectrum; the map's width, which patterns do not mislead; and a field."""
+    found = [*parametric.spots(seen), *spots]
+    if seen.may_vary and not seen.is_streaked:
+        best = seen.likeliest([*found, *optics.tilt(seen), *optics.lens(seen)])
+        found += [own for own in best if own.blur.grid is not None]
+    return found
+
+
+def _place_by_place(seen: Observation) -> list[Proposal]:
+    allowed = seen.request.network and seen.request.varying
+    return [*local(seen), *moving_things(seen)] if allowed else []
+
+
+def _is_wanted(proposal: Proposal, seen: Observation) -> bool:
+    """Of the kind that was asked for, and with room in the picture."""
+    blur = proposal.blur
+    kind = {"ellipse": "gaussian"}.get(blur.kind, blur.kind)
+    fits = np.less_equal(blur.envelope.shape, seen.picture.shape).all()
+    return bool(fits) and not blur.is_identity and seen.request.kind in ("auto", kind)

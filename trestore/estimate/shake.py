@@ -1,0 +1,78 @@
+"""The likeliest motion PSF, or its field. The likelihood also says how far to go on looking."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from trestore.estimate.likelihood import EXPLAINED, Terms
+from trestore.estimate.observation import Observation
+from trestore.estimate.proposal import Proposal
+from trestore.estimate.proposers.light_streaks.propose import light_streaks
+from trestore.estimate.proposers.spectral_paths import long_paths
+from trestore.estimate.proposers.variational import pyramid
+from trestore.estimate.proposers.variational.latent import Latent
+from trestore.estimate.proposers.variational.propose import grown
+from trestore.estimate.proposers.variational.sparse import SparseIntensity
+from trestore.estimate.refiners.rotation_zoom import rotation_zoom
+from trestore.estimate.refiners.tap_weights import tap_weights
+from trestore.estimate.refiners.tone_curve import with_likeliest_curve
+from trestore.estimate.refiners.variational import refined
+
+_CONVINCING = 0.04
+# The rise in likelihood, as a share, for which a finer stage is kept. It sees little of the finest
+# detail, so in a clean picture a tie goes to the finer PSF; JPEG's faint detail was never blurred.
+_RISE, _TIE = 0.02, -0.04
+_REPEATS = 5
+
+
+def first_psf(seen: Observation) -> Proposal:
+    return refined(seen, grown(seen, Latent), pyramid.FINE)
+
+
+def is_convincing(seen: Observation, proposal: Proposal) -> bool:
+    """Whether its phase is such that no other start is likely to do better."""
+    terms = seen.terms(proposal.blur, seen.factor_for(proposal.blur))
+    return Terms.mean(terms).phase > _CONVINCING
+
+
+def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
+    starts = [first]
+    if doubtful := not is_convincing(seen, first):
+        starts += [refined(seen, grown(seen, SparseIntensity), pyramid.FINE), *long_paths(seen)]
+    (best,) = seen.likeliest(starts)
+    best = _finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur)))
+    found = [best, *(light_streaks(seen) if doubtful or seen.picture.lamps.any() else ())]
+    # The edges cannot tell how a long path is lit, nor clipped lights how any is.
+    uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
+    (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
+    yield _field(seen, best) if seen.may_vary else best
+
+
+def _finest(seen: Observation, best: Proposal) -> Proposal:
+    """Admit ever fainter detail. Light spreads slowly along a long path, so that is repeated."""
+    least = _RISE if seen.request.camera else _TIE
+    for stage in pyramid.FINER, *[pyramid.FINEST] * _REPEATS:
+        finer, factor = refined(seen, best, stage), seen.factor_for(best.blur)
+        before, after = (seen.likelihood(own.blur, factor) for own in (best, finer))
+        rise = (after - before) / max(before, EXPLAINED)
+        if rise > (least if factor == 1 else min(least, 0)):
+            best = finer
+        if rise < least:
+            break
+        least = _RISE
+    return best
+
+
+def _field(seen: Observation, uniform: Proposal) -> Proposal:
+    (best,) = seen.likeliest([uniform, *rotation_zoom(seen, uniform)])
+    totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]
+    if np.quantile(totals, 0.2) > EXPLAINED or not seen.is_streaked:
+        return best
+    from trestore.estimate.proposers.rotation.propose import from_rest
+    from trestore.estimate.refiners.trajectory import trajectory
+
+    turns = (better for rough in from_rest(seen) for better in trajectory(seen, rough))
+    return seen.likeliest([best, *turns])[0]
