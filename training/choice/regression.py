@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
+from trestore.estimate.table import STEPS
 
 from training.choice.describe import Case
 from trestore.estimate import select
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
 from trestore.estimate.proposal import Proposal
-from trestore.estimate.table import STEPS
 from trestore.operators.kernels import Blur
 
 HIDDEN, MEMBERS = {"kernel": 8, "local": 4}, 3

@@ -71,7 +71,7 @@ class Likelihood:
 
     def __init__(self, view: View, linear: bool = False, toe: float = 0.0) -> None:
         light = view.light(linear, toe)
-        self._shape = shape = light.shape
+        self.shape = shape = light.shape
         self._laplacian = np.maximum(penalty_symbol("grad", shape), 1e-6).astype(np.float32)
         seen = np.outer(*(cosine_taper(n, TAPER).astype(np.float32) for n in shape))
         if view.hidden.any():
@@ -87,10 +87,10 @@ class Likelihood:
         self._unblurred = self.model.describe(flat, 0 * flat).cost
 
     def __call__(self, kernel: np.ndarray) -> Terms:
-        if np.greater(kernel.shape, self._shape).any():
+        if np.greater(kernel.shape, self.shape).any():
             return Terms(-1.0)
         kernel = kernel / kernel.sum()
-        blur = transfer(kernel, self._shape)
+        blur = transfer(kernel, self.shape)
         gain = power(blur)
         passed = _tapered(gain)
         best = self.model.describe(passed, self._envelope(kernel))
@@ -112,19 +112,19 @@ class Likelihood:
 
     def spectrum(self, kernel: np.ndarray) -> float:
         """The first term alone, which is all that a symmetric kernel has."""
-        if np.greater(kernel.shape, self._shape).any():
+        if np.greater(kernel.shape, self.shape).any():
             return -1.0
-        gain = _tapered(power(transfer(kernel, self._shape)))
+        gain = _tapered(power(transfer(kernel, self.shape)))
         return self._unblurred - self.model.describe(gain, self._envelope(kernel)).cost
 
     def around(self, kernel: np.ndarray) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
         """The spectrum's cost and its gradient for nearby kernels, on this kernel's scene."""
-        gain = _tapered(power(transfer(kernel, self._shape)))
+        gain = _tapered(power(transfer(kernel, self.shape)))
         best = self.model.describe(gain, self._envelope(kernel))
         rest = np.maximum(best.total - best.scene * gain, FIDELITY**2)
 
         def cost(other: np.ndarray) -> tuple[float, np.ndarray]:
-            blur = transfer(other, self._shape)
+            blur = transfer(other, self.shape)
             amount, slope = self.model.cost(best.scene * _tapered(power(blur)) + rest)
             slope = _tapered(best.scene * slope)
             slope[:, [0, -1]] *= 2  # the inverse counts every other column twice
@@ -137,7 +137,7 @@ class Likelihood:
         """About |K|² without its valleys: the power of the change if the kernel grew."""
         offsets = np.indices(kernel.shape)
         offsets = offsets - np.sum(offsets * kernel, (1, 2), keepdims=True)
-        down, across = (transfer(kernel * offset, self._shape) for offset in offsets)
+        down, across = (transfer(kernel * offset, self.shape) for offset in offsets)
         rows, columns = self.model.frequencies
         return power(rows * down + columns * across) * np.float32(4 * np.pi**2)
 

@@ -15,15 +15,15 @@ from trestore.estimate import fields
 from trestore.estimate.likelihood import Likelihood
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
+from trestore.estimate.refiners.lbfgs import maximised
 from trestore.estimate.tiles import Tiles
-from trestore.operators import kernels
 
 _RADIUS_STEP, _MOST_NODES = 0.7, 15  # pixels from node to node
 _LENS_NODES = 9
-_TILES, _LEAST_TILE, _WIDEST = 16, 80, 3.0  # and the σ beyond which the picture is reduced
-_EVALUATIONS = 24
+_TILES, _LEAST_TILE, _WIDEST = 30, 80, 3.0  # and the σ beyond which the picture is reduced
+_SCALES = 0.72, 0.85, 1.0, 1.15
 
-Kernels = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # of values, v and u
+Kernels = Callable[..., np.ndarray]  # of values, v, u, and their reach or None
 
 
 def tilt(seen: Observation) -> Iterator[Proposal]:
@@ -39,7 +39,7 @@ def tilt(seen: Observation) -> Iterator[Proposal]:
     radii = _radii(values, *nodes)
     if radii.size > 1 and radii.max() < seen.limit / 2:
         span = np.round([radii.min(), radii.max()], 1).tolist()
-        blur = fields.found("tilt", _disks(values, *nodes), radius=span)
+        blur = fields.found("tilt", _disks(values, *nodes, None), radius=span)
         yield Proposal(replace(blur, linear=seen.linear))
 
 
@@ -56,47 +56,50 @@ def lens(seen: Observation) -> Iterator[Proposal]:
     centre, *corners = values.tolist()
     if centre < max(corners) < seen.limit / 6:
         counts = tuple(round(_LENS_NODES / 2 * n / max(frame)) * 2 + 1 for n in frame)
-        grid = _ellipses(values, *fields.nodes(frame, counts))
+        grid = _ellipses(values, *fields.nodes(frame, counts), None)
         blur = fields.found("lens", grid, centre_sigma=centre, corner_sigma=corners)
         yield Proposal(replace(blur, linear=seen.linear))
 
 
 def _likeliest(seen: Observation, kernels_at: Kernels, start: np.ndarray) -> np.ndarray:
-    """By compass search (Kolda, Lewis and Torczon 2003), along the values' scale and each alone."""
+    """By a scan of the values' scale, since the gradient reaches only a pixel, and then L-BFGS."""
     factor = seen.factor(seen.map.quantile(0.5) / _WIDEST)
     view = seen.picture.whole_view(1 / factor)
     tiles = Tiles.over(view, _TILES, least=_LEAST_TILE)
     likelihoods = [Likelihood(tile, seen.linear) for tile in tiles.of(view)]
+    start, most = start / factor, min(likelihoods[0].shape) // 2 - 1
+    reach = min(kernels_at(1.3 * start, *tiles.places.T, None).shape[-1] // 2, most)
+
+    def drawn(values: np.ndarray) -> np.ndarray:
+        return kernels_at(values, *tiles.places.T, reach)
 
     def total(values: np.ndarray) -> float:
-        pairs = zip(likelihoods, kernels_at(values / factor, *tiles.places.T), strict=True)
-        return sum(likelihood.spectrum(kernel) for likelihood, kernel in pairs)
+        return sum(map(Likelihood.spectrum, likelihoods[::3], drawn(values)[::3]))
 
-    values, best = start, total(start)
-    steps = np.r_[[-0.15 * start], -0.15 * np.abs(start).max() * np.eye(len(start))]
-    for number in range(_EVALUATIONS):
-        step = steps[number % len(steps)]
-        if (score := total(values + step)) > best:
-            values, best = values + step, score
-        else:
-            step *= -0.7
-    return values
+    def draw(change: np.ndarray) -> tuple[np.ndarray, Callable]:
+        now = drawn(start + change)
+        by_value = [(drawn(start + change + step) - now) / 0.01 for step in 0.01 * np.eye(3)]
+        return now, lambda slopes: np.tensordot(by_value, slopes, 3)
+
+    start = max((scale * start for scale in _SCALES), key=total)
+    return factor * (start + maximised(likelihoods, draw, 3))
 
 
 def _radii(values: np.ndarray, v: np.ndarray, u: np.ndarray) -> np.ndarray:
     return np.abs(values[0] + values[1] * v + values[2] * u)
 
 
-def _disks(values: np.ndarray, v: np.ndarray, u: np.ndarray) -> np.ndarray:
-    radii = _radii(values, v, u)
-    each = [kernels.disk(max(radius, 0.3)).kernel for radius in radii.ravel()]
-    reach = max(map(len, each)) // 2
-    padded = np.array([np.pad(kernel, reach - len(kernel) // 2) for kernel in each])
-    return padded.reshape(*radii.shape, *padded.shape[1:])
+def _disks(values: np.ndarray, v: np.ndarray, u: np.ndarray, reach: int | None) -> np.ndarray:
+    radii = _radii(values, v, u)[..., None, None]
+    reach = reach or math.ceil(radii.max())
+    distances = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1])
+    light = (radii + 0.5 - distances).clip(0, 1).astype(np.float32)
+    return light / light.sum((-2, -1), keepdims=True)
 
 
-def _ellipses(values: np.ndarray, v: np.ndarray, u: np.ndarray) -> np.ndarray:
+def _ellipses(values: np.ndarray, v: np.ndarray, u: np.ndarray, reach: int | None) -> np.ndarray:
     """`values` are the σ at the centre, and at a corner along the radius and across it."""
     centre, *corners = np.abs(values)
     along, across = (np.maximum(centre + (c - centre) * (v**2 + u**2), 0.1) for c in corners)
-    return fields.ellipses(along, across, np.arctan2(v, u), math.ceil(3.5 * np.abs(values).max()))
+    reach = reach or math.ceil(3.5 * np.abs(values).max())
+    return fields.ellipses(along, across, np.arctan2(v, u), reach)
