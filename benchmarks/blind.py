@@ -51,21 +51,35 @@ def registered_error(image, truth):
     return truth[inner].var() * (1 - np.corrcoef(moved, truth[inner].ravel())[0, 1] ** 2)
 
 
+def registered_gain(before, after, truth):
+    return 10 * np.log10(registered_error(before, truth) / registered_error(after, truth))
+
+
+def case_gain(before, after, case):
+    truth = case.truth.clip(0, 1) @ LUMA
+    if case.shaken:
+        return registered_gain(before, after, truth)
+    scored = ... if case.scored is None else case.scored
+    errors = [np.mean((x - truth)[scored] ** 2) + UNSEEN for x in (before, after)]
+    return 10 * np.log10(errors[0] / errors[1])
+
+
 def real_gain(report, truth):
-    before, after = (registered_error(luminance(report[key]), truth) for key in ("input", "output"))
-    return 10 * np.log10(before / after)
+    return registered_gain(*map(luminance, (report["input"], report["output"], truth)))
 
 
 def drawn_gain(report, case):
-    truth = case.truth.clip(0, 1) @ LUMA
-    if case.shaken:
-        return real_gain(report, truth)
-    scored = ... if case.scored is None else case.scored
-    before, after = (
-        np.mean((luminance(report[key]) - truth)[scored] ** 2) + UNSEEN
-        for key in ("input", "output")
-    )
-    return 10 * np.log10(before / after)
+    return case_gain(luminance(report["input"]), luminance(report["output"]), case)
+
+
+def recorded_pairs(data):
+    sources = sorted(data.glob("recorded/*.png"))
+    return [(path, path.with_name(f"{path.name[0]}_truth.jpg")) for path in sources]
+
+
+def real_pairs(data, kind):
+    sources = [p for p in sorted((data / "pairs" / kind).iterdir()) if "truth" not in p.name]
+    return [(path, path.with_name(f"{path.stem}_truth.png")) for path in sources]
 
 
 def summary(name, gains):
@@ -82,16 +96,14 @@ def drawn(folder, data):
 
 
 def recorded(folder, data):
-    sources = sorted(data.glob("recorded/*.png"))
-    truths = (luminance(path.with_name(f"{path.name[0]}_truth.jpg")) for path in sources)
+    sources, truths = zip(*recorded_pairs(data), strict=True)
     yield summary("recorded shakes", list(map(real_gain, deblur(sources, folder), truths)))
 
 
 def pairs(folder, data):
     yield "| Real pairs | Pictures | Gain | Least |"
     for kind in "depth", "phone", "aperture", "handheld", "moving":
-        sources = [p for p in sorted((data / "pairs" / kind).iterdir()) if "truth" not in p.name]
-        truths = [luminance(path.with_name(f"{path.stem}_truth.png")) for path in sources]
+        sources, truths = zip(*real_pairs(data, kind), strict=True)
         for options in [[], ["--all-in-focus"]][: 1 + (kind not in ("handheld", "moving"))]:
             reports = deblur(sources, folder / "".join([kind, *options]), *options)
             yield summary(" ".join([kind, *options]), list(map(real_gain, reports, truths)))

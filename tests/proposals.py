@@ -11,8 +11,9 @@ _HOOK = np.array([[0, 0, 1, 0, 0], [0, 0, 2, 0, 0], [0, 0, 5, 3, 1], [0] * 5, [0
 _GRID = np.array([[_HOOK, _HOOK.T], [_HOOK[::-1], _HOOK[:, ::-1]]])
 BLURS = {
     "none": kernels.no_blur(),
-    "gentle": replace(kernels.gaussian((1.1, 1.3)), noise_inflation=1.4),
-    "in light": replace(kernels.motion(4.5, 30), linear=True, noise_inflation=2.0),
+    "gentle": kernels.gaussian((1.1, 1.3)),
+    "gated": replace(kernels.disk(2), gated=True),
+    "in light": replace(kernels.motion(4.5, 30), linear=True),
     "own curve": replace(kernels.disk(2), linear=True, toe=0.45),
     "shake": kernels.from_psf(_HOOK, "shake"),
     "varying": kernels.from_grid(_GRID, "roll"),

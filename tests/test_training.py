@@ -6,7 +6,7 @@ from PIL import Image
 from scipy import ndimage
 from support import scene
 
-from training.examples import MOVING, STILL, Renderer
+from training.examples import Renderer
 from training.layers import Layer, expose
 from training.optics import Lens, Trajectory
 
@@ -42,7 +42,9 @@ def test_a_spot_has_the_variance_of_its_disk(gaussian):
     assert spot.sum(0) @ offsets**2 == pytest.approx(6**2 / 4, rel=0.03)
 
 
-@pytest.mark.parametrize("kind", [*STILL, *MOVING, "roll", "tilt", "corners"])
+@pytest.mark.parametrize(
+    "kind", ["sharp", "small", "soft", "depth", "shake", "motion", "roll", "tilt", "corners"]
+)
 def test_every_kind_is_rendered_and_only_blur_makes_it_differ(kind, tmp_path):
     Image.fromarray(np.uint8(255 * scene(200, 200, 3))).save(tmp_path / "photograph.png")
     first, again = (Renderer(tmp_path, np.random.default_rng(3), 96).render(kind) for _ in "12")

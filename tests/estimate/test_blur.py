@@ -94,7 +94,6 @@ def test_patterns_come_to_no_harm(name):
     assert psnr(trestore.deblur(pattern).image + 1e-6, pattern) > 40
 
 
-@pytest.mark.xfail(reason="the network takes it for blurred", strict=True)
 def test_a_noiseless_chessboard_comes_to_no_harm():
     board = (X // 8 + Y // 8) % 2.0
     assert psnr(trestore.deblur(board).image + 1e-6, board) > 40

@@ -13,9 +13,8 @@ from scipy import ndimage
 from trestore.cli.kernels_view import kernels_over
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.optics import lens, tilt
-from trestore.estimate.proposers.rotation.propose import from_map, from_rest
+from trestore.estimate.proposers.rotation.propose import from_rest
 from trestore.estimate.proposers.rotation.trajectory import Trajectory
-from trestore.estimate.refiners.local_kernels import local_kernels
 from trestore.estimate.refiners.rotation_zoom import rotation_zoom
 from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.operators.kernels import from_grid, from_psf
@@ -67,7 +66,7 @@ def test_a_turn_about_a_point_in_the_frame_is_found():
         return down @ across.T / np.sum(down @ across.T)
 
     true = np.array([list(map(kernel, v - 0.2, u + 0.3)) for v, u in zip(V, U, strict=True)])
-    *_, proposal = from_map(under(true))
+    *_, proposal = from_rest(under(true))
     assert_corners_match(proposal.blur.grid, true, 0.2)
 
 
@@ -87,19 +86,6 @@ def test_a_slight_turn_bends_the_path_towards_each_corner():
     assert blur.kind == "roll"
     for corner in CORNERS:
         assert mismatch(blur.grid[corner], true[corner]) < mismatch(one, true[corner]) / 2
-
-
-def test_near_things_get_a_longer_path_than_far_ones():
-    time, taps = np.linspace(-1, 1, 80), np.arange(-14, 15)[:, None]
-    down = np.exp(-((taps - 4 * (time**2 - 1 / 3)) ** 2) / 0.6)
-    paths = [down @ np.exp(-((taps - n / 2 * time) ** 2) / 0.6).T for n in (10, 10, 13, 16, 16)]
-    true = np.array([[path / path.sum() for path in paths]])
-    seen = under(true, ndimage.gaussian_filter(leaves(440, 600), 0.45))
-    grid = next(local_kernels(seen, Proposal(from_psf(true[0, 2], "shake")))).blur.grid
-    np.testing.assert_allclose(grid.sum((2, 3)), 1, atol=1e-5)
-    for side in 0, -1:
-        own, wanted = grid[len(grid) // 2, side], true[0, side]
-        assert mismatch(own, wanted) < mismatch(true[0, 2], wanted) / 2
 
 
 @pytest.mark.parametrize("linear", [False, True])

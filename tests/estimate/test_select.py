@@ -1,93 +1,79 @@
-"""The search does what the model says, whatever that is."""
+"""The search sends few finalists, and the choice does what the model says, whatever that is."""
 
+import numpy as np
 import pytest
-from observed import observed
+from observed import hook, observed
 from support import photograph, scene
 
-from trestore.estimate import gain
-from trestore.estimate.select import CAUTION, LEAST_GAIN, choose, search
-from trestore.estimate.table import STEPS
+from training.choice.trial import basis
+from trestore.estimate import features, gain
+from trestore.estimate.observation import Request
+from trestore.estimate.search import finalists
+from trestore.estimate.select import CAUTION, LEAST_GAIN, best_use, choose
 from trestore.operators import kernels
 
 PLANE = photograph(scene(110, 120), kernels.disk(3).kernel, 0.004)[0]
 
 
-def searched(steps, kernel, local=-9.0, **request):
-    """Under a linear model, whose rows are the gains by the solver and by the network."""
-
-    def part(rows):
-        return {"inputs": {n: [*row, 0, 0] for n, row in rows.items()}, "hidden": [[0, 0, 0]]}
-
-    worths = {step.name: {"constant": 1 if step.name in steps else -30} for step in STEPS}
-    weights = {"kernel": part(kernel), "local": part({"constant": (0, local)}), "steps": worths}
-    return search(observed(PLANE, **request), gain.Model(weights))
+def used(plain, gated, learned, **request):
+    """Under a model that predicts these gains, each with a usual error of 1 dB."""
+    part = {"inputs": {"constant": [plain, gated, learned, *[0] * 4]}, "hidden": [[0] * 6]}
+    model = gain.Model({"kernel": part | {"ranges": {}}})
+    return best_use(kernels.disk(3), {}, Request(**request), model)
 
 
-def spots(kernel, local=-9.0, **request):
-    """Without the shake that is always sought."""
-    choices = searched(["map-spots"], kernel, local, **request)
-    return [choice for choice in choices if choice.blur.kind != "shake"]
-
-
-def test_only_steps_that_are_worth_their_time_are_run():
-    choices = searched(["map-spots"], {"constant": (1, 1)})
-    lineages = [choice.candidate.lineage for choice in choices]
-    assert lineages == [("gradients",), ("map-spots",), ("map-spots",)]
-
-
-def test_spare_threads_do_not_change_the_search():
-    steps, rows = ["map-spots", "lines", "fine"], {"constant": (1, 1), "spectrum": (1, 1)}
-    alone, ahead = (
-        [(c.candidate.lineage, c.gain) for c in searched(steps, rows, threads=n)] for n in (1, 3)
-    )
-    assert alone == ahead and len(alone) == 5
-
-
-@pytest.mark.parametrize(("sign", "kind"), [(1, "gaussian"), (-1, "disk")])
-def test_the_greatest_predicted_gain_is_chosen(sign, kind):
-    choices = spots({"constant": (2, 2), "smooth": (sign, sign)})
-    assert choose(choices).blur.kind == kind
-
-
-def test_no_blur_wins_over_a_slight_gain():
-    assert choose(spots({"constant": (CAUTION + 0.9 * LEAST_GAIN,) * 2})) is None
+def test_the_greatest_predicted_gain_is_chosen():
+    choices = [used(gain, 0, 0) for gain in (1, 3, 2)]
+    assert choose(choices) is choices[1]
 
 
 def test_a_gain_that_is_small_beside_its_error_is_not_taken():
-    assert choose(spots({"constant": (4 * LEAST_GAIN,) * 2})) is None
-    assert choose(spots({"constant": (0.9, 0.9)})).is_uncertain
-    assert not choose(spots({"constant": (1.1, 1.1)})).is_uncertain
+    assert choose([used(CAUTION + 0.9 * LEAST_GAIN, 0, 0)]) is None
+    assert choose([used(0.9, 0, 0)]).is_uncertain
+    assert not choose([used(1.1, 0, 0)]).is_uncertain
 
 
-@pytest.mark.parametrize(("slope", "inflation"), [(-1, 1), (1, 1.4)])
-def test_the_prediction_sets_the_gentleness(slope, inflation):
-    choices = spots({"constant": (2, 2), "inflation": (slope, slope)})
-    assert choose(choices).blur.noise_inflation == inflation
+@pytest.mark.parametrize(
+    ("gains", "request_", "learned", "gated"),
+    [
+        ((1, 2, 3), {}, False, False),
+        ((1, 2, 3), {"network": True}, True, True),
+        ((9, 3, 2), {"network": True}, False, True),
+        ((3, 3, 2), {"network": True, "solver": False}, True, True),
+    ],
+)
+def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, learned, gated):
+    blur = used(*gains, **request_).blur
+    assert (blur.learned, blur.gated) == (learned, gated)
 
 
-@pytest.mark.parametrize("allowed", [False, True])
-def test_the_network_is_a_candidate_only_where_it_is_allowed(allowed):
-    rows = {"constant": (1, 2)}
-    assert choose(spots(rows, network=allowed)).blur.learned == allowed
-    assert (choose(spots(rows, 3, network=allowed)).blur.kind == "local") == allowed
+def test_a_kind_that_convinces_spares_the_search_for_the_other():
+    def kinds(kernel):
+        plane = photograph(scene(190, 190), kernel, 0.003)[0]
+        return {own.blur.kind for own in finalists(observed(plane))}
+
+    assert "shake" not in kinds(kernels.disk(5).kernel)
+    assert {"shake"} <= kinds(hook(14)) <= {"shake", "motion"}
+    assert not kinds(np.ones((1, 1)))
 
 
-def test_a_refiner_adds_a_candidate_and_keeps_its_parent():
-    choices = searched(["gradients", "fine"], {"constant": (1, 1)})
-    assert [c.candidate.lineage for c in choices] == [("gradients",), ("gradients", "fine")]
+def test_threads_do_not_change_the_finalists_or_their_features():
+    def described(threads):
+        seen = observed(PLANE, network=True, threads=threads)
+        return features.described(seen, finalists(seen))
+
+    assert described(3) == (alone := described(1)) and len(alone) > 2
 
 
-def test_the_shipped_model_is_fitted_to_these_steps_and_features():
-    weights, names = gain.shipped().weights, {step.name for step in STEPS}
-    assert set(weights["steps"]) == {step.name for step in STEPS if step.seconds}
-    assert all(set(step.parents.split()) <= names and step.propose for step in STEPS)
-    local, kernel, _ = spots({"constant": (1, 1)}, network=True)
-    assert set(weights["local"]["inputs"]) == {"constant", *local.candidate.features}
-    assert set(weights["kernel"]["inputs"]) == {"constant", "inflation", *kernel.candidate.features}
+def test_the_choice_was_fitted_to_these_networks_and_features():
+    """If not, fit it again: python -m training.choice.fit."""
+    now, weights = basis(), gain.shipped().weights
+    assert now["networks"] == weights["networks"]
+    assert now["probe"] == pytest.approx(weights["probe"], abs=0.03)
 
 
 @pytest.mark.filterwarnings("error")
-def test_values_below_black_give_finite_predictions():
-    only = {"worth": lambda step, state: float(step.name == "map-spots")}
-    choices = search(observed(PLANE - 0.3), gain.shipped(), **only)
-    assert choices and all(abs(choice.gain) < 99 for choice in choices)
+def test_values_below_black_give_finite_features():
+    seen = observed(PLANE - 0.3)
+    values = [x for own in features.described(seen, finalists(seen)) for x in own.values()]
+    assert values and np.isfinite(values).all()

@@ -18,11 +18,10 @@ from trestore.estimate.picture import Picture
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers import spectral_paths
 from trestore.estimate.proposers.light_streaks.copies import common_streak
-from trestore.estimate.proposers.variational.propose import sparse_gradients
 from trestore.estimate.refiners.splat import Splat, lit_taps
 from trestore.estimate.refiners.tap_weights import tap_weights
-from trestore.estimate.refiners.variational import fine
 from trestore.estimate.region import Regions
+from trestore.estimate.shake import first_psf
 from trestore.operators.kernels import from_psf
 
 KERNEL = hook(13)
@@ -40,7 +39,7 @@ def shaken(sharp, kernel):
 
 def proposed(plane, **request):
     seen = observed(plane, **request)
-    return next(fine(seen, next(sparse_gradients(seen)))).blur
+    return first_psf(seen).blur
 
 
 BLURRED, TRUTH = shaken(subject(200, 230), KERNEL)

@@ -1,44 +1,28 @@
-"""Fit the choice to collected examples, and write it into the package.
+"""Fit the choice from nothing, and write it into the package.
 
-    python -m training.choice.fit build/choice
+    python -m training.choice.fit PHOTOGRAPHS
 
-It starts from the shipped weights, so give it examples that those have not seen. It first prints
-how the choice fares on each fifth of the examples when fitted to the others.
+It renders seeded examples, searches them, and solves every finalist. It prints how the choice
+fares on each fifth of them when fitted to the others. The same command again resumes a run; after
+a change to the search or the networks, delete the --run folder first.
 """
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import click
-import numpy as np
 
-from training.choice.describe import Case, described
-from training.choice.regression import fit_gains, fit_worths, replayed
-from trestore.estimate import gain, select
+from training.choice.collect import collected
+from training.choice.regression import fitted
+from training.choice.trial import basis, report
+from trestore.estimate import gain
 
 _FOLDS = 5
-
-
-def report(cases: Sequence[Case], models: Sequence[gain.Model]) -> None:
-    """By kind of example: the mean gain, the most that a candidate offered, and the losses."""
-    rows = []
-    for case, model in zip(cases, models, strict=True):
-        choice = select.choose(replayed(case, model, network=True))
-        own = choice and choice.candidate.proposal.state.gains
-        nearest = choice and min(own, key=lambda n: abs(n - choice.blur.noise_inflation))
-        best = max([0, *(max(g) for each in case.candidates for g in each.gains.values())])
-        rows.append((own[nearest][choice.blur.learned] if choice else 0, best))
-    table, kinds = np.array(rows), np.array([case.name.split()[1] for case in cases])
-    print("kind     count  gained  at best  lost 0.5 dB")
-    for kind in [*np.unique(kinds), "all"]:
-        gained, best = table[(kinds == kind) | (kind == "all")].T
-        harmed = sum(gained < -0.5)
-        print(f"{kind:8} {len(best):5} {gained.mean():7.2f} {best.mean():8.2f} {harmed:12}")
 
 
 def written(weights: dict) -> str:
@@ -48,21 +32,21 @@ def written(weights: dict) -> str:
 
 
 @click.command(help=__doc__)
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--workers", default=1, help="Processes that describe the examples.")
-@click.option("--fresh", is_flag=True, help="Forget the shipped weights; needs 1000 examples.")
-def main(folder: Path, workers: int, fresh: bool) -> None:
-    start = {} if fresh else gain.shipped().weights
-    paths = [path for path in sorted(folder.glob("*.example")) if path.stat().st_size]
+@click.argument("photographs", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--count", default=800, help="Of examples.")
+@click.option("--run", "folder", default="build/choice", type=click.Path(path_type=Path))
+@click.option("--workers", default=1, help="Processes that try the examples.")
+def main(photographs: Path, count: int, folder: Path, workers: int) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    collect = partial(collected, photographs, folder, methods=("patch", "learned"))
     with get_context("spawn").Pool(workers) as pool:
-        cases = pool.map(described, paths, 1)
+        trials = pool.map(collect, range(count), 1)
     held_out = [
-        gain.Model(fit_gains([case for n, case in enumerate(cases) if n % _FOLDS != fold], start))
+        gain.Model(fitted([trial for n, trial in enumerate(trials) if n % _FOLDS != fold]))
         for fold in range(_FOLDS)
     ]
-    report(cases, [held_out[n % _FOLDS] for n in range(len(cases))])
-    weights = fit_gains(cases, start)
-    gain.WEIGHTS.write_text(written(weights | {"steps": fit_worths(cases, gain.Model(weights))}))
+    report(trials, [held_out[n % _FOLDS] for n in range(count)])
+    gain.WEIGHTS.write_text(written({"examples": count, **basis(), **fitted(trials)}))
 
 
 if __name__ == "__main__":

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import cv2
 import numpy as np
 
 from trestore.estimate import features, select
@@ -12,7 +14,7 @@ from trestore.estimate.gain import Model
 from trestore.estimate.observation import Observation, Request
 from trestore.estimate.picture import best_pictures
 from trestore.estimate.search import finalists
-from trestore.operators.kernels import Blur, Gate
+from trestore.operators.kernels import Blur, Gate, disk
 from trestore.restore.identify.found import posed
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.intake.screening import screen
@@ -20,6 +22,7 @@ from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
 from trestore.restore.solve.assemble import restore_frames
 from trestore.solvers.learned.bank import luminance
+from trestore.solvers.learned.runtime import WEIGHTS
 from trestore.solvers.learned.tiling import enlarged
 
 Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
@@ -85,6 +88,18 @@ class Trial:
         if choice := select.choose(choices):
             return choices[choice].gains[choice.way], f"{choice.blur.kind} {choice.way}"
         return 0.0, "none"
+
+
+def basis() -> dict:
+    """What a fit rests on: a digest of the networks, and the features of one drawn picture."""
+    files = sorted(WEIGHTS.glob("*.onnx"))
+    rng, spot = np.random.default_rng(0), disk(3).kernel
+    blocks = cv2.filter2D(np.kron(rng.random((12, 13)), np.ones((9, 9))), -1, spot)
+    pixels = np.rint(40 + 170 * blocks + rng.normal(0, 1, blocks.shape)).astype(np.uint8)
+    *_, kernel, local = Trial.of("probe", np.dstack([pixels] * 3)).finalists
+    probe = {name: round(value, 3) for name, value in (local.features | kernel.features).items()}
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    return {"networks": digest[:16], "probe": probe}
 
 
 def report(trials: Sequence[Trial], models: Sequence[Model]) -> None:

@@ -31,14 +31,14 @@ class Model:
     def __init__(self, weights: Mapping[str, Any]) -> None:
         self.weights = weights
 
-    def gains(self, features: Mapping[str, float]) -> tuple[dict[str, float], float]:
-        """For each way; and how far off such a prediction usually is."""
+    def gains(self, features: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+        """For each way, the gain and how far off such a prediction usually is."""
         part = self.weights["local" if "local gain" in features else "kernel"]
         values = [np.clip(features[name], *ends) for name, ends in part["ranges"].items()]
         sums = np.array([1, *values]) @ np.array(list(part["inputs"].values()))
-        direct, hidden = np.split(sums, [len(WAYS) + 1])
-        *gains, spread = (direct + np.tanh(hidden) @ np.array(part["hidden"])).tolist()
-        return dict(zip(WAYS, gains, strict=True)), math.exp(min(spread, 3))
+        direct, hidden = np.split(sums, [2 * len(WAYS)])
+        gains, spreads = np.split(direct + np.tanh(hidden) @ np.array(part["hidden"]), 2)
+        return {way: (gains[n], math.exp(min(spreads[n], 3))) for n, way in enumerate(WAYS)}
 
 
 @cache

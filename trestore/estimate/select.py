@@ -13,7 +13,7 @@ from trestore.operators.kernels import Blur
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.4  # each dB of a prediction's usual error
-NETWORK_COST = 0.05  # having pixels that a network made, where a solver would do
+NETWORK_COST = 0.05  # having pixels that a network made
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +32,15 @@ class Choice:
 
 
 def best_use(blur: Blur, features: Features, request: Request, model: Model) -> Choice:
-    gains, spread = model.gains(features)
-    if blur.kind == "local" or not request.solver:
-        way = "learned"
-    elif request.network:
-        gains["learned"] -= NETWORK_COST
-        way = max("gated", "learned", key=gains.__getitem__)
-    else:
-        way = "plain"
+    ways = ["gated", "learned"] if request.network else ["plain"]
     gated = request.network and blur.kind != "local"  # that is gated as it is restored
-    blur = replace(blur, estimated=True, learned=way == "learned", gated=gated)
-    return Choice(blur, way, gains[way] - CAUTION * spread, spread)
+    predicted, uses = model.gains(features), []
+    for way in ways if request.solver and blur.kind != "local" else ["learned"]:
+        (gain, spread), learned = predicted[way], way == "learned"
+        gain -= CAUTION * spread + NETWORK_COST * learned
+        marked = replace(blur, estimated=True, learned=learned, gated=gated)
+        uses.append(Choice(marked, way, gain, spread))
+    return max(uses, key=lambda use: use.gain)
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:

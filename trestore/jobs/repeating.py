@@ -5,6 +5,7 @@ They are tried: flags are given out only if they lead to the same plan.
 
 import shlex
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,9 @@ def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[s
     searching = _spelled(
         {name: getattr(options, name) for name in (*SEARCH, "linear_light")} | kept
     )
-    if blur.kind == "local" or blur.gated:
-        return searching, [
-            _none("a trained network says where the blur is, and no kernel stands for that")
-        ]
+    everywhere = blur.gate and blur.gate.cell == 2 and blur.gate.shares.min() == 1
+    if blur.kind == "local" or (blur.gated and not everywhere):
+        return searching, [_none("a trained network says where the blur is")]
     if not (kernel := _kernel_keywords(blur, files)):
         option = "--save-psf" if blur.grid is None else "--save-psf-grid"
         return searching, [_none(f"this blur needs a file, which {option} writes")]
@@ -82,9 +82,9 @@ def _difference(found: Problem, given: Problem, plan: Plan) -> str | None:
     for lead in found.leads:
         ours = plan if lead is found.lead else found.plan(found.options, lead)
         theirs = given.plan(given.options, lead)
-        for pair in zip(*map(_leaves, (ours, theirs)), strict=True):
+        for pair in zip(_leaves(ours), cycle(_leaves(theirs))):
             if reason := _plan_difference(*pair):
-                several = len(found.leads) > 1 or len(plan.regions) > 1
+                several = len(found.leads) > 1 or len(_leaves(plan)) > 1
                 return "each region or channel has its own blur" if several else reason
     return None
 

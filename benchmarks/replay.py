@@ -1,0 +1,57 @@
+"""Score the choice on pictures whose finalists were solved before: in seconds, after the first run.
+
+    PYTHONPATH=. python benchmarks/replay.py [drawn|recorded|pairs]...
+
+The pictures are those of `blind.py`. Their finalists and true gains stay in build/replay; delete
+that after a change to the search, the features or a solver.
+"""
+
+import os
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+from blind import SEEDS, SIDE, case_gain, luminance, real_pairs, recorded_pairs, registered_gain
+from cases import KINDS, Cases
+from PIL import Image
+
+from training.choice.trial import Trial, report
+from trestore.estimate import gain
+
+FOLDER = Path("build/replay")
+
+
+def drawn():
+    for kind in KINDS:
+        for seed in SEEDS:
+            case = getattr(Cases(seed, SIDE), kind)()
+            yield f"{kind} {seed}", case.pixels, lambda *pair, case=case: case_gain(*pair, case)
+
+
+def real(pairs):
+    for source, truth in pairs:
+        pixels, sharp = np.asarray(Image.open(source).convert("RGB")), luminance(truth)
+        name = f"{source.parent.name} {source.stem}"
+        yield name, pixels, lambda *pair, sharp=sharp: registered_gain(*pair, sharp)
+
+
+def tried(name, pixels, score):
+    if not (path := FOLDER / name).exists():
+        trial = Trial.of(name, pixels)
+        for method in "patch", "learned":
+            trial.measure(method, lambda result, blur: score(trial.grey / 255, result))
+        path.write_bytes(pickle.dumps(trial))
+    return pickle.loads(path.read_bytes())
+
+
+if __name__ == "__main__":
+    data, kinds = Path(os.environ.get("TRESTORE_TEST_DATA", "")), "depth phone aperture handheld"
+    sets = {
+        "drawn": drawn,
+        "recorded": lambda: real(recorded_pairs(data)),
+        "pairs": lambda: real(pair for kind in kinds.split() for pair in real_pairs(data, kind)),
+    }
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    trials = [tried(*each) for name in sys.argv[1:] or sets for each in sets[name]()]
+    report(trials, [gain.shipped()] * len(trials))
