@@ -2,13 +2,14 @@
 
     PYTHONPATH=. python benchmarks/replay.py [drawn|recorded|pairs]...
 
-The pictures are those of `blind.py`. Their finalists and true gains stay in build/replay; delete
+It also compares the two solvers. The pictures are those of `blind.py`. Their finalists and true gains stay in build/replay; delete
 that after a change to the search, the features or a solver.
 """
 
 import os
 import pickle
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from PIL import Image
 from training.choice.trial import Trial, report
 from trestore.estimate import gain
 
-FOLDER = Path("build/replay")
+FOLDER, LEADS = Path("build/replay"), ("lead over spots", "lead over paths")
 
 
 def drawn():
@@ -45,6 +46,18 @@ def tried(name, pixels, score):
     return pickle.loads(path.read_bytes())
 
 
+def solvers(trials):
+    """Under the same kernel, the likeliest that was found, and with the gate."""
+    rows = defaultdict(list)
+    for trial in trials:
+        if kernels := [own for own in trial.finalists if own.blur.kind != "local"]:
+            best = max(kernels, key=lambda own: sum(map(own.features.get, LEADS)))
+            rows[trial.name.split()[0]].append((best.gains["gated"], best.gains["learned"]))
+    print("kind        patch  learned")
+    for kind, gains in rows.items():
+        print("{:11} {:5.2f} {:8.2f}".format(kind, *np.mean(gains, 0)))
+
+
 if __name__ == "__main__":
     data, kinds = Path(os.environ.get("TRESTORE_TEST_DATA", "")), "depth phone aperture handheld"
     sets = {
@@ -55,3 +68,4 @@ if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
     trials = [tried(*each) for name in sys.argv[1:] or sets for each in sets[name]()]
     report(trials, [gain.shipped()] * len(trials))
+    solvers(trials)
