@@ -5,6 +5,8 @@ The search for a kernel is little else than these, and OpenCV's take half the ti
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 from scipy import fft
@@ -46,6 +48,7 @@ def transfer(kernel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return forward(wrapped)
 
 
+@lru_cache(maxsize=256)
 def about_origin(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
     """The index of a window of this shape around the origin of a periodic grid."""
     return np.ix_(*(np.arange(n) - n // 2 for n in shape))

@@ -21,6 +21,7 @@ from trestore.estimate.tiles import Tiles
 _RADIUS_STEP, _MOST_NODES = 0.7, 15  # pixels from node to node
 _LENS_NODES = 9
 _TILES, _LEAST_TILE, _WIDEST = 30, 80, 3.0  # and the σ beyond which the picture is reduced
+_VARYING = 1.3  # the ratio of widths over the frame that is worth a fit
 _SCALES = 0.72, 0.85, 1.0, 1.15
 
 Kernels = Callable[..., np.ndarray]  # of values, v, u, and their reach or None
@@ -31,6 +32,9 @@ def tilt(seen: Observation) -> Iterator[Proposal]:
     found, frame = seen.map, seen.picture.shape
     design = np.c_[np.ones(found.width.size), found.places]
     start = fields.fit_up_to_sign(design, 2 * found.width.ravel(), found.detail.ravel())
+    radii = _radii(start, *found.places.T)
+    if radii.max() < _VARYING * radii.min():
+        return
     values = _likeliest(seen, _disks, start)
     changes = 2 * np.abs(values[1:]) * frame / math.hypot(*frame)
     # A slope too slight to feel is dropped: the blur then has faces, and is quicker to remove.
@@ -52,6 +56,8 @@ def lens(seen: Observation) -> Iterator[Proposal]:
     widths = [width * np.sqrt((1 + s * radial).clip(0) / (1 + np.abs(elongation))) for s in (1, -1)]
     design = np.c_[np.tile(1 - square, 2), np.kron(np.eye(2), square[:, None])]
     start = fields.fit_up_to_sign(design, np.ravel(widths), np.tile(found.detail.ravel(), 2))
+    if np.abs(start[1:]).max() < _VARYING * abs(start[0]):
+        return
     values = np.abs(_likeliest(seen, _ellipses, start)).round(2)
     centre, *corners = values.tolist()
     if centre < max(corners) < seen.limit / 6:
