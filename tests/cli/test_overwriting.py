@@ -33,7 +33,7 @@ COMMANDS = {
     "merge a.png b.png --psf k.npy -o OUT": "k.npy",
     "video a.mkv -o OUT": "a.mkv",
     "video frames -o OUT": "frames",
-    "video a.mkv --mask frames/a_000001.png -o OUT": "frames",
+    "video frames --mask plain/a_000001.png -o OUT": "plain",
     "video a.mkv --mask a.html --report OUT": "a.html",
 }
 
@@ -42,9 +42,11 @@ COMMANDS = {
 def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     os.makedirs("frames/below")
+    os.mkdir("plain")
     for seed, name in enumerate(["a.png", "a.jpg", "b.png", "frames/a_000001.png"]):
         blurred_file(name, seed=seed)
     Path("a.html").write_bytes(Path("b.png").read_bytes())
+    Path("plain/a_000001.png").write_bytes(Path("b.png").read_bytes())
     np.save("k.npy", np.ones((3, 3)))
     np.save("grid.npy", np.ones((1, 1, 3, 3)))
 
@@ -77,6 +79,19 @@ def test_no_spelling_of_an_input_is_written_to():
         words = [spelling(name, rng) if word == "OUT" else word for word in command.split()]
         done = call(*words)
         assert done.status == 2 and "never replaced" in done.stderr, words
+    assert contents().items() >= before.items()
+
+
+def test_frames_go_beside_an_input_but_never_over_it():
+    ffmpeg("-loop 1 -i", Path("a.png").resolve(), "-frames:v 2 -c:v ffv1", Path("a.mkv").resolve())
+    for name in ("frames/b.png", "plain/b.png"):
+        Path(name).write_bytes(Path("b.png").read_bytes())
+    before, masked = contents(), ("video", "a.mkv", *FAST, "--mask", "plain/a_000001.png")
+    for words in (masked, ("video", "frames", "--mask", "plain/b.png")):
+        done = call(*words, "-o", "missing/../plain")
+        assert done.status == 2 and "never replaced" in done.stderr and contents() == before
+    assert call(*masked, "--frames", "1", "-o", "plain").status == 0
+    assert contents().keys() - before.keys() == {Path("plain/a_000000.png")}
     assert contents().items() >= before.items()
 
 

@@ -1,5 +1,7 @@
 """Clips restored in this process, and measured on the written files."""
 
+import gc
+
 import numpy as np
 import png
 import pytest
@@ -75,6 +77,28 @@ def test_tat_matches_tikhonov_on_shaken_frames(tmp_path):
     )
     assert report["stop"] == "schedule" and not report["warnings"]
     assert np.abs(gains(result.luma, direct.luma, truth)).max() < 0.15
+
+
+def test_finished_shots_leave_no_arrays_behind(tmp_path):
+    shots = np.concatenate([panning(5, seed=seed) for seed in range(6)])
+    source, held = luma_clip(tmp_path / "in.mp4", filmed(shots)), []
+
+    def watch(done, total):
+        if done == total:
+            gc.set_debug(gc.DEBUG_SAVEALL)
+            gc.collect()
+            parts = gc.get_referents(*gc.garbage)
+            held.append(sum(part.nbytes for part in parts if isinstance(part, np.ndarray)))
+
+    gc.collect()
+    gc.disable()  # as good as in a long run, where few objects but many bytes are made
+    try:
+        report, _ = restore(source, {"sigma": 1.5}, watch=watch, jobs=1)
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+        gc.enable()
+    assert len(report["shots"]) > 3 and held[0] < shots[0].nbytes
 
 
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(cluster, tmp_path):

@@ -83,7 +83,7 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
     request = _request(source, output, values)
     views: list[Any] = []
     if page:
-        _check_page(page, request, values)
+        _check_page(page, request)
     report = _run(request, values["skip_existing"], values["quiet"], views if page else None)
     show_report(report, values["json"], values["quiet"])
     if "frame_scores" in report and not (values["json"] or values["quiet"]):
@@ -101,7 +101,6 @@ def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Req
         raise OptionError("--method learned is for still pictures; leave it out for a clip")
     quality = Quality(values["codec"], values["crf"], values["lossless"])
     target, as_folder = choose_target(source, output, quality)
-    check_not_inputs([target], [values[name] for name in FILES])
     same_name = ("start", "luma_only", "grey", "reference", "max_pixels", "jobs", "scheduler")
     return Request(
         source,
@@ -111,12 +110,13 @@ def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Req
         count=values["frames"],
         rate=values["fps"],
         quality=quality,
+        files=tuple(values[name] for name in FILES),
         **{name: values[name] for name in same_name},
     )
 
 
-def _check_page(page: Path, request: Request, values: Mapping[str, Any]) -> None:
-    check_not_inputs([page], [request.source, *(values[name] for name in (*FILES, "reference"))])
+def _check_page(page: Path, request: Request) -> None:
+    check_not_inputs([page], request.inputs)
     if page.suffix.lower() not in (".html", ".htm") or identity(page) == identity(request.target):
         raise OptionError(f"--report takes a name of its own that ends in .html, not {page}")
     check_writable(page)

@@ -1,7 +1,6 @@
 """Safe output: never half a file under the final name, and never over an input."""
 
 import os
-import re
 import stat
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -87,8 +86,7 @@ def check_not_inputs(targets: Iterable[Path], inputs: Iterable[Path | None]) -> 
 def _reached(path: Path, stream: int) -> Iterator[tuple[object, Path]]:
     """The files that a name stands for, each with its identity.
 
-    "-" is also the file to which `stream` is redirected. A folder is also its pictures; of one
-    that is written to, those with a number, which frames could replace.
+    "-" is also the file to which `stream` is redirected. An input folder is also its pictures.
     """
     piped = path == Path("-")
     if not piped or stream == _STDIN:  # options read a file of that name
@@ -97,8 +95,8 @@ def _reached(path: Path, stream: int) -> Iterator[tuple[object, Path]]:
         if piped and stat.S_ISREG((status := os.fstat(stream)).st_mode):
             yield (status.st_dev, status.st_ino), path
     with suppress(OSError):
-        for entry in Path(os.path.realpath(path)).iterdir():
-            if is_image_suffix(entry.suffix) and (stream == _STDIN or re.search(r"\d", entry.stem)):
+        for entry in Path(os.path.realpath(path)).iterdir() if stream == _STDIN else ():
+            if is_image_suffix(entry.suffix):
                 yield identity(entry), path / entry.name
 
 

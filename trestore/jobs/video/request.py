@@ -15,7 +15,10 @@ from trestore.restore.options import Options
 
 @dataclass(frozen=True)
 class Request:
-    """`target` is a clip, or a folder of frames if `as_folder`. `rate` is for untimed input."""
+    """`target` is a clip, or a folder of frames if `as_folder`. `rate` is for untimed input.
+
+    `files` are those from which options were read.
+    """
 
     source: Path
     target: Path
@@ -31,6 +34,7 @@ class Request:
     max_pixels: int = MAX_PIXELS
     jobs: int | None = None
     scheduler: str | None = None
+    files: tuple[Path | None, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.as_folder:
@@ -43,7 +47,11 @@ class Request:
             )
         if self.grey and self.luma_only:
             raise OptionError("--grey and --luma-only conflict: one drops the colour, one keeps it")
-        check_not_inputs([self.target], [self.source, self.reference])
+        check_not_inputs([self.target], self.inputs)
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        return [self.source, self.reference, *self.files]
 
     @property
     def finished(self) -> bool:

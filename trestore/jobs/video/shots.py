@@ -1,5 +1,6 @@
 """The default for a clip: plan shot by shot, restore each frame, merge in its neighbours."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -94,6 +95,8 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
                 movers_chroma = setting.chroma_plan(
                     [frames[number]], window.part(box), movers.plan, "tikhonov"
                 )
+            # The collector counts objects, not bytes, so a plan's arrays in a cycle would pile up.
+            gc.collect(1)
             for (pair, seen), recipe in zip(stretch, recipes, strict=True):
                 colour = None if recipe.unchanged else chroma[recipe.plan]
                 if colour and recipe.own:

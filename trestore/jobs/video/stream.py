@@ -17,6 +17,7 @@ from trestore.jobs.video.sampling import HELD_SAMPLES
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
 from trestore.media.video.frames import Format, Frame, Source
+from trestore.media.video.staging import check_folder
 from trestore.restore.machine import cores
 from trestore.restore.memory import check_memory, least_need
 from trestore.restore.options import Options
@@ -54,12 +55,15 @@ def open_source(path: Path, request: Request) -> Source:
 def open_sink(request: Request, format: Format, source: Source) -> Sink:
     if not request.as_folder:
         return ClipWriter(request.target, format, request.quality, source)
-    if isinstance(source, Clip):
-        return PngWriter(request.target, format, request.source.stem)
     from trestore.media.video.folders import FolderWriter, FrameFolder
 
-    assert isinstance(source, FrameFolder)
-    return FolderWriter(request.target, format, source)
+    sink = (
+        FolderWriter(request.target, format, source)
+        if isinstance(source, FrameFolder)
+        else PngWriter(request.target, format, request.source.stem)
+    )
+    check_folder(request.target, map(sink.name, source.numbers), request.inputs)
+    return sink
 
 
 def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Iterator[list[Item]]:

@@ -202,6 +202,8 @@ class Clip:
         if contents.format.rare_matrix:
             same = self.format.layout == contents.format.layout
             filters += [UNLABELLED] if same else to_rgb(contents.format)
+        elif self.format.field_order and self._piped != contents.format.layout:
+            filters += contents.format.converting("scale=flags=bicubic", self._piped.name)
         filters += self._fitting()
         arguments = [*before, *reading(contents.path), "-map", f"0:{contents.video.index}"]
         arguments += ["-frames:v", str(count)] if count else []

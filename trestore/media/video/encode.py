@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import running, url
 from trestore.media.video.frames import Format, Frame, Layout, Source
 from trestore.media.video.matrices import to_rgb
-from trestore.media.video.staging import check_folder, staged_folder
+from trestore.media.video.side_data import ambient_box, extend_sample_entry
+from trestore.media.video.staging import staged_folder
 from trestore.media.video.timeline import scan
 from trestore.media.video.tracks import Tracks
 
@@ -36,15 +38,23 @@ class ClipWriter:
         self.warnings = self._encoder.losses() + (self._tracks.warnings if self._tracks else [])
         steady = not isinstance(source, Clip) or source.timeline.steady(source.numbers, format.rate)
         keyed = bool(self._tracks and self._tracks.keyed)
-        self._settings = _muxing(container, codec, format, steady, keyed)
+        self._ambient = b""
+        if isinstance(source, Clip) and container.quicktime:
+            self._ambient = ambient_box(source.contents)
+        flags = "+faststart" * (not self._ambient) + "+use_metadata_tags" * keyed
+        self._settings = _muxing(container, codec, format, steady, flags)
 
     def write(self, frames: Iterator[Frame]) -> None:
         first = next(frames)
         origin = self._tracks.origin(first.time) if self._tracks else first.time
-        inputs, settings = self._tracks.arguments(first.time) if self._tracks else ([], [])
-        with atomic_output(self._target) as temporary:
+        with atomic_output(self._target) as temporary, TemporaryDirectory() as scratch:
+            inputs, settings = (
+                self._tracks.arguments(first.time, Path(scratch)) if self._tracks else ([], [])
+            )
             output = [*settings, *self._settings, "-y", url(temporary)]
             count = self._encoder.run(chain([first], frames), origin, inputs, output)
+            if self._ambient:
+                extend_sample_entry(temporary, self._ambient)
             # Where a frame falls past the end, FFmpeg drops it without a word.
             if (shown := len(scan(temporary, 0))) < count:
                 raise TrestoreError(
@@ -58,10 +68,12 @@ class PngWriter:
     """Writes NAME_000000.png and so on into a folder, numbered as in the clip."""
 
     def __init__(self, folder: Path, format: Format, name: str) -> None:
-        check_folder(folder)
         self._folder, self._name = folder, name
         self._encoder = _Encoder(folder, format, PNG, Quality())
         self.warnings: list[str] = []
+
+    def name(self, number: int) -> str:
+        return f"{self._name}_{number:06d}.png"
 
     def write(self, frames: Iterator[Frame]) -> None:
         first = next(frames)
@@ -154,18 +166,19 @@ class _Encoder:
             arguments += ["-chroma_sample_location:v", piped.chroma_location]
         if self._flagged:
             arguments += str(codec.interlaced).split()
+        if self._flagged and codec.name == "h264":  # or its timing messages all say top first
+            arguments += ["-x264opts", f"{piped.field_order}=1"]
         if codec.name == "hevc":
             arguments += ["-x265-params", "log-level=error"]
         return arguments + self._quality.arguments(codec, piped)
 
 
 def _muxing(
-    container: Container, codec: Codec, format: Format, steady: bool, keyed: bool
+    container: Container, codec: Codec, format: Format, steady: bool, movflags: str
 ) -> list[str]:
     settings, tick, quicktime = ["-avoid_negative_ts", "disabled"], format.tick, container.quicktime
     if quicktime:
-        flags = "+faststart" + "+use_metadata_tags" * keyed
-        settings += ["-movflags", flags, "-movie_timescale", "90000"]
+        settings += ["-movflags", movflags or "0", "-movie_timescale", "90000"]
     if container.muxer == "avi":  # it has a chunk for every tick
         tick = 1 / format.rate if steady else max(tick, Fraction(1, 1000))
         tick = tick.limit_denominator(65535)  # the most that MPEG-4 takes
@@ -184,7 +197,7 @@ def _filters(piped: Format, stored: Layout) -> list[str]:
     scale = "scale=flags=bicubic+accurate_rnd+full_chroma_int"
     if (piped.layout.family, stored.family) == ("rgb", "yuv"):
         scale += ":out_color_matrix=bt709:out_range=tv"
-    convert = [scale, f"format={stored.name}"] if stored != piped.layout else []
+    convert = piped.converting(scale, stored.name) if stored != piped.layout else []
     if not piped.rare_matrix:
         filters += convert
     elif stored.family == "rgb":

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from trestore.errors import InputError
-from trestore.media.files import check_not_inputs
 from trestore.media.images.budget import Budget
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.reading import read_picture
 from trestore.media.images.table import HEAD_BYTES, default_suffix, is_image_suffix, output_format
 from trestore.media.images.writing import Writer
 from trestore.media.video.frames import Format, Frame, Layout, evenly, natural_order, select
-from trestore.media.video.staging import check_folder, staged_folder
+from trestore.media.video.staging import staged_folder
 
 _SRGB = {"color_primaries": "bt709", "color_trc": "iec61966-2-1"}
 
@@ -98,7 +97,6 @@ class FolderWriter:
     """Writes each frame under its own name and with its own metadata; lossy formats become PNG."""
 
     def __init__(self, folder: Path, format: Format, source: FrameFolder) -> None:
-        check_folder(folder)
         self._folder, self._layout = folder, format.layout
         self._pictures = source.pictures
         self._names = {number: _output_name(source.files[number]) for number in source.numbers}
@@ -107,13 +105,15 @@ class FolderWriter:
                 f"{source.files[0].parent}: two frames differ only in their ending, and would be "
                 "written under one name; keep one set of frames in the folder"
             )
-        check_not_inputs((folder / name for name in self._names.values()), source.files)
         self.warnings: list[str] = []
+
+    def name(self, number: int) -> str:
+        return self._names[number]
 
     def write(self, frames: Iterator[Frame]) -> None:
         with staged_folder(self._folder, self.warnings) as stage:
             for frame in frames:
-                target = stage / self._names[frame.number]
+                target = stage / self.name(frame.number)
                 target.write_bytes(self._encode(frame, target.suffix))
 
     def _encode(self, frame: Frame, suffix: str) -> bytes:

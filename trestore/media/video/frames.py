@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol
@@ -119,6 +119,20 @@ class Format:
     def field_lines(self) -> int:
         """How many lines the two fields have together."""
         return self.width if self.field_axis else self.height
+
+    def converting(self, scale: str, pixel_format: str) -> list[str]:
+        """FFmpeg's filters that change the layout with `scale`. Each field has its own chroma."""
+        plain = [scale, f"format={pixel_format}"]
+        if not self.field_order or (self.field_axis and self.layout.sampling != "420"):
+            return plain
+        # It knows fields as rows only, and turns no frames whose chroma is halved one way.
+        whole = replace(self.layout, sampling="444").name
+        filters = [f"{scale}:interl=1", f"format={whole if self.field_axis else pixel_format}"]
+        if self.field_lines % 4 == 2 and not (self.height % 2 or self.width % 2):
+            # The second field is a row of chroma short, and would be read beyond its end.
+            extend = ["pad=iw:ih+2", "fillborders=bottom=2:mode=reflect"]
+            filters = [*extend, *filters, "crop=iw:ih-2:0:0"]
+        return ["transpose", *filters, "transpose", *plain] if self.field_axis else filters
 
     @property
     def rare_matrix(self) -> bool:

@@ -17,6 +17,7 @@ _TRACK = re.compile(
 _TAG = re.compile(r"^\[info\]     (\S.*?) *: ", re.MULTILINE)
 _FRAME = re.compile(r" fmt:(\w+) (?:cl:(\w+) )?sar:(\d+)/(\d+) s:(\d+)x(\d+) i:(\w)")
 _TIMECODE = re.compile(r"(?im)^\[info\] +timecode *: (\S+)")
+_SIDE_DATA = re.compile(r"(?m)^\[Parsed_showinfo[^]]*\] \[info\] +side data - (.*)")
 _TAGS = {
     "range": "color_range",
     "colorspace": "color_space",
@@ -70,6 +71,7 @@ class Contents:
     pixel_format: str
     format: Format
     timecode: str | None
+    side_data: tuple[str, ...]  # a line on each thing that the first frames carry
 
 
 def probe(path: Path, max_pixels: int) -> Contents:
@@ -96,16 +98,11 @@ def probe(path: Path, max_pixels: int) -> Contents:
         format = replace(format, layout=Layout("rgb", alpha=_transparent(path)))
     if format.field_order and "rotation of" in video.side_data:
         format = _with_turned_fields(format, _display_matrix(path, video.index))
-    timecode = _TIMECODE.search(video.details) or _TIMECODE.search(header)
+    found = _TIMECODE.search(video.details) or _TIMECODE.search(header)
+    timecode, side_data = found and found[1], tuple(_SIDE_DATA.findall(log))
     return Contents(
-        path, opened[1], start, listed, video, decoder, frame[1], format, timecode and timecode[1]
+        path, opened[1], start, listed, video, decoder, frame[1], format, timecode, side_data
     )
-
-
-def read_header(path: Path) -> Header:
-    with running(reading(path), level="info") as ffmpeg:
-        ffmpeg.finish()
-        return Header.parse(ffmpeg.log().replace(url(path), ""))
 
 
 def _first_frame(

@@ -2,18 +2,20 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from trestore.errors import TrestoreError
-from trestore.media.files import check_writable, temporary_name
+from trestore.media.files import check_not_inputs, check_writable, temporary_name
 
 
-def check_folder(folder: Path) -> None:
-    """Find out before the work whether frames can go into `folder`."""
+def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path | None]) -> None:
+    """Find out before the work whether frames of these names can go there, and replace no input."""
     if folder.exists() and not folder.is_dir():
         raise TrestoreError(f"cannot write frames into {folder}: it is a file; choose another name")
+    final = Path(os.path.realpath(folder))
+    check_not_inputs((folder / name for name in names if os.path.lexists(final / name)), inputs)
     check_writable(folder / "frame")
 
 

@@ -1,14 +1,16 @@
-"""Carry a clip's sound, subtitles and tags into the output, in step with its frames."""
+"""Carry a clip's sound, subtitles, telemetry and tags into the output, in step with its frames."""
 
 import os
 import re
+import sys
 from fractions import Fraction
 from pathlib import Path
 
 from trestore.media.video.codecs import Container
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import reading, running
-from trestore.media.video.probe import Track, read_header
+from trestore.media.video.probe import Track, probe
+from trestore.media.video.side_data import CAPTIONS, carried, extract_captions
 from trestore.media.video.timecode import advanced
 from trestore.media.video.timeline import scan
 
@@ -26,11 +28,11 @@ _TECHNICAL = (
 )
 # What both MP4 and MOV have a place for. Any other tag needs a list of keys, as phones write.
 _USUAL = re.compile(r"title|artist|album|comment|copyright|date|genre|creation_time|location")
-_SIDE_DATA = {
-    "spherical": "the 360° projection",
-    "stereo ?3d": "the stereo layout",
-    "dovi": "the Dolby Vision metadata",
-}
+# A timecode's track and that of the chapters' titles are made anew.
+_REMADE = re.compile(r"[^\n]*\((tmcd|text) / ")
+# FFmpeg writes any other data track without its description, so that nothing could read it.
+_GOPRO_DATA = re.compile(r"[^\n]*\(gpmd / ")
+_AS_SUBTITLES = f"{CAPTIONS} became a subtitle track, which holds only their first channel"
 
 
 class Tracks:
@@ -41,14 +43,14 @@ class Tracks:
         self._kept: list[tuple[Track, list[str]]] = []
         self.warnings: list[str] = []
         for track in clip.contents.header.tracks:
-            if track == clip.contents.video or track.kind == "Data":
+            remade = track.kind == "Data" and _REMADE.match(track.details)
+            if track == clip.contents.video or remade:
                 continue
             if way := next((way for way in self._ways(track) if self._works(track, way)), None):
                 self._kept.append((track, way))
             else:
-                remedy = "" if track.kind in ("Video", "Cover") else "; .mkv may hold it"
-                name = f"stream {track.index} ({track.kind.lower()}, {track.codec})"
-                self.warnings.append(f"{name} is left out{remedy}")
+                self.warnings.append(_left_out(track))
+        self._captioned = False
 
     def origin(self, first: Fraction) -> Fraction:
         """The input time that becomes 0, given that of the first frame."""
@@ -58,8 +60,8 @@ class Tracks:
         contents = self._clip.contents
         return min(first, contents.start) if contents.demuxer in ("mpegts", "mpeg") else Fraction(0)
 
-    def arguments(self, first: Fraction) -> tuple[list[str], list[str]]:
-        """FFmpeg's arguments for the clip as its second input, and for the output."""
+    def arguments(self, first: Fraction, scratch: Path) -> tuple[list[str], list[str]]:
+        """FFmpeg's arguments for the clip as its further inputs, and for the output."""
         clip, origin = self._clip, self.origin(first)
         numbers, timeline = clip.numbers, clip.timeline
         length = timeline.time(numbers.stop) - timeline.time(numbers.start)
@@ -79,7 +81,14 @@ class Tracks:
         for place, (track, way) in enumerate(self._kept, start=1):
             after += ["-map", f"1:{track.index}", f"-map_metadata:s:{place}", f"1:s:{track.index}"]
             after += _for_stream(way, place)
-        return [*before, *reading(clip.contents.path)], after
+        inputs, subtitles = [*before, *reading(clip.contents.path)], self._container.subtitles
+        if subtitles and CAPTIONS in carried(clip.contents):
+            captions, last = scratch / "captions.mkv", None if end is None else first + length
+            self._captioned = extract_captions(clip.contents, first, last, captions)
+            if self._captioned:
+                inputs += [*before, *reading(captions)]
+                after += ["-map", "2:0", *_for_stream(["-c", subtitles], len(self._kept) + 1)]
+        return inputs, after
 
     @property
     def keyed(self) -> bool:
@@ -88,13 +97,13 @@ class Tracks:
 
     def lost_in(self, written: Path) -> list[str]:
         """A warning of what the input says about its recording and `written` does not."""
-        header, side_data = read_header(written), self._clip.contents.video.side_data
-        kept = {name.lower() for name in header.tags}
-        lost = [f"the tag {name}" for name in self._tags() if name not in kept]
-        for sign, name in _SIDE_DATA.items():
-            found = re.compile(rf"(?i)\] +{sign}(?!: 2D)").search
-            lost += [name] if found(side_data) and not found(header.tracks[0].side_data) else []
-        return [f"the result lacks {', '.join(lost)}"] if lost else []
+        result = probe(written, sys.maxsize)
+        tags = {name.lower() for name in result.header.tags}
+        kept = carried(result) + [CAPTIONS] * self._captioned
+        lost = [f"the tag {name}" for name in self._tags() if name not in tags]
+        lost += [name for name in carried(self._clip.contents) if name not in kept]
+        notes = [_AS_SUBTITLES] * self._captioned
+        return [f"the result lacks {', '.join(lost)}", *notes] if lost else notes
 
     def _tags(self) -> list[str]:
         names = (name.lower() for name in self._clip.contents.header.tags)
@@ -116,6 +125,7 @@ class Tracks:
             stop = f"min(PTS+DURATION\\,{end:.6f}/TB)" if end else "PTS+DURATION"
             outside = f"noise=drop=lt(pts\\,0)*lte(pts+d\\,0){late}"
             arguments += ["-bsf:s", f"{outside},setts=ts={start}:duration={stop}-{start}"]
+            arguments += ["-bsf:d", outside]
         return arguments
 
     def _ways(self, track: Track) -> list[list[str]]:
@@ -131,9 +141,9 @@ class Tracks:
             return [["-c", "copy"], convert, convert + remapped]
         if track.kind == "Subtitle" and container.subtitles:
             return [["-c", "copy"], ["-c", container.subtitles]]
-        return (
-            [["-c", "copy"]] if (track.kind, container.muxer) == ("Attachment", "matroska") else []
-        )
+        attached = (track.kind, container.muxer) == ("Attachment", "matroska")
+        telemetry = container.quicktime and _GOPRO_DATA.match(track.details)
+        return [["-c", "copy"]] if attached or telemetry else []
 
     def _starts_late(self, track: Track) -> bool:
         sound = scan(self._clip.contents.path, track.index, 1)
@@ -147,6 +157,15 @@ class Tracks:
         arguments += [*_for_stream(way, 0), "-t", "0", "-f", self._container.muxer]
         with running([*arguments, "-y", os.devnull]) as ffmpeg:
             return ffmpeg.finish()
+
+
+def _left_out(track: Track) -> str:
+    what, remedy = track.codec, "" if track.kind in ("Video", "Cover") else "; .mkv may hold it"
+    if track.kind == "Data":
+        tag = re.match(r"[^\n]*?\((\w{4}) / ", track.details)
+        what = f"{tag[1] if tag else what}: perhaps GPS or motion"
+        remedy = "; .mp4 holds it" if _GOPRO_DATA.match(track.details) else ""
+    return f"stream {track.index} ({track.kind.lower()}, {what}) is left out{remedy}"
 
 
 def _for_stream(way: list[str], place: int) -> list[str]:
