@@ -60,11 +60,6 @@ class Blur:
         """A kernel that reaches as far as any in the frame."""
         return self.kernel if self.grid is None else self.grid.mean(axis=(0, 1))
 
-    @property
-    def lopsided(self) -> bool:
-        """Whether the blur is too far from symmetric for the Arnoldi process."""
-        return asymmetry(self.kernel) > 0.1
-
     def describe(self) -> dict[str, Any]:
         """The `blur` entry of a report."""
         entry = {"kind": self.kind, **self.parameters, "estimated": self.estimated}
