@@ -105,6 +105,13 @@ def test_the_loss_of_hdr10_plus_is_named(tmp_path):
     assert result.warnings == ["the result lacks the HDR10+ metadata"]
 
 
+@pytest.mark.parametrize("codec", ["h264", "hevc", "vp9", "av1", "ffv1"])
+def test_full_range_stays_exact_in_every_lossless_codec(tmp_path, codec):
+    source = pattern(tmp_path / "in.mp4", "-pix_fmt yuvj420p", frames=1)
+    result = copy(source, tmp_path / "out.mkv", codec=codec, lossless=True)
+    assert result.tags[0] and np.array_equal(result.luma, read(source).luma)
+
+
 def interlaced(path, order="tff", height=48):
     """Each field has its own colour, as where something moves."""
     chroma = np.resize([90, 170], height // 2)[:, None].repeat(32, 1)

@@ -164,6 +164,8 @@ class _Encoder:
         arguments += ["-filter:v", ",".join(filters)]
         if piped.chroma_location and stored.family == "yuv":
             arguments += ["-chroma_sample_location:v", piped.chroma_location]
+        if codec.name == "ffv1" and piped.full_range:  # or FFmpeg squeezes it to limited range
+            arguments += ["-color_range:v", "pc"]
         if self._flagged:
             arguments += str(codec.interlaced).split()
         if self._flagged and codec.name == "h264":  # or its timing messages all say top first
