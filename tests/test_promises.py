@@ -25,19 +25,19 @@ from trestore.solvers.outcome import Stop
 CLIP = Path(__file__).parents[1] / "sample_data" / "clip_blurred.mp4"
 KEYWORDS = """method sigma band disk motion psf estimate kernel_size boundary noise_level noise_std
     strength eta reg rule mu max_steps nonnegative linear_light paper simulate seed max_memory
-    centre_psf psf_grid optics na wavelength immersion voxel mask uniform"""
+    centre_psf psf_grid optics na wavelength immersion voxel mask uniform amount"""
 STILLS = "region all_in_focus"
 SHARED = "max_pixels json quiet no_linear_light"
 BATCH = f"output {KEYWORDS} reference jobs scheduler skip_existing report {SHARED}"
 FLAGS = {
-    "deblur": f"{BATCH} {STILLS} float format quality skip_unchanged",
-    "video": f"{BATCH} frames start codec crf lossless fps luma_only grey gray",
+    "deblur": f"{BATCH} {STILLS} float format quality skip_unchanged recursive",
+    "video": f"{BATCH} region frames start codec crf lossless fps luma_only grey gray",
     "merge": """output frames start strength sigma disk psf linear_light no_linear_light float
         reference jobs skip_existing json quiet max_memory max_pixels""",
     "blur": f"""output sigma band disk motion psf boundary noise_level noise_std linear_light paper
         seed {SHARED}""",
     "estimate": f"""estimate kernel_size linear_light uniform save_psf save_psf_grid quick csv
-        method mask jobs {STILLS} {SHARED}""",
+        method mask jobs recursive {STILLS} {SHARED}""",
     "compare": f"output methods vary {KEYWORDS} {STILLS} reference csv {SHARED}",
 }
 METHODS = """tAT nested-tAT G-tAT GG-tAT tGMRES G-tGMRES GG-tGMRES AT GMRES GAT G-GMRES tGKT
@@ -56,7 +56,7 @@ RESULT = """method blur noise_std noise_estimated steps mu stop psnr relative_er
     input_relative_error fit_psnr fit_relative_error warnings seconds linear_light left_out
     learned"""
 ORIGIN = "version input_sha256"
-VERDICT = "verdict blur_width blurred_share"
+VERDICT = "verdict blur_width blurred_share sharpest_width"
 ESTIMATE = f"{VERDICT} blur linear_light learned noise_std warnings"
 ALGEBRA = """bcirc fold g_tqr gg_tqr identity inverse least_squares multi_squeeze multi_twist
     normalize product squeeze tqr transpose tsvd twist unfold Operator arnoldi"""

@@ -39,6 +39,25 @@ def test_the_result_is_sharper_and_the_report_has_its_keys():
     assert report.keys() >= {*keys.split(), "fit_relative_error"}
 
 
+def test_subfolders_are_named_or_taken_in_their_layout():
+    for name in ("in/a.png", "in/trip/a.png", "in/trip/day/b.png", "in/.cache/a.png"):
+        os.makedirs(os.path.dirname(name), exist_ok=True)
+        blurred_file(name)
+    os.symlink("..", "in/trip/circle")
+    for command in (("deblur", *FAST, "-o", "flat/"), ("estimate", "--quick")):
+        done = call(*command, "in", "--json")
+        assert len(done.reports) == 1 and "1 subfolder: trip; --recursive" in done.stderr
+    for _ in range(2):
+        done = call("deblur", "in", *FAST, "--recursive", "-o", "in/out", "--json")
+        assert [report["output"] for report in done.reports] == [
+            f"in/out/{name}_restored.png" for name in ("a", "trip/a", "trip/day/b")
+        ]
+        assert done.status == 0 and "behind a link, or unreadable: trip/circle" in done.stderr
+    assert call("deblur", "in", *FAST, "--recursive").status == 0
+    assert files("in/trip/day") == ["b.png", "b_restored.png"]
+    assert len(call("estimate", "in", "--quick", "--recursive", "--json").reports) == 3
+
+
 def test_without_a_truth_the_figures_are_labelled_as_fit():
     text = call("deblur", "a.png", *FAST).stdout
     lines = {line.split()[0]: line for line in text.splitlines()}

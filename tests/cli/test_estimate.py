@@ -12,6 +12,7 @@ import pytest
 from pictures import blurred_file, call, shown
 from PIL import Image, ImageFilter, ImageOps
 from proposals import propose
+from scipy import ndimage
 from support import photograph, run, scene
 
 from trestore.operators.kernels import disk
@@ -59,6 +60,27 @@ def test_a_folder_as_a_table_that_sorts():
     assert (
         lines[1].split()[:2] == ["blurred", f"{float(soft['blur_width']):.2f}"] and len(lines) == 4
     )
+
+
+def test_a_portrait_is_culled_after_a_shaken_picture():
+    sharp = Image.open(Path(__file__).parents[2] / "sample_data" / "colour_sharp.png")
+    portrait = sharp.filter(ImageFilter.GaussianBlur(5))
+    portrait.paste(sharp.crop((180, 60, 372, 252)), (180, 60))
+    portrait.save("portrait.png")
+    Image.fromarray(ndimage.uniform_filter1d(np.asarray(sharp), 7, axis=1)).save("shaken.png")
+    table = call("estimate", "portrait.png", "shaken.png", "--quick").stdout
+    portrait, shaken = (np.float64(line.split()[1:4]) for line in table.splitlines()[1:])
+    assert portrait[0] > shaken[0] >= shaken[2] > 2 * portrait[2]
+
+
+def test_sharp_photographs_sort_before_nine_in_ten_blurred_ones(shared_data):
+    def widths(*paths):
+        return [
+            own["sharpest_width"] for own in call("estimate", *paths, "--quick", "--json").reports
+        ]
+
+    sharp = widths(shared_data / "bokeh", *shared_data.glob("cameras/sharp_*"))
+    assert np.mean(np.greater(widths(shared_data / "wild"), max(sharp))) >= 0.9
 
 
 def test_quick_loads_no_solver_and_gives_only_the_verdict():

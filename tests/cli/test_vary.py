@@ -2,12 +2,13 @@
 
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from pictures import blurred_file, call, shown
 from PIL import Image
-from proposals import propose
+from proposals import BLURS, propose
 
 FIGURES = "method", "learned", "blur", "linear_light", "mu", "psnr", "fit_psnr"
 SCORED = "in.png", "--reference", "sharp.png", "--json"
@@ -27,11 +28,11 @@ def is_on_sheet(picture, zoom):
     )
 
 
-def assert_as_deblur(rows, *options):
+def assert_as_deblur(rows, *options, width=80):
     for row, own in zip(rows, options, strict=True):
         (report,) = call("deblur", *SCORED, *own.split()).reports
         assert [row[key] for key in FIGURES] == [report[key] for key in FIGURES]
-        assert is_on_sheet(shown("in_restored.png")[0], 3)
+        assert is_on_sheet(shown("in_restored.png")[0][:, :width], -(-240 // width))
 
 
 @pytest.mark.parametrize("kind", ["gentle", "learned", "local"])
@@ -55,6 +56,24 @@ def test_strengths_are_deblurs_with_one_search(monkeypatch, kind):
 def test_sizes_are_deblurs(line, trials):
     rows = call("compare", *SCORED, "--method", "tikhonov", *line.split()).reports
     assert_as_deblur(rows, *(f"--method tikhonov {own}" for own in trials))
+
+
+@pytest.mark.parametrize("region", ["", "--region 0,0,64,64"])
+def test_each_likely_blur_is_labelled_with_the_options_that_give_it(monkeypatch, region):
+    kinds = {"auto": "shake", "disk": "own curve", "gaussian": "none", "motion": "in light"}
+
+    def find_blur(planes, request, *_):
+        return replace(BLURS[kinds.get(request.kind, "shake")], estimated=True)
+
+    monkeypatch.setattr("trestore.estimate.blur.find_blur", find_blur)
+    shared = f"--method tikhonov {region}"
+    rows = call("compare", *SCORED, *shared.split(), "--vary", "blur").reports
+    found = ["", "--disk 2", "--motion 4.5,30", "--estimate shake"]
+    labels = found + [f"--disk {radius}" for radius in (1.2, 1.6, 2.5, 3.2)]
+    assert [row["vary"]["blur"] for row in rows] == labels
+    assert_as_deblur(rows, *(f"{shared} {label}" for label in labels), width=76 if region else 80)
+    table = call("compare", "in.png", *shared.split(), "--vary", "blur").stdout
+    assert "\nautomatic " in table and "\n--motion 4.5,30 " in table
 
 
 def test_what_is_not_given_of_a_motion_is_found_once(monkeypatch):
@@ -95,6 +114,10 @@ def test_the_sheet_shows_a_region_and_not_the_middle():
         "--vary length=1,2 --sigma 2",
         "--vary angle=1,2 --estimate disk",
         "--all-in-focus",
+        "--vary blur --disk 3",
+        "--vary blur --estimate disk",
+        "--vary blur --simulate",
+        "--vary blur --region 0,0,9,9 --region 9,9,9,9",
     ],
 )
 def test_contradictions_are_usage_errors(line):

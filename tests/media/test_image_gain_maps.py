@@ -123,7 +123,7 @@ def test_a_motion_photos_directory_lists_what_is_left(as_elements):
     content, warnings = restored(source, "--format", "png")
     ElementTree.fromstring(xmp := Image.open(io.BytesIO(content)).info["xmp"])
     assert b"Directory" not in xmp and b"hdrgm:Version" not in xmp
-    assert "gain map (--format same keeps it)" in warnings
+    assert "gain map" in warnings and "; --format same keeps" in warnings
 
 
 def test_a_map_that_is_cut_short_is_left_out():

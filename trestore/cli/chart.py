@@ -16,7 +16,7 @@ def residual_chart(runs: Sequence[Run]) -> str:
     """One line for each solve. Residuals are divided by ηδ, so that one level serves them all."""
     shown = [run for run in runs if any(value > 0 for _, value in run.residuals)][:_MOST_RUNS]
     if not shown:
-        return "<p>This run took no steps, so there is no residual to plot.</p>"
+        return ""
     relative = all(run.target for run in shown)
     lines = [_points(run, relative) for run in shown]
     levels = [level for line in lines for _, level in line] + [0.0] * relative

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from trestore.cli import page
-from trestore.jobs.video.views import View
+from trestore.cli.invocation import as_argument
+from trestore.cli.viewer import viewer
+from trestore.media.images.views import BeforeAfter
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 520, 12, 160
 
@@ -14,12 +16,11 @@ def write_clip_page(
     target: Path,
     report: Mapping[str, Any],
     rows: Sequence[tuple[str, str]],
-    views: Sequence[View],
-    command: Sequence[str],
+    views: Sequence[BeforeAfter],
 ) -> None:
-    sliders = "".join(page.slider(*view) for view in views)
-    section = page.section(report, rows, sliders, _blur_chart(report))
-    page.write_sections(target, [section], command)
+    command = ["trestore", "video", as_argument(report["input"])]
+    viewers = "".join(viewer(view, command) for view in views)
+    page.write_sections(target, [page.section(report, rows, viewers, _blur_chart(report))])
 
 
 def _blur_chart(report: Mapping[str, Any]) -> str:

@@ -42,8 +42,9 @@ _SHARED = [name for name in RESTORE if name != "method"]
     "--vary",
     "sweep",
     type=Variation(),
-    metavar="NAME=A,B,C",
-    help=f"Instead, one method with these values of {', '.join(VARIED[:-1])} or {VARIED[-1]}.",
+    metavar="blur|NAME=A,B,C",
+    help="Instead, one method under the likeliest blurs, or these values of "
+    f"{', '.join(VARIED[:-1])} or {VARIED[-1]}.",
 )
 @with_options(*_SHARED, "reference", "max_pixels")
 @click.option("--json", is_flag=True, help="Print one line of JSON for each trial.")
@@ -52,7 +53,7 @@ _SHARED = [name for name in RESTORE if name != "method"]
 def compare(
     name: str, output: str | None, methods: str | None, sweep: Sweep | None, **values: Any
 ) -> int:
-    """Try several methods, or several strengths, on one picture; print a table and write a sheet.
+    """Try several methods, blurs or strengths on one picture; print a table and write a sheet.
 
     Quality is scored with --simulate or --reference; with neither, the table shows only how well
     each result fits the input. An option such as --reg goes to the methods that honour it.
@@ -60,6 +61,7 @@ def compare(
     \b
     Examples:
       trestore compare photo.jpg --vary strength=0.7,1,1.5
+      trestore compare page.jpg --vary blur --region 100,80,400,300
       trestore compare plate.jpg --motion 20,45 --vary length=18,20,22,24
       trestore compare sharp.png --simulate --sigma 2 --noise-level 0.01
       trestore compare blurred.png --reference sharp.png --methods tAT,tv,patch --csv

@@ -1,7 +1,7 @@
 """`trestore deblur`."""
 
-import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from trestore.cli.progress import Progress
 from trestore.cli.report import show_report, warn_of_other_files
 from trestore.errors import OptionError
 from trestore.jobs.outputs import Wanted
-from trestore.jobs.sources import STREAM
+from trestore.jobs.sources import RESTORED, STREAM
 from trestore.jobs.tasks import Task, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable, identity
+from trestore.media.limits import PAGE_BYTES
 
 
 @click.command(cls=GroupedCommand)
@@ -26,12 +27,12 @@ from trestore.media.files import check_not_inputs, check_writable, identity
     metavar="OUT",
     help="A file, a folder, or - for stdout [NAME_restored.EXT beside the input].",
 )
-@with_options(*RESTORE, *WRITING, *RUN)
+@with_options(*RESTORE, *WRITING, "recursive", *RUN)
 @click.option(
     "--report",
     metavar="FILE.html",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Also write a page with a before/after slider that zooms, the kernel and the residuals.",
+    help="Also write a page on which to compare, choose an amount and a box, and see the kernel.",
 )
 def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **values: Any) -> int:
     """Restore blurred images and scanned PDFs: files, folders, or - for stdin.
@@ -46,17 +47,20 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
       trestore deblur party.jpg --region 840,300,400,400
       trestore deblur scan.tif --sigma 2 --method tAT -o sharp.tif
       trestore deblur shaken.jpg --report shaken.html
-      trestore deblur photos/ -o restored/ --jobs 4 --skip-existing --json
+      trestore deblur photos/ -o restored/ --recursive --jobs 4 --skip-existing --json
       trestore deblur sharp.png --simulate --paper --sigma 3 --band 9
     """
     wanted = Wanted(values["format"], values["quality"], values["float"])
-    request = build_request(values, views=report is not None)
+    request = build_request(values)
     given = [values[name] for name in (*FILES, "reference")]
-    tasks = plan_tasks(inputs, output, given, values["skip_existing"], wanted=wanted)
+    tasks = plan_tasks(
+        inputs, output, given, values["skip_existing"], RESTORED, wanted, values["recursive"]
+    )
     if report:
         _check_report(report, tasks, given)
+        request = replace(request, views=PAGE_BYTES // len(tasks) + 1)
     if not values["quiet"]:
-        warn_of_other_files(inputs)
+        warn_of_other_files(inputs, values["recursive"])
     piped = any(task.output == STREAM for task in tasks) or output == STREAM
 
     from trestore.jobs.batch import restore_batch
@@ -72,7 +76,7 @@ def deblur(inputs: tuple[str, ...], output: str | None, report: Path | None, **v
     if report and any(outcome.record for outcome in outcomes):
         from trestore.cli.page import write_page
 
-        write_page(report, outcomes, ["trestore", *sys.argv[1:]])
+        write_page(report, list(zip(tasks, outcomes, strict=True)))
     return int(any("error" in outcome.report for outcome in outcomes))
 
 

@@ -40,7 +40,7 @@ _KERNEL_SUFFIXES = (".npy", ".png", ".tif", ".tiff", ".fits", ".pgm", ".pfm")
     help="Write the kernels for --psf-grid: all of a blur that varies over the frame.",
 )
 @click.option("--csv", is_flag=True, help="Print a table with a row for each input.")
-@with_options("max_pixels", "jobs", "json", "quiet")
+@with_options("recursive", "max_pixels", "jobs", "json", "quiet")
 def estimate(inputs: tuple[str, ...], quick: bool, **values: Any) -> int:
     """Say which images are blurred; print the blur and noise, and the options that repeat them.
 
@@ -58,12 +58,12 @@ def estimate(inputs: tuple[str, ...], quick: bool, **values: Any) -> int:
         raise OptionError("--json and --csv conflict; give only one")
     if quick and files.saved:
         raise OptionError("--quick gives only the verdict, and finds no kernel to save; drop one")
-    request, sources = build_request(values), find_sources(inputs)
+    request, sources = build_request(values), find_sources(inputs, values["recursive"])
     if quick:
         check_quick(request.options)
     _check_kernel_files(files, sources)
     if not values["quiet"]:
-        warn_of_other_files(inputs)
+        warn_of_other_files(inputs, values["recursive"])
 
     from trestore.jobs.survey import survey
 

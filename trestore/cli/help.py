@@ -13,7 +13,8 @@ _GROUPS = {
     "Microscope stacks and measurements": "optics na wavelength immersion voxel",
     "The solver": "nonnegative reg rule mu eta max_steps",
     "Experiments": "reference simulate seed paper",
-    "Batches and scripts": "jobs scheduler skip_existing json csv quiet max_memory max_pixels",
+    "Batches and scripts": "recursive jobs scheduler skip_existing json csv quiet max_memory "
+    "max_pixels",
 }
 
 

@@ -19,7 +19,7 @@ _COMMANDS = {
     "merge": "Make one still from a burst or a clip.",
     "blur": "Make a blurred, noisy image or clip from a sharp one.",
     "estimate": "Say which images are blurred, and print the blur and noise found.",
-    "compare": "Try several methods or strengths on one picture: a table and a sheet.",
+    "compare": "Try several methods, blurs or strengths on one picture.",
 }
 _INTERRUPTED = 130
 

@@ -63,6 +63,7 @@ _TABLE = {
         float, "S", "Noise deviation: a fraction of full scale, or in a float file's own units."
     ),
     "strength": _value(float, "X", "1 is automatic, less is smoother, more is crisper."),
+    "amount": _value(float, "X", "The share of the change that is kept, from 0 to 1 [1]."),
     "eta": _value(float, "X", "Discrepancy factor, at least 1."),
     "reg": _choice("reg", "Regulariser. L1 and L2 act down the columns, grad both ways."),
     "rule": _choice("rule", "How mu is chosen."),
@@ -95,6 +96,7 @@ _TABLE = {
         click.IntRange(1, 100), "Q", "Quality of a JPEG, WebP, AVIF, JPEG XL or PDF."
     ),
     "skip_unchanged": _switch("Write nothing for a picture from which nothing was removed."),
+    "recursive": _switch("Take folders with their subfolders."),
     "skip_existing": _switch("Leave an input alone if its output exists."),
     "json": _switch("Report as one line of JSON for each input."),
     "quiet": _switch("No text report, progress or warnings; errors only."),
@@ -109,7 +111,7 @@ RESTORE = tuple(name for name in _TABLE if name in {field.name for field in fiel
 #: How still pictures are written.
 WRITING = ("format", "quality", "float", "skip_unchanged")
 #: What a command that restores files takes beside those.
-RUN = tuple(name for name in _TABLE if name not in (*RESTORE, *WRITING))
+RUN = tuple(name for name in _TABLE if name not in (*RESTORE, *WRITING, "recursive"))
 
 
 def with_options(*names: str) -> Callable[[Callable], Callable]:
@@ -144,9 +146,9 @@ def build_options(values: Mapping[str, Any]) -> Options:
     return replace(options, **loaded)
 
 
-def build_request(values: Mapping[str, Any], views: bool = False) -> Request:
+def build_request(values: Mapping[str, Any]) -> Request:
     """`build_options`, with what the image jobs need besides."""
     options, path = build_options(values), values.get("reference")
     reference = Source(str(path)).rereadable() if path else None
     floating, skip = bool(values.get("float")), bool(values.get("skip_unchanged"))
-    return Request(options, reference, values["max_pixels"], views, floating, skip_unchanged=skip)
+    return Request(options, reference, values["max_pixels"], as_float=floating, skip_unchanged=skip)

@@ -1,8 +1,7 @@
 """The HTML report: one page that needs no other file."""
 
-import base64
 import os
-import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib import resources
@@ -13,66 +12,110 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from trestore.cli.advice import followable
 from trestore.cli.chart import residual_chart
+from trestore.cli.invocation import as_argument, for_shell
 from trestore.cli.kernels_view import kernels_over, widths_over
 from trestore.cli.report import printable, report_rows, size_text
+from trestore.cli.viewer import data_uri, viewer
 from trestore.jobs.outcome import Outcome
+from trestore.jobs.tasks import Task
 from trestore.media.files import write_atomically
 from trestore.media.images.views import Embedded, projections
+from trestore.restore.identify.verdicts import verdict_of
 
-_LEAST_SIDE = 640  # smaller pictures are shown enlarged, by a whole factor
+_THUMBNAIL, _FIELD = (300, 300), (600, 600)  # pixels
+_QUALITY = 70  # of the figures that are drawn over a picture, and the thumbnails
 _ORIGIN = {"input_sha256": "input SHA-256", "version": "trestore version"}
+_OF_A_SOLVE = ("method", "steps", "mu", "PSNR", "relative error")
+_FATES = RESTORED, KEPT, FAILED, SKIPPED = "restored", "left as it is", "failed", "skipped"
 
 
-def write_page(target: Path, outcomes: Sequence[Outcome], command: Sequence[str]) -> None:
-    write_sections(target, list(map(_image_section, outcomes)), command)
+def write_page(target: Path, done: Sequence[tuple[Task, Outcome]]) -> None:
+    ranked = sorted(done, key=lambda pair: _FATES.index(_fate(pair[1])))
+    entries = (_entry(number, outcome) for number, (_, outcome) in enumerate(ranked))
+    index = f"<nav>{''.join(entries)}</nav>" if len(ranked) > 1 else ""
+    write_sections(target, [_image_section(*pair) for pair in ranked], index)
 
 
-def write_sections(target: Path, sections: Sequence[str], command: Sequence[str]) -> None:
-    template = resources.files("trestore.cli").joinpath("page.html").read_text("utf-8")
-    page = Template(template).substitute(
-        sections="\n".join(sections),
-        command=escape(" ".join(map(_shell_word, command))),
+def write_sections(target: Path, sections: Sequence[str], index: str = "") -> None:
+    html, script = (
+        resources.files("trestore.cli").joinpath(name).read_text("utf-8")
+        for name in ("page.html", "page.js")
+    )
+    back = '<a class="back" href="#">Index</a>' * bool(index)
+    numbered = (f'<section id="p{n}">{back}{text}</section>' for n, text in enumerate(sections))
+    page = Template(html).substitute(
+        index=index,
+        sections="\n".join(numbered),
+        command=escape(for_shell(["trestore", *sys.argv[1:]])),
+        script=script,
     )
     write_atomically(target, page.encode())
 
 
 def section(
-    report: Mapping[str, Any], rows: Sequence[tuple[str, str]], sliders: str, figures: str
+    report: Mapping[str, Any], rows: Sequence[tuple[str, str]], viewers: str, figures: str
 ) -> str:
-    """`sliders` and `figures` are HTML; the report and the rows of its table are text."""
+    """`viewers` and `figures` are HTML; the report and the rows of its table are text."""
     rows = [*rows, *((label, report[key]) for key, label in _ORIGIN.items() if report.get(key))]
     table = "".join(f"<tr><th>{label}</th><td>{_text(text)}</td></tr>" for label, text in rows)
-    warnings = "".join(map(_warning, report["warnings"]))
+    warnings = "".join(_warning(followable(text)) for text in report["warnings"])
     return (
-        f"<section>{_heading(report)}{sliders}<table>{table}</table>{warnings}"
-        f'<div class="figures">{figures}</div></section>'
+        f"{_heading(report)}{warnings}{viewers}<table>{table}</table>"
+        f'<div class="figures">{figures}</div>'
     )
 
 
-def _image_section(outcome: Outcome) -> str:
+def _fate(outcome: Outcome) -> str:
+    if outcome.record is None:
+        return FAILED if "error" in outcome.report else SKIPPED
+    return RESTORED if outcome.view and outcome.view.after else KEPT
+
+
+def _entry(number: int, outcome: Outcome) -> str:
+    """Of the index."""
+    picture, words = "<span></span>", [_fate(outcome)]
+    if outcome.view and outcome.record:
+        small = outcome.view.overview.copy()
+        small.thumbnail(_THUMBNAIL)
+        picture = f'<img alt="" src="{data_uri(Embedded.of(small, _QUALITY))}">'
+        if (verdict := verdict_of(outcome.record.blur)["verdict"]) != "unknown":
+            words.insert(0, verdict.replace("-", " "))
+    name = _text(os.path.basename(outcome.report["input"]) or outcome.report["input"])
+    return (
+        f'<a href="#p{number}" class="{words[-1].split()[0]}">{picture}<strong>{name}</strong>'
+        f"{', '.join(words)}</a>"
+    )
+
+
+def _image_section(task: Task, outcome: Outcome) -> str:
     report, record, view = outcome.report, outcome.record, outcome.view
     if record is None:
-        reason = report.get("error") or f"Skipped: {report['skipped']}"
-        return f"<section>{_heading(report)}{_warning(reason)}</section>"
-    blur = record.blur
+        return _heading(report) + _warning(report.get("error") or f"Skipped: {report['skipped']}")
+    blur, kept = record.blur, _fate(outcome) == KEPT
     blurs = blur.channels or [own for _, own in blur.regions] or [blur]
-    figures = [_kernel(own.kernel) for own in blurs if own.kind != "local"]
+    figures = [_kernel(own.kernel) for own in blurs if own.kind != "local" and not own.is_identity]
     if blur.width_map is not None and view and not blur.regions:
         image = widths_over(view.overview, blur.width_map)
-        figures.append(
-            f'<figure><img class="field" alt="map of the blur" src="{_data_uri(image)}">'
-            "<figcaption>The map of the blur: its widest σ, in pixels.</figcaption></figure>"
-        )
+        figures.append(_field(image, "The map of the blur: its widest σ, in pixels."))
     if blur.grid is not None and view and not blur.regions:
         image = kernels_over(view.overview, blur.grid)
-        figures.append(
-            f'<figure><img class="field" alt="kernels" src="{_data_uri(image)}">'
-            "<figcaption>The kernels over the frame, enlarged.</figcaption></figure>"
-        )
+        figures.append(_field(image, "The kernels over the frame, enlarged."))
     rows = [("output", report["output"] or f"none: {report['skipped']}"), *report_rows(report)]
-    sliders = slider(view.caption, view.before, view.after) if view else ""
-    return section(report, rows, sliders, "".join(figures) + residual_chart(record.runs))
+    if kept and report["psnr"] is None:  # a picture fits itself perfectly
+        rows = [row for row in rows if row[0] not in _OF_A_SOLVE]
+    viewers = viewer(view, _command(task), ["output", *task.unheeded]) if view else ""
+    return section(report, rows, viewers, "".join(figures) + residual_chart(record.runs))
+
+
+def _command(task: Task) -> list[str]:
+    """For this input of a run alone, with the same output."""
+    output = ["-o", str(task.output)]
+    if task.target and not task.named:
+        folder = task.target.parent
+        output = ["-o", f"{folder}{os.sep}"] * (folder != Path(task.source.name).parent)
+    return ["trestore", "deblur", as_argument(task.source.name), *output]
 
 
 def _heading(report: Mapping[str, Any]) -> str:
@@ -83,23 +126,11 @@ def _warning(text: str) -> str:
     return f'<p class="warning">{_text(text)}</p>'
 
 
-def slider(caption: str, before: Image.Image | Embedded, after: Image.Image | Embedded) -> str:
-    width, height = before.size
-    zoom = max(_LEAST_SIDE // max(before.size), 1)
-    style = f"--width:{zoom * width}px;--aspect:{width / height:.6g}"
-    lossy = isinstance(before, Embedded) and before.format == "jpeg"
-    notes = [caption, "Shown as a JPEG of high quality" * lossy]
+def _field(image: Image.Image, caption: str) -> str:
+    image.thumbnail(_FIELD, Image.Resampling.LANCZOS)
     return (
-        f'<figure class="viewer" style="{style}{";image-rendering:pixelated" * (zoom > 1)}">'
-        '<div class="slider" tabindex="0">'
-        f'<div><img alt="after" src="{_data_uri(after)}"></div>'
-        f'<div class="before"><img alt="before" src="{_data_uri(before)}"></div></div>'
-        '<div class="controls">'
-        '<input type="range" min="0" max="100" step="0.5" value="50" aria-label="before or after">'
-        '<button type="button" aria-pressed="false">Zoom 1:1</button></div>'
-        f"<figcaption>{''.join(f'{note}. ' for note in notes if note)}Before on the left, after on "
-        "the right; drag the line to compare. Click a place to see it at 1:1, then drag to move "
-        "about.</figcaption></figure>"
+        f'<figure><img class="field" alt="" src="{data_uri(Embedded.of(image, _QUALITY))}">'
+        f"<figcaption>{caption}</figcaption></figure>"
     )
 
 
@@ -110,26 +141,12 @@ def _kernel(kernel: np.ndarray) -> str:
     if kernel.ndim == 3:  # the cone of haze is a thousand times fainter than the focus
         shown = projections(shown, 1) ** (1 / 3)
         caption = f"The kernel, {size}, from above and from the side (cube root)."
-    image = Image.fromarray(np.rint(255 * shown).astype(np.uint8))
+    image = Embedded.of(Image.fromarray(np.rint(255 * shown).astype(np.uint8)))
     return (
-        f'<figure><img class="kernel" alt="kernel" src="{_data_uri(image)}">'
+        f'<figure><img class="kernel" alt="kernel" src="{data_uri(image)}">'
         f"<figcaption>{caption}</figcaption></figure>"
     )
 
 
-def _data_uri(image: Image.Image | Embedded) -> str:
-    own = image if isinstance(image, Embedded) else Embedded.of(image)
-    return f"data:image/{own.format};base64,{base64.b64encode(own.content).decode()}"
-
-
 def _text(value: object) -> str:
     return escape(printable(value))
-
-
-def _shell_word(word: str) -> str:
-    """Quoted for a shell; with $'…' if it holds what cannot be shown."""
-    if word.isprintable():
-        return shlex.quote(word)
-    plain = set(range(32, 127)) - set(b"'\\")
-    spelled = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
-    return f"$'{''.join(spelled)}'"

@@ -35,14 +35,17 @@ class Box(click.ParamType):
 
 
 class Variation(click.ParamType):
-    """NAME=A,B,C."""
+    """NAME=A,B,C, or blur."""
 
     name = "variation"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value.strip().lower() == "blur":
+            return Sweep("blur")
         name, _, listed = value.partition("=")
         if (name := name.strip().lower()) not in VARIED or not listed:
-            self.fail(f"{value!r} is not NAME=A,B,C with one of {', '.join(VARIED)}", param, ctx)
+            names = ", ".join(VARIED)
+            self.fail(f"{value!r} is neither blur, nor NAME=A,B,C with one of {names}", param, ctx)
         numbers = Numbers().convert(listed, param, ctx)
         values = tuple(dict.fromkeys(numbers)) if isinstance(numbers, tuple) else (numbers,)
         if len(values) > MOST_VALUES:

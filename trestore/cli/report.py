@@ -3,16 +3,17 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import click
 
+from trestore.cli.advice import followable
 from trestore.jobs.sources import passed_over
 
 _LISTED = 6  # longer lists are summarised
 _SIZES = ("shape", "nodes")
-_NO_PARAMETERS = ("kind", "estimated", "region", "verdict", "blur_width", "blurred_share")
+VERDICT_KEYS = ("verdict", "blur_width", "blurred_share", "sharpest_width")
+_NO_PARAMETERS = ("kind", "estimated", "region", *VERDICT_KEYS)
 
 
 def show_report(
@@ -37,12 +38,19 @@ def show_messages(report: Mapping[str, Any], quiet: bool) -> None:
             show_warning(warning, report["input"])
 
 
-def warn_of_other_files(inputs: Sequence[str]) -> None:
+def warn_of_other_files(inputs: Sequence[str], recursive: bool) -> None:
+    def listed(noun: str, why: str, paths: list[str]) -> str:
+        names = ", ".join(paths[:3]) + ", ..." * (len(paths) > 3)
+        return f"skipped {len(paths)} {noun}{'s' * (len(paths) > 1)}{why}: {names}"
+
     for name in inputs:
-        if skipped := [Path(path).name for path in passed_over(name)]:
-            count = "1 file" if len(skipped) == 1 else f"{len(skipped)} files"
-            names = ", ".join(skipped[:3]) + ", ..." * (len(skipped) > 3)
-            show_warning(f"skipped {count} without the ending of an image: {names}", name)
+        files, folders = passed_over(name, recursive)
+        if files:
+            show_warning(listed("file", " without the ending of an image", files), name)
+        if folders and recursive:
+            show_warning(listed("subfolder", " behind a link, or unreadable", folders), name)
+        elif folders:
+            show_warning(f"{listed('subfolder', '', folders)}; --recursive takes them", name)
 
 
 def show_error(message: str, name: object = None) -> None:
@@ -50,7 +58,7 @@ def show_error(message: str, name: object = None) -> None:
 
 
 def show_warning(message: str, name: object = None) -> None:
-    _tell("warning", message, name)
+    _tell("warning", followable(message), name)
 
 
 def printable(text: object) -> str:
@@ -60,6 +68,8 @@ def printable(text: object) -> str:
 
 def json_line(report: Mapping[str, Any]) -> str:
     """Strict JSON in ASCII: a number that is not finite is null."""
+    if "warnings" in report:
+        report = {**report, "warnings": list(map(followable, report["warnings"]))}
     return json.dumps(_plain(report), allow_nan=False)
 
 
@@ -135,7 +145,10 @@ def _verdict_text(report: Mapping[str, Any]) -> str:
     if not report["blur_width"]:
         return report["verdict"]
     width, share = report["blur_width"], 100 * report["blurred_share"]
-    return f"{report['verdict']}: sigma {width:.2f} pixels, in {share:.0f} % of the frame"
+    return (
+        f"{report['verdict']}: sigma {width:.2f} pixels, in {share:.0f} % of the frame; "
+        f"{report['sharpest_width']:.2f} where it is sharpest"
+    )
 
 
 def _picture_text(picture: Mapping[str, Any]) -> str:

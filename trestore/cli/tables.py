@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from trestore.cli.report import printable, summarise, text_report
+from trestore.cli.report import VERDICT_KEYS, printable, summarise, text_report
 from trestore.jobs.sweep import trial_name
 
 _CSV_COLUMNS = (
     *("input", "method", "steps", "mu", "stop", "psnr", "relative_error", "ssim", "input_psnr"),
     *("fit_psnr", "fit_relative_error", "seconds"),
 )
-_VERDICT_COLUMNS = ("input", "verdict", "blur_width", "blurred_share")
 # (key, title, format)
 _QUALITY = [
     ("psnr", "PSNR", ".2f"),
@@ -39,9 +38,10 @@ def text_table(reports: Sequence[Mapping[str, Any]]) -> str:
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     shared = ["input", "output", "learned", *["method"] * bool(varied)]
-    shared += ["blur"] * (varied in (None, "strength")) + ["noise_std", "noise_estimated"] * (
-        not varied
-    )
+    shared += ["blur"] * (varied in (None, "strength", "blur")) + [
+        "noise_std",
+        "noise_estimated",
+    ] * (not varied)
     heading = {key: first[key] for key in shared}
     heading["learned"] = any(report["learned"] for report in reports)
     if varied in ("length", "angle"):  # the other one is the same in all
@@ -72,19 +72,20 @@ class VerdictTable:
     def heading(self) -> str:
         if self.as_csv:
             return ",".join(self._columns)
-        return f"{'verdict':<14} {'width':>6} {'share':>6}  input"
+        return f"{'verdict':<14} {'width':>6} {'share':>6} {'sharpest':>8}  input"
 
     def row(self, report: Mapping[str, Any]) -> str:
         if self.as_csv:
             entries = {**report, "blur": report.get("blur", {}).get("kind")}
             return _csv([entries.get(key) for key in self._columns])
         figures = f"{report['blur_width']:6.2f} {report['blurred_share']:6.2f}"
+        figures += f" {report['sharpest_width']:8.2f}"
         return f"{report['verdict']:<14} {figures}  {printable(report['input'])}"
 
     @property
     def _columns(self) -> tuple[str, ...]:
         more = () if self.quick else ("blur", "learned", "noise_std")
-        return (*_VERDICT_COLUMNS, *more, "error")
+        return ("input", *VERDICT_KEYS, *more, "error")
 
 
 def _csv(values: Sequence[Any]) -> str:

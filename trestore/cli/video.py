@@ -1,6 +1,5 @@
 """`trestore video`."""
 
-import sys
 import time
 from collections.abc import Mapping
 from fractions import Fraction
@@ -57,7 +56,7 @@ def _rate(context: click.Context, parameter: click.Parameter, text: str | None) 
 )
 @click.option("--luma-only", is_flag=True, help="Leave the chroma as it is; faster.")
 @click.option("--grey", "--gray", is_flag=True, help="Drop the colour.")
-@with_options(*(name for name in RESTORE if name not in ("region", "all_in_focus")), *RUN)
+@with_options(*(name for name in RESTORE if name != "all_in_focus"), *RUN)
 @click.option(
     "--report",
     "page",
@@ -77,6 +76,7 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
       trestore video in.mp4
       trestore video in.mp4 --start 300 --frames 6 -o preview.mp4
       trestore video in.mov --motion 15,30 --strength 0.8 --crf 18
+      trestore video dashcam.mp4 --region 600,380,320,160 --amount 0.8
       trestore video frames/ --fps 30 --sigma 2 --lossless -o out.mkv
       trestore video sharp.mp4 --simulate --paper --frames 6 --method GG-tAT
     """
@@ -92,7 +92,7 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
         from trestore.cli.clip_page import write_clip_page
 
         rows = [("output", report["output"]), *report_rows(report), *_clip_rows(report)]
-        write_clip_page(page, report, rows, views, ["trestore", *sys.argv[1:]])
+        write_clip_page(page, report, rows, views)
     return int("error" in report)
 
 
@@ -158,7 +158,8 @@ def _shot_rows(shots: list[Mapping[str, Any]]) -> list[tuple[str, str]]:
     rows = []
     for number, shot in enumerate(shots[:_LISTED], start=1):
         frames = f"frames {shot['start']} to {shot['start'] + shot['frames'] - 1}"
-        blur = "hand-held, typically " * shot["hand_held"] + dict(report_rows(shot))["blur"]
+        blurs = [text for label, text in report_rows(shot) if label == "blur"]
+        blur = "hand-held, typically " * shot["hand_held"] + "; ".join(blurs)
         shutter = f"; shutter {shot['shutter']:.2f} of a frame" if shot["shutter"] else ""
         rows.append((f"shot {number}", f"{frames}: {blur}; noise {shot['noise_std']:.3g}{shutter}"))
     if len(shots) > _LISTED:

@@ -1,4 +1,7 @@
-"""What to tell the user about the choice. No advice may lead to a worse picture."""
+"""What to tell the user about the choice. No advice may lead to a worse picture.
+
+Each remedy follows a semicolon and stands alone, for a command shows only those that it can take.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ TOO_LITTLE = (
 )
 IN_DOUBT = (
     "the blur is uncertain, so compare the result with the input; if it rings, try "
-    "--strength 0.6, or put a tight --region round what matters"
+    "--strength 0.6; put a tight --region round what matters"
 )
 
 
@@ -21,8 +24,7 @@ def left_alone(verdict: Verdict, request: Request) -> str:
     if verdict.verdict == "sharp":
         return (
             "the picture looks sharp, so no blur was removed; give a tight --region if a small "
-            "part is blurred, --sigma (try 0.7) to sharpen it anyway, or --noise-std to remove "
-            "only noise"
+            "part is blurred; --sigma (try 0.7) sharpens it anyway; --noise-std removes only noise"
         )
     if request.kind != "auto":
         return (
@@ -36,12 +38,12 @@ def left_alone(verdict: Verdict, request: Request) -> str:
             f"{_GIVE}"
         )
     if request.network:
-        more = "" if request.all_in_focus else "--all-in-focus for a background, or "
+        more = "" if request.all_in_focus else "; --all-in-focus also restores a background"
         return (
             "part of the picture is sharp, and the rest is too far out of focus, too streaked or "
-            f"too plain to gain, so no blur was removed; give {more}a tight --region"
+            f"too plain to gain, so no blur was removed; give a tight --region{more}"
         )
     return (
         "part of the picture is sharp and one kernel would harm it, so no blur was removed; "
-        "give a tight --region for the blurred part, or for a photograph --method learned"
+        "give a tight --region for the blurred part"
     )

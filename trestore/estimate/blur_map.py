@@ -60,6 +60,15 @@ class BlurMap:
         """cells × 2, as `fields` counts them."""
         return fields.places(self.frame, self.width.shape)
 
+    @property
+    def isotropy(self) -> np.ndarray:
+        """(λ₂ / λ₁)² of the structure tensor, which is 0 on a straight edge."""
+        smooth = cv2.GaussianBlur(self.plane, (0, 0), 1.0)
+        x, y = cv2.Sobel(smooth, -1, 1, 0), cv2.Sobel(smooth, -1, 0, 1)
+        xx, yy, xy = (cv2.GaussianBlur(cell_means(p), (0, 0), 3.0) for p in (x * x, y * y, x * y))
+        spread = np.hypot(xx - yy, 2 * xy)
+        return ((xx + yy - spread) / (xx + yy + spread + 1e-12)) ** 2
+
     def mean(self, values: np.ndarray, among: np.ndarray | float = 1.0) -> float:
         """Over the places that have detail."""
         weights = self.detail * among + 1e-12

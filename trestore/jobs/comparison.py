@@ -13,6 +13,7 @@ import numpy as np
 from PIL.Image import Image
 
 from trestore.errors import OptionError, TrestoreError
+from trestore.jobs.alternatives import alternatives
 from trestore.jobs.failures import explain
 from trestore.jobs.looks import look
 from trestore.jobs.measures import measures
@@ -54,6 +55,11 @@ class Comparison:
     def swept(self, options: Options, progress: Progress) -> list[Options]:
         """The sweep's trials. `options` are as the user gave them."""
         assert self._sweep
+        if self._sweep.name == "blur":
+            self._problem.find_blurs(progress)
+            trials = alternatives(self._problem)
+            self._sweep = replace(self._sweep, values=tuple(trials))
+            return list(trials.values())
         found = None
         if not is_given(self._problem.options):
             self._problem.find_blurs(progress)
@@ -89,7 +95,8 @@ class Comparison:
         if shared:
             self._problem.find_blurs()  # now, so that no trial's time includes the search
         for index, options in enumerate(trials):
-            problem = self._problem if shared else self._problem.under(options)
+            searched = shared or options is self._problem.options
+            problem = self._problem if searched else self._problem.under(options)
             names = {"vary": {sweep.name: sweep.values[index]}} if sweep else {}
             try:
                 advance = span(progress, index / len(trials), 1 / len(trials))

@@ -33,7 +33,7 @@ def remade_document(task: Task, request: Request, remake: Remake, progress: Prog
 
         def work(item: Item) -> Outcome:
             largest = item.scan is scans.largest
-            own = replace(item.request, views=request.views and largest)
+            own = replace(item.request, views=request.views * largest)
             own = replace(own, computed=request.computed and largest)
             made = remake(Problem(item.source, own), own, item.progress)
             if not made.unchanged:
@@ -52,4 +52,5 @@ def remade_document(task: Task, request: Request, remake: Remake, progress: Prog
         report = report | record.describe()
     report = report | listed([(scan, outcome.report) for scan, outcome in done], _OWN)
     report["warnings"] += notes
-    return replace(lead, report=report, content=content, record=record)
+    view = lead.view and replace(lead.view, frame=None)  # a box would apply to every picture
+    return replace(lead, report=report, content=content, record=record, view=view)

@@ -1,42 +1,27 @@
 """A part's arrays as pictures to look at."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from PIL.Image import Image, Resampling
+from PIL.Image import Image
 
-from trestore.jobs.parts import without_sentinels
+from trestore.jobs.parts import Mosaic, without_sentinels
 from trestore.jobs.problems import Solved
 from trestore.media.images.picture import Page
-from trestore.media.images.views import Embedded, projections, view
+from trestore.media.images.views import BeforeAfter, projections, view
 from trestore.operators.boxes import Box
 
 _FULL_SIDE = 16384  # browsers fail on pictures much larger than this
-_OVERVIEW = 900
 _MARGIN = 0.1  # of a region's longer side, that is shown round it
 
 
-@dataclass(frozen=True)
-class BeforeAfter:
-    """For the HTML page. `overview` is the input, reduced."""
-
-    caption: str
-    before: Embedded
-    after: Embedded
-    overview: Image
-
-
-def before_and_after(solved: Solved) -> BeforeAfter:
+def before_and_after(solved: Solved, room: int) -> BeforeAfter:
     caption = ""
     if solved.observed.ndim == 4:
         caption = "The brightest voxels from above and the side, each in its own tones"
     elif max(solved.observed.shape) > _FULL_SIDE:
         caption = f"Reduced to {_FULL_SIDE} pixels"
-    overview = look(solved, solved.observed, _FULL_SIDE)
-    before = Embedded.of(overview)
-    overview.thumbnail((_OVERVIEW, _OVERVIEW), Resampling.LANCZOS)
-    after = Embedded.of(look(solved, solved.restored, _FULL_SIDE))
-    return BeforeAfter(caption, before, after, overview)
+    before, after = (look(solved, each, _FULL_SIDE) for each in (solved.observed, solved.restored))
+    boxed = not (caption or isinstance(solved.part, Mosaic))
+    return BeforeAfter.of(caption, before, after, before.size if boxed else None, room)
 
 
 def look(solved: Solved, values: np.ndarray, side: int, crop: bool = False) -> Image:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from trestore.jobs.looks import BeforeAfter
     from trestore.media.images.picture import Page
+    from trestore.media.images.views import BeforeAfter
     from trestore.restore.report.result import Record
 
 

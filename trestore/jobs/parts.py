@@ -122,7 +122,7 @@ class Mosaic(Part):
         }
         grid = None if blur.grid is None else doubled(blur.grid)
         parameters = {**blur.parameters, **lengths}
-        verdict = {k: 2 * v if k == "blur_width" else v for k, v in blur.verdict.items()}
+        verdict = {k: 2 * v if k.endswith("_width") else v for k, v in blur.verdict.items()}
         kernel = doubled(blur.kernel)
         return replace(blur, kernel=kernel, grid=grid, parameters=parameters, verdict=verdict)
 

@@ -47,7 +47,7 @@ def restored(problem: Problem, request: Request, progress: Progress) -> Remade:
             if request.views:
                 from trestore.jobs.looks import before_and_after
 
-                view = before_and_after(solved)
+                view = before_and_after(solved, request.views)
         del solved  # the float result is the largest array of all
     record, pages = reduce(add, records), problem.picture.pages
     if lost:

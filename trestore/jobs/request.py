@@ -24,7 +24,7 @@ class Request:
     options: Options
     reference: Source | None = None
     max_pixels: int = MAX_PIXELS
-    views: bool = False  # whether to keep pictures for an HTML report
+    views: int = 0  # bytes for the pictures of an HTML report, if there is one
     as_float: bool = False
     network: bool = True  # whether a blur may be found that only the network can remove
     skip_unchanged: bool = False

@@ -35,12 +35,14 @@ RESTORED, COMPARED = "_restored", "_compared"
 class Source:
     """A local file by `name`, or `content` that came through a pipe or travels to a cluster.
 
-    One that is `listed` was found in a folder, and not named.
+    One that is `listed` was found in a folder, and not named; `below` leads from that folder to its
+    own.
     """
 
     name: str
     content: bytes | None = None
     listed: bool = False
+    below: str = ""
 
     @property
     def path(self) -> Path | None:
@@ -102,8 +104,8 @@ class Source:
             return open(self.name, "rb")
         except IsADirectoryError:
             raise InputError(
-                "it is a folder without images to restore; name the files (subfolders, hidden "
-                "files and earlier results are passed over)"
+                "it is a folder without images to restore; name the files (hidden files and "
+                "earlier results are passed over)"
             ) from None
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}; check the name") from None
@@ -119,19 +121,22 @@ class Decoded(Source):
         return self.picture
 
 
-def find_sources(names: Iterable[str]) -> list[Source]:
+def find_sources(names: Iterable[str], recursive: bool = False) -> list[Source]:
     """Each name once, and for a folder its images. One without any stays, to fail when read."""
-    found = [(entry, entry != name) for name in names for entry in _images_in(name) or [name]]
-    return list({_place(name): Source(name, listed=listed) for name, listed in found}.values())
+    found = [source for name in names for source in _images_in(name, recursive) or [Source(name)]]
+    return list({_place(source.name): source for source in found}.values())
 
 
-def passed_over(name: str) -> list[str]:
-    """The files of a folder that are not images by their endings."""
-    return [path for path in _files_in(name) if not _is_image(path)]
+def passed_over(name: str, recursive: bool) -> tuple[list[str], list[str]]:
+    """Within a folder: the files without an image's ending, and the folders left shut."""
+    files, folders = _walk(name, recursive)
+    return [path for path in files if not _is_image(path)], folders
 
 
-def _images_in(name: str) -> list[str]:
-    return [path for path in _files_in(name) if _is_image(path) and not Source(path).is_result]
+def _images_in(name: str, recursive: bool) -> list[Source]:
+    images = filter(_is_image, _walk(name, recursive)[0])
+    sources = (Source(os.path.join(name, p), None, True, os.path.dirname(p)) for p in images)
+    return [source for source in sources if not source.is_result]
 
 
 def _is_image(path: str) -> bool:
@@ -139,13 +144,22 @@ def _is_image(path: str) -> bool:
     return is_image_suffix(suffix) or suffix.lower() in PDF.suffixes
 
 
-def _files_in(name: str) -> list[str]:
+def _walk(name: str, recursive: bool, below: str = "") -> tuple[list[str], list[str]]:
+    """The visible files, and the folders that were not entered. A link could lead in a circle."""
     try:
-        entries = [] if name == STREAM else sorted(os.listdir(name))
+        entries = [] if name == STREAM else sorted(os.listdir(os.path.join(name, below)))
     except OSError:
-        return []
-    visible = [os.path.join(name, entry) for entry in entries if not entry.startswith(".")]
-    return list(filter(os.path.isfile, visible))
+        return [], [below] * bool(below)
+    files, shut = [], []
+    for path in (os.path.join(below, entry) for entry in entries if not entry.startswith(".")):
+        if os.path.isfile(whole := os.path.join(name, path)):
+            files.append(path)
+        elif os.path.isdir(whole) and not path.endswith(RESTORED):
+            enter = recursive and not os.path.islink(whole)
+            more = _walk(name, recursive, path) if enter else ([], [path])
+            files += more[0]
+            shut += more[1]
+    return files, shut
 
 
 def _place(name: str) -> str:

@@ -12,7 +12,7 @@ from trestore.jobs.origins import origin, record_origin
 from trestore.jobs.outputs import Wanted
 from trestore.jobs.sources import RESTORED, STREAM, Source, find_sources
 from trestore.media.files import check_not_inputs, check_writable, identity, write_atomically
-from trestore.media.images.table import Compression, split_name
+from trestore.media.images.table import PDF, Compression, split_name
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Task:
     skipped: str | None = None
     compression: Compression = Compression()
     verbatim: bool = False  # whether a picture that stays as it is may be copied
+    named: bool = False  # whether the user chose the output's name
 
     @property
     def runnable(self) -> bool:
@@ -34,6 +35,12 @@ class Task:
     @property
     def output(self) -> str | None:
         return str(self.target) if self.target else STREAM if self.suffix else None
+
+    @property
+    def unheeded(self) -> list[str]:
+        """The options of a batch that do not apply to this output, and would be refused alone."""
+        document = self.suffix.lower() in PDF.suffixes and not self.compression.as_input
+        return ["quality"] * (self.compression.quality is None) + ["format"] * document
 
     def deliver(self, content: bytes) -> None:
         if self.target:
@@ -54,9 +61,10 @@ def plan_tasks(
     skip_existing: bool = False,
     ending: str = RESTORED,
     wanted: Wanted | None = None,
+    recursive: bool = False,
 ) -> list[Task]:
     """Raises OptionError if an output is an input, a `protected` file or another's output."""
-    sources, wanted = find_sources(inputs), wanted or Wanted()
+    sources, wanted = find_sources(inputs, recursive), wanted or Wanted()
     several = len(inputs) > 1 or (inputs[0] != STREAM and os.path.isdir(inputs[0]))
     if output is None and inputs[0] == STREAM and not several:
         output = STREAM
@@ -104,11 +112,10 @@ def _task(source: Source, output: str | None, folder: bool, ending: str, wanted:
         suffix = wanted.suffix(head, suffix, named)
     except InputError as error:
         return Task(source, error=str(error))
-    place = Path(output) if output else path.parent
+    place = Path(output, source.below) if output else path.parent
     target = None if output == STREAM else place / f"{stem}{ending}{suffix}" if folder else place
-    return Task(
-        source, target, suffix, None, None, wanted.compression(head, suffix), wanted.verbatim
-    )
+    compression = wanted.compression(head, suffix)
+    return Task(source, target, suffix, None, None, compression, wanted.verbatim, not folder)
 
 
 def _check_distinct(tasks: list[Task]) -> None:
@@ -143,7 +150,8 @@ def _check_earlier(tasks: list[Task], task_of: Callable[[Source], Task]) -> None
         for other in [known] if known else namesakes:
             if not os.path.isfile(other) or identity(other) == identity(path):
                 continue
-            if known or identity(task_of(Source(str(other))).target or other) == identity(target):
+            rival = replace(task.source, name=str(other), content=None)
+            if known or identity(task_of(rival).target or other) == identity(target):
                 raise OptionError(
                     f"{target} {'is' if known else 'may be'} the result of {other}, and that of "
                     f"{path} would replace it; delete it, or give -o a file or another folder"

@@ -1,8 +1,9 @@
-"""The stated limit on the size of a picture. Free of NumPy, so that --help can show it."""
+"""The stated limits on size. Free of NumPy, so that --help can show them."""
 
 from trestore.errors import InputError
 
 MAX_PIXELS = 300_000_000
+PAGE_BYTES = 5_500_000  # that the pictures of an HTML page share, so that it can be mailed
 
 
 def check_pixels(width: int, height: int, limit: int) -> None:

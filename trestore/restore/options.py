@@ -35,6 +35,7 @@ _RANGES = {
     "eta": (1, 1000, False),
     "mu": (1e-30, 1e30, False),
     "strength": (0.01, 100, False),
+    "amount": (0, 1, False),
     "max_steps": (1, 1000, True),
     "seed": (0, 2**63, True),
     "max_memory": (1, 2**63, True),
@@ -101,6 +102,7 @@ class Options:
     rule: str | None = None
     mu: float | None = None
     strength: float | None = None
+    amount: float | None = None  # the share of the change that is kept
     max_steps: int | None = None
     nonnegative: bool = False
     linear_light: bool | None = None  # None: as the picture shows, under `auto`
@@ -252,6 +254,11 @@ def check_quick(options: Options) -> None:
         raise OptionError(
             f"--quick gives only the verdict, and would ignore {flag(name)}; drop one"
         )
+
+
+def conflicts(name: str) -> set[str]:
+    """The options that cannot be given together with this one."""
+    return {*_CONFLICTS.get(name, ()), *(key for key, own in _CONFLICTS.items() if name in own)}
 
 
 def flag(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Boxes of a picture that are restored each with its own blur, and blended in."""
+"""How much of a result is kept, and where: boxes with their own blurs, a mask, an amount."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.boxes import Box
+from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 
 _FEATHER, _WIDEST = 0.1, 32  # of a box's shorter side, and in pixels
@@ -54,6 +55,20 @@ def soften(result: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> No
         grey = np.broadcast_to((mask > 0) & (mask < 1), frame.shape[:-1])
         share, recorded = np.broadcast_to(mask, grey.shape)[grey], np.ma.getdata(frame)[grey]
         result[grey] = recorded + share[:, None] * _change(result[grey], recorded)
+
+
+def lessen(result: np.ndarray, frame: np.ndarray, amount: float | None, encoding: Encoding) -> None:
+    """Keep only that share of the change: of a picture, the change within black and white.
+
+    A restored lamp may be many times white, and any share of that would look the same.
+    """
+    if amount is None or amount == 1:
+        return
+    shown = frame.dtype.kind == "u" and encoding.clips and not encoding.measured
+    for top in range(0, len(frame), 64):
+        band, recorded = result[top : top + 64], np.ma.getdata(frame)[top : top + 64]
+        full = band.clip(0, encoding.full_scale) if shown else band
+        band[...] = recorded + amount * _change(full, recorded)
 
 
 def shares(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from trestore.jobs.video import planes
 from trestore.jobs.video.planning import ClipPlan
 from trestore.jobs.video.tally import Done
-from trestore.jobs.video.window import Window, whole
+from trestore.jobs.video.window import Window
 from trestore.media.video.frames import Frame
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.solve.assemble import restore_frames
@@ -21,18 +21,18 @@ def restore_group(plan: ClipPlan, group: list[Pair]) -> list[Done]:
     """The restored frames with their records, in parts that share a window."""
     windows = [_window(plan, frame) for frame, _ in group]
     if plan.main.method.joint and len(set(windows)) > 1:
-        windows = [whole(plan.format)] * len(group)
+        windows = [plan.setting.widest] * len(group)
     parts = groupby(zip(windows, group, strict=True), key=lambda entry: entry[0])
     return [_restore(plan, [pair for _, pair in part], window) for window, part in parts]
 
 
 def _window(plan: ClipPlan, frame: Frame) -> Window:
-    boxed = plan.window.holds(frame.planes[0], plan.format)
-    return plan.window if boxed else whole(plan.format)
+    boxed = plan.window.holds(frame.planes[0], plan.setting.format)
+    return plan.window if boxed else plan.setting.widest
 
 
 def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> Done:
-    camera, layout = plan.camera, plan.format.layout
+    camera, layout = plan.setting.camera, plan.setting.format.layout
     frames = [frame for frame, _ in group]
     seen = [camera.main(frame) for frame in frames]
     truths = [truth for _, truth in group if truth is not None]
@@ -52,7 +52,7 @@ def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> Done:
 
 
 def _restore_chroma(plan: ClipPlan, frames: list[Frame], window: Window) -> list[Frame]:
-    camera, layout = plan.camera, plan.format.layout
+    camera, layout = plan.setting.camera, plan.setting.format.layout
     if not (plan.chroma or (camera.options.simulate and camera.has_chroma)):
         return frames
     window = window.subsampled(*layout.chroma_step)

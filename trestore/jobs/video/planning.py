@@ -19,12 +19,21 @@ _WORTH_IT = 0.5  # dB that chroma must be expected to gain
 
 @dataclass(frozen=True)
 class Setting:
-    """What is to be restored: frames of this `format`, or fields, as the `camera` gives them."""
+    """What is to be restored: frames of this `format`, or fields, as the `camera` gives them.
+
+    With a `box`, only that.
+    """
 
     format: Format
     camera: Camera
     field_step: tuple[int, int]
     luma_only: bool
+    box: Window | None = None
+
+    @property
+    def widest(self) -> Window:
+        """The window, bars and all."""
+        return self.box or whole(self.format)
 
     def encoding(self, samples: Sequence[Frame]) -> Encoding:
         """Limited-range video clips at its white, unless the camera went on into the headroom."""
@@ -37,8 +46,8 @@ class Setting:
         options = self.camera.options
         # These options put the blur on the whole frame, bars and all.
         framed = any(map(options.given, ("simulate", "paper", "psf_grid")))
-        if framed or options.boundary in ("zero", "periodic"):
-            return whole(self.format)
+        if framed or self.box or options.boundary in ("zero", "periodic"):
+            return self.widest
         return find_window([frame.planes[0] for frame in samples], self.format)
 
     def chroma_plan(
@@ -62,21 +71,21 @@ class Setting:
 class ClipPlan:
     """All that a worker needs. `chroma` is None where the chroma is left as it is."""
 
-    format: Format
+    setting: Setting
     window: Window
-    camera: Camera
     main: Plan
     chroma: Plan | None
 
 
 def plan_clip(samples: list[Frame], setting: Setting) -> ClipPlan:
-    format, camera, window = setting.format, setting.camera, setting.window(samples)
+    camera, window = setting.camera, setting.window(samples)
     options, encoding = camera.options, setting.encoding(samples)
     pictures = [camera.main(frame) for frame in samples]
     try:
         blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.field_step)
     except InputError:  # a kernel that is larger than the window may still fit the frame
-        window, blur = whole(format), clip_blur(pictures, options, encoding, setting.field_step)
+        window = setting.widest
+        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.field_step)
     main = make_plan([window.of(p) for p in pictures], blur, options, encoding, clip=True)
     chroma = setting.chroma_plan(samples, window, main, main.method.name)
-    return ClipPlan(format, window, camera, main, chroma)
+    return ClipPlan(setting, window, main, chroma)

@@ -19,13 +19,15 @@ from trestore.jobs.video.fields import Fields, with_found_fields
 from trestore.jobs.video.groups import Pair, restore_group
 from trestore.jobs.video.planning import Setting, plan_clip
 from trestore.jobs.video.reference import Reference
+from trestore.jobs.video.regions import restore_regions
 from trestore.jobs.video.request import Request
 from trestore.jobs.video.sampling import sampled
 from trestore.jobs.video.stream import in_groups, open_sink, open_source, share_machine
 from trestore.jobs.video.tally import Done, Tally
-from trestore.jobs.video.views import View, Viewer
+from trestore.jobs.video.views import Viewer
 from trestore.media.video.frames import Frame, Source
 from trestore.restore.machine import one_opencv_thread
+from trestore.restore.regions import boxes_in
 from trestore.solvers.methods import find_method
 
 #: Called with the number of frames that are done, and of all.
@@ -35,7 +37,7 @@ _FEWEST_LINES = 8  # of a frame that is worth splitting into fields
 
 
 def restore_clip(
-    request: Request, watch: Watcher = lambda done, total: None, views: list[View] | None = None
+    request: Request, watch: Watcher = lambda done, total: None, views: list | None = None
 ) -> dict[str, Any]:
     """Write the restored clip, and return its report. A list of `views` gets a few frames'."""
     began = time.perf_counter()
@@ -68,7 +70,7 @@ def _takes_whole_frames(request: Request) -> bool:
 
 class _Job:
     def __init__(
-        self, request: Request, source: Source, watch: Watcher, views: list[View] | None
+        self, request: Request, source: Source, watch: Watcher, views: list | None
     ) -> None:
         self._request, self._source, self._watch = request, source, watch
         self.format = planes.grey_format(source.format) if request.grey else source.format
@@ -77,6 +79,7 @@ class _Job:
             raise OptionError("RGB frames have no luma plane; drop --luma-only, or use --grey")
         apart = self.format.field_order and self.format.field_lines >= _FEWEST_LINES
         self.fields = Fields(self.format) if apart and not _takes_whole_frames(request) else None
+        boxes_in(options, (self.format.height, self.format.width))  # or an error, before the work
         self._mask = None if options.mask is None else self._checked(options.mask)
         self._reference = request.reference and Reference(
             request.reference, request, self.format, source.numbers
@@ -96,7 +99,8 @@ class _Job:
             samples, frames = sampled(self._source, frames, may_hold=not options.max_memory)
         frames = map(self._prepared, frames)
         first = next(frames)
-        camera = Camera(format.layout, replace(options, mask=None), self._mask).aimed_at(first)
+        camera = Camera(format.layout, replace(options, mask=None, region=None), self._mask)
+        camera = camera.aimed_at(first)
         step = self.fields.step if self.fields else (1, 1)
         setting = Setting(format, camera, step, request.luma_only)
         frames = chain([first], frames)
@@ -106,9 +110,13 @@ class _Job:
             from trestore.jobs.video.shots import restore_shots  # brings in OpenCV
 
             self.cleanup.enter_context(one_opencv_thread())
-            results = restore_shots(pairs, setting, executor)
+            restore = partial(restore_shots, executor=executor)
         else:
-            results = self._by_one_plan(pairs, samples, setting, executor, joint)
+            restore = partial(self._by_one_plan, samples=samples, executor=executor, joint=joint)
+        if options.regions:
+            results = restore_regions(restore, pairs, setting, options.regions)
+        else:
+            results = restore(pairs, setting)
         frames = self._counted(results, total)
         frames = self.fields.woven(frames) if self.fields else frames
         return self._viewer.coming_out(frames) if self._viewer else frames
@@ -116,8 +124,8 @@ class _Job:
     def _by_one_plan(
         self,
         pairs: Iterator[Pair],
-        samples: list[Frame],
         setting: Setting,
+        samples: list[Frame],
         executor: Executor,
         joint: bool,
     ) -> Iterator[Done]:

@@ -16,7 +16,7 @@ from trestore.jobs.video import planes
 from trestore.jobs.video.groups import Pair
 from trestore.jobs.video.planning import Setting
 from trestore.jobs.video.tally import Done
-from trestore.jobs.video.window import Window, whole
+from trestore.jobs.video.window import Window
 from trestore.restore.clips.budget import Budget
 from trestore.restore.clips.layered import restore_layers
 from trestore.restore.clips.merging import Single, merge
@@ -26,6 +26,7 @@ from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, stretches
 from trestore.restore.machine import one_opencv_thread
 from trestore.restore.plan.decisions import Plan
+from trestore.restore.regions import lessen
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.solve.checks import check_finite
@@ -66,6 +67,9 @@ def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -
 
 def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[_Task]:
     format, camera = setting.format, setting.camera
+    # The amount is of the finished frame, so the plans are for all of the change.
+    camera = replace(camera, options=replace(camera.options, amount=None))
+    setting = replace(setting, camera=camera)
     white = format.levels[1]
     items = ((pair, camera.main(pair[0])) for pair in pairs)
     pieces = stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
@@ -78,12 +82,12 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
             samples = frames[:: max(len(frames) // 3, 1)]
             window, encoding = setting.window(samples), setting.encoding(samples)
             if not all(window.holds(frame.planes[0], format) for frame in frames):
-                window = whole(format)
+                window = setting.widest
             try:
                 recipes = planner.recipes([window.of(seen) for _, seen in stretch], encoding)
             except InputError:  # a kernel that is larger than the window may still fit the frame
-                window = whole(format)
-                recipes = planner.recipes([seen for _, seen in stretch], encoding)
+                window = setting.widest
+                recipes = planner.recipes([window.of(seen) for _, seen in stretch], encoding)
             chroma = {r.plan: chroma[r.plan] for r in recipes if r.plan in chroma}
             for plan in dict.fromkeys(r.plan for r in recipes if r.plan not in chroma):
                 own = [f for f, r in zip(frames, recipes, strict=True) if r.plan is plan]
@@ -129,7 +133,9 @@ def _alone(
     if any(chroma) or (camera.blur and camera.has_chroma):
         window = task.window.subsampled(*layout.chroma_step)
         coarse = layers.subsampled(*layout.chroma_step)
-        colour, _ = restore_layers(window.of(camera.chroma(frame)), chroma[0], coarse, chroma[1])
+        seen = window.of(camera.chroma(frame))
+        colour, _ = restore_layers(seen, chroma[0], coarse, chroma[1])
+        lessen(colour, seen, camera.options.amount, planes.chroma_encoding(layout))
         frame = planes.with_chroma(frame, layout, colour, window)
     return replace(task, pair=(frame, truth), chroma=chroma, movers=len(layers.own)), single, record
 
@@ -153,6 +159,9 @@ def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     frame, truth = task.pair
     image = merge(single, task.raw().image, neighbours, budget.flow_step)
     check_finite(image, task.window.of(task.seen))
+    if (amount := setting.camera.options.amount) is not None:
+        image = image.astype(np.float32)  # a copy, for it may be another frame's neighbour
+        lessen(image, task.window.of(task.seen), amount, planes.main_encoding(layout))
     scores = record.scores
     if truth is not None:
         seen = np.ma.getdata(task.seen)

@@ -92,9 +92,10 @@ def share_machine(
     each = least_need(main_shape(format), np.dtype(format.layout.dtype), options)
 
     def held(jobs: int) -> float:
+        clips = len(options.regions) or 1
         if singly:
-            return held_by_shots(format, options, frames, jobs)
-        return min(frames, HELD_SAMPLES + (4 * jobs + 2) * size) * frame_bytes(format)
+            return clips * held_by_shots(format, options, frames, jobs)
+        return clips * min(frames, HELD_SAMPLES + (4 * jobs + 2) * size) * frame_bytes(format)
 
     check_memory(held(1) + each, options)
     if request.scheduler is not None:

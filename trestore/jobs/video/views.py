@@ -1,5 +1,7 @@
 """A few frames before and after, for the HTML report."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -7,21 +9,21 @@ import numpy as np
 
 from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Camera
+from trestore.media.limits import PAGE_BYTES
 from trestore.media.video.frames import Format, Frame, evenly
 
 if TYPE_CHECKING:
     from PIL import Image
 
-_COUNT, _SIDE = 3, 960
+    from trestore.media.images.views import BeforeAfter
 
-#: A caption, and a frame before and after.
-View = tuple[str, "Image.Image", "Image.Image"]
+_COUNT, _SIDE = 3, 960
 
 
 class Viewer:
     """Watches frames go in and come out, and leaves views of some in `views`."""
 
-    def __init__(self, format: Format, numbers: range, views: list[View]) -> None:
+    def __init__(self, format: Format, numbers: range, views: list[BeforeAfter]) -> None:
         self._format, self._views = format, views
         self._wanted = evenly(numbers, _COUNT)
         self._before: dict[int, Image.Image] = {}
@@ -33,14 +35,18 @@ class Viewer:
             yield frame
 
     def coming_out(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        cropped = max(self._format.height, self._format.width) > _SIDE
+        from trestore.media.images.views import BeforeAfter
+
+        size, room = (self._format.width, self._format.height), PAGE_BYTES // _COUNT
         for frame in frames:
             if before := self._before.pop(frame.number, None):
-                caption = f"Frame {frame.number}" + ", the middle at full size" * cropped
-                self._views.append((caption, before, self._shown(frame)))
+                caption = f"Frame {frame.number}" + ", the middle at full size" * (
+                    max(size) > _SIDE
+                )
+                self._views.append(BeforeAfter.of(caption, before, self._shown(frame), size, room))
             yield frame
 
-    def _shown(self, frame: Frame) -> "Image.Image":
+    def _shown(self, frame: Frame) -> Image.Image:
         """Cropped, since reducing it would hide the blur."""
         from PIL import Image
 

@@ -28,8 +28,12 @@ class Window:
     left: int
     right: int
 
+    @property
+    def slices(self) -> Box:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
     def of(self, pixels: np.ndarray) -> np.ndarray:
-        return pixels[self.top : self.bottom, self.left : self.right]
+        return pixels[self.slices]
 
     def part(self, box: Box) -> Window:
         """A box within it."""

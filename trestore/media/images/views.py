@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 from trestore.media.images import colours
 from trestore.media.images.levels import natural_span, rescale
@@ -14,7 +14,9 @@ from trestore.media.images.picture import Page
 
 _SMALLEST_PANEL = 240
 _GAP = 8
-_EXACT_PIXELS, _QUALITY = 4_000_000, 95  # larger views are JPEGs, a fourth of the size
+_QUALITIES = 95, 92, 88, 83, 77, 70, 60
+_LEAST_BYTES = 0.2  # for a pixel, however many pictures share a page
+_OVERVIEW = 900
 _SKY = 0.2  # the least grey that a stretch gives the median
 _MOST_STRETCH = 1e4
 
@@ -28,13 +30,48 @@ class Embedded:
     size: tuple[int, int]
 
     @classmethod
-    def of(cls, image: Image.Image) -> "Embedded":
-        buffer, exact = io.BytesIO(), image.width * image.height <= _EXACT_PIXELS
-        if exact:
-            image.save(buffer, "PNG", compress_level=3)
+    def of(cls, image: Image.Image, quality: int | None = None) -> "Embedded":
+        """Without a `quality`, exactly."""
+        buffer = io.BytesIO()
+        if quality:
+            image.save(buffer, "JPEG", quality=quality, subsampling=0)
         else:
-            image.save(buffer, "JPEG", quality=_QUALITY, subsampling=0)
-        return cls(buffer.getvalue(), "png" if exact else "jpeg", image.size)
+            image.save(buffer, "PNG", compress_level=3)
+        return cls(buffer.getvalue(), "jpeg" if quality else "png", image.size)
+
+
+@dataclass(frozen=True)
+class BeforeAfter:
+    """For the HTML page. There is no `after` if it is the same. `overview` is `before`, reduced.
+
+    The views are the middle of a `frame` of this width and height, if a region can be given in it.
+    """
+
+    caption: str
+    before: Embedded
+    after: Embedded | None
+    overview: Image.Image
+    frame: tuple[int, int] | None
+
+    @classmethod
+    def of(
+        cls,
+        caption: str,
+        before: Image.Image,
+        after: Image.Image,
+        frame: tuple[int, int] | None,
+        room: int,
+    ) -> "BeforeAfter":
+        """Both at the best quality that fits in `room` bytes, or in what their size demands."""
+        same = ImageChops.difference(before, after).getbbox() is None
+        images = [before] if same else [before, after]
+        pixels = len(images) * before.width * before.height
+        for quality in _QUALITIES if pixels > room else (None, *_QUALITIES):
+            coded = [Embedded.of(image, quality) for image in images]
+            if sum(len(each.content) for each in coded) <= max(room, _LEAST_BYTES * pixels):
+                break
+        before.thumbnail((_OVERVIEW, _OVERVIEW), Image.Resampling.LANCZOS)
+        return cls(caption, coded[0], None if same else coded[1], before, frame)
 
 
 def view(page: Page, values: np.ndarray, side: int, window: tuple[slice, ...] = ()) -> Image.Image:

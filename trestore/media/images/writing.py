@@ -61,7 +61,8 @@ class Writer:
         if source.format != target.name:
             pages, native = [replace(page, native=None) for page in pages], None
             if source.private:
-                self._note(f"has no room for {', '.join(dict.fromkeys(source.private))}")
+                remedy = "; --format same keeps that" * (source.format == "JPEG")
+                self._note(f"has no room for {', '.join(dict.fromkeys(source.private))}{remedy}")
         if not target.has("sizes") and any(_tags(page) != _tags(pages[0]) for page in pages[1:]):
             self._note("has room for the metadata of the first page only")
         if len(pages) > 1 and target.has("duration") and pages[0].duration is None:

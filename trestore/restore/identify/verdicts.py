@@ -16,7 +16,12 @@ from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in, within
 
 #: The entries of a report, where nothing is known.
-VERDICT: dict[str, Any] = {"verdict": "unknown", "blur_width": 0.0, "blurred_share": 0.0}
+VERDICT: dict[str, Any] = {
+    "verdict": "unknown",
+    "blur_width": 0.0,
+    "blurred_share": 0.0,
+    "sharpest_width": 0.0,
+}
 _SCREENED = 2_500_000  # pixels up to which screening costs little beside the look
 
 
@@ -64,6 +69,7 @@ def pooled(parts: Sequence[tuple[int, Mapping[str, Any]]]) -> dict[str, Any]:
         "verdict": words.pop() if len(words) == 1 else "partly-blurred",
         "blur_width": round(float(blurred @ widths / (blurred.sum() or 1)), 2),
         "blurred_share": round(float(sizes @ shares / sizes.sum()), 3),
+        "sharpest_width": min(part["sharpest_width"] for _, part in known),
     }
 
 

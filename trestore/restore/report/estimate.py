@@ -20,6 +20,7 @@ class Estimate:
     verdict: str
     blur_width: float
     blurred_share: float
+    sharpest_width: float
     blur: dict[str, Any] | None = None
     kernel: np.ndarray | None = field(default=None, repr=False)
     linear_light: bool = False

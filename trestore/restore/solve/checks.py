@@ -8,8 +8,8 @@ from trestore.estimate.faults.nodata import valid_range
 _LEFT = 0.1  # of the input's range
 _SOME = 2_000_000  # samples that are compared
 _ERASED = (
-    "nearly all of the picture was taken for noise and removed; give a smaller blur, or the true "
-    "noise with --noise-std"
+    "nearly all of the picture was taken for noise and removed; give a smaller blur; "
+    "give the true noise with --noise-std"
 )
 
 

@@ -124,7 +124,7 @@ def _fitted(page: Page, notes: list[str]) -> Page:
 
 def _tell_of(trailer: Trailer, picture: Picture) -> None:
     if trailer.maps:
-        picture.private.append("the HDR gain map (--format same keeps it)")
+        picture.private.append("the HDR gain map")
     if trailer.others:
         picture.notes.append(
             f"only the main picture is restored, not the {trailer.others} attached to it "

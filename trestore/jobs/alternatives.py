@@ -1,0 +1,50 @@
+"""`compare --vary blur`: the blurs that are worth a look beside the automatic one."""
+
+from dataclasses import replace
+
+from trestore.jobs.problems import Problem
+from trestore.operators.kernels import Blur
+from trestore.operators.widths import principal_widths
+from trestore.restore.identify.verdicts import verdict_of
+from trestore.restore.options import CHOICES, Options
+
+_SIZES = 0.6, 0.8, 1.25, 1.6  # of the best round blur
+_LEAST_RADIUS = 1.5  # of that, where the picture looks sharp
+
+
+def alternatives(problem: Problem) -> dict[str, Options]:
+    """By the words that give each; the automatic one takes none."""
+    options, best, found = problem.options, problem.blur, finalists(problem)
+    words = list(map(_words, found))
+    side = min(options.regions[0][2:] if options.regions else problem.main.pixels.shape[:2])
+    radii = (size * _radius(best, found) for size in _SIZES)
+    words += [["--disk", f"{radius:.3g}"] for radius in radii if 2 * radius + 3 <= side]
+    return {"": options} | {" ".join(own): _under(options, *own) for own in words if own}
+
+
+def finalists(problem: Problem) -> tuple[Blur, ...]:
+    """The best blur of each kind."""
+    kinds = "disk", "gaussian", "motion", "shake"
+    blurs = (problem.under(replace(problem.options, estimate=kind)).blur for kind in kinds)
+    return tuple(blur for blur in blurs if not blur.is_identity)
+
+
+def _words(blur: Blur) -> list[str]:
+    """A kernel without parameters is given by asking for its kind, if that can be asked for."""
+    kind = "gaussian" if blur.kind == "ellipse" else blur.kind
+    return blur.flags() or ["--estimate", kind] * (kind in CHOICES["estimate"])
+
+
+def _radius(best: Blur, found: tuple[Blur, ...]) -> float:
+    """That of the best disk; else of one as wide as the best blur, or as the picture is soft."""
+    if disk := next((blur for blur in (best, *found) if blur.kind == "disk"), None):
+        return disk.parameters["radius"]
+    width = principal_widths(best.kernel)[1] or verdict_of(best)["blur_width"]
+    return max(2 * width, _LEAST_RADIUS)  # a disk's σ is half its radius
+
+
+def _under(options: Options, flag: str, word: str) -> Options:
+    if flag == "--estimate":
+        return replace(options, estimate=word)
+    numbers = tuple(map(float, word.split(",")))
+    return replace(options, **{flag[2:]: numbers if numbers[1:] else numbers[0]})  # type: ignore[arg-type]
