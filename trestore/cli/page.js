@@ -112,9 +112,13 @@ for (const viewer of document.querySelectorAll(".viewer")) {
     place(corner.map((at, axis) => at + STEP * way[axis]));
   });
   part(".zoom").addEventListener("click", () => toggle(frameSize().map(n => n / 2)));
-  part(".frame").addEventListener("click", () => steer(box ? null : [
-    ...size.map((n, axis) => origin[axis] + Math.floor(n / 3)), ...size.map(n => Math.ceil(n / 3)),
-  ]));
+  part(".frame").addEventListener("click", () => {
+    const third = size.map(n => Math.ceil(n / 3));
+    const middle = third.map((n, axis) => origin[axis] + Math.floor((size[axis] - n) / 2));
+    steer(box ? null : [...middle, ...third]);
+    range.value = box ? 0 : 50;  // the line would hide half of the box, and be in the way
+    split();
+  });
   part(".region").addEventListener("input", ({ target }) => {
     const typed = /^ *(\d+ *, *){3}\d+ *$/.test(target.value) && target.value.split(",").map(Number);
     const fits = typed && AXES.every(n => typed[n + 2] && typed[n] + typed[n + 2] <= whole[n]);

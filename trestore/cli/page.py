@@ -27,7 +27,7 @@ from trestore.restore.identify.verdicts import verdict_of
 _THUMBNAIL, _FIELD = (300, 300), (600, 600)  # pixels
 _QUALITY = 70  # of the figures that are drawn over a picture, and the thumbnails
 _ORIGIN = {"input_sha256": "input SHA-256", "version": "trestore version"}
-_OF_A_SOLVE = ("method", "steps", "mu", "PSNR", "relative error")
+_OF_A_SOLVE = ("method", "steps", "mu", "PSNR", "relative error", "frame ", "worst", "best")
 _FATES = RESTORED, KEPT, FAILED, SKIPPED = "restored", "left as it is", "failed", "skipped"
 
 
@@ -58,6 +58,8 @@ def section(
     report: Mapping[str, Any], rows: Sequence[tuple[str, str]], viewers: str, figures: str
 ) -> str:
     """`viewers` and `figures` are HTML; the report and the rows of its table are text."""
+    if report["stop"] == "unchanged" and report["psnr"] is None:  # a picture fits itself perfectly
+        rows = [row for row in rows if not row[0].startswith(_OF_A_SOLVE)]
     rows = [*rows, *((label, report[key]) for key, label in _ORIGIN.items() if report.get(key))]
     table = "".join(f"<tr><th>{label}</th><td>{_text(text)}</td></tr>" for label, text in rows)
     warnings = "".join(_warning(followable(text)) for text in report["warnings"])
@@ -93,7 +95,7 @@ def _image_section(task: Task, outcome: Outcome) -> str:
     report, record, view = outcome.report, outcome.record, outcome.view
     if record is None:
         return _heading(report) + _warning(report.get("error") or f"Skipped: {report['skipped']}")
-    blur, kept = record.blur, _fate(outcome) == KEPT
+    blur = record.blur
     blurs = blur.channels or [own for _, own in blur.regions] or [blur]
     figures = [_kernel(own.kernel) for own in blurs if own.kind != "local" and not own.is_identity]
     if blur.width_map is not None and view and not blur.regions:
@@ -103,8 +105,6 @@ def _image_section(task: Task, outcome: Outcome) -> str:
         image = kernels_over(view.overview, blur.grid)
         figures.append(_field(image, "The kernels over the frame, enlarged."))
     rows = [("output", report["output"] or f"none: {report['skipped']}"), *report_rows(report)]
-    if kept and report["psnr"] is None:  # a picture fits itself perfectly
-        rows = [row for row in rows if row[0] not in _OF_A_SOLVE]
     viewers = viewer(view, _command(task), ["output", *task.unheeded]) if view else ""
     return section(report, rows, viewers, "".join(figures) + residual_chart(record.runs))
 
