@@ -75,11 +75,6 @@ class Blur:
         return self.kernel if self.grid is None else self.grid.mean(axis=(0, 1))
 
     @property
-    def lopsided(self) -> bool:
-        """Whether the blur is too far from symmetric for the Arnoldi process."""
-        return asymmetry(self.kernel) > 0.1
-
-    @property
     def is_round(self) -> bool:
         """Whether it is like a lens's spot, and not like a camera's path."""
         elongation = width_and_elongation(covariance(self.envelope))[1]
