@@ -2,8 +2,8 @@
 
     PYTHONPATH=. python benchmarks/replay.py [drawn|recorded|pairs]...
 
-It also compares the two solvers. The pictures are those of `blind.py`. Their finalists and true gains stay in build/replay; delete
-that after a change to the search, the features or a solver.
+It also compares the two solvers. The pictures are those of `blind.py`. Their finalists and true
+gains stay in build/replay; delete that after a change to the search, the features or a solver.
 """
 
 import os
