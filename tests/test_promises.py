@@ -33,7 +33,7 @@ FLAGS = {
     "deblur": f"{BATCH} {STILLS} float format quality skip_unchanged recursive",
     "video": f"{BATCH} region frames start codec crf lossless fps luma_only grey gray",
     "merge": """output frames start strength sigma disk psf linear_light no_linear_light float
-        reference jobs skip_existing json quiet max_memory max_pixels""",
+        reference jobs skip_existing json quiet max_memory max_pixels region scale""",
     "blur": f"""output sigma band disk motion psf boundary noise_level noise_std linear_light paper
         seed {SHARED}""",
     "estimate": f"""estimate kernel_size linear_light uniform save_psf save_psf_grid quick csv

@@ -82,3 +82,15 @@ def test_bad_input_is_named(tmp_path):
     done = call("merge", burst, "-o", tmp_path / "out.png", "--json")
     assert done.status == 1 and (tmp_path / "out.png").exists()
     assert "2.png is left out" in done.reports[0]["warnings"][0]
+
+
+def test_the_one_usable_frame_is_restored_after_an_unreadable_first(tmp_path):
+    soft = ndimage.gaussian_filter(WIDE, 1.2)[20:84, 20:84]
+    burst = saved(tmp_path / "burst", [soft, soft, soft, scene(64, 64, seed=5)])
+    (burst / "0.png").write_bytes((burst / "0.png").read_bytes()[:100])
+    done = call("merge", burst, "-o", tmp_path / "out.png", "--json", "--sigma", 1.2)
+    report, still = done.reports[0], np.asarray(Image.open(tmp_path / "out.png")) / 255
+    assert done.status == 1 and report["anchor"].endswith("1.png") and not report["learned"]
+    assert [bool(source["left_out"]) for source in report["sources"]] == [True, False, True, True]
+    assert "only one frame is left" in report["warnings"][3]
+    assert psnr(still, TRUTH[:64, :64]) > psnr(soft, TRUTH[:64, :64]) + 3

@@ -126,10 +126,14 @@ def _centred(kernels: np.ndarray) -> np.ndarray:
 
 
 def acts_on_light(planes: np.ndarray, valid: np.ndarray, kernels: np.ndarray) -> bool:
-    """Whether planes, under each other's kernels, are about as alike in light as when stored."""
+    """Whether planes, under each other's kernels, are about as alike in light as when stored.
+
+    All are smoothed too. Then sharp frames tell it as well: how they are sampled does not change
+    the sum of their light.
+    """
     misfits = []
     for white in (1.0, None):
-        light = to_linear(planes, white)
+        light = [cv2.GaussianBlur(plane, (0, 0), 1) for plane in to_linear(planes, white)]
         pairs = [(n, n - 1) for n in range(1, len(planes))]
         crossed = [
             [from_linear(cv2.filter2D(light[a], -1, np.flip(kernels[b])), white) for a, b in both]

@@ -12,7 +12,7 @@ from trestore.errors import InputError
 from trestore.jobs.merge.request import Merge
 from trestore.media.images.picture import Page, Picture, colour_tags
 from trestore.media.images.table import identify, is_video
-from trestore.media.video.frames import Frame, evenly, select
+from trestore.media.video.frames import Frame, select
 
 # FFmpeg's names for H.273's numbers, where they are not sRGB's.
 _PRIMARIES = {"bt2020": 9, "smpte431": 11, "smpte432": 12}
@@ -31,8 +31,6 @@ class Entry:
 class Frames(Protocol):
     numbers: range
     warnings: list[str]
-
-    def spread(self, count: int) -> list[int]: ...
 
     def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
         """The frames with these increasing numbers, or all."""
@@ -70,9 +68,6 @@ class _Pictures:
         self._pages = None if others else first.read(merge.request.budget())
         whole = len(self._pages.pages if self._pages else merge.sources)
         self.numbers = select(Path(first.name), whole, merge.start, merge.count, self.warnings)
-
-    def spread(self, count: int) -> list[int]:
-        return evenly(self.numbers, count)
 
     def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
         for number in self.numbers if numbers is None else numbers:
@@ -113,9 +108,6 @@ class _ClipFrames:
             )
         if clip.format.layout.family == "yuv" or not clip.format.full_range:
             clip.read_as_rgb()
-
-    def spread(self, count: int) -> list[int]:
-        return self._clip.spread(count, thorough=True)
 
     def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
         with closing(

@@ -1,9 +1,9 @@
 """Merge the frames of a burst or a clip into one still."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Generator, Sequence
 from contextlib import closing
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.jobs.executors import Executor, open_executor
-from trestore.jobs.merge.inputs import Entry, Frames, open_frames
+from trestore.jobs.merge.inputs import open_frames
 from trestore.jobs.merge.request import Merge
 from trestore.jobs.merge.roster import Roster
 from trestore.jobs.merge.still import Still
@@ -19,120 +19,133 @@ from trestore.jobs.provenance import provenance
 from trestore.media.files import check_writable
 from trestore.restore.burst.budget import held_frames, jobs_within
 from trestore.restore.burst.frames import Exposure
-from trestore.restore.burst.scene import Sums
-from trestore.restore.burst.stack import Share, Stack, choose_anchor
-from trestore.restore.clips.blurs import clip_blur
+from trestore.restore.burst.stack import Progress, Share, Stack, restored_alone
+from trestore.restore.burst.survey import Survey, survey
 from trestore.restore.machine import one_blas_thread, one_opencv_thread
-from trestore.restore.plan.make import make_plan
-from trestore.restore.report.result import Record
-from trestore.restore.solve.assemble import restore_frames
 
-Progress = Callable[[float], None]
-
-_UNLIKE = "it does not show the same scene"
-_START, _FINISH = 30, 10  # the work before and after the stream, in frames of it
+_SURVEY, _START, _FINISH = 0.3, 30, 10  # work, in frames of the stream: the first for each frame
+_CHANGED = "its frames changed while they were read; run it again"
 
 
 def merge_frames(merge: Merge, progress: Progress = lambda fraction: None) -> dict[str, Any]:
     """Write the still, and return its report."""
     began = time.perf_counter()
     check_writable(merge.target)
-    frames, roster = open_frames(merge), Roster()
-    work = _START + len(frames.numbers) + _FINISH
+    burst = _Burst(merge)
+    still, count = burst.still, len(burst.frames.numbers)
+    ends = np.cumsum([0, _SURVEY * count, _START, count, _FINISH])
 
-    def stage(start: int, length: int) -> Progress:
-        return lambda fraction: progress((start + length * fraction) / work)
+    def stage(number: int) -> Progress:
+        return lambda done: progress(np.interp(number + done, range(5), ends / ends[-1]))
 
-    with closing(frames.read()) as entries:
-        first = next(entries)
-    still = _still_like(merge, first)
-    jobs = jobs_within(still.frame, len(frames.numbers), merge.jobs, still.options)
+    jobs = jobs_within(still.frame, merge.scale, count, merge.jobs, still.options)
     with one_blas_thread(), one_opencv_thread(), open_executor(jobs, threads=True) as executor:
-        if len(frames.numbers) > 1:
-            still, held = _held(merge, frames, first, still, executor)
-            stack = Stack(held, still.curves, executor.map, stage(0, _START))
-            del held
-            streaming = stage(_START, len(frames.numbers))
-            sums = _summed(frames, partial(_share, still, stack), executor, roster, streaming)
-        else:
-            roster.take(first, 1.0, None)
-    if roster.used > 1:
-        result = stack.still(sums, still.options, still.encoding, stage(work - _FINISH, _FINISH))
+        found = burst.surveyed(stage(0))
+        if len(found.poses) > 1:
+            stack = Stack(
+                burst.held(found), burst.still.curves, merge.scale, executor.map, stage(1)
+            )
+            total = burst.summed(found, stack, executor, stage(2))
+    still = burst.still
+    if len(found.poses) > 1:
+        image, record, unmerged = stack.still(total, still.options, still.encoding, stage(3))
     else:
-        result = _alone(still, stage(work - _FINISH, _FINISH))
-    report = still.write(*result)
+        burst.roster.take(found.anchor, 1.0, None)
+        image, record, unmerged = restored_alone(
+            still.frame, merge.scale, still.options, still.encoding, stage(3)
+        )
+    report, roster = still.write(image, record), burst.roster
+    warnings = [*roster.warnings(unmerged), *dict.fromkeys(burst.frames.warnings)]
     return {
         "input": merge.sources[0].name,
         "output": str(merge.target),
         **report,
         **roster.describe(),
-        "warnings": [*roster.warnings(), *dict.fromkeys(frames.warnings), *report["warnings"]],
-        "learned": False,
+        "anchor": roster.names[found.anchor],
+        "unmerged_share": unmerged,
+        "warnings": warnings + report["warnings"],
         **provenance(*(Path(source.name) for source in merge.sources)),
         "seconds": time.perf_counter() - began,
     }
 
 
-def _still_like(merge: Merge, entry: Entry) -> Still:
-    if isinstance(entry.picture, InputError):
-        raise InputError(f"{entry.name}: {entry.picture}")
-    return Still(merge, entry.picture)
+class _Burst:
+    """The passes over the frames. The `still` is the first readable one's, then the anchor's."""
 
+    def __init__(self, merge: Merge) -> None:
+        self._merge, self.frames, self.roster = merge, open_frames(merge), Roster()
+        self._first, self.still = self._still_like(None)
 
-def _held(
-    merge: Merge, frames: Frames, first: Entry, still: Still, executor: Executor
-) -> tuple[Still, dict[int, Exposure]]:
-    """The anchor's still, and frames from all over, so that no passer-by stays in one place."""
-    numbers, count = frames.numbers, held_frames(still.frame.shape)
-    wanted = set(numbers) if len(numbers) <= count else set(frames.spread(count - 1))
-    with closing(frames.read(sorted(wanted - {first.number}))) as others:
-        entries = {entry.number: entry for entry in (first, *others)}
-    exposures = {number: _exposure(still, entry) for number, entry in entries.items()}
-    usable = {n: each for n, each in exposures.items() if isinstance(each, Exposure)}
-    if not usable:
-        raise InputError(f"{first.name}: {exposures[first.number]}")
-    held = choose_anchor(usable, executor.map)
-    anchor = entries[next(iter(held))]
-    return still if anchor is first else _still_like(merge, anchor), held
+    def surveyed(self, progress: Progress) -> Survey:
+        merge, names = self._merge, self.roster.names
+        found = survey(lambda some: self._read(some, progress), self._first, merge.region)
+        lost = "what is in the box has left it, or is hidden"
+        for number in found.unlike:
+            self.roster.leave_out(
+                number, lost if merge.region else "it does not show the same scene"
+            )
+        for number, original in found.copies.items():
+            self.roster.leave_out(number, f"it is a copy of {names[original]}")
+        if found.anchor != self._first:
+            self.roster.notes.append(
+                f"the still has the place of {names[found.anchor]}, since the first frame does "
+                "not show all of the subject"
+            )
+            _, self.still = self._still_like([found.anchor])
+        return found
 
+    def held(self, found: Survey) -> dict[int, Exposure]:
+        """The anchor, and frames from all over, so that no passer-by stays in one place."""
+        others = [number for number in found.poses if number != found.anchor]
+        count = min(held_frames(self.still.frame.shape) - 1, len(others))
+        wanted = [others[n * len(others) // count - 1] for n in range(1, count + 1)]
+        held = {n: self._placed(found, n, each) for n, each in self._read([found.anchor, *wanted])}
+        if len(held) <= count:
+            raise InputError(_CHANGED)
+        return {found.anchor: held[found.anchor], **held}
 
-def _exposure(still: Still, entry: Entry) -> Exposure | str:
-    """Or why there is none."""
-    if isinstance(entry.picture, InputError):
-        return str(entry.picture)
-    try:
-        return still.exposure(entry.picture)
-    except InputError as error:
-        return str(error)
+    def summed(self, found: Survey, stack: Stack, executor: Executor, progress: Progress) -> Share:
+        """In order, so that the result is the same for any number of jobs."""
 
+        def work(frame: tuple[int, Exposure]) -> tuple[int, Share]:
+            return frame[0], stack.share(frame[0], self._placed(found, *frame))
 
-def _share(still: Still, stack: Stack, entry: Entry) -> tuple[Entry, Share | str]:
-    exposure = _exposure(still, entry)
-    if isinstance(exposure, str):
-        return entry, exposure
-    return entry, stack.share(entry.number, exposure) or _UNLIKE
+        total = None
+        with closing(self._read(None, progress)) as frames:
+            for number, share in executor.map(work, (f for f in frames if f[0] in found.poses)):
+                self.roster.take(number, share.weight, round(share.blur_width, 3))
+                total = total + share if total else share
+        if total is None:
+            raise InputError(_CHANGED)
+        return total
 
+    def _placed(self, found: Survey, number: int, exposure: Exposure) -> Exposure:
+        if number == found.anchor:
+            return replace(exposure, pixels=self.still.frame)
+        return exposure.placed(found.poses[number], self.still.frame.shape)
 
-def _summed(
-    frames: Frames, work: Callable, executor: Executor, roster: Roster, progress: Progress
-) -> Sums:
-    """In order, so that the result is the same for any number of jobs."""
-    total = None
-    with closing(frames.read()) as entries:
-        for done, (entry, share) in enumerate(executor.map(work, entries), start=1):
-            if isinstance(share, str):
-                roster.leave_out(entry, share)
-            else:
-                roster.take(entry, share.weight, round(share.blur_width, 3))
-                total = total + share.sums if total else share.sums
-            progress(done / len(frames.numbers))
-    if total is None:
-        raise InputError("its frames changed while they were read; run it again")
-    return total
+    def _still_like(self, numbers: list[int] | None) -> tuple[int, Still]:
+        """The first of these frames that can be used."""
+        failures = []
+        with closing(self.frames.read(numbers)) as entries:
+            for entry in entries:
+                if not isinstance(entry.picture, InputError):
+                    return entry.number, Still(self._merge, entry.picture)
+                failures.append(f"{entry.name}: {entry.picture}")
+        raise InputError(failures[0])
 
-
-def _alone(still: Still, progress: Progress) -> tuple[np.ndarray, Record]:
-    blur = clip_blur([still.frame], still.options, still.encoding)
-    plan = make_plan([still.frame], blur, still.options, still.encoding)
-    (image,), record = restore_frames([still.frame], plan, None, progress)
-    return image, record
+    def _read(
+        self, numbers: Sequence[int] | None, progress: Progress = lambda fraction: None
+    ) -> Generator[tuple[int, Exposure]]:
+        """Those that cannot be used go on the roster instead."""
+        with closing(self.frames.read(numbers and sorted(numbers))) as entries:
+            for done, entry in enumerate(entries):
+                progress(done / len(self.frames.numbers))
+                self.roster.names[entry.number] = entry.name
+                if isinstance(entry.picture, InputError):
+                    self.roster.leave_out(entry.number, str(entry.picture), unreadable=True)
+                    continue
+                try:
+                    yield entry.number, self.still.exposure(entry.picture)
+                except InputError as error:
+                    self.roster.leave_out(entry.number, str(error))

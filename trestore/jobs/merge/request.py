@@ -15,7 +15,10 @@ from trestore.media.video.frames import natural_order
 
 @dataclass(frozen=True)
 class Merge:
-    """`count` frames of the `sources` from `start` on, into `target`, as the `request` says."""
+    """`count` frames of the `sources` from `start` on, into `target`, as the `request` says.
+
+    The still is the `region` (X, Y, W, H) of the first frame, at `scale` times its pixels each way.
+    """
 
     sources: Sequence[Source]
     target: Path
@@ -23,12 +26,16 @@ class Merge:
     start: int = 0
     count: int | None = None
     jobs: int | None = None
+    region: tuple[int, ...] | None = None
+    scale: int = 1
 
 
 def sources_of(inputs: Sequence[str]) -> list[Source]:
     """In the order given, and a folder's in natural order."""
     if STREAM in inputs:
-        raise OptionError("merge reads its frames twice, so it cannot take stdin; give files")
+        raise OptionError(
+            "merge reads its frames more than once, so it cannot take stdin; give files"
+        )
     each = (
         sorted(find_sources([name]), key=lambda s: natural_order(Path(s.name))) for name in inputs
     )

@@ -2,37 +2,48 @@
 
 from typing import Any
 
-from trestore.jobs.merge.inputs import Entry
-
 _NAMED = 10  # frames that are left out get a warning each, up to so many
+_NOTABLE = 0.02  # of the still
 
 
 class Roster:
+    """Frames go by their numbers, and have `names`. `notes` are warnings about all of them."""
+
     def __init__(self) -> None:
-        self._entries: list[dict[str, Any]] = []
-        self._unreadable = 0
+        self.names, self.notes = dict[int, str](), list[str]()
+        self._entries, self._unreadable = dict[int, dict[str, Any]](), set[int]()
 
-    @property
-    def used(self) -> int:
-        return sum(not entry["left_out"] for entry in self._entries)
+    def take(self, number: int, weight: float, blur_width: float | None) -> None:
+        name = self.names[number]
+        self._entries[number] = dict(name=name, weight=weight, blur_width=blur_width, left_out=None)  # noqa: C408
 
-    def take(self, entry: Entry, weight: float, blur_width: float | None) -> None:
-        self._entries.append(
-            {"name": entry.name, "weight": weight, "blur_width": blur_width, "left_out": None}
-        )
-
-    def leave_out(self, entry: Entry, reason: str) -> None:
-        self.take(entry, 0.0, None)
-        self._entries[-1]["left_out"] = reason
-        self._unreadable += isinstance(entry.picture, Exception)
+    def leave_out(self, number: int, reason: str, unreadable: bool = False) -> None:
+        self.take(number, 0.0, None)
+        self._entries[number]["left_out"] = reason
+        if unreadable:
+            self._unreadable.add(number)
 
     def describe(self) -> dict[str, Any]:
-        total = sum(entry["weight"] for entry in self._entries)
-        sources = [entry | {"weight": entry["weight"] / total} for entry in self._entries]
-        return {"frames": self.used, "sources": sources, "unreadable": self._unreadable}
+        entries = [self._entries[number] for number in sorted(self._entries)]
+        total = sum(entry["weight"] for entry in entries) or 1.0
+        return {
+            "frames": sum(not entry["left_out"] for entry in entries),
+            "sources": [entry | {"weight": entry["weight"] / total} for entry in entries],
+            "unreadable": len(self._unreadable),
+        }
 
-    def warnings(self) -> list[str]:
-        left = [f"{e['name']} is left out: {e['left_out']}" for e in self._entries if e["left_out"]]
+    def warnings(self, unmerged: float) -> list[str]:
+        report = self.describe()
+        left = [
+            f"{e['name']} is left out: {e['left_out']}" for e in report["sources"] if e["left_out"]
+        ]
         if len(left) > _NAMED:
             left[_NAMED:] = [f"{len(left) - _NAMED} more frames are left out, which --json lists"]
-        return left + ["only one frame is left, so it is restored on its own"] * (self.used == 1)
+        if report["frames"] == 1:
+            left.append("only one frame is left, so it is restored on its own")
+        elif unmerged > _NOTABLE:
+            left.append(
+                f"in {unmerged:.0%} of the still merging could not beat the frame that is sharpest "
+                "there, so that frame is shown"
+            )
+        return left + self.notes

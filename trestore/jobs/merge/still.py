@@ -1,4 +1,4 @@
-"""The file that is written: the first frame's, with other pixels."""
+"""The file that is written: the anchor's, with other pixels."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,14 +7,18 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.jobs.merge.request import Merge
-from trestore.jobs.parts import encoding_of, masked, parts_of
+from trestore.jobs.parts import Mosaic, encoding_of, masked, parts_of
 from trestore.media.files import write_atomically
 from trestore.media.images.levels import quantise
 from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format, split_name
 from trestore.media.images.writing import Writer
+from trestore.operators.boxes import Box
+from trestore.restore.burst.budget import jobs_within
 from trestore.restore.burst.frames import Exposure
 from trestore.restore.intake.encoding import in_units
+from trestore.restore.options import Options
+from trestore.restore.regions import boxes_in
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores, largest
 
@@ -25,12 +29,22 @@ class Still:
     def __init__(self, merge: Merge, first: Picture) -> None:
         self._merge, request = merge, merge.request
         (self._part,) = parts_of(first, volume=False)
-        self._writer = Writer(first, output_format(split_name(merge.target)[1]), request.as_float)
+        if merge.region or merge.scale > 1:
+            if isinstance(self._part, Mosaic):
+                raise InputError(
+                    "--region and --scale need whole pixels; demosaic the frames first"
+                )
+            (box,) = boxes_in(Options(region=merge.region), first.pages[0].pixels.shape[:2]) or [()]
+            (self._part,) = parts_of(first := _reframed(first, box, 1), volume=False)
         self.options, self.encoding = (
             self._part.options(request.options),
             encoding_of(first.pages[0]),
         )
         self.frame = self._part.frame(self._part.pixels(), self.options)
+        if merge.scale > 1:
+            jobs_within(self.frame, merge.scale, 1, 1, self.options)
+            (self._part,) = parts_of(first := _reframed(first, (), merge.scale), volume=False)
+        self._writer = Writer(first, output_format(split_name(merge.target)[1]), request.as_float)
         self._truth = self._reference() if request.reference else None
 
     @property
@@ -77,7 +91,21 @@ class Still:
             raise InputError(f"the reference {request.reference.name}: {error}") from None
         if truth.pixels.shape != page.pixels.shape:
             raise InputError(
-                f"the reference has shape {truth.pixels.shape} and the first frame "
-                f"{page.pixels.shape}; give that frame's sharp original"
+                f"the reference has shape {truth.pixels.shape} and the still "
+                f"{page.pixels.shape}; give the still's sharp original"
             )
         return in_units(masked(truth), truth.white, masked(page), page.white)
+
+
+def _reframed(picture: Picture, box: Box, scale: int) -> Picture:
+    """Cropped and enlarged. A format's own headers, such as a map's or the sky's, would mislead."""
+    (page,) = picture.pages
+    planes: dict[str, Any] = {
+        name: plane[box].repeat(scale, axis=0).repeat(scale, axis=1)
+        for name in ("pixels", "alpha", "mask")
+        if (plane := getattr(page, name)) is not None
+    }
+    size, dpi = page.capture.pixel_size, page.dpi and (scale * page.dpi[0], scale * page.dpi[1])
+    capture = replace(page.capture, pixel_size=size and size / scale)
+    page = replace(page, **planes, dpi=dpi, capture=capture, native=None)
+    return replace(picture, pages=[page], format="", native=None)

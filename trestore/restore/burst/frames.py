@@ -1,4 +1,4 @@
-"""A frame on its way into a stack: in light, aligned, and at the first frame's exposure."""
+"""A frame on its way into a stack: in light, aligned, and at the anchor's exposure."""
 
 from __future__ import annotations
 
@@ -7,69 +7,100 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from trestore.estimate.burst.photometry import matching_line
-from trestore.estimate.burst.registration import Anchor
+from trestore.estimate.burst.photometry import matching_line, noise_of
+from trestore.estimate.burst.registration import scaling, shifting
 from trestore.estimate.clips.flow import brightness, warped
-from trestore.estimate.clips.motion import flow_of, translation
 from trestore.operators.tone import to_linear
 
-_UNLIKE = 0.5  # a frame that is more unlike the first than this shows something else
 _DARK = 0.003  # of white: below this, noise no longer falls with the light
+_NEARLY = 0.95  # of the ceiling: compression leaves clipped areas a little short of it
 _RIM = 5  # pixels that interpolation may take from beyond a frame
 _COARSE = 4  # the step at which a local flow is kept
+_CROP = 16  # crops fall on this lattice, so that copies of a frame get the same one
+_FINER = 1.5  # a frame with more pixels for each of the still's is reduced, lest it alias
+_SPIKE = 5.0  # times the noise, and the relief of a star round it
+_DROP = 0.2  # in a frame's pixels: the σ over which a sample is spread on a finer grid
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
     """One frame: `pixels`, perhaps masked, with their `white` and the `ceiling` at which they clip.
 
-    A place p of the first frame is at p + `motion` + `flow`, and the light there is `gain` times
-    the first frame's plus `offset`.
+    A pixel p of the still is at `pose` (p + `flow`), and the light there is `gain` times the
+    anchor's plus `offset`. The anchor has no pose. At the `ceded` pixels of the still another frame
+    alone counts.
     """
 
     pixels: np.ndarray
     white: float
     ceiling: float
-    motion: np.ndarray | None = None
+    pose: np.ndarray | None = None
     flow: np.ndarray | None = None
     gain: np.ndarray | float = 1.0
     offset: np.ndarray | float = 0.0
+    ceded: np.ndarray | None = None
 
     def guide(self) -> np.ndarray:
         """A plane without gaps, for registration."""
         return brightness(np.ma.masked_invalid(self._values(), copy=False))
 
-    def registered(self, anchor: Anchor) -> Exposure | None:
-        """None if it shows something else. One of another size may be a crop, or a reduction."""
-        tried, scale = [self], max(anchor.shape) / max(self.pixels.shape[:2])
-        if scale != 1:
-            size = [max(round(scale * n), 1) for n in self.pixels.shape[1::-1]]
-            mode = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-            pixels = np.atleast_3d(cv2.resize(self._values(), size, interpolation=mode))
-            tried.append(Exposure(np.ma.masked_invalid(pixels), 1.0, self.ceiling / self.white))
-        fits = [(*anchor.registered(each.guide()), each) for each in tried]
-        motion, unlike, best = min(fits, key=lambda fit: fit[1])
-        return replace(best, motion=motion) if unlike < _UNLIKE else None
+    def placed(self, pose: np.ndarray, shape: tuple[int, ...]) -> Exposure:
+        """With this pose, and only the part that a still of this shape needs."""
+        corners = np.array([[[0, 0], [0, 1], [1, 1], [1, 0]]], np.float32) * shape[1::-1]
+        corners = cv2.perspectiveTransform(corners, pose)[0]
+        low, high = (corners.min(0) // _CROP - 1).clip(0), (corners.max(0) // _CROP + 2).clip(1)
+        (left, top), (right, bottom) = (_CROP * x.astype(int) for x in (low, high))
+        pixels, pose = self.pixels[top:bottom, left:right].copy(), shifting(-left, -top) @ pose
+        part = replace(self, pixels=pixels, pose=pose)
+        zoom = (cv2.contourArea(corners.astype(np.float32)) / (shape[0] * shape[1])) ** 0.5
+        if zoom < _FINER:
+            return part
+        size = [max(round(n / zoom), 1) for n in pixels.shape[1::-1]]
+        values = np.atleast_3d(cv2.resize(part._values(), size, interpolation=cv2.INTER_AREA))
+        pose = scaling(*np.divide(size, pixels.shape[1::-1])) @ pose
+        return Exposure(np.ma.masked_invalid(values), 1.0, self.ceiling / self.white, pose)
+
+    def despiked(self) -> Exposure:
+        """Without hot pixels and cosmic rays, which are narrower than stars (van Dokkum 2001)."""
+        pixels = self.pixels.astype(np.float32)
+        for channel in np.moveaxis(np.ma.getdata(pixels), 2, 0):
+            near, far = (cv2.medianBlur(np.nan_to_num(channel), side) for side in (3, 5))
+            limit = _SPIKE * (noise_of(np.nan_to_num(channel)) + np.maximum(near - far, 0))
+            np.copyto(channel, near, where=channel - near > limit)
+        return replace(self, pixels=pixels)
 
     def aligned(self, shape: tuple[int, ...], linear: bool, grey: bool = False) -> np.ndarray:
-        """In the first frame's place and exposure, with a white of 1; NaN where it has nothing."""
-        light = self._values(linear)
-        light -= self.offset
-        light /= self.gain
+        """In the anchor's place and exposure, with a white of 1; NaN where it has nothing."""
+        light = self._light(linear)
         light = brightness(light)[..., None] if grey else light
-        if self.motion is None and self.flow is None:
-            return light
-        flow = flow_of(translation(0, 0) if self.motion is None else self.motion, shape) + _RIM
-        if self.flow is not None:
-            flow += cv2.resize(self.flow, shape[1::-1])
-        # Cubic interpolation would sharpen, which no kernel of positive taps can model.
-        padded = np.pad(light, [(_RIM, _RIM), (_RIM, _RIM), (0, 0)], "edge")
-        return warped(padded, flow, interpolation=cv2.INTER_LANCZOS4)
+        if self.pose is not None or self.flow is not None:
+            # Cubic interpolation would sharpen, which no kernel of positive taps can model.
+            flow = self._flow(shape, 1)
+            outside = warped(np.zeros_like(light[..., :1]), flow, interpolation=cv2.INTER_NEAREST)
+            light = np.pad(light, [(_RIM, _RIM), (_RIM, _RIM), (0, 0)], "edge")
+            light = warped(light, flow + _RIM, interpolation=cv2.INTER_LANCZOS4) + outside
+        if self.ceded is not None:
+            light[self.ceded] = np.nan
+        return light
 
-    def clipping(self, linear: bool) -> np.ndarray:
-        """Each channel's ceiling in the first frame's exposure."""
-        top = np.array([self.ceiling / self.white], np.float32)
-        return (to_linear(top, float(linear)) - self.offset) / self.gain
+    def sampled(self, fine: np.ndarray, scale: int, linear: bool) -> tuple[np.ndarray, np.ndarray]:
+        """On a finer grid: the nearest sample less `fine` at its place; and the samples' density.
+
+        Nothing is interpolated between samples, so their aliasing can be undone (Fruchter and Hook
+        2002; Wronski and others 2019).
+        """
+        flow = self._flow(fine.shape, scale)
+        nearest = np.rint(flow)
+        gap, slopes = nearest - flow, (self._mapping(scale))[:2, :2].astype(np.float32)
+        samples = warped(self._light(linear), nearest, interpolation=cv2.INTER_NEAREST)
+        density = np.exp(np.square(gap).sum(axis=2, keepdims=True) / np.float32(-2 * _DROP**2))
+        return samples - warped(fine, gap @ np.linalg.inv(slopes).T), density / density.mean()
+
+    def clipped(self, aligned: np.ndarray, linear: bool) -> np.ndarray:
+        """The samples at the ceiling, and their neighbours, into which interpolation mixes them."""
+        top = _NEARLY * to_linear(np.array([self.ceiling / self.white], np.float32), float(linear))
+        marks = (aligned > (top - self.offset) / self.gain).view(np.uint8)
+        return cv2.dilate(marks, np.ones((3, 3))).reshape(marks.shape).view(bool)
 
     def shifted(self, flow: np.ndarray | None) -> Exposure:
         if flow is None:
@@ -81,9 +112,25 @@ class Exposure:
     def matched(self, reference: np.ndarray, linear: bool) -> tuple[Exposure, np.ndarray]:
         """With the exposure that makes it most like the reference, and its picture under that."""
         aligned = self.aligned(reference.shape, linear)
-        gain, offset = matching_line(aligned, reference, self.clipping(linear))
+        unclipped = np.where(self.clipped(aligned, linear), np.nan, aligned)
+        gain, offset = matching_line(unclipped, reference)
         new = replace(self, gain=self.gain * gain, offset=self.offset + self.gain * offset)
         return new, (aligned - offset) / gain
+
+    def _mapping(self, scale: int) -> np.ndarray:
+        return (np.eye(3) if self.pose is None else self.pose) @ scaling(1 / scale, 1 / scale)
+
+    def _flow(self, shape: tuple[int, ...], scale: int) -> np.ndarray:
+        """From each pixel of a still at this scale to its place in the frame."""
+        grid = np.dstack(list(np.indices(shape[:2], np.float32)[::-1]))
+        places = grid if self.flow is None else grid + scale * cv2.resize(self.flow, shape[1::-1])
+        return cv2.perspectiveTransform(places, self._mapping(scale)) - grid
+
+    def _light(self, linear: bool) -> np.ndarray:
+        light = self._values(linear)
+        light -= self.offset
+        light /= self.gain
+        return light
 
     def _values(self, linear: bool = False) -> np.ndarray:
         """A new array. A pixel that lacks one channel lacks all."""
@@ -98,3 +145,9 @@ class Exposure:
 def evened(light: np.ndarray, linear: bool) -> np.ndarray:
     """On a scale on which a camera's noise is about even."""
     return np.sqrt(np.maximum(light, 0) + np.float32(_DARK)) if linear else light
+
+
+def enlarged(picture: np.ndarray, scale: int, mode: int = cv2.INTER_LANCZOS4) -> np.ndarray:
+    if scale == 1:
+        return picture
+    return np.atleast_3d(cv2.resize(picture, None, fx=scale, fy=scale, interpolation=mode))

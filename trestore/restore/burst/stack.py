@@ -2,102 +2,110 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from trestore.estimate.burst.registration import Anchor
 from trestore.estimate.clips.flow import brightness, smoothed
 from trestore.operators.kernels import Blur, from_psf, no_blur
+from trestore.operators.support import trimmed
 from trestore.operators.tone import from_linear, to_linear
 from trestore.operators.widths import covariance, width_and_elongation
-from trestore.restore.burst.frames import Exposure
+from trestore.restore.burst.frames import Exposure, enlarged
 from trestore.restore.burst.scene import Fit, Sums
+from trestore.restore.burst.sharpest import Sharpest
 from trestore.restore.burst.start import Mapper, first_scene
-from trestore.restore.clips.blurs import clip_blur, convolved
+from trestore.restore.clips.blurs import blur_given, clip_blur, convolved
 from trestore.restore.intake.encoding import Encoding
 from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
 from trestore.restore.report.result import Record
 from trestore.restore.solve.assemble import restore_frames
+from trestore.solvers.photon.signs import star_binning
+
+Progress = Callable[[float], None]
 
 # Of the noise, since residuals miss the errors that kernels and scene share.
 _INFLATION = 1.5
+_SPREAD = 1 / 6 + 1 / 12  # the variances of linear interpolation and of a pixel, in pixels²
 
 
 @dataclass(frozen=True)
 class Share:
-    """What one frame adds, and the widest standard deviation of its own blur, in pixels."""
+    """What some frames add, and the widest standard deviation of one's own blur, in pixels."""
 
     sums: Sums
-    blur_width: float
+    sharpest: Sharpest
+    blur_width: float = 0.0
 
     @property
     def weight(self) -> float:
-        """Its precision, times the mean of its gain over all frequencies."""
-        return float(self.sums.autocorrelation.max())
+        """Their precision, times their mean gain over all frequencies and the part that counts."""
+        sums = self.sums
+        return float(sums.autocorrelation.max() * sums.coverage.mean() / sums.precision)
 
-
-def choose_anchor(held: Mapping[int, Exposure], each: Mapper) -> dict[int, Exposure]:
-    """The held frames that belong together, registered, with their anchor first.
-
-    That is the first frame, unless most of the others are unlike it and more are like a later one.
-    """
-    best: dict[int, Exposure] = {}
-    for number in list(held)[:3]:
-        if number in best:
-            continue
-        anchor, others = Anchor(held[number].guide()), [n for n in held if n != number]
-        found = each(lambda n, to=anchor: held[n].registered(to), others)
-        alike = {n: exposure for n, exposure in zip(others, found, strict=True) if exposure}
-        best = max(best, {number: held[number], **alike}, key=len)
-        if 2 * len(best) >= len(held):
-            break
-    return best
+    def __add__(self, other: Share) -> Share:
+        return Share(self.sums + other.sums, self.sharpest + other.sharpest)
 
 
 class Stack:
-    """Made from the frames that `choose_anchor` gave. `share` may be called from any thread."""
+    """Made from a few placed frames, the anchor first. `share` may be called from any thread."""
 
     def __init__(
         self,
         held: Mapping[int, Exposure],
         curves: Sequence[bool],
+        scale: int,
         each: Mapper,
-        progress: Callable[[float], None],
+        progress: Progress,
     ) -> None:
-        exposures = list(held.values())
-        self._anchor, self._white = Anchor(exposures[0].guide()), exposures[0].white
-        self._scene, fits = first_scene(exposures, curves, each, progress)
-        self._fits: dict[int, Fit] = dict(zip(held, fits, strict=True))
+        number, anchor = next(iter(held.items()))
+        self._white, self._scale, self._stars = anchor.white, scale, star_binning(anchor.pixels)
+        held = {n: each.despiked() for n, each in held.items()} if self._stars else held
+        scene, self._fits, self._consensus, self._owned = first_scene(
+            held, curves[-1:] if self._stars else curves, each, progress
+        )
+        self._scene, self._fine = scene, scene.enlarged(scale)
+        self._anchor = self._fit(number, anchor)
 
-    def share(self, number: int, exposure: Exposure) -> Share | None:
-        """None if the frame shows something else."""
-        scene, fit = self._scene, self._fits.get(number)
-        if fit is None:
-            if not (placed := exposure.registered(self._anchor)):
-                return None
-            fit = scene.refitted(scene.fitted(placed))
-        fit, sums = scene.observed(fit)
+    def share(self, number: int, exposure: Exposure) -> Share:
+        scene, linear = self._scene, self._scene.linear
+        fit, sums = scene.observed(self._fit(number, exposure), onto=self._fine)
         width, _ = width_and_elongation(covariance(fit.kernels.mean(axis=(0, 1))))
-        return Share(sums, scene.step * float(width))
+        # Without its flow, which is only right together with its kernels.
+        seen = replace(fit.exposure, flow=None).aligned(self._consensus.shape, linear)
+        clipped = fit.exposure.clipped(seen, linear)
+        seen, predicted = (from_linear(x, float(linear)) for x in (seen, scene.predicted(fit)))
+        sharpest = Sharpest.of(seen, clipped, predicted, self._consensus)
+        return Share(sums, sharpest, scene.step * float(width))
 
     def still(
-        self, sums: Sums, options: Options, encoding: Encoding, progress: Callable[[float], None]
-    ) -> tuple[np.ndarray, Record]:
-        """In the anchor's units. The record's blur is the one that all frames share."""
-        scene, white, linear = self._scene, np.float32(self._white), self._scene.linear
-        coadded, kernel = scene.coadded(sums, next(iter(self._fits.values())))
+        self, total: Share, options: Options, encoding: Encoding, progress: Progress
+    ) -> tuple[np.ndarray, Record, float]:
+        """In the anchor's units; a record with the frames' shared blur; the part unmerged."""
+        scene, white, linear = self._fine, np.float32(self._white), self._scene.linear
+        sums, scale = total.sums, self._scale
+        coadded, kernel = scene.coadded(sums, self._anchor, scale)
         coadded = white * from_linear(coadded, float(linear))
-        # What all frames share cancels between them, so it is sought as in a single picture.
-        sharpest = white * from_linear(scene.least_squares(sums), float(linear))
-        shared = clip_blur([sharpest], replace(options, linear_light=linear), encoding)
-        del sharpest
-        blur = _after(kernel, shared, linear)
-        noise = _INFLATION * sums.precision**-0.5 * self._white / encoding.unit
+        options = replace(options, linear_light=linear)
         solving = Options("patch", strength=options.strength, max_memory=options.max_memory)
+        if self._stars:  # they show the whole kernel, and their photons are counted
+            given = blur_given(options)
+            shared = clip_blur([coadded], options, encoding)
+            blur = _after(kernel, shared, scale) if given else shared
+            if (given or blur.kind == "stars") and not linear:
+                plan = make_plan([coadded], blur, replace(solving, method="photon"), encoding)
+                (image,), record = restore_frames([coadded], plan, None, progress)
+                return image, replace(record, blur=shared), 0.0
+        # What all frames share cancels between them, so it is sought as in a single picture.
+        sharpest = white * from_linear(_reduced(scene.least_squares(sums), scale), float(linear))
+        shared = clip_blur([sharpest], options, encoding)
+        del sharpest
+        kernel = _after(kernel, _unresolved(self._fits.values()), scale).kernel
+        blur = _after(kernel, shared, scale)
+        noise = _INFLATION * scale * sums.precision**-0.5 * self._white / encoding.unit
         if not shared.is_identity:  # its errors are noise too
             noise = max(
                 noise,
@@ -106,9 +114,46 @@ class Stack:
         plan = make_plan([coadded], blur, replace(solving, noise_std=noise), encoding)
         (image,), record = restore_frames([coadded], plan, None, progress)
         image += _unexplained(coadded, image, blur, self._white, noise * encoding.unit / _INFLATION)
+        frames, share = total.sharpest.beyond(_reduced(image, scale) / white)
+        image += enlarged(share, scale, cv2.INTER_LINEAR) * (
+            white * enlarged(frames, scale) - image
+        )
         reported = replace(no_blur(), estimated=True) if shared.is_identity else shared
         reported = replace(reported, linear=linear)
-        return image, replace(record, blur=reported, noise_estimated=True, warnings=())
+        record = replace(record, blur=reported, noise_estimated=True, warnings=())
+        return image, record, float(share.mean())
+
+    def _fit(self, number: int, exposure: Exposure) -> Fit:
+        if number in self._fits:
+            return self._fits[number]
+        exposure = replace(exposure.despiked() if self._stars else exposure, ceded=self._owned)
+        return self._scene.refitted(self._scene.fitted(exposure))
+
+
+def restored_alone(
+    frame: np.ndarray, scale: int, options: Options, encoding: Encoding, progress: Progress
+) -> tuple[np.ndarray, Record, float]:
+    """As `Stack.still`, of one frame. It has nothing finer than its pixels, and is interpolated."""
+    blur = clip_blur([frame], options, encoding)
+    method = "photon" if blur.kind == "stars" else "patch"
+    plan = make_plan([frame], blur, replace(options, method=method), encoding)
+    (image,), record = restore_frames([frame], plan, None, progress)
+    return enlarged(image, scale), record, 1.0
+
+
+def _unresolved(fits: Iterable[Fit]) -> Blur:
+    """The blur that blind kernels lack, since of all that fit they are the thinnest.
+
+    A path between pixels is spread over its neighbours. A frame without blur leaves none of that.
+    """
+    sharpest = max(np.square(fit.kernels).sum(axis=(2, 3)).mean() for fit in fits)
+    side = _SPREAD / 2 * max(1 - 2 * sharpest, 0)
+    taps = [side, 1 - 2 * side, side]
+    return from_psf(np.outer(taps, taps))
+
+
+def _reduced(picture: np.ndarray, scale: int) -> np.ndarray:
+    return picture.reshape(len(picture) // scale, scale, -1, scale, picture.shape[2]).mean((1, 3))
 
 
 def _unexplained(
@@ -122,6 +167,12 @@ def _unexplained(
     return residual * (1 - 1 / np.maximum(variance, 1))[..., None]
 
 
-def _after(kernel: np.ndarray, shared: Blur, linear: bool) -> Blur:
-    grid = None if shared.grid is None else convolved(shared.grid, kernel)
-    return replace(from_psf(convolved(shared.kernel, kernel)), grid=grid, linear=linear)
+def _after(kernel: np.ndarray, shared: Blur, scale: int) -> Blur:
+    """The shared blur's taps are a frame's pixels, `scale` of the kernel's apart."""
+
+    def both(taps: np.ndarray) -> np.ndarray:
+        spaced = np.kron(trimmed(taps), np.pad([[1]], (0, scale - 1)))
+        return convolved(spaced[..., : 1 - scale or None, : 1 - scale or None], kernel)
+
+    grid = None if shared.grid is None else both(shared.grid)
+    return replace(from_psf(both(shared.kernel)), grid=grid, linear=shared.linear)

@@ -1,19 +1,19 @@
 """A first scene, and kernels, from a few frames that are held together."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
-import cv2
 import numpy as np
 
 from trestore.estimate.burst.blind import REACH, acts_on_light, blind_kernels, radii
-from trestore.estimate.burst.photometry import robust_weights
-from trestore.estimate.burst.registration import parallax
-from trestore.estimate.clips.flow import brightness, reduced, smoothed
+from trestore.estimate.burst.parallax import parallax
+from trestore.estimate.burst.photometry import agreement, blur_scale, noise_of
+from trestore.estimate.clips.flow import brightness, reduced
 from trestore.operators.tone import to_linear
+from trestore.restore.burst.consensus import median, track_owners
 from trestore.restore.burst.frames import Exposure
 from trestore.restore.burst.scene import Fit, Scene, Sums
 
@@ -21,25 +21,35 @@ from trestore.restore.burst.scene import Fit, Scene, Sums
 Mapper = Callable[[Callable, Iterable], Iterator[Any]]
 
 _SIDE = 600  # about the longer side at which kernels are first sought
-_BLUR = 1 / 150  # of the longer side: the σ under which frames are alike whatever their blur
+_NOISY, _CLIPPED = 1.7, 0.05  # times the usual noise; beyond the usual share of clipped samples
 _ROUNDS, _LARGE = 3, 3_000_000  # frames of more pixels get one round
 
 
 def first_scene(
-    exposures: Sequence[Exposure],
+    held: Mapping[int, Exposure],
     curves: Sequence[bool],
     each: Mapper,
     progress: Callable[[float], None],
-) -> tuple[Scene, list[Fit]]:
-    """The first exposure is the anchor. `curves` has whether blur may act on light, and not."""
-    first = exposures[0].aligned(exposures[0].pixels.shape, False)
-    blur = max(_BLUR * max(first.shape[:2]), 2.0)
-    placed = [(exposures[0], first), *each(partial(_placed, first, blur), exposures[1:])]
-    exposures, pictures = zip(*placed, strict=True)
-    middle = _median(pictures)
-    trust = list(each(partial(_trust, middle, blur), pictures))
+) -> tuple[Scene, dict[int, Fit], np.ndarray, np.ndarray]:
+    """The scene; the good frames' fits; their consensus; and where only one of them counts.
+
+    The first exposure is the anchor. `curves` has whether blur may act on light, and not.
+    """
+    anchor, *others = held.values()
+    first = anchor.aligned(anchor.pixels.shape, False)
+    unclipped = np.where(anchor.clipped(first, False), np.nan, first)
+    placed = [(anchor, first), *each(partial(_placed, unclipped), others)]
+    good, pictures, middle = _agreed(placed)
+    numbers, exposures = [list(held)[n] for n in good], [placed[n][0] for n in good]
+    del placed, first, unclipped
+    owners = track_owners(middle, pictures)
+    for n, picture in enumerate(pictures):
+        np.copyto(middle, picture, where=(owners == n)[..., None] & np.isfinite(picture))
+        exposures[n] = replace(exposures[n], ceded=(owners >= 0) & (owners != n))
+        picture[exposures[n].ceded] = np.nan
+    trust = list(each(lambda x: agreement(x, middle) * np.isfinite(x[..., 0]), pictures))
     planes = [brightness(np.where(np.isnan(picture), middle, picture)) for picture in pictures]
-    del placed, pictures, first
+    del pictures
     kernels, step, linear = _kernels(planes, np.minimum.reduce(trust), curves)
     del planes
 
@@ -60,42 +70,42 @@ def first_scene(
         assert total
         fits = [replace(fit, leverage=own / total.precision) for fit, own in precisions]
         scene = scene.improved(total)
-    return scene, fits
+    return scene, dict(zip(numbers, fits, strict=True)), middle, owners >= 0
 
 
 def _observed(scene: Scene, refit: bool, work: tuple[Fit, np.ndarray]) -> tuple[Fit, Sums]:
     return scene.observed(scene.refitted(work[0])) if refit else scene.observed(*work)
 
 
-def _placed(first: np.ndarray, blur: float, exposure: Exposure) -> tuple[Exposure, np.ndarray]:
+def _placed(first: np.ndarray, exposure: Exposure) -> tuple[Exposure, np.ndarray]:
     """With a local flow where the first frame needs one, and aligned."""
     exposure, picture = exposure.matched(first, False)
-    flow = parallax(np.nan_to_num(brightness(first)), brightness(picture), blur)
+    own = brightness(np.where(exposure.clipped(picture, False), np.nan, picture))
+    reference = np.nan_to_num(brightness(np.where(np.isnan(first), picture, first)))
+    flow = parallax(reference, own, blur_scale(first.shape))
     return (exposure, picture) if flow is None else exposure.shifted(flow).matched(first, False)
 
 
-def _median(pictures: Sequence[np.ndarray]) -> np.ndarray:
-    """Of those that see each pixel. The first settles ties, and a mean fills what none sees."""
-    middle = np.empty_like(pictures[0])
-    for top in range(0, len(middle), 64):
-        band = np.array([picture[top : top + 64] for picture in pictures])
-        ranked, seen = np.sort(band, axis=0), np.isfinite(band).sum(axis=0, keepdims=True)
-        low, high = (np.take_along_axis(ranked, n // 2, 0)[0] for n in ((seen - 1).clip(0), seen))
-        middle[top : top + 64] = np.fmax(low, np.fmin(band[0], high))
-    gaps = np.isnan(middle)
-    middle[gaps] = middle[~gaps].mean()
-    return middle
+def _agreed(
+    placed: Sequence[tuple[Exposure, np.ndarray]],
+) -> tuple[list[int], list[np.ndarray], np.ndarray]:
+    """The frames that are not far noisier or more clipped than most, their pictures, and a scene.
 
-
-def _trust(middle: np.ndarray, blur: float, picture: np.ndarray) -> np.ndarray:
-    """Robust weights, on a scale too coarse for blur to show."""
-    missing = np.isnan(picture)
-    size = [max(round(n / blur), 1) for n in middle.shape[1::-1]]
-    own, other = (
-        np.atleast_3d(smoothed(cv2.resize(x, size, interpolation=cv2.INTER_AREA), 1.0))
-        for x in (np.where(missing, middle, picture), middle)
-    )
-    return cv2.resize(robust_weights(own, other)[0], middle.shape[1::-1]) * ~missing[..., 0]
+    The others would mislead the kernels, so here they only show what the good ones do not.
+    """
+    pictures = [picture for _, picture in placed]
+    clipped = [exposure.clipped(picture, False) for exposure, picture in placed]
+    noise = np.array([noise_of(each.guide()) / np.mean(each.gain) for each, _ in placed])
+    lost = np.array([marks.mean() for marks in clipped])
+    faults = 1 * (noise > _NOISY * np.median(noise)) + (lost > np.median(lost) + _CLIPPED)
+    good = np.flatnonzero(faults <= np.sort(faults)[1]).tolist()
+    known = [np.where(marks, np.nan, x) for marks, x in zip(clipped, pictures, strict=True)]
+    middle = median([known[n] for n in good])
+    for rest in median(known), reduce(np.fmax, pictures), np.nanmean(pictures[0]):
+        middle = np.where(np.isnan(middle), rest, middle)
+    del known
+    pictures = [np.where(clipped[n], np.maximum(pictures[n], middle), pictures[n]) for n in good]
+    return good, pictures, middle
 
 
 def _kernels(
