@@ -21,7 +21,7 @@ from trestore.operators.kernels import Blur
 from trestore.solvers.learned.bank import luminance
 
 #: Recipes for `Renderer.render`. A new kind of failure is a new line here.
-SHARES = {
+BROAD = {
     "sharp": 2,
     "sharp backdrop noiseless": 1,
     "sharp tiles noiseless": 1,
@@ -64,6 +64,27 @@ SHARES = {
     "roll photograph slight plain": 3,
     "motion photograph subject": 6,
 }
+#: All but the first `_BROAD` examples are of the kinds that are hardest to judge.
+HARD = {
+    "sharp graphic noiseless": 16,
+    "sharp computed noiseless": 14,
+    "sharp photograph": 8,
+    "small photograph enlarged": 4,
+    "soft photograph": 4,
+    "soft photograph grain": 5,
+    "soft photograph dust": 5,
+    "soft print plain": 7,
+    "soft bars plain": 6,
+    "soft tiles plain": 7,
+    "soft halftone plain": 11,
+    "depth photograph": 16,
+    "depth photograph subject": 5,
+    "tilt photograph": 4,
+    "corners photograph plain": 3,
+    "motion photograph subject": 8,
+    "motion photograph subject plain": 8,
+}
+_BROAD = 600
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -88,7 +109,7 @@ def collected(photographs: Path, folder: Path, number: int, methods: tuple[str, 
 
 def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     rng = np.random.default_rng([1, number])
-    words = (recipe := draw(SHARES, rng)).split()
+    words = (recipe := draw(BROAD if number < _BROAD else HARD, rng)).split()
     sides = next((ends for word, ends in _SIDES.items() if word in words), (210, 380))
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:
         sides = 36, 200
