@@ -67,6 +67,16 @@ def test_no_added_frame_does_harm(three, kind, seed):
     assert report["frames"] == 3 or kind in ("dark", "bright")
 
 
+def test_edges_that_a_bright_frame_has_lost_are_left_to_the_others(tmp_path):
+    room = 0.15 + 0.05 * WIDE
+    room[40:90, 90:130] = room[95:110, 35:75] = room[35:60, 45:55] = 0.8
+    room = ndimage.gaussian_filter(room, 0.6)
+    views = [ndimage.convolve(room, np.rot90(hook(6), n))[20:-20, 20:-20] for n in range(4)]
+    frames, truth = noisy([*views[:3], 3 * views[3]]), room[20:-20, 20:-20]
+    before, after = (psnr(merged(tmp_path, frames[:n], *SHARP)[1], truth) for n in (3, 4))
+    assert after > before - 0.3
+
+
 @pytest.mark.parametrize("stops", [(0, -2, 2), (-1, 0, 1, 2)])
 def test_a_bracket_keeps_its_whites_and_cleans_its_shadows(tmp_path, stops):
     truth = TRUTH / TRUTH.max() * np.linspace(-0.3, 1.7, TRUTH.shape[1]).clip(0.4, 1)  # half shaded

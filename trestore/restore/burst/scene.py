@@ -20,6 +20,7 @@ from trestore.estimate.burst.parallax import local_shifts, parallax
 from trestore.estimate.burst.photometry import robust_weights
 from trestore.estimate.burst.regression import Regression
 from trestore.estimate.clips.flow import brightness, reduced, smoothed
+from trestore.estimate.clips.motion import slope_energy
 from trestore.lazy import lazy
 from trestore.operators.boundaries import extended
 from trestore.operators.grid import Grid, transfer_function
@@ -31,6 +32,8 @@ _RINGS = 32
 _MOST_NOISE = 30.0  # times the signal, in any ring
 _LEAST_GAIN = 1e-3
 _LEAST_COVERAGE = 0.03  # where the frames have less, x₀ stays
+_LOST = 1.2  # times a clipped sample: a scene so bright is known from other frames
+_ENOUGH = 0.1  # of the scene's edges
 _FAINT = 0.002  # of its peak: the taps that are dropped from √G
 _UNKNOWN_BLUR = 3.0  # the misfit, as in `robust_weights`, before a frame has a kernel
 
@@ -138,12 +141,20 @@ class Scene:
         exposure, seen = fit.exposure.matched(predicted, linear)
         # A clipped sample says only that the scene is no darker.
         censored = exposure.clipped(seen, linear) & (predicted > seen)
+        lost = (censored & (predicted > _LOST * seen)).max(axis=2).view(np.uint8)
         seen[censored] = predicted[censored]
         if trusted is None:
             weights, noise = robust_weights(evened(seen, linear), evened(predicted, linear))
             noise /= max(1 - fit.leverage, 0.1)
         else:
             weights, noise = trusted, 1.0
+        if lost.any():
+            # Beside what it alone has lost, a frame's kernels and flow are guesses. And G holds
+            # for the whole still, so a frame that keeps few of its edges must have little part.
+            kept = 1 - cv2.dilate(lost, np.ones((8 * self.step + 1,) * 2))
+            edges = slope_energy(evened(brightness(predicted), linear)) + 1e-20
+            weights = weights * kept
+            noise /= float(np.clip(np.average(kept, weights=edges) / _ENOUGH, 1e-3, 1)) ** 2
         weights, onto = (weights / np.float32(noise))[..., None] * ~censored, onto or self
         seen -= predicted
         if (scale := onto.step // self.step) > 1:

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from trestore.estimate.burst.photometry import agreement, finest_power, noise_of
-from trestore.estimate.clips.flow import brightness, smoothed
+from trestore.estimate.clips.flow import brightness, reduced, smoothed
 
 _BAND, _WINDOW = (0.7, 2.0), 4.0  # the σ between which detail is measured, and over which
 _NOISE = 0.15  # the detail that noise may well seem to have, in units of its variance
@@ -36,12 +36,15 @@ class Sharpest:
         """For one aligned frame. What is not the scene, however blurred, has no weight."""
         usable = np.isfinite(seen[..., 0]) & ~(clipped & (scene > seen)).any(axis=2)
         usable &= agreement(np.where(usable[..., None], seen, scene), scene) > 0.5
-        plane = brightness(filled := np.where(usable[..., None], seen, scene))
+        filled = np.where(usable[..., None], seen, scene)
+        # Faded out, since the seam where the frame ends would pass for detail.
+        fade = (2 * smoothed(usable.astype(np.float32), 2 * _WINDOW) - 1).clip(0)
+        plane = brightness(scene + fade[..., None] * (filled - scene))
         noise, usual = noise_of(brightness(seen)) ** 2, _detail(brightness(scene))
         local = np.maximum(smoothed(finest_power(plane), _WINDOW), noise)
         detail = np.maximum(_detail(plane) - _NOISE * local, 0)
         # Beside an edge there is no detail, but a frame that is out of focus has its halo there.
-        near = detail + 0.05 * smoothed(detail, 3 * _WINDOW)
+        near = detail + 0.2 * cv2.resize(smoothed(reduced(detail, _WINDOW), 6.0), plane.shape[::-1])
         ratio = (near / (usual + 0.01 * usual.mean() + 1e-20)).clip(0.01, 300)
         trust = usable * smoothed(usable.astype(np.float32), 2.0) ** 8
         weights = trust * ratio**_POWER / np.float32(noise)
