@@ -10,11 +10,12 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from training.choice.trial import Trial
-from trestore.estimate.gain import WAYS
+from trestore.estimate.gain import WAYS, part_for
 from trestore.estimate.select import LEAST_GAIN
 
-HIDDEN, MEMBERS = {"kernel": 8, "local": 4}, 4
-DECAY, ROUNDS, HUBER = 0.005, 300, 0.7
+#: For each kind of finalist: the hidden units, and the weights' decay.
+PARTS = {"kernel": (8, 0.005), "local": (8, 0.0005), "moving": (6, 0.0003)}
+MEMBERS, ROUNDS, HUBER, SPREAD = 6, 400, 0.7, 0.2
 RANKING, TEMPERATURE = 1.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 WORST = -4.0  # how much worse than this a finalist is does not matter
@@ -65,7 +66,7 @@ class Regression(torch.nn.Module):
 def fitted(trials: Sequence[Trial]) -> dict:
     """The mean of several fits, which varies less than any one and is again such a regression."""
     fits = [_fitted(trials, seed) for seed in range(MEMBERS)]
-    return {name: _mean([fit[name] for fit in fits]) for name in HIDDEN}
+    return {name: _mean([fit[name] for fit in fits]) for name in PARTS}
 
 
 def _mean(parts: Sequence[Regression]) -> dict:
@@ -84,12 +85,12 @@ def _fitted(trials: Sequence[Trial], seed: int) -> dict[str, Regression]:
     torch.manual_seed(seed)
     torch.set_num_threads(1)
     parts, entries = {}, []
-    for name, hidden in HIDDEN.items():
+    for name, (hidden, _) in PARTS.items():
         found = [
             (number, own)
             for number, trial in enumerate(trials)
             for own in trial.finalists
-            if (own.blur.kind == "local") == (name == "local")
+            if part_for(own.features) == name
         ]
         parts[name] = Regression([own.features for _, own in found], hidden)
         entries += found
@@ -105,10 +106,10 @@ def _fitted(trials: Sequence[Trial], seed: int) -> dict[str, Regression]:
         loss = F.huber_loss(errors, 0 * errors, delta=HUBER)
         loss += WITHIN * _within(errors, (true > WORST) & real, owners)
         laplace = (errors.detach().abs() + 0.02) * (-log_spread).exp() + log_spread
-        loss += 0.2 * (laplace * real * (true > WORST).logical_or(errors > 0)).mean()
+        loss += SPREAD * (laplace * real * (true > WORST).logical_or(errors > 0)).mean()
         for allowed in real & plain, real & ~plain:
             loss -= RANKING / 2 * _chosen(predicted, true, allowed, owners)
-        loss += DECAY * sum(part.penalty() for part in parts.values())
+        loss += sum(decay * parts[name].penalty() for name, (_, decay) in PARTS.items())
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

@@ -17,10 +17,11 @@ from trestore.estimate.noise import quiet_power
 from trestore.estimate.observation import Observation, Tile
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.verdict import blurred_places
-from trestore.operators.kernels import Blur
-from trestore.operators.widths import covariance, width_and_elongation
+from trestore.operators.kernels import Blur, reduced
+from trestore.operators.widths import covariance, extent, width_and_elongation
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import Prediction, look
+from trestore.solvers.learned.passes import LONGEST
 from trestore.threads import in_threads
 
 Features = dict[str, float]
@@ -40,7 +41,16 @@ def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features
             return of_picture(factor) | _of_local(seen, own.blur)
         return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own.blur, rivals)
 
-    return list(in_threads(describe, finalists, seen.request.threads))
+    each = list(in_threads(describe, finalists, seen.request.threads))
+    best = _of_kernels(each)
+    return [own | best if "local gain" in own else own for own in each]
+
+
+def _of_kernels(each: Sequence[Features]) -> Features:
+    """What the kernels found also tells how blurred the picture is."""
+    names = "spectrum", "phase", "worst tiles", "quick gain"
+    kernels = [own for own in each if "spectrum" in own]
+    return {f"best {name}": max((own[name] for own in kernels), default=0.0) for name in names}
 
 
 def _of_picture(seen: Observation, factor: int) -> Features:
@@ -114,14 +124,22 @@ def _leads(seen: Observation, blur: Blur, rivals: Sequence[Blur]) -> Features:
 
 def _of_local(seen: Observation, blur: Blur) -> Features:
     found = seen.map
-    within = found.width < blur.reach
-    along = (width_and_elongation(covariance(path))[1] for path in blur.paths)
-    streaked = np.any([(found.elongation * np.conj(way)).real > 0.4 for way in along], 0)
+    gain = np.mean(found.change * (found.width < blur.reach)) / (found.error.mean() + FLOOR)
+    known = {"local gain": _decibels(1 + gain)}
+    if not blur.paths:
+        return known
+    along = width_and_elongation(covariance(blur.paths[0]))[1]
     lost = found.error + found.change
-    return {
-        "local gain": _decibels(1 + np.mean(found.change * within) / (found.error.mean() + FLOOR)),
-        "streaked share": float(np.sum(lost * streaked) / (lost.sum() + FLOOR * lost.size)),
-    }
+    streaked = lost * ((found.elongation * np.conj(along)).real > 0.4)
+    factor = seen.factor(extent(blur.paths[0]) / LONGEST)
+
+    def nearness(tile: Tile) -> float:
+        return streaked.ravel() @ (np.hypot(*(found.places - tile.place).T) < 0.3)
+
+    tiles = sorted(seen.tiles(factor), key=nearness)[-2:]
+    path = reduced(blur.paths[0], 1 / factor)
+    share = float(streaked.sum() / (lost.sum() + FLOOR * lost.size))
+    return known | {"streaked share": share} | _quick_look(tiles, [path] * 2, False, True)
 
 
 def _against_map(seen: Observation, blur: Blur) -> Features:

@@ -18,6 +18,7 @@ from trestore.threads import in_threads
 
 Kind = Callable[[Observation], Iterable[Proposal]]
 
+_FIRST = 0.4  # of the progress: the map and the first PSF
 _NOTHING = 0.01  # a blurred share of the detail that is not worth a search
 
 
@@ -28,11 +29,13 @@ def finalists(
     if request.kind == "auto" and found.mean(blurred_places(found)) < _NOTHING:
         return _place_by_place(seen)
     spots = seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
+    progress(_FIRST / 2)
     kinds = _kinds(seen, spots)
+    progress(_FIRST)
     proposals = list[Proposal]()
     for done, own in enumerate(in_threads(lambda kind: [*kind(seen)], kinds, request.threads), 1):
         proposals += own
-        progress(done / len(kinds))
+        progress(_FIRST + (1 - _FIRST) * done / len(kinds))
     return [own for own in proposals if _is_wanted(own, seen)]
 
 

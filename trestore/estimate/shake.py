@@ -11,7 +11,7 @@ from trestore.estimate.likelihood import EXPLAINED, Terms
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.light_streaks.propose import light_streaks
-from trestore.estimate.proposers.spectral_paths import long_paths
+from trestore.estimate.proposers.spectral_paths import corrected, long_paths, short_paths
 from trestore.estimate.proposers.variational import pyramid
 from trestore.estimate.proposers.variational.latent import Latent
 from trestore.estimate.proposers.variational.propose import grown
@@ -42,6 +42,8 @@ def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
     starts = [first]
     if doubtful := not is_convincing(seen, first):
         starts += [refined(seen, grown(seen, SparseIntensity), pyramid.FINE), *long_paths(seen)]
+        for path in short_paths(seen):
+            starts += [path, corrected(seen, path)]
     (best,) = seen.likeliest(starts)
     best = _finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur)))
     found = [best, *(light_streaks(seen) if doubtful or seen.picture.lamps.any() else ())]

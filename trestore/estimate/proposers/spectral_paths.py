@@ -8,7 +8,7 @@ the same path turned half a circle, and its details are rough; the rest is left 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 import cv2
@@ -32,27 +32,36 @@ STEPS, STRIDES = 40, (1.1, 0.15)  # the first and last, in pixels
 FLOORS = 0.03, 0.004  # how far valleys are filled; at first more, which smooths the way
 STIFFNESS, JUMPY = 7e-3, 0.2  # the cost of a bend; a path in jumps pays this share of it
 DIRECTIONS, ECHOES = 8, 4
-_FIRST_OCTAVE = 2  # a shorter path is found as well from a point
+_FIRST_LONG_OCTAVE = 2  # a path that is found at a quarter of the size, or less, is long
 LENGTHS, BENDS = (12, 19), (0.4, 1.2, 2.4)  # of the arcs
 
 
-def long_paths(seen: Observation) -> Iterator[Proposal]:
-    """The best path at each octave, turned the way that its phase favours.
+def short_paths(seen: Observation) -> Iterator[Proposal]:
+    """The likelier of those at the first octaves, as it is."""
+    yield from seen.likeliest([*_paths(seen, range(_FIRST_LONG_OCTAVE))])
 
-    The edges then correct it: upsampled as it is, it is too broad to be scored.
-    """
+
+def long_paths(seen: Observation) -> Iterator[Proposal]:
+    """Upsampled as they are, they are too broad to be scored."""
+    return (corrected(seen, path) for path in _paths(seen, count(_FIRST_LONG_OCTAVE)))
+
+
+def corrected(seen: Observation, path: Proposal) -> Proposal:
+    """By the edges."""
     picture, linear, limit = seen.picture, seen.linear, seen.limit
-    for halvings in count(_FIRST_OCTAVE):
-        if 2**halvings > min(limit / 10, min(picture.shape) / (2 * GRID)):
+    psf = pyramid.grow(picture, pyramid.settle(picture, path.state, linear, limit), linear, limit)
+    return refined(seen, proposal(seen, psf, linear), pyramid.FINE)
+
+
+def _paths(seen: Observation, octaves: Iterable[int]) -> Iterator[Proposal]:
+    """The best path at each octave that the picture has, turned the way that its phase favours."""
+    for halvings in octaves:
+        if 2**halvings > min(max(seen.limit / 10, 1), min(seen.picture.shape) / (2 * GRID)):
             return
-        kernel = best_path(picture.view(0.5**halvings, SIDE), linear)
+        kernel = best_path(seen.picture.view(0.5**halvings, SIDE), seen.linear)
         turns = (ScaledPsf(k, 2 * halvings) for k in (kernel, kernel[::-1, ::-1].copy()))
-        both = [proposal(seen, psf, linear) for psf in turns]
-        path = max(both, key=lambda each: seen.likelihood(each.blur, seen.factor(2**halvings)))
-        psf = pyramid.grow(
-            picture, pyramid.settle(picture, path.state, linear, limit), linear, limit
-        )
-        yield refined(seen, proposal(seen, psf, linear), pyramid.FINE)
+        both = [proposal(seen, psf, seen.linear) for psf in turns]
+        yield max(both, key=lambda each: seen.likelihood(each.blur, seen.factor(2**halvings)))
 
 
 def best_path(view: View, linear: bool) -> np.ndarray:

@@ -37,7 +37,9 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
 
     def add(box: Box) -> None:
         for channel, plane in enumerate(change):
-            result[box][..., channel] += seen.span * enlarged(plane, box, factor).astype(result.dtype)
+            result[box][..., channel] += seen.span * enlarged(plane, box, factor).astype(
+                result.dtype
+            )
 
     tiling.each(seen.shape(1), add)
     return result
