@@ -16,7 +16,7 @@ SPOT = Lens(blades=5, rim=0.5).spot(3)
 
 
 def convolved(planes, kernel):
-    return ndimage.convolve(planes, kernel[..., None], mode="mirror")
+    return ndimage.convolve(planes, kernel[..., None], mode="wrap")
 
 
 def test_layers_are_blurred_and_occluded_as_scipy_has_it():

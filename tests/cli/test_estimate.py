@@ -64,7 +64,7 @@ def test_a_folder_as_a_table_that_sorts():
 
 def test_a_portrait_is_culled_after_a_shaken_picture():
     sharp = Image.open(Path(__file__).parents[2] / "sample_data" / "colour_sharp.png")
-    portrait = sharp.filter(ImageFilter.GaussianBlur(5))
+    portrait = sharp.filter(ImageFilter.GaussianBlur(7))
     portrait.paste(sharp.crop((180, 60, 372, 252)), (180, 60))
     portrait.save("portrait.png")
     Image.fromarray(ndimage.uniform_filter1d(np.asarray(sharp), 7, axis=1)).save("shaken.png")
@@ -148,7 +148,7 @@ def test_the_flags_give_the_same_picture(monkeypatch, kind, options, saving, sta
 @pytest.mark.parametrize(
     "kinds, options, reason",
     [
-        (["learned"], "", "trained network"),
+        (["gated"], "", "trained network"),
         (["local"], "--all-in-focus --save-psf k.npy", "trained network"),
         (["shake"], "--uniform", "--save-psf writes"),
         (["varying"], "--save-psf k.npy", "another kernel"),
@@ -161,7 +161,7 @@ def test_it_says_when_no_flags_can(monkeypatch, kinds, options, reason):
     found = estimated("in.png", *options.split())
     assert "no flags can" in found["warnings"][-1] and reason in found["warnings"][-1]
     assert found["flags"] == options.removesuffix("--save-psf k.npy").strip()
-    assert found["learned"] == (reason == "trained network")
+    assert found["learned"] == (kinds == ["local"])
 
 
 @pytest.mark.parametrize("options", ["", "--uniform", "--method tv", "--all-in-focus"])

@@ -60,10 +60,10 @@ def test_sizes_are_deblurs(line, trials):
 
 @pytest.mark.parametrize("region", ["", "--region 0,0,64,64"])
 def test_each_likely_blur_is_labelled_with_the_options_that_give_it(monkeypatch, region):
-    kinds = {"auto": "shake", "disk": "own curve", "gaussian": "none", "motion": "in light"}
+    finalists = tuple(BLURS[name] for name in ("own curve", "local", "in light", "varying"))
 
-    def find_blur(planes, request, *_):
-        return replace(BLURS[kinds.get(request.kind, "shake")], estimated=True)
+    def find_blur(*_):
+        return replace(BLURS["shake"], estimated=True, finalists=finalists)
 
     monkeypatch.setattr("trestore.estimate.blur.find_blur", find_blur)
     shared = f"--method tikhonov {region}"

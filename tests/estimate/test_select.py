@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from observed import hook, observed
+from scipy import ndimage
 from support import photograph, scene
 
 from training.choice.trial import basis
@@ -48,13 +49,13 @@ def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, lear
 
 
 def test_a_kind_that_convinces_spares_the_search_for_the_other():
-    def kinds(kernel):
-        plane = photograph(scene(190, 190), kernel, 0.003)[0]
-        return {own.blur.kind for own in finalists(observed(plane))}
+    def kinds(kernel, side=190):
+        plane = photograph(ndimage.zoom(scene(side // 2, side // 2), 2, order=1), kernel, 0.003)[0]
+        return {own.blur.kind for own in finalists(observed(plane, varying=False))}
 
     assert "shake" not in kinds(kernels.disk(5).kernel)
-    assert {"shake"} <= kinds(hook(14)) <= {"shake", "motion"}
-    assert not kinds(np.ones((1, 1)))
+    assert {"shake"} <= kinds(hook(14), 260) <= {"shake", "motion"}
+    assert not finalists(observed(scene(120, 120)))
 
 
 def test_threads_do_not_change_the_finalists_or_their_features():

@@ -11,7 +11,7 @@ from trestore.estimate.blur_map import BlurMap
 # Blur is judged against the size at which a picture is seen. Up to this longer side that is 1:1.
 _VIEWED = 1600
 _VISIBLE = 0.8  # σ in pixels at that size
-_FINEST = 1 / 3  # a sharp picture's own σ there; a larger picture gains nothing by less
+_FINEST = 0.7  # a sharp picture's own σ there; a larger picture gains nothing by less
 _SHARPEST = 0.1  # of the detail
 _REACH = {False: 3.8, True: 15.0}  # and the σ beyond which a background is left soft
 _LITTLE, _SUBJECT = 0.15, 0.03  # shares of the detail that make a blurred part, and a sharp one

@@ -3,7 +3,7 @@
 Near an edge, colours lie on a line in RGB (Omer, Werman 2004), and blur keeps them on it. So each
 channel changes by its local regression on the luminance, as in the guided filter (He, Sun, Tang
 2013). That sharpens coloured edges, and adds no noise or rings of the colours' own. The regression
-reaches past a blurred edge to both its sides, so a fringe on the edge hardly counts.
+is of the smoothed picture, in which an edge remains and its fringe cancels.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ def coloured(change: np.ndarray, picture: np.ndarray, width: float) -> np.ndarra
         return change[None]
     rows, columns = change.shape
     small = cv2.resize(picture, (-(-columns // 2), -(-rows // 2)), interpolation=cv2.INTER_AREA)
-    side = int(2 * width + 4) | 1
+    small, side = cv2.GaussianBlur(small, (0, 0), 2 * width + 0.1), int(2 * width + 4) | 1
 
     def nearby(planes: np.ndarray) -> np.ndarray:
         return cv2.blur(cv2.blur(planes, (side, side)), (side, side))
