@@ -64,7 +64,7 @@ BROAD = {
     "roll photograph slight plain": 3,
     "motion photograph subject": 6,
 }
-#: All but the first `_BROAD` examples are of the kinds that are hardest to judge.
+#: The kinds that are hardest to judge.
 HARD = {
     "sharp graphic noiseless": 16,
     "sharp computed noiseless": 14,
@@ -84,7 +84,27 @@ HARD = {
     "motion photograph subject": 8,
     "motion photograph subject plain": 8,
 }
-_BROAD = 600
+#: Small pictures cost a third as much, and most of what they teach holds for large ones.
+SMALL = {
+    "sharp computed noiseless": 8,
+    "sharp graphic noiseless": 8,
+    "sharp photograph plain": 2,
+    "small photograph enlarged": 3,
+    "soft photograph plain": 6,
+    "soft photograph astigmatic plain": 7,
+    "soft photograph grain plain": 3,
+    "soft photograph dust plain": 5,
+    "soft photograph screen plain": 4,
+    "soft print plain": 4,
+    "soft bars plain": 5,
+    "soft signs plain": 4,
+    "soft backdrop plain": 3,
+    "soft tiles plain": 5,
+    "soft halftone plain": 9,
+    "depth photograph subject plain": 12,
+    "motion photograph subject plain": 12,
+}
+_HARD, _SMALL = 600, 1000  # the numbers of the first such examples
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -109,10 +129,12 @@ def collected(photographs: Path, folder: Path, number: int, methods: tuple[str, 
 
 def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     rng = np.random.default_rng([1, number])
-    words = (recipe := draw(BROAD if number < _BROAD else HARD, rng)).split()
+    shares = BROAD if number < _HARD else HARD if number < _SMALL else SMALL
+    words = (recipe := draw(shares, rng)).split()
     sides = next((ends for word, ends in _SIDES.items() if word in words), (210, 380))
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:
         sides = 36, 200
+    sides = (160, 200) if shares is SMALL else sides
     example = Renderer(photographs, rng, int(log_uniform(rng, *sides))).render(recipe)
     trial = Trial.of(f"{recipe} {number}", np.rint(255 * example.seen).astype(np.uint8))
     change, weights = (plane.astype(np.float16) for plane in _wanted(example))

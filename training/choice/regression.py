@@ -14,9 +14,9 @@ from trestore.estimate.gain import WAYS, part_for
 from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
-PARTS = {"kernel": (8, 0.005), "local": (8, 0.0005), "moving": (6, 0.0003)}
+PARTS = {"kernel": (14, 0.002), "local": (6, 0.001), "moving": (6, 0.0002)}
 MEMBERS, ROUNDS, HUBER, SPREAD = 6, 400, 0.7, 0.2
-RANKING, TEMPERATURE = 1.0, 0.5  # the weight of the expected regret, and its softness in dB
+RANKING, TEMPERATURE = 2.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 WORST = -4.0  # how much worse than this a finalist is does not matter
 _OUTPUTS = 2 * len(WAYS)
