@@ -64,10 +64,10 @@ def test_a_folder_as_a_table_that_sorts():
 
 def test_a_portrait_is_culled_after_a_shaken_picture():
     sharp = Image.open(Path(__file__).parents[2] / "sample_data" / "colour_sharp.png")
-    portrait = sharp.filter(ImageFilter.GaussianBlur(7))
+    portrait = sharp.filter(ImageFilter.GaussianBlur(5))
     portrait.paste(sharp.crop((180, 60, 372, 252)), (180, 60))
     portrait.save("portrait.png")
-    Image.fromarray(ndimage.uniform_filter1d(np.asarray(sharp), 7, axis=1)).save("shaken.png")
+    Image.fromarray(ndimage.uniform_filter1d(np.asarray(sharp), 5, axis=1)).save("shaken.png")
     table = call("estimate", "portrait.png", "shaken.png", "--quick").stdout
     portrait, shaken = (np.float64(line.split()[1:4]) for line in table.splitlines()[1:])
     assert portrait[0] > shaken[0] >= shaken[2] > 2 * portrait[2]

@@ -1,9 +1,11 @@
 """The search sends few finalists, and the choice does what the model says, whatever that is."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from observed import hook, observed
-from scipy import ndimage
+from observed import observed
+from PIL import Image
 from support import photograph, scene
 
 from training.choice.trial import basis
@@ -49,13 +51,13 @@ def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, lear
 
 
 def test_a_kind_that_convinces_spares_the_search_for_the_other():
-    def kinds(kernel, side=190):
-        plane = photograph(ndimage.zoom(scene(side // 2, side // 2), 2, order=1), kernel, 0.003)[0]
-        return {own.blur.kind for own in finalists(observed(plane, varying=False))}
+    def kinds(plane):
+        return {own.blur.kind for own in finalists(observed(plane, varying=False, curves=(True,)))}
 
-    assert "shake" not in kinds(kernels.disk(5).kernel)
-    assert {"shake"} <= kinds(hook(14), 260) <= {"shake", "motion"}
-    assert not finalists(observed(scene(120, 120)))
+    shaken = Image.open(Path(__file__).parents[2] / "sample_data" / "shaken.jpg").convert("L")
+    assert {"shake"} <= kinds(np.asarray(shaken) / 255) <= {"shake", "motion"}
+    assert "shake" not in kinds(photograph(scene(190, 190), kernels.disk(5).kernel, 0.003)[0])
+    assert not kinds(scene(120, 120))
 
 
 def test_threads_do_not_change_the_finalists_or_their_features():

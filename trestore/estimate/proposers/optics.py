@@ -22,7 +22,7 @@ _RADIUS_STEP, _MOST_NODES = 0.7, 15  # pixels from node to node
 _LENS_NODES = 9
 _TILES, _LEAST_TILE, _WIDEST = 30, 80, 3.0  # and the σ beyond which the picture is reduced
 _VARYING = 1.3  # the ratio of widths over the frame that is worth a fit
-_SCALES = 0.72, 0.85, 1.0, 1.15
+_SCALES, _SLOPES = (0.72, 0.85, 1.0, 1.15), (1, 1.6, 2.6)
 
 Kernels = Callable[..., np.ndarray]  # of values, v, u, and their reach or None
 
@@ -35,7 +35,7 @@ def tilt(seen: Observation) -> Iterator[Proposal]:
     radii = _radii(start, *found.places.T)
     if radii.max() < _VARYING * radii.min():
         return
-    values = _likeliest(seen, _disks, start)
+    values = _likeliest(seen, _disks, start, start * [1, 0, 0])
     changes = 2 * np.abs(values[1:]) * frame / math.hypot(*frame)
     # A slope too slight to feel is dropped: the blur then has faces, and is quicker to remove.
     counts = np.minimum(np.rint(changes / _RADIUS_STEP) + 1, _MOST_NODES).astype(int)
@@ -58,7 +58,7 @@ def lens(seen: Observation) -> Iterator[Proposal]:
     start = fields.fit_up_to_sign(design, np.ravel(widths), np.tile(found.detail.ravel(), 2))
     if np.abs(start[1:]).max() < _VARYING * abs(start[0]):
         return
-    values = np.abs(_likeliest(seen, _ellipses, start)).round(2)
+    values = np.abs(_likeliest(seen, _ellipses, start, np.full(3, start.mean()))).round(2)
     centre, *corners = values.tolist()
     if centre < max(corners) < seen.limit / 6:
         counts = tuple(round(_LENS_NODES / 2 * n / max(frame)) * 2 + 1 for n in frame)
@@ -67,14 +67,17 @@ def lens(seen: Observation) -> Iterator[Proposal]:
         yield Proposal(replace(blur, linear=seen.linear))
 
 
-def _likeliest(seen: Observation, kernels_at: Kernels, start: np.ndarray) -> np.ndarray:
-    """By a scan of the values' scale, since the gradient reaches only a pixel, and then L-BFGS."""
+def _likeliest(
+    seen: Observation, kernels_at: Kernels, start: np.ndarray, even: np.ndarray
+) -> np.ndarray:
+    """The gradient reaches only a pixel, so the size and the departure from the `even` blur's
+    values are scanned before L-BFGS."""
     factor = seen.factor(seen.map.quantile(0.5) / _WIDEST)
     view = seen.picture.whole_view(1 / factor)
     tiles = Tiles.over(view, _TILES, least=_LEAST_TILE)
     likelihoods = [Likelihood(tile, seen.linear) for tile in tiles.of(view)]
     start, most = start / factor, min(likelihoods[0].shape) // 2 - 1
-    reach = min(kernels_at(1.3 * start, *tiles.places.T, None).shape[-1] // 2, most)
+    reach = min(kernels_at(1.5 * start, *tiles.places.T, None).shape[-1] // 2, most)
 
     def drawn(values: np.ndarray) -> np.ndarray:
         return kernels_at(values, *tiles.places.T, reach)
@@ -87,7 +90,8 @@ def _likeliest(seen: Observation, kernels_at: Kernels, start: np.ndarray) -> np.
         by_value = [(drawn(start + change + step) - now) / 0.01 for step in 0.01 * np.eye(3)]
         return now, lambda slopes: np.tensordot(by_value, slopes, 3)
 
-    start = max((scale * start for scale in _SCALES), key=total)
+    starts = (even / factor + slope * (start - even / factor) for slope in _SLOPES)
+    start = max((scale * own for own in starts for scale in _SCALES), key=total)
     return factor * (start + maximised(likelihoods, draw, 3))
 
 

@@ -42,15 +42,12 @@ class Judge:
     white: float | None = None
 
 
-def screen(frames: np.ndarray, judge: Judge | None = None, crisp: bool = True) -> Screened:
-    """For admitted (..., rows, columns, channels) frames: a picture, a volume or some windows.
-
-    Without `crisp`, what is only too sharp for the scene stays, as dust and captions do.
-    """
+def screen(frames: np.ndarray, judge: Judge | None = None) -> Screened:
+    """For admitted (..., rows, columns, channels) frames: a picture, a volume or some windows."""
     stack = frames.reshape(-1, *frames.shape[-3:])
     hidden = missing(stack)
     pixels = stand_ins(np.ma.getdata(stack), hidden)
-    faults = _faults(pixels, hidden, judge, crisp)
+    faults = _faults(pixels, hidden, judge)
     if faults is not None:
         hidden = faults if hidden is None else hidden | faults
         pixels = stand_ins(pixels, hidden)
@@ -96,9 +93,7 @@ def _limits(pixels: np.ndarray) -> tuple[float, float]:
     return limits.min, float(np.nextafter(limits.max + 1.0, 0))
 
 
-def _faults(
-    stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None, crisp: bool
-) -> np.ndarray | None:
+def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -> np.ndarray | None:
     planes = _brightness(stack)
     faults = np.zeros(planes.shape, bool)
 
@@ -119,7 +114,7 @@ def _faults(
             found = find(plane)
             if found is not None and add(index, outlined(plane, found, found), judged_by):
                 plane[...] = inpainted(plane[None], faults[index])[0]
-    suspects = find_crisp(planes) if crisp else None
+    suspects = find_crisp(planes)
     if suspects is not None:
         suspects &= ~faults if hidden is None else ~(faults | hidden)
         for index in np.flatnonzero(suspects.any(axis=(1, 2))).tolist():

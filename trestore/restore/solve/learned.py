@@ -14,7 +14,7 @@ from trestore.operators import kernels
 from trestore.operators.boxes import middle
 from trestore.operators.tone import from_linear, to_linear
 from trestore.progress import span
-from trestore.restore.intake.screening import screen, stand_ins
+from trestore.restore.intake.screening import Judge, screen, stand_ins
 from trestore.restore.intake.validation import missing
 from trestore.restore.machine import cores, free_memory
 from trestore.restore.memory import OVERHEAD, frame_need, network_need, refusal
@@ -44,7 +44,7 @@ def restore_with_network(
             own = replace(
                 tiling, progress=span(progress, whole * index / len(frames), whole / len(frames))
             )
-            seen = screen(frame, crisp=blur.kind == "local")
+            seen = screen(frame, None if blur.kind == "local" else _judge(frame, plan))
             images.append(
                 restored(_scaled(seen.pixels, plan, seen.hidden), blur, own, plan.settings.strength)
             )
@@ -67,6 +67,16 @@ def restore_with_network(
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
 
 
+def _judge(frame: np.ndarray, plan: Plan) -> Judge:
+    def kernel_at(_: int, place: Sequence[float]) -> np.ndarray:
+        blur = plan.blur
+        return (
+            blur.kernel if blur.grid is None else local_kernels(blur, frame.shape[:2], [place])[0]
+        )
+
+    return Judge(kernel_at, plan.encoding, plan.encoding.unit if plan.blur.linear else None)
+
+
 def _tiling(frames: Sequence[np.ndarray], plan: Plan) -> Tiling:
     """Memory is saved by fewer threads before smaller tiles, which change the result a little."""
     shape, options = frames[0].shape, plan.options
@@ -83,7 +93,7 @@ def _scaled(pixels: np.ndarray, plan: Plan, hidden: np.ndarray | None = None) ->
     """From black to white, unless the picture uses little of that range or goes far beyond it."""
     low, high, white = float(pixels.min()), float(pixels.max()), plan.encoding.unit
     if low >= -0.1 * white and 0.25 * white < high < 1.1 * white:
-        return Pyramid(pixels, 0, white, hidden)
+        return Pyramid(pixels, 0, min(plan.encoding.ceiling or white, white), hidden)
     black = low if low < 0 or low > high / 2 else 0.0
     return Pyramid(pixels, black, 1.25 * (high - black) or 1.0, hidden)
 
