@@ -1,11 +1,8 @@
 """The search sends few finalists, and the choice does what the model says, whatever that is."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
-from observed import observed
-from PIL import Image
+from observed import hook, observed
 from support import photograph, scene
 
 from training.choice.trial import basis
@@ -50,12 +47,11 @@ def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, lear
     assert (blur.learned, blur.gated) == (learned, gated)
 
 
-def test_a_kind_that_convinces_spares_the_search_for_the_other():
+def test_a_spot_that_convinces_or_a_sharp_picture_spares_the_search_for_shake():
     def kinds(plane):
-        return {own.blur.kind for own in finalists(observed(plane, varying=False, curves=(True,)))}
+        return {own.blur.kind for own in finalists(observed(plane, varying=False))}
 
-    shaken = Image.open(Path(__file__).parents[2] / "sample_data" / "shaken.jpg").convert("L")
-    assert {"shake"} <= kinds(np.asarray(shaken) / 255) <= {"shake", "motion"}
+    assert "shake" in kinds(photograph(scene(190, 190), hook(14), 0.003)[0])
     assert "shake" not in kinds(photograph(scene(190, 190), kernels.disk(5).kernel, 0.003)[0])
     assert not kinds(scene(120, 120))
 

@@ -14,8 +14,8 @@ from trestore.estimate.gain import WAYS, part_for
 from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
-PARTS = {"kernel": (14, 0.002), "local": (6, 0.001), "moving": (6, 0.0002)}
-MEMBERS, ROUNDS, HUBER, SPREAD = 6, 400, 0.7, 0.2
+PARTS = {"kernel": (24, 0.0016), "local": (8, 0.0007), "moving": (14, 0.0001)}
+MEMBERS, ROUNDS, HUBER, SPREAD = 3, 300, 0.7, 0.2
 RANKING, TEMPERATURE = 2.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 WORST = -4.0  # how much worse than this a finalist is does not matter

@@ -38,19 +38,12 @@ def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features
     def describe(own: Proposal) -> Features:
         factor = seen.factor_for(own.blur)
         if own.blur.kind == "local":
-            return of_picture(factor) | _of_local(seen, own.blur)
+            known = of_picture(factor) | _of_local(seen, own.blur)
+            del known["pattern"]  # only a kernel undoes the blur of a pattern
+            return known
         return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own.blur, rivals)
 
-    each = list(in_threads(describe, finalists, seen.request.threads))
-    best = _of_kernels(each)
-    return [own | best if "local gain" in own else own for own in each]
-
-
-def _of_kernels(each: Sequence[Features]) -> Features:
-    """What the kernels found also tells how blurred the picture is."""
-    names = "spectrum", "phase", "worst tiles", "quick gain"
-    kernels = [own for own in each if "spectrum" in own]
-    return {f"best {name}": max((own[name] for own in kernels), default=0.0) for name in names}
+    return list(in_threads(describe, finalists, seen.request.threads))
 
 
 def _of_picture(seen: Observation, factor: int) -> Features:
@@ -62,6 +55,7 @@ def _of_picture(seen: Observation, factor: int) -> Features:
     error = found.error.mean() + FLOOR
     plane = picture.view(1 / factor, 400).plane
     contrast, grain = strength.contrast(plane), quiet_power(plane[None]) ** 0.5
+    periodic, lost = math.log1p(periodicity(plane) / 30), math.log(error + found.change.mean())
     middle = (np.hypot(*found.places.T) < 0.4).reshape(found.sharp.shape)
     return {
         "sharp share": math.sqrt(found.mean(~blurred)),
@@ -73,12 +67,10 @@ def _of_picture(seen: Observation, factor: int) -> Features:
         "map gain": _decibels(1 + found.change.mean() / error),
         "noise": math.log((strength.white_noise(plane) + 1e-3) / (contrast + 1e-2)),
         "grain": math.log((grain + 1e-3) / (contrast + 1e-2)),
-        "interpolation": math.log1p(periodicity(plane) / 30),
-        "error": math.log(error + found.change.mean()),
+        "interpolation": periodic,
+        "error": lost,
+        "pattern": periodic * (lost + 5),  # a halftone is periodic too, but loses far more
         "central blur": found.mean(found.sharp, ~middle) - found.mean(found.sharp, middle),
-        "lamps": float(picture.lamps.mean()) ** 0.25,
-        "smallness": math.sqrt(100 * factor / min(picture.shape)),
-        "camera": float(seen.request.camera),
     }
 
 
@@ -88,6 +80,9 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
     terms = seen.terms(blur, factor)
     mean, totals = Terms.mean(terms), [term.total for term in terms]
     return {
+        "lamps": float(seen.picture.lamps.mean()) ** 0.25,
+        "smallness": math.sqrt(100 * factor / min(seen.picture.shape)),
+        "camera": float(seen.request.camera),
         "motion": float(not blur.is_round),
         "free-form": float(blur.kind in ("shake", "roll")),
         "smooth": float(blur.kind in ("gaussian", "ellipse", "lens")),

@@ -12,7 +12,7 @@ from trestore.operators.kernels import Blur
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
-CAUTION = 0.4  # each dB of a prediction's usual error
+CAUTION = 0.3  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made
 
 

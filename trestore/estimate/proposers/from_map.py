@@ -27,6 +27,7 @@ _TILE = 160
 # Lengths, as ratios, and angles round the best so far.
 _SCANS = (1.12 ** np.arange(-7, 5), (-10, 0, 10)), ((0.95, 1, 1.05), (-6, -3, 0, 3, 6))
 _MOST_PATHS = 3
+_STILL = 0.1  # the share that has to be sharp, or else it is the camera that moved
 _MINOR, _SMALL = 0.2, 0.04  # the least share that a thing has of the streaked detail, and of all
 
 
@@ -38,6 +39,8 @@ def local(seen: Observation) -> Iterator[Proposal]:
 def moving_things(seen: Observation) -> Iterator[Proposal]:
     """The same, with a straight path for each direction in which things are streaked."""
     found = seen.map
+    if found.mean(~blurred_places(found)) <= _STILL:
+        return
     weights = found.detail * blurred_places(found) * (np.abs(found.elongation) > _STREAKED)
     turns, paths = np.exp(1j * np.angle(found.elongation)), list[Blur]()
     least = max(_MINOR * weights.sum(), _SMALL * found.detail.sum())
