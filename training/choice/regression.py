@@ -14,11 +14,12 @@ from trestore.estimate.gain import WAYS, part_for
 from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
-PARTS = {"kernel": (24, 0.0016), "local": (8, 0.0007), "moving": (14, 0.0001)}
+PARTS = {"kernel": (24, 0.0014), "local": (8, 0.0007), "moving": (14, 0.0001)}
 MEMBERS, ROUNDS, HUBER, SPREAD = 3, 300, 0.7, 0.2
 RANKING, TEMPERATURE = 2.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 WORST = -4.0  # how much worse than this a finalist is does not matter
+COUNTS = {"shake": 4, "roll": 4}  # these cost most to collect, so there are too few
 _OUTPUTS = 2 * len(WAYS)
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
@@ -65,6 +66,7 @@ class Regression(torch.nn.Module):
 
 def fitted(trials: Sequence[Trial]) -> dict:
     """The mean of several fits, which varies less than any one and is again such a regression."""
+    trials = [own for own in trials for _ in range(COUNTS.get(own.name.split()[0], 1))]
     fits = [_fitted(trials, seed) for seed in range(MEMBERS)]
     return {name: _mean([fit[name] for fit in fits]) for name in PARTS}
 

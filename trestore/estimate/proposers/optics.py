@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from trestore.estimate.tiles import Tiles
 _RADIUS_STEP, _MOST_NODES = 0.7, 15  # pixels from node to node
 _LENS_NODES = 9
 _TILES, _LEAST_TILE, _WIDEST = 30, 80, 3.0  # and the σ beyond which the picture is reduced
+_STEEPER = 0.012  # log prior odds against twice the map's slope
 _VARYING = 1.3  # the ratio of widths over the frame that is worth a fit
 _SCALES, _SLOPES = (0.72, 0.85, 1.0, 1.15), (1, 1.6, 2.6)
 
@@ -83,15 +85,19 @@ def _likeliest(
         return kernels_at(values, *tiles.places.T, reach)
 
     def total(values: np.ndarray) -> float:
-        return sum(map(Likelihood.spectrum, likelihoods[::3], drawn(values)[::3]))
+        return fmean(map(Likelihood.spectrum, likelihoods[::3], drawn(values)[::3]))
 
     def draw(change: np.ndarray) -> tuple[np.ndarray, Callable]:
         now = drawn(start + change)
         by_value = [(drawn(start + change + step) - now) / 0.01 for step in 0.01 * np.eye(3)]
         return now, lambda slopes: np.tensordot(by_value, slopes, 3)
 
-    starts = (even / factor + slope * (start - even / factor) for slope in _SLOPES)
-    start = max((scale * own for own in starts for scale in _SCALES), key=total)
+    starts = [
+        (scale * (even / factor + slope * (start - even / factor)), _STEEPER * (slope - 1))
+        for slope in _SLOPES
+        for scale in _SCALES
+    ]
+    start = max(starts, key=lambda own: total(own[0]) - own[1])[0]
     return factor * (start + maximised(likelihoods, draw, 3))
 
 
