@@ -175,7 +175,7 @@ def test_it_searches_as_deblur_does(monkeypatch, options):
 def with_runtime(source, *arguments):
     """Run the command with a stand-in for ONNX Runtime, and its switch unset."""
     SOFT.save("soft.png")
-    Path("stand-in").mkdir()
+    Path("stand-in").mkdir(exist_ok=True)
     Path("stand-in/onnxruntime.py").write_text(source)
     environment = {k: v for k, v in os.environ.items() if k != "ORT_DISABLE_TELEMETRY"}
     paths = [str(Path("stand-in").resolve()), *sys.path]
@@ -185,3 +185,10 @@ def with_runtime(source, *arguments):
 def test_the_runtimes_telemetry_is_off_before_it_loads():
     source = "import os\nprint(os.environ.get('ORT_DISABLE_TELEMETRY'), flush=True)\nos._exit(0)"
     assert with_runtime(source, "estimate", "soft.png", "--quick").stdout.split()[-1] == "1"
+
+
+def test_without_the_runtime_the_error_names_it_and_a_given_blur_still_works():
+    done = with_runtime("raise ImportError('no wheel')", "deblur", "soft.png")
+    assert done.returncode and "ONNX Runtime" in done.stderr and "--sigma" in done.stderr
+    assert "unexpected" not in done.stderr and "Traceback" not in done.stderr
+    assert not with_runtime("1 / 0", "deblur", "soft.png", "--sigma", 2).returncode

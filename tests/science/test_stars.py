@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal
-from skies import SKY, counted, exposure, moffat, stars
+from skies import LEVEL, SKY, counted, cuts, exposure, moffat, stars
 from support import photograph, scene
 
 import trestore
@@ -73,3 +73,18 @@ def test_auto_finds_stars_and_asking_for_none_is_an_error():
     assert result.blur["fwhm"] == pytest.approx(fwhm(moffat()).mean(), rel=0.03)
     with pytest.raises(trestore.InputError, match="--psf"):
         trestore.deblur(counted(np.full((80, 80), SKY)), estimate="stars")
+
+
+def test_each_colour_has_its_own_kernel_so_no_halo_grows():
+    points, places = stars(260)
+    truths = moffat(3.2), moffat(3), moffat(4.4)
+    frame = np.dstack([exposure(points, kernel, seed=n) for n, kernel in enumerate(truths)])
+    for own, truth in zip(star_blur([frame]).channels, truths, strict=True):
+        assert distance(own.kernel, truth) < 0.06
+
+    def blue_halo(picture):
+        green, blue = (cuts(picture[..., c] - LEVEL, places).sum(0) for c in (1, 2))
+        ring = np.abs(np.hypot(*np.mgrid[-12:13, -12:13]) - 5) < 2
+        return (blue - green)[ring].sum() / green.sum()
+
+    assert abs(blue_halo(trestore.deblur(frame).image)) < blue_halo(frame) / 2

@@ -6,6 +6,7 @@ They are tried: flags are given out only if they lead to the same plan.
 import math
 import shlex
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,9 @@ def _difference(found: Problem, given: Problem, plan: Plan) -> str | None:
     for lead in found.leads:
         ours = plan if lead is found.lead else found.plan(found.options, lead)
         theirs = given.plan(given.options, lead)
-        for pair in zip(*map(_leaves, (ours, theirs)), strict=True):
+        for pair in zip(_leaves(ours), cycle(_leaves(theirs))):
             if reason := _plan_difference(*pair):
-                several = len(found.leads) > 1 or len(plan.regions) > 1
+                several = len(found.leads) > 1 or len(_leaves(plan)) > 1
                 return "each region or channel has its own blur" if several else reason
     return None
 

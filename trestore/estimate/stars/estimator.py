@@ -1,6 +1,7 @@
 """Decide whether a frame is a field of stars, and if so make a blur of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,20 +47,29 @@ def star_blur(
                 "drop it, or give --psf"
             )
         return None
-    kernels, scatter = stack(stars, sample.shape[:2], uniform)
-    blur = from_grid(kernels, "stars")
-    alike = scatter < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
-    width = float(fwhm(blur.kernel).mean())
-    finished = sample.dtype.itemsize == 1 and width < _CRISP
+    blur = _stacked(stars, sample, uniform)
+    alike = blur.parameters["scatter"] < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
+    finished = sample.dtype.itemsize == 1 and blur.parameters["fwhm"] < _CRISP
     if not insist and (not alike or finished or _blunt(blur.kernel)):
         return None
+    # Lenses and seeing differ with the wavelength. A colour with too few stars takes the mean's.
+    planes = np.split(sample, 3, 2) if sample.shape[2] == 3 else ()
+    colours = (stars_of(plane, ceiling, binning)[0] for plane in planes)
+    channels = (_stacked(own, sample, uniform) if len(own) >= _FEWEST else blur for own in colours)
+    return replace(blur, channels=tuple(channels))
+
+
+def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Blur:
+    kernels, scatter = stack(stars, sample.shape[:2], uniform)
+    blur, varies = from_grid(kernels, "stars"), len(kernels) > 1
     parameters: dict[str, Any] = {
-        "fwhm": round(width, 2),
+        "fwhm": round(float(fwhm(blur.kernel).mean()), 2),
         "stars": len(stars),
+        "scatter": round(float(scatter), 3),
     }
-    if len(kernels) > 1:
+    if varies:
         parameters["nodes"] = [len(kernels)] * 2
-    grid = blur.grid if len(kernels) > 1 else None
+    grid = blur.grid if varies else None
     inflation = min(_INFLATION + 5 * scatter, 2.5)
     return Blur(
         "stars", blur.kernel, parameters, estimated=True, noise_inflation=inflation, grid=grid

@@ -12,6 +12,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from trestore.errors import TrestoreError
 from trestore.lazy import lazy
 from trestore.solvers.learned.bank import MEMBERS
 
@@ -81,7 +82,14 @@ def predict(
 def _session() -> Any:
     """On one thread, so that the result is always the same; tiles are what threads share."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # it is read as the library loads, and never again
-    import onnxruntime
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise TrestoreError(
+            f"finding a blur and --method learned need ONNX Runtime, which did not load ({error}); "
+            "install onnxruntime on a platform that the README lists, or give the blur with "
+            "--sigma, --disk, --motion or --psf"
+        ) from None
 
     onnxruntime.disable_telemetry_events()  # in case the caller's program has loaded it first
     options = onnxruntime.SessionOptions()
