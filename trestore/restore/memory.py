@@ -39,7 +39,7 @@ def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
 
     The allocator keeps most of what the search and the plan took before it.
     """
-    kept = 23.0 * math.prod(size) + 60.0 * min(math.prod(size), 1_000_000)
+    kept = 23.0 * math.prod(size) + 100.0 * min(math.prod(size), 1_000_000)
     tile = math.prod(min(n, side + 112) + 16 for n in size)
     return _LIBRARIES + kept + 12.0 * math.prod(size) + threads * _NETWORK * tile
 
