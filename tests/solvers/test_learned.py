@@ -76,6 +76,16 @@ def test_tiles_agree_with_the_whole_and_threads_do_not_matter(half):
     assert 0 < np.std(tiled - whole) < 0.1 * np.std(whole - half[0])
 
 
+@pytest.mark.parametrize("blur", [{}, {"disk": 3.5}])
+def test_strength_has_a_plain_effect(half, blur):
+    low, high = (
+        trestore.deblur(half[0][:128, :128], method="learned", strength=strength, **blur).image
+        for strength in (0.7, 1.5)
+    )
+    assert np.std(high - low) > 3 / 255
+    assert np.std(ndimage.laplace(high[..., 1])) > 1.5 * np.std(ndimage.laplace(low[..., 1]))
+
+
 def test_sixteen_bits_are_kept(half):
     deep = np.uint16(np.rint(65535 * half[0][:96, :128]))
     results = [trestore.deblur(x, method="learned").image for x in (deep, deep / np.float32(65535))]

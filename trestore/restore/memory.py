@@ -16,7 +16,7 @@ from trestore.solvers.methods import find_method
 from trestore.solvers.solver import BaseSolver, Settings
 
 OVERHEAD = 150e6  # the interpreter and its libraries
-_LIBRARIES, _NETWORK = 130e6, 520.0  # Numba and the ONNX runtime; the network, for each pixel
+_LIBRARIES, _NETWORK = 130e6, 600.0  # Numba and the ONNX runtime; the network, for each pixel
 _COPIES = 8  # arrays the size of one channel that any problem holds
 # The side of the least tile, and its kernel's. A search should not be spent on a blur that cannot
 # then be removed, so a found one is taken to be wide.
@@ -39,7 +39,7 @@ def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
 
     The allocator keeps most of what the search and the plan took before it.
     """
-    kept = 23.0 * math.prod(size) + 100.0 * min(math.prod(size), 1_000_000)
+    kept = 23.0 * math.prod(size) + 60.0 * min(math.prod(size), 1_000_000)
     tile = math.prod(min(n, side + 112) + 16 for n in size)
     return _LIBRARIES + kept + 12.0 * math.prod(size) + threads * _NETWORK * tile
 

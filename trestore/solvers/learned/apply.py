@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import product
 
+import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
@@ -20,8 +21,7 @@ def apply_network(
     """`result` holds the solver's result, or for a local blur anything. It is overwritten."""
     if blur.kind == "local":
         change = place_by_place(seen, blur, tiling)
-        np.multiply(change.own, strength**0.5, out=change.own)
-    else:  # the solver has had the strength
+    else:
         change = after_solver(seen, Pyramid(result, seen.black, seen.span), blur, tiling)
 
     def write(box: Box) -> None:
@@ -42,6 +42,16 @@ def apply_network(
         for n in seen.shape(1)
     )
     list(in_threads(write, list(product(*spans)), tiling.threads))
+    if strength != 1:
+        _scale_detail(result, seen.pixels, strength, 2.0 * change.factor)
+
+
+def _scale_detail(result: np.ndarray, pixels: np.ndarray, strength: float, width: float) -> None:
+    """More or less of the fine part of the change. What was not changed stays."""
+    for channel in range(result.shape[2]):
+        change = result[..., channel] - pixels[..., channel]
+        detail = (change - cv2.GaussianBlur(change, (0, 0), width)) * (change != 0)
+        result[..., channel] += 2 * float(np.log(strength).clip(-0.5, 1)) * detail
 
 
 def _directions(seen: Pyramid, box: Box) -> np.ndarray:
