@@ -37,9 +37,9 @@ def estimation_need(pixels: int, options: Options) -> float:
 def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
     """Its runtime, the change that it makes, and on each thread a tile with a core of `side`.
 
-    The allocator keeps most of what the search and the plan took before it.
+    The allocator keeps most of what the search and the screening took before it.
     """
-    kept = 23.0 * math.prod(size) + 60.0 * min(math.prod(size), 1_000_000)
+    kept = 44.0 * math.prod(size) + 60.0 * min(math.prod(size), 1_000_000)
     tile = math.prod(min(n, side + 112) + 16 for n in size)
     return _LIBRARIES + kept + 12.0 * math.prod(size) + threads * _NETWORK * tile
 
