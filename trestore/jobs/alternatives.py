@@ -6,7 +6,7 @@ from trestore.jobs.problems import Problem
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import principal_widths
 from trestore.restore.identify.verdicts import verdict_of
-from trestore.restore.options import CHOICES, Options
+from trestore.restore.options import CHOICES, Options, numeric_keyword
 
 _SIZES = 0.6, 0.8, 1.25, 1.6  # of the best round blur
 _LEAST_RADIUS = 1.5  # of that, where the picture looks sharp
@@ -46,5 +46,4 @@ def _radius(best: Blur, found: tuple[Blur, ...]) -> float:
 def _under(options: Options, flag: str, word: str) -> Options:
     if flag == "--estimate":
         return replace(options, estimate=word)
-    numbers = tuple(map(float, word.split(",")))
-    return replace(options, **{flag[2:]: numbers if numbers[1:] else numbers[0]})  # type: ignore[arg-type]
+    return replace(options, **numeric_keyword(flag, word))

@@ -6,7 +6,6 @@ They are tried: flags are given out only if they lead to the same plan.
 import math
 import shlex
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from trestore.jobs.kernels import LOADERS
 from trestore.jobs.problems import Problem
 from trestore.jobs.request import KernelFiles
 from trestore.operators.kernels import Blur
-from trestore.restore.options import SEARCH, Options, flag
+from trestore.restore.options import SEARCH, Options, flag, numeric_keyword
 from trestore.restore.plan.decisions import Plan
 
 Keywords = dict[str, Any]
@@ -58,8 +57,7 @@ def _none(reason: str) -> str:
 
 def _kernel_keywords(blur: Blur, files: KernelFiles) -> Keywords:
     if (words := blur.flags()) and blur.grid is None:
-        numbers = tuple(map(float, words[1].split(",")))
-        return {words[0].removeprefix("--"): numbers if numbers[1:] else numbers[0]}
+        return numeric_keyword(*words)
     if files.grid and (blur.grid is not None or not files.psf):
         return {"psf_grid": files.grid}
     return {"psf": files.psf} if files.psf else {}
@@ -90,7 +88,9 @@ def _difference(found: Problem, given: Problem, plan: Plan) -> str | None:
     for lead in found.leads:
         ours = plan if lead is found.lead else found.plan(found.options, lead)
         theirs = given.plan(given.options, lead)
-        for pair in zip(_leaves(ours), cycle(_leaves(theirs))):
+        own, other = _leaves(ours), _leaves(theirs)
+        # One given kernel serves every channel.
+        for pair in zip(own, other if other[1:] else other * len(own), strict=True):
             if reason := _plan_difference(*pair):
                 several = len(found.leads) > 1 or len(_leaves(plan)) > 1
                 return "each region or channel has its own blur" if several else reason

@@ -39,14 +39,18 @@ def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
 
     The allocator keeps most of what the search and the screening took before it.
     """
-    kept = 44.0 * math.prod(size) + 60.0 * min(math.prod(size), 1_000_000)
+    kept = 44.0 * math.prod(size) + _noise_need(math.prod(size))
     tile = math.prod(min(n, side + 112) + 16 for n in size)
     return _LIBRARIES + kept + 12.0 * math.prod(size) + threads * _NETWORK * tile
 
 
 def solver_need(solver: BaseSolver, pixels: int) -> float:
     """Its libraries, or what measuring the noise took and the allocator keeps."""
-    return max(solver.overhead, 60.0 * min(pixels, 1_000_000))
+    return max(solver.overhead, _noise_need(pixels))
+
+
+def _noise_need(pixels: int) -> float:
+    return 60.0 * min(pixels, 1_000_000)
 
 
 def frame_need(shape: tuple[int, ...], dtype: np.dtype, working: int = 4) -> float:

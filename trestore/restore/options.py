@@ -261,6 +261,12 @@ def conflicts(name: str) -> set[str]:
     return {*_CONFLICTS.get(name, ()), *(key for key, own in _CONFLICTS.items() if name in own)}
 
 
+def numeric_keyword(option: str, word: str) -> dict[str, Any]:
+    """The keyword for an option of one or more numbers, such as --motion 9,30."""
+    numbers = tuple(map(float, word.split(",")))
+    return {option.removeprefix("--"): numbers if numbers[1:] else numbers[0]}
+
+
 def flag(name: str) -> str:
     """The command-line spelling of a keyword."""
     return "--" + name.replace("_", "-")

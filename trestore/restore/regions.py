@@ -57,7 +57,9 @@ def soften(result: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> No
         result[grey] = recorded + share[:, None] * _change(result[grey], recorded)
 
 
-def lessen(result: np.ndarray, frame: np.ndarray, amount: float | None, encoding: Encoding) -> None:
+def apply_amount(
+    result: np.ndarray, frame: np.ndarray, amount: float | None, encoding: Encoding
+) -> None:
     """Keep only that share of the change: of a picture, the change within black and white.
 
     A restored lamp may be many times white, and any share of that would look the same.

@@ -1,4 +1,4 @@
-"""The local flow that a frame's homography leaves: parallax, and the air's unrest."""
+"""The local flow that a frame's homography leaves: parallax, and atmospheric turbulence."""
 
 import cv2
 import numpy as np

@@ -71,19 +71,23 @@ def robust_weights(
     squares = brightness(np.square(seen - expected))
     present = np.isfinite(squares)
     # Where a clipped sample stands for what was expected, it tells nothing of the noise.
-    telling = present * np.where((seen == expected).any(axis=2), np.float32(1e-3), np.float32(1))
+    noise_weights = present * np.where(
+        (seen == expected).any(axis=2), np.float32(1e-3), np.float32(1)
+    )
     squares = smoothed(np.nan_to_num(squares), 2.0)
-    weights, noise = _weights(squares, brightness(expected), telling, misfit, np.inf)
+    weights, noise = _weights(squares, brightness(expected), noise_weights, misfit, np.inf)
     return weights * present, noise
 
 
 def _weights(
-    squares: np.ndarray, expected: np.ndarray, telling: np.ndarray, misfit: float, most: float
+    squares: np.ndarray, expected: np.ndarray, noise_weights: np.ndarray, misfit: float, most: float
 ) -> tuple[np.ndarray, float]:
     detail = smoothed(slope_energy(expected), 2.0)
     some = tuple(slice(None, None, max(n // _SAMPLES, 1)) for n in squares.shape)
     # The noise is taken where there is detail, since a black sky may have none at all.
-    shares = (detail[some] / (detail[some] + 0.05 * detail.mean() + 1e-30) + 1e-9) * telling[some]
+    shares = (detail[some] / (detail[some] + 0.05 * detail.mean() + 1e-30) + 1e-9) * noise_weights[
+        some
+    ]
     if not shares.any():
         return np.zeros_like(squares), 1.0
     usual = np.quantile(squares[some], 0.4, weights=shares.astype(float), method="inverted_cdf")

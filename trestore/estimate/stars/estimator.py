@@ -47,33 +47,36 @@ def star_blur(
                 "drop it, or give --psf"
             )
         return None
-    blur = _stacked(stars, sample, uniform)
-    alike = blur.parameters["scatter"] < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
-    finished = sample.dtype.itemsize == 1 and blur.parameters["fwhm"] < _CRISP
+    blur, scatter = _stacked(stars, sample, uniform)
+    alike = scatter < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
+    finished = sample.dtype.itemsize == 1 and fwhm(blur.kernel).mean() < _CRISP
     if not insist and (not alike or finished or _blunt(blur.kernel)):
         return None
     # Lenses and seeing differ with the wavelength. A colour with too few stars takes the mean's.
     planes = np.split(sample, 3, 2) if sample.shape[2] == 3 else ()
     colours = (stars_of(plane, ceiling, binning)[0] for plane in planes)
-    channels = (_stacked(own, sample, uniform) if len(own) >= _FEWEST else blur for own in colours)
+    channels = (
+        _stacked(own, sample, uniform)[0] if len(own) >= _FEWEST else blur for own in colours
+    )
     return replace(blur, channels=tuple(channels))
 
 
-def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Blur:
+def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> tuple[Blur, float]:
+    """The stars' PSF, and their scatter about it."""
     kernels, scatter = stack(stars, sample.shape[:2], uniform)
     blur, varies = from_grid(kernels, "stars"), len(kernels) > 1
     parameters: dict[str, Any] = {
         "fwhm": round(float(fwhm(blur.kernel).mean()), 2),
         "stars": len(stars),
-        "scatter": round(float(scatter), 3),
     }
     if varies:
         parameters["nodes"] = [len(kernels)] * 2
     grid = blur.grid if varies else None
     inflation = min(_INFLATION + 5 * scatter, 2.5)
-    return Blur(
+    blur = Blur(
         "stars", blur.kernel, parameters, estimated=True, noise_inflation=inflation, grid=grid
     )
+    return blur, scatter
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:

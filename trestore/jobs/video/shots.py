@@ -26,7 +26,7 @@ from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, stretches
 from trestore.restore.machine import one_opencv_thread
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.regions import lessen
+from trestore.restore.regions import apply_amount
 from trestore.restore.report.result import Record
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.solve.checks import check_finite
@@ -135,7 +135,7 @@ def _alone(
         coarse = layers.subsampled(*layout.chroma_step)
         seen = window.of(camera.chroma(frame))
         colour, _ = restore_layers(seen, chroma[0], coarse, chroma[1])
-        lessen(colour, seen, camera.options.amount, planes.chroma_encoding(layout))
+        apply_amount(colour, seen, camera.options.amount, planes.chroma_encoding(layout))
         frame = planes.with_chroma(frame, layout, colour, window)
     return replace(task, pair=(frame, truth), chroma=chroma, movers=len(layers.own)), single, record
 
@@ -161,7 +161,7 @@ def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
     check_finite(image, task.window.of(task.seen))
     if (amount := setting.camera.options.amount) is not None:
         image = image.astype(np.float32)  # a copy, for it may be another frame's neighbour
-        lessen(image, task.window.of(task.seen), amount, planes.main_encoding(layout))
+        apply_amount(image, task.window.of(task.seen), amount, planes.main_encoding(layout))
     scores = record.scores
     if truth is not None:
         seen = np.ma.getdata(task.seen)

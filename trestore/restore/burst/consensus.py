@@ -9,7 +9,7 @@ from scipy import ndimage
 from trestore.estimate.burst.photometry import agreement, blur_scale
 
 _CLEAR = 0.6  # the share of the frames that makes a clear majority
-_ANCHOR = 2.0  # another frame replaces the first if it dissents so many times less
+_ANCHOR = 2.0  # another frame replaces the first if it has so many times fewer outliers
 
 
 def median(pictures: Sequence[np.ndarray]) -> np.ndarray:
@@ -29,14 +29,14 @@ def track_owners(middle: np.ndarray, pictures: Sequence[np.ndarray]) -> np.ndarr
     A thing that overlaps itself from frame to frame wins the median in parts, and would be torn.
     So its whole track goes to one frame.
     """
-    dissent = np.array([agreement(picture, middle) < 0.5 for picture in pictures])
+    outliers = np.array([agreement(picture, middle) < 0.5 for picture in pictures])
     absent = np.array([np.isnan(picture[..., 0]) for picture in pictures])
     present, scale = (~absent).sum(axis=0), blur_scale(middle.shape)
-    contested = present - dissent.sum(axis=0) <= _CLEAR * present
+    contested = present - outliers.sum(axis=0) <= _CLEAR * present
     reach = np.ones((int(2 * scale) * 2 + 1,) * 2)
-    tracks = ndimage.binary_fill_holes(cv2.dilate(dissent.max(axis=0).view(np.uint8), reach))
+    tracks = ndimage.binary_fill_holes(cv2.dilate(outliers.max(axis=0).view(np.uint8), reach))
     labels, _ = ndimage.label(tracks)
-    costs = np.array([np.bincount(labels.ravel(), x.ravel()) for x in dissent + 4 * absent])
+    costs = np.array([np.bincount(labels.ravel(), x.ravel()) for x in outliers + 4 * absent])
     costs[0] /= _ANCHOR
     torn = np.bincount(labels.ravel(), (contested & tracks).ravel()) > reach.size
     return np.where(torn, costs.argmin(axis=0), -1).astype(np.int8)[labels]

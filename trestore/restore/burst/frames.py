@@ -11,9 +11,9 @@ from trestore.estimate.burst.photometry import matching_line, noise_of
 from trestore.estimate.burst.registration import scaling, shifting
 from trestore.estimate.clips.flow import brightness, warped
 from trestore.operators.tone import to_linear
+from trestore.restore.intake.encoding import NEAR_CEILING
 
 _DARK = 0.003  # of white: below this, noise no longer falls with the light
-_NEARLY = 0.95  # of the ceiling: compression leaves clipped areas a little short of it
 _RIM = 5  # pixels that interpolation may take from beyond a frame
 _COARSE = 4  # the step at which a local flow is kept
 _CROP = 16  # crops fall on this lattice, so that copies of a frame get the same one
@@ -27,8 +27,8 @@ class Exposure:
     """One frame: `pixels`, perhaps masked, with their `white` and the `ceiling` at which they clip.
 
     A pixel p of the still is at `pose` (p + `flow`), and the light there is `gain` times the
-    anchor's plus `offset`. The anchor has no pose. At the `ceded` pixels of the still another frame
-    alone counts.
+    anchor's plus `offset`. The anchor has no pose. At the `excluded` pixels of the still only
+    another frame counts.
     """
 
     pixels: np.ndarray
@@ -38,7 +38,7 @@ class Exposure:
     flow: np.ndarray | None = None
     gain: np.ndarray | float = 1.0
     offset: np.ndarray | float = 0.0
-    ceded: np.ndarray | None = None
+    excluded: np.ndarray | None = None
 
     def guide(self) -> np.ndarray:
         """A plane without gaps, for registration."""
@@ -79,8 +79,8 @@ class Exposure:
             outside = warped(np.zeros_like(light[..., :1]), flow, interpolation=cv2.INTER_NEAREST)
             light = np.pad(light, [(_RIM, _RIM), (_RIM, _RIM), (0, 0)], "edge")
             light = warped(light, flow + _RIM, interpolation=cv2.INTER_LANCZOS4) + outside
-        if self.ceded is not None:
-            light[self.ceded] = np.nan
+        if self.excluded is not None:
+            light[self.excluded] = np.nan
         return light
 
     def sampled(self, fine: np.ndarray, scale: int, linear: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +98,9 @@ class Exposure:
 
     def clipped(self, aligned: np.ndarray, linear: bool) -> np.ndarray:
         """The samples at the ceiling, and their neighbours, into which interpolation mixes them."""
-        top = _NEARLY * to_linear(np.array([self.ceiling / self.white], np.float32), float(linear))
+        top = NEAR_CEILING * to_linear(
+            np.array([self.ceiling / self.white], np.float32), float(linear)
+        )
         marks = (aligned > (top - self.offset) / self.gain).view(np.uint8)
         return cv2.dilate(marks, np.ones((3, 3))).reshape(marks.shape).view(bool)
 

@@ -94,7 +94,7 @@ class Stack:
         if self._stars:  # they show the whole kernel, and their photons are counted
             given = blur_given(options)
             shared = clip_blur([coadded], options, encoding)
-            blur = _after(kernel, shared, scale) if given else shared
+            blur = _composed(kernel, shared, scale) if given else shared
             if (given or blur.kind == "stars") and not linear:
                 plan = make_plan([coadded], blur, replace(solving, method="photon"), encoding)
                 (image,), record = restore_frames([coadded], plan, None, progress)
@@ -103,8 +103,8 @@ class Stack:
         sharpest = white * from_linear(_reduced(scene.least_squares(sums), scale), float(linear))
         shared = clip_blur([sharpest], options, encoding)
         del sharpest
-        kernel = _after(kernel, _unresolved(self._fits.values()), scale).kernel
-        blur = _after(kernel, shared, scale)
+        kernel = _composed(kernel, _subpixel_blur(self._fits.values()), scale).kernel
+        blur = _composed(kernel, shared, scale)
         noise = _INFLATION * scale * sums.precision**-0.5 * self._white / encoding.unit
         if not shared.is_identity:  # its errors are noise too
             noise = max(
@@ -126,7 +126,7 @@ class Stack:
     def _fit(self, number: int, exposure: Exposure) -> Fit:
         if number in self._fits:
             return self._fits[number]
-        exposure = replace(exposure.despiked() if self._stars else exposure, ceded=self._owned)
+        exposure = replace(exposure.despiked() if self._stars else exposure, excluded=self._owned)
         return self._scene.refitted(self._scene.fitted(exposure))
 
 
@@ -141,7 +141,7 @@ def restored_alone(
     return enlarged(image, scale), record, 1.0
 
 
-def _unresolved(fits: Iterable[Fit]) -> Blur:
+def _subpixel_blur(fits: Iterable[Fit]) -> Blur:
     """The blur that blind kernels lack, since of all that fit they are the thinnest.
 
     A path between pixels is spread over its neighbours. A frame without blur leaves none of that.
@@ -167,7 +167,7 @@ def _unexplained(
     return residual * (1 - 1 / np.maximum(variance, 1))[..., None]
 
 
-def _after(kernel: np.ndarray, shared: Blur, scale: int) -> Blur:
+def _composed(kernel: np.ndarray, shared: Blur, scale: int) -> Blur:
     """The shared blur's taps are a frame's pixels, `scale` of the kernel's apart."""
 
     def both(taps: np.ndarray) -> np.ndarray:

@@ -45,8 +45,8 @@ def first_scene(
     owners = track_owners(middle, pictures)
     for n, picture in enumerate(pictures):
         np.copyto(middle, picture, where=(owners == n)[..., None] & np.isfinite(picture))
-        exposures[n] = replace(exposures[n], ceded=(owners >= 0) & (owners != n))
-        picture[exposures[n].ceded] = np.nan
+        exposures[n] = replace(exposures[n], excluded=(owners >= 0) & (owners != n))
+        picture[exposures[n].excluded] = np.nan
     trust = list(each(lambda x: agreement(x, middle) * np.isfinite(x[..., 0]), pictures))
     planes = [brightness(np.where(np.isnan(picture), middle, picture)) for picture in pictures]
     del pictures

@@ -11,7 +11,7 @@ from trestore.errors import InputError
 from trestore.estimate.faults.ceiling import find_ceiling
 from trestore.restore.options import Options
 
-_NEARLY = 0.95  # compression leaves a clipped area some levels short of the ceiling
+NEAR_CEILING = 0.95  # compression leaves a clipped area some levels short of the ceiling
 _BRIGHTEST = 4.0  # times white: where the tables of a camera's curve end
 _SAMPLED = 1e6
 
@@ -63,7 +63,7 @@ class Encoding:
             return self
         found = [level for sample in samples if (level := find_ceiling(sample))]
         top = max(map(_brightest, samples)) if found else 0.0
-        if not found or max(found) < _NEARLY * top or max(found) <= 0:
+        if not found or max(found) < NEAR_CEILING * top or max(found) <= 0:
             return self
         stated = self.stated or self.ceiling or math.inf
         return replace(self, ceiling=min(max(found), self.ceiling or math.inf), stated=stated)
@@ -72,11 +72,11 @@ class Encoding:
         """Which samples are at the ceiling; None if there are none."""
         if not self.ceiling or (top := pixels.max()) < self.ceiling:
             return None
-        if self.stated and self.ceiling < _NEARLY * top:  # the samples missed a brighter scene
+        if self.stated and self.ceiling < NEAR_CEILING * top:  # the samples missed a brighter scene
             return replace(self, ceiling=self.stated, stated=None).clipped(pixels)
         # A level that was found may lie on a large offset.
         black = 0.0 if self.ceiling == self.full_scale else max(float(pixels.min()), 0.0)
-        level = black + _NEARLY * (self.ceiling - black)
+        level = black + NEAR_CEILING * (self.ceiling - black)
         return pixels > (level if pixels.dtype.kind == "f" else math.floor(level))
 
 

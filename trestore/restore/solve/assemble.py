@@ -15,7 +15,7 @@ from trestore.restore.intake.magnitude import exponent_of, scaled_down, scaled_u
 from trestore.restore.intake.validation import admitted, is_blank, missing
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.regions import blended, boxes_in, lessen, soften
+from trestore.restore.regions import apply_amount, blended, boxes_in, soften
 from trestore.restore.report.result import Record, Restored
 from trestore.restore.report.scores import Distance, Scores
 from trestore.restore.setups import setup_for
@@ -46,7 +46,7 @@ def restore_frames(
         raise TrestoreError("out of memory; give --max-memory to work in smaller tiles") from None
     for image, frame in zip(done.images, frames, strict=True):
         soften(image, frame, plan.options.mask)
-        lessen(image, frame, plan.options.amount, plan.encoding)
+        apply_amount(image, frame, plan.options.amount, plan.encoding)
     scores = [Scores(fit) for fit in done.fits]
     for i, truth in enumerate(admitted(truths or (), None)):
         scores[i] = Scores(done.fits[i], *_against(truth, done.images[i], frames[i], done.peak))

@@ -47,7 +47,7 @@ def apply_network(
 
 
 def _scale_detail(result: np.ndarray, pixels: np.ndarray, strength: float, width: float) -> None:
-    """More or less of the fine part of the change. What was not changed stays."""
+    """Unsharp masking of the change d: add 2 ln(strength) (d − Gaussian ∗ d), where d is not 0."""
     for channel in range(result.shape[2]):
         change = result[..., channel] - pixels[..., channel]
         detail = (change - cv2.GaussianBlur(change, (0, 0), width)) * (change != 0)
