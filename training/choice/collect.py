@@ -104,7 +104,21 @@ SMALL = {
     "depth photograph subject plain": 12,
     "motion photograph subject plain": 12,
 }
-_HARD, _SMALL = 600, 1000  # the numbers of the first such examples
+#: Shake is most of what there is to gain, and dear to search.
+SHAKEN = {
+    "shake": 3,
+    "shake photograph": 3,
+    "shake photograph plain": 8,
+    "shake print plain": 2,
+    "shake photograph night": 1,
+    "shake photograph night plain": 3,
+    "shake photograph long plain": 4,
+    "roll photograph": 1,
+    "roll photograph plain": 2,
+    "roll photograph slight plain": 5,
+}
+#: By the number of the first such example.
+_GROUPS = {0: BROAD, 600: HARD, 1000: SMALL, 1720: SHAKEN}
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -129,7 +143,7 @@ def collected(photographs: Path, folder: Path, number: int, methods: tuple[str, 
 
 def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     rng = np.random.default_rng([1, number])
-    shares = BROAD if number < _HARD else HARD if number < _SMALL else SMALL
+    shares = _GROUPS[max(first for first in _GROUPS if first <= number)]
     words = (recipe := draw(shares, rng)).split()
     sides = next((ends for word, ends in _SIDES.items() if word in words), (210, 380))
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:

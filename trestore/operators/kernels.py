@@ -61,6 +61,7 @@ class Blur:
     width_map: np.ndarray | None = None
     gate: Gate | None = None
     finalists: tuple[Blur, ...] = ()
+    scatter: float | None = None  # of stars about their mean PSF
 
     @property
     def is_identity(self) -> bool:

@@ -47,8 +47,8 @@ def star_blur(
             )
         return None
     blur = _stacked(stars, sample, uniform)
-    alike = blur.parameters["scatter"] < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
-    finished = sample.dtype.itemsize == 1 and blur.parameters["fwhm"] < _CRISP
+    alike = (blur.scatter or 0) < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
+    finished = sample.dtype.itemsize == 1 and fwhm(blur.kernel).mean() < _CRISP
     if not insist and (not alike or finished or _blunt(blur.kernel)):
         return None
     # Lenses and seeing differ with the wavelength. A colour with too few stars takes the mean's.
@@ -64,12 +64,11 @@ def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Blur:
     parameters: dict[str, Any] = {
         "fwhm": round(float(fwhm(blur.kernel).mean()), 2),
         "stars": len(stars),
-        "scatter": round(float(scatter), 3),
     }
     if varies:
         parameters["nodes"] = [len(kernels)] * 2
     grid = blur.grid if varies else None
-    return Blur("stars", blur.kernel, parameters, estimated=True, grid=grid)
+    return Blur("stars", blur.kernel, parameters, estimated=True, grid=grid, scatter=scatter)
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:
