@@ -149,6 +149,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:
         sides = 36, 200
     sides = (160, 200) if shares is SMALL else sides
+    sides = (sides[0], sides[0] + 110) if shares is SHAKEN else sides
     example = Renderer(photographs, rng, int(log_uniform(rng, *sides))).render(recipe)
     trial = Trial.of(f"{recipe} {number}", np.rint(255 * example.seen).astype(np.uint8))
     change, weights = (plane.astype(np.float16) for plane in _wanted(example))

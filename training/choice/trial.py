@@ -22,8 +22,9 @@ from trestore.restore.options import Options
 from trestore.restore.plan.make import make_plan
 from trestore.restore.solve.assemble import restore_frames
 from trestore.solvers.learned.bank import luminance
+from trestore.solvers.learned.passes import checksum, gate
 from trestore.solvers.learned.runtime import WEIGHTS
-from trestore.solvers.learned.tiling import enlarged
+from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
 
@@ -71,7 +72,9 @@ class Trial:
             plan = make_plan(frames, replace(own.blur, estimated=True), options, encoding)
             result = restore_frames(frames, plan)[0][0][..., 0].clip(0, 255) / np.float32(255)
             whole = tuple(slice(0, n) for n in before.shape)
-            shares = 1 if local else enlarged(self.gate.shares, whole, self.gate.cell, False)
+            marked = replace(own.blur, gate=replace(self.gate, checksum=checksum(frames[0])))
+            opened = gate(Pyramid(frames[0], 0, 255), marked, Tiling())
+            shares = 1 if local else enlarged(opened.shares, whole, opened.cell, False)
             gated = score(before + shares * (result - before), own.blur)
             if method == "patch":
                 own.gains.update(gated=gated, plain=score(result, own.blur))

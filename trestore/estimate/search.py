@@ -43,13 +43,15 @@ def _kinds(seen: Observation, spots: list[Proposal]) -> list[Kind]:
     """Where the map and the likelihood agree on a spot, or on a path, the other is not sought."""
     wanted, kinds = seen.request.kind, list[Kind]()
     may_be_round = wanted in ("auto", "gaussian", "disk")
-    scores = (seen.likelihood(own.blur, seen.factor_for(own.blur)) for own in spots)
-    is_round = not seen.is_streaked and any(score > EXPLAINED for score in scores)
-    if wanted in ("auto", "shake") and not is_round and min(seen.picture.shape) >= SMALLEST_SHAKEN:
+    if wanted in ("auto", "shake") and min(seen.picture.shape) >= SMALLEST_SHAKEN:
         from trestore.estimate.shake import first_psf, is_convincing, shake
 
-        kinds.append(partial(shake, first=(first := first_psf(seen))))
-        may_be_round &= not (seen.is_streaked and is_convincing(seen, first))
+        first = first_psf(seen)
+        is_path = is_convincing(seen, first) and seen.likeliest([first, *spots])[0] is first
+        scores = (seen.likelihood(own.blur, seen.factor_for(own.blur)) for own in spots)
+        if is_path or seen.is_streaked or not any(score > EXPLAINED for score in scores):
+            kinds.append(partial(shake, first=first))
+        may_be_round &= not (is_path and seen.is_streaked)
     if may_be_round:
         kinds.append(partial(_round, spots=spots))
     if wanted == "motion" or (wanted == "auto" and seen.is_streaked):

@@ -28,16 +28,22 @@ _SHOWN = 1.5  # the σ that a reduced picture still has to show
 
 
 def gate(seen: Pyramid, blur: Blur, tiling: Tiling) -> Gate:
-    """At a size that still shows the blur. The search's own serves, if it is for this picture."""
-    kernels = [blur.kernel] if blur.grid is None else blur.grid.reshape(-1, *blur.grid.shape[2:])
-    least = min(principal_widths(kernel)[1] for kernel in kernels)
-    factor = max(min(int(least / _SHOWN), map_reduction(seen.shape(1))), 1)
+    """At a size that suits the blur. The search's own serves, if it is for this picture."""
+    factor = gate_reduction(blur, seen.shape(1))
     if blur.gate and blur.gate.cell == 2 * factor and blur.gate.checksum == checksum(seen.pixels):
         return blur.gate
     (shares,) = tiling.blended(
         seen.shape(factor), lambda box: look(seen.window(box, factor), bank.disks()).opened[None], 2
     )
     return Gate(shares, 2 * factor)
+
+
+def gate_reduction(blur: Blur, frame: tuple[int, ...]) -> int:
+    """The blur still has to show; and the ends of too long a path would pass for sharp edges."""
+    kernels = [blur.kernel] if blur.grid is None else blur.grid.reshape(-1, *blur.grid.shape[2:])
+    least = min(principal_widths(kernel)[1] for kernel in kernels)
+    long = 1 if blur.is_round else math.ceil(extent(blur.envelope) / LONGEST)
+    return max(min(int(least / _SHOWN), map_reduction(frame)), min(long, min(frame) // 32), 1)
 
 
 def checksum(pixels: np.ndarray) -> int:
