@@ -44,8 +44,7 @@ def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
         starts.append(refined(seen, grown(seen, SparseIntensity), pyramid.FINE))
         for path in short_paths(seen):
             starts += [path, corrected(seen, path)]
-    if doubtful or seen.factor_for(first.blur) > 1:  # a part of a long path is convincing too
-        starts += long_paths(seen)
+    starts += long_paths(seen, None if doubtful else first)  # a part of one is convincing too
     (best,) = seen.likeliest(starts)
     best = _finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur)))
     found = [best, *(light_streaks(seen) if doubtful or seen.picture.lamps.any() else ())]

@@ -41,9 +41,13 @@ def short_paths(seen: Observation) -> Iterator[Proposal]:
     yield from seen.likeliest([*_paths(seen, range(_FIRST_LONG_OCTAVE))])
 
 
-def long_paths(seen: Observation) -> Iterator[Proposal]:
-    """Upsampled as they are, they are too broad to be scored."""
-    return (corrected(seen, path) for path in _paths(seen, count(_FIRST_LONG_OCTAVE)))
+def long_paths(seen: Observation, rival: Proposal | None = None) -> Iterator[Proposal]:
+    """Corrected, since they are broad when upsampled. A `rival` has first to be beaten at the size
+    at which a path was found."""
+    for halvings, path in enumerate(_paths(seen, count(_FIRST_LONG_OCTAVE)), _FIRST_LONG_OCTAVE):
+        factor = seen.factor(2**halvings)
+        if not rival or seen.likelihood(path.blur, factor) > seen.likelihood(rival.blur, factor):
+            yield corrected(seen, path)
 
 
 def corrected(seen: Observation, path: Proposal) -> Proposal:
