@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -20,6 +22,9 @@ from trestore.estimate.refiners.rotation_zoom import rotation_zoom
 from trestore.estimate.refiners.tap_weights import tap_weights
 from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.estimate.refiners.variational import refined
+from trestore.threads import in_threads
+
+Search = Callable[[Observation], Iterable[Proposal]]
 
 _CONVINCING = 0.04
 # The rise in likelihood, as a share, for which a finer stage is kept. It sees little of the finest
@@ -39,19 +44,28 @@ def is_convincing(seen: Observation, proposal: Proposal) -> bool:
 
 
 def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
-    starts = [first]
-    if doubtful := not is_convincing(seen, first):
-        starts.append(refined(seen, grown(seen, SparseIntensity), pyramid.FINE))
-        for path in short_paths(seen):
-            starts += [path, corrected(seen, path)]
-    starts += long_paths(seen, None if doubtful else first)  # a part of one is convincing too
-    (best,) = seen.likeliest(starts)
-    best = _finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur)))
-    found = [best, *(light_streaks(seen) if doubtful or seen.picture.lamps.any() else ())]
+    doubtful = not is_convincing(seen, first)
+    searches: list[Search] = [
+        partial(long_paths, rival=None if doubtful else first),  # a part of one is convincing too
+        *((_by_intensity, _short_paths) if doubtful else ()),
+        light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
+    ]
+    *starts, lights = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
+    (best,) = seen.likeliest([first, *chain(*starts)])
+    found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
     # The edges cannot tell how a long path is lit, nor clipped lights how any is.
     uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
     (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
     yield _field(seen, best) if seen.may_vary else best
+
+
+def _by_intensity(seen: Observation) -> Iterator[Proposal]:
+    yield refined(seen, grown(seen, SparseIntensity), pyramid.FINE)
+
+
+def _short_paths(seen: Observation) -> Iterator[Proposal]:
+    for path in short_paths(seen):
+        yield from (path, corrected(seen, path))
 
 
 def _finest(seen: Observation, best: Proposal) -> Proposal:
