@@ -19,7 +19,6 @@ MEMBERS, ROUNDS, HUBER, SPREAD = 3, 300, 0.7, 0.2
 RANKING, TEMPERATURE = 2.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 WORST = -4.0  # how much worse than this a finalist is does not matter
-COUNTS = {"shake": 4, "roll": 4}  # these cost most to collect, so there are too few
 _OUTPUTS = 2 * len(WAYS)
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
@@ -66,7 +65,6 @@ class Regression(torch.nn.Module):
 
 def fitted(trials: Sequence[Trial]) -> dict:
     """The mean of several fits, which varies less than any one and is again such a regression."""
-    trials = [own for own in trials for _ in range(COUNTS.get(own.name.split()[0], 1))]
     fits = [_fitted(trials, seed) for seed in range(MEMBERS)]
     return {name: _mean([fit[name] for fit in fits]) for name in PARTS}
 
