@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from trestore.jobs.api import deblur, estimate_blur
     from trestore.jobs.file_api import deblur_file
     from trestore.restore.paper.api import solve
-    from trestore.restore.report.result import Result
+    from trestore.restore.result import Result
 
 __all__ = [
     "InputError",
@@ -34,7 +34,7 @@ _HOMES = {
     "deblur_file": "jobs.file_api",
     "estimate_blur": "jobs.api",
     "solve": "restore.paper.api",
-    "Result": "restore.report.result",
+    "Result": "restore.result",
 }
 
 

@@ -10,9 +10,10 @@ from pictures import call
 from PIL import Image
 
 from trestore.estimate import advice
+from trestore.estimate.finding import Finding
 from trestore.estimate.observation import Request
 from trestore.estimate.verdict import Verdict
-from trestore.operators.kernels import Blur
+from trestore.operators.kernels import no_blur
 
 SHARP = advice.left_alone(Verdict("sharp"), Request())
 PARTLY = advice.left_alone(Verdict("partly-blurred"), Request())
@@ -40,8 +41,8 @@ def inputs(tmp_path, monkeypatch):
     ],
 )
 def test_each_remedy_is_accepted(monkeypatch, line, text, advised):
-    blur = Blur("none", np.ones((1, 1)), estimated=True, advice=text)
-    monkeypatch.setattr("trestore.estimate.blur.find_blur", lambda *_: blur)
+    found = Finding(no_blur(), estimated=True, advice=text)
+    monkeypatch.setattr("trestore.estimate.blur.find_blur", lambda *_: found)
     done = call(*line.split(), "--json")
     (warning,) = done.reports[0]["warnings"]
     assert warning.startswith(text.split(";")[0]) and done.stderr.endswith(f"{warning}\n")

@@ -96,7 +96,7 @@ def test_quick_loads_no_solver_and_gives_only_the_verdict():
 
 @pytest.mark.parametrize("screened", [0, 10**9])
 def test_a_mount_does_not_pass_for_a_sharp_part(monkeypatch, screened):
-    monkeypatch.setattr("trestore.restore.identify.verdicts._SCREENED", screened)
+    monkeypatch.setattr("trestore.restore.verdicts._SCREENED", screened)
     ImageOps.expand(SOFT.point(lambda v: v // 2 + 100), 30).save("mounted.png")
     assert estimated("mounted.png", "--quick")["verdict"] == "blurred"
 

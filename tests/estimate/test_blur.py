@@ -11,7 +11,9 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators import kernels
-from trestore.restore.intake.screening import screen
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
+from trestore.restore.options import Options
 
 SHARP = ndimage.gaussian_filter(scene(200, 220), 0.4)
 Y, X = np.mgrid[:128, :128]
@@ -23,27 +25,29 @@ def shot(blur, noise=0.004):
 
 @pytest.mark.parametrize("kind", ["auto", "disk"])
 def test_a_sharp_picture_has_no_blur(kind):
-    blur = found(shot(kernels.no_blur()), kind=kind)
-    assert blur.is_identity and blur.estimated and "looks sharp" in blur.advice
+    finding = found(shot(kernels.no_blur()), kind=kind)
+    assert (
+        finding.finding.blur.is_identity and finding.estimated and "looks sharp" in finding.advice
+    )
 
 
 @pytest.mark.parametrize("blur", [kernels.gaussian(2), kernels.disk(4), kernels.motion(12, 160)])
 def test_a_named_kind_is_found(blur):
-    estimate = found(shot(blur), kind=blur.kind)
+    estimate = found(shot(blur), kind=blur.kind).blur
     assert estimate.kind == blur.kind
     assert estimate.kernel.max() == pytest.approx(blur.kernel.max(), rel=0.3)
 
 
 def test_a_named_kind_that_does_not_fit_is_declined():
-    blur = found(shot(kernels.motion(21, 30)), kind="disk")
-    assert blur.is_identity and "no disk blur fits" in blur.advice
+    finding = found(shot(kernels.motion(21, 30)), kind="disk")
+    assert finding.blur.is_identity and "no disk blur fits" in finding.advice
 
 
 def test_without_the_network_a_sharp_subject_protects_the_picture():
     picture, truth = photograph(SHARP, kernels.disk(7).kernel, 0.004)
     picture[40:140, 50:150] = truth[40:140, 50:150]
-    blur = found(picture)
-    assert blur.is_identity and "part of the picture is sharp" in blur.advice
+    finding = found(picture)
+    assert finding.blur.is_identity and "part of the picture is sharp" in finding.advice
 
 
 def test_the_bare_call_removes_defocus_and_tells_its_progress():
@@ -55,9 +59,11 @@ def test_the_bare_call_removes_defocus_and_tells_its_progress():
 
 def test_bars_and_blank_frames_do_not_matter():
     picture = shot(kernels.disk(4))
-    boxed = screen(np.pad(picture, ((50, 50), (0, 0)))[..., None]).masked()[..., 0]
-    for planes in [boxed], [np.zeros_like(picture), picture]:
-        assert found(*planes, kind="disk").parameters["radius"] == pytest.approx(4, abs=0.2)
+    (boxed,), _ = Observed(
+        [np.pad(picture, ((50, 50), (0, 0)))[..., None]], Encoding(), Options()
+    ).scene()
+    for planes in [boxed[..., 0]], [np.zeros_like(picture), picture]:
+        assert found(*planes, kind="disk").blur.parameters["radius"] == pytest.approx(4, abs=0.2)
 
 
 def test_a_narrow_strip_is_not_harmed():
@@ -67,8 +73,8 @@ def test_a_narrow_strip_is_not_harmed():
 
 @pytest.mark.parametrize("plane", [scene(1, 1), scene(1, 500), scene(20, 300), 0 * X, X / 127])
 def test_a_tiny_or_plain_picture_is_left_alone(plane):
-    blur = found(plane)
-    assert blur.is_identity and "too small or too plain" in blur.advice
+    finding = found(plane)
+    assert finding.blur.is_identity and "too small or too plain" in finding.advice
 
 
 def lettered():
@@ -110,7 +116,7 @@ def test_a_noiseless_chessboard_comes_to_no_harm():
 )
 def test_any_picture_gets_a_kernel_that_fits_in_it(height, width, sigma, gain, kind):
     plane = (gain * ndimage.gaussian_filter(scene(height, width) - 0.5, sigma) + 0.5).clip(0, 1)
-    kernel = found(plane, kind=kind, network=kind == "auto").kernel
+    kernel = found(plane, kind=kind, network=kind == "auto").blur.kernel
     assert kernel.sum() == pytest.approx(1)
     assert np.less_equal(kernel.shape, plane.shape).all()
 

@@ -8,13 +8,13 @@ from support import psnr, scene
 
 from trestore.estimate.clips.cuts import thumbnail
 from trestore.estimate.clips.streaks import find_streaks, streak_blur
-from trestore.restore.clips.stretches import stretches
+from trestore.restore.clips.stretches import in_stretches
 
 MOMENTS = np.linspace(-0.5, 0.5, 13)
 
 
 def shots(frames, length=24):
-    pieces = stretches(frames, lambda frame: thumbnail(frame, 255), length)
+    pieces = in_stretches(frames, lambda frame: thumbnail(frame, 255), length)
     return [(shot, len(stretch)) for shot, stretch in pieces]
 
 

@@ -43,8 +43,8 @@ def test_a_gain_that_is_small_beside_its_error_is_not_taken():
     ],
 )
 def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, learned, gated):
-    blur = used(*gains, **request_).blur
-    assert (blur.learned, blur.gated) == (learned, gated)
+    removal = used(*gains, **request_).removal
+    assert (removal.learned, removal.gated) == (learned, gated)
 
 
 def test_a_spot_that_convinces_or_a_sharp_picture_spares_the_search_for_shake():

@@ -47,11 +47,13 @@ BLURRED, TRUTH = shaken(subject(200, 230), KERNEL)
 
 @pytest.fixture(scope="module")
 def blur():
-    return found(BLURRED, kind="shake", varying=False)
+    finding = found(BLURRED, kind="shake", varying=False)
+    assert finding.estimated
+    return finding.blur
 
 
 def test_the_path_is_found_oriented_for_convolution(blur):
-    assert (blur.kind, blur.estimated) == ("shake", True)
+    assert blur.kind == "shake"
     assert mismatch(blur.kernel, KERNEL) < 0.15 < mismatch(blur.kernel, KERNEL[::-1, ::-1])
 
 
@@ -64,7 +66,7 @@ def test_the_kernel_is_normalised_and_does_not_move_the_picture(blur):
 
 def test_the_search_is_deterministic_and_ignores_a_flat_sample(blur):
     again = found(np.full_like(BLURRED, 0.5), BLURRED, kind="shake", varying=False, threads=2)
-    np.testing.assert_array_equal(again.kernel, blur.kernel)
+    np.testing.assert_array_equal(again.blur.kernel, blur.kernel)
 
 
 def night():
@@ -92,7 +94,7 @@ def test_the_edges_show_the_path(plane):
 
 def test_long_shake_in_a_busy_scene():
     blurred, _ = shaken(subject(340, 340, seed=2), hook(30))
-    assert mismatch(found(blurred, kind="shake", varying=False).kernel, hook(30)) < 0.2
+    assert mismatch(found(blurred, kind="shake", varying=False).blur.kernel, hook(30)) < 0.2
 
 
 def test_a_long_path_is_found_from_a_small_view():
@@ -104,7 +106,7 @@ def test_a_long_path_is_found_from_a_small_view():
 
 def test_a_shaken_page_shows_its_path():
     blurred, _ = shaken(page(24, (420, 520)), hook(16))
-    assert mismatch(found(compressed(blurred, 85), varying=False).kernel, hook(16)) < 0.25
+    assert mismatch(found(compressed(blurred, 85), varying=False).blur.kernel, hook(16)) < 0.25
 
 
 @pytest.mark.parametrize(("ground", "least"), [(0.1, 20), (subject(300, 300) / 4, 15)])
@@ -150,9 +152,9 @@ def test_the_gradients_of_taps_match_differences():
 
 @pytest.mark.parametrize("size", [3, 8])
 def test_kernel_size_bounds_the_kernel_and_a_tight_one_is_reported(size):
-    blur = proposed(BLURRED, kernel_size=size)
-    assert max(blur.kernel.shape) <= size
-    assert "--kernel-size" in blur.advice
+    proposal = first_psf(observed(BLURRED, kernel_size=size))
+    assert max(proposal.blur.kernel.shape) <= size
+    assert "--kernel-size" in proposal.advice
 
 
 def test_kernel_size_too_large_for_the_picture():

@@ -138,7 +138,7 @@ def test_a_sky_that_is_clipped_at_black_is_no_border():
 
 def test_the_flat_patches_of_a_coarse_sky_are_no_border():
     frame = np.int16(skies.exposure(skies.stars(160)[0], skies.moffat()) / 50)
-    assert not np.ma.is_masked(admitted([frame[..., None]], None)[0])
+    assert not np.ma.is_masked(admitted(frame[..., None]))
 
 
 def test_photons_may_be_counted_in_float16():

@@ -10,7 +10,7 @@ import tifffile
 from pictures import FAST, call, noise, write_png
 
 from trestore.jobs.video import restoring
-from trestore.restore.identify import choose
+from trestore.restore import observed
 
 # Linux's own count: getrusage would include the process that this one was forked from.
 _MEASURED = """
@@ -35,7 +35,7 @@ def need(*arguments, limit="100M"):
 
 @pytest.mark.parametrize("limit", ["100M", "330M"])
 def test_estimation_is_refused_before_it_starts(monkeypatch, limit):
-    monkeypatch.setattr(choose, "screen", None)  # the first step of any search
+    monkeypatch.setattr(observed, "find_suspects", None)  # the first step of any search
     tifffile.imwrite("in.tif", noise((800, 800, 3)))
     assert need("deblur", "in.tif", limit=limit) > 330
 

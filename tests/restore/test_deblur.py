@@ -16,7 +16,7 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators import kernels
-from trestore.restore.report.scores import ssim
+from trestore.restore.scores import ssim
 from trestore.restore.solve import cut as tiles
 from trestore.solvers import solver
 from trestore.solvers.methods import METHODS

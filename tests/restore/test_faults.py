@@ -14,7 +14,7 @@ from support import photograph, psnr, scene
 
 import trestore
 from trestore.operators import kernels
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
 from trestore.restore.solve import cut
 from trestore.solvers.methods import METHODS
 

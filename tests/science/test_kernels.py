@@ -54,7 +54,7 @@ def test_an_off_centre_peak_is_kept_and_named():
 
 def test_centring_is_finer_than_a_pixel():
     lopsided = KERNEL + 0.5 * np.roll(KERNEL, 4, 1)
-    assert np.abs(moments(measured_blur(lopsided, (99, 99), True).kernel)[0]).max() < 0.01
+    assert np.abs(moments(measured_blur(lopsided, (99, 99), True)[0].kernel)[0]).max() < 0.01
 
 
 @pytest.mark.parametrize("side", [32, 33])
@@ -107,8 +107,8 @@ def test_exact_kernels_are_left_alone():
         cone,
         cone[12],
     ):
-        blur = measured_blur(kernel, (99,) * kernel.ndim)
-        assert blur.advice is None
+        blur, advice = measured_blur(kernel, (99,) * kernel.ndim)
+        assert advice is None
         assert np.array_equal(blur.kernel, kernel / kernel.sum())
 
 
@@ -117,10 +117,10 @@ def test_real_measured_kernels(shared_data):
         tifffile.imread(shared_data / "science" / n)
         for n in ("pycudadecon_psf.tif", "bead_kernel.tif")
     )
-    cleaned = measured_blur(bead, (64, 200, 200))
+    cleaned, _ = measured_blur(bead, (64, 200, 200))
     assert fwhm(cleaned.kernel) == pytest.approx(fwhm(bead - np.median(bead)), rel=0.02)
     assert cleaned.kernel.max() > 30 * float(bead.max()) / bead.sum()
-    assert measured_blur(model, model.shape).advice is None
+    assert measured_blur(model, model.shape)[1] is None
 
 
 def test_the_focal_plane_is_an_airy_pattern():

@@ -13,7 +13,8 @@ from trestore.operators.widths import fwhm
 
 
 def found(frame, **options):
-    return star_blur([frame[..., None]], **options)
+    finding = star_blur([frame[..., None]], **options)
+    return finding and finding.blur
 
 
 def distance(kernel, truth):
@@ -80,7 +81,7 @@ def test_each_colour_has_its_own_kernel_so_no_halo_grows():
     truths = moffat(3.2), moffat(3), moffat(4.4)
     frame = np.dstack([exposure(points, kernel, seed=n) for n, kernel in enumerate(truths)])
     for own, truth in zip(star_blur([frame]).channels, truths, strict=True):
-        assert distance(own.kernel, truth) < 0.06
+        assert distance(own.blur.kernel, truth) < 0.06
 
     def blue_halo(picture):
         green, blue = (cuts(picture[..., c] - LEVEL, places).sum(0) for c in (1, 2))

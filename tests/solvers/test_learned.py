@@ -19,7 +19,7 @@ from trestore.solvers.learned.network import look
 from trestore.solvers.learned.tiling import Pyramid, Tiling
 
 STORED = Path(__file__).with_name("network_outputs.npy")
-LOCAL = Blur("local", kernels.disk(3).kernel, {"width": 1.5}, learned=True, reach=4.0)
+LOCAL = Blur("local", kernels.disk(3).kernel, {"width": 1.5}, reach=4.0)
 SPOT = replace(kernels.disk(3.5), linear=True)
 
 
@@ -154,10 +154,8 @@ def test_a_wide_spot_is_restored_at_a_reduced_size():
 def test_the_gate_of_another_picture_is_not_reused(half):
     picture, shut = half[0][:96, :128], Gate(np.zeros((49, 65), np.float32), 2)
     own = replace(shut, checksum=passes.checksum(picture))
-    assert passes.gate(Pyramid(picture), replace(SPOT, gate=own), Tiling()) is own
-    assert (
-        passes.gate(Pyramid(picture[::-1]), replace(SPOT, gate=own), Tiling()).shares.mean() > 0.5
-    )
+    assert passes.gate(Pyramid(picture), SPOT, Tiling(), own) is own
+    assert passes.gate(Pyramid(picture[::-1]), SPOT, Tiling(), own).shares.mean() > 0.5
 
 
 def test_sixteen_bits_are_kept(half):

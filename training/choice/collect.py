@@ -18,7 +18,7 @@ from trestore.estimate.features import FLOOR
 from trestore.jobs.allocator import reuse_freed_memory
 from trestore.operators import widths
 from trestore.operators.kernels import Blur
-from trestore.solvers.learned.bank import luminance
+from trestore.operators.luminance import luminance
 
 #: Recipes for `Renderer.render`. A new kind of failure is a new line here.
 BROAD = {

@@ -10,22 +10,23 @@ import cv2
 import numpy as np
 
 from trestore.estimate import features, select
+from trestore.estimate.finding import Finding
 from trestore.estimate.gain import Model
-from trestore.estimate.observation import Observation, Request
-from trestore.estimate.picture import best_pictures
+from trestore.estimate.observation import Request
 from trestore.estimate.search import finalists
+from trestore.operators.boxes import whole
 from trestore.operators.kernels import Blur, Gate, disk
-from trestore.restore.identify.found import posed
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.screening import screen
+from trestore.operators.luminance import luminance
+from trestore.restore.encoding import Encoding
+from trestore.restore.identify.found import Luminance
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.plan.make import make_plan
-from trestore.restore.solve.assemble import restore_frames
-from trestore.solvers.learned.bank import luminance
+from trestore.restore.pipeline import restore
 from trestore.solvers.learned.runtime import WEIGHTS
 from trestore.solvers.learned.tiling import enlarged
 
 Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
+_ALONE = Options(threads=1)  # examples are shared among processes
 
 
 @dataclass(frozen=True)
@@ -50,28 +51,25 @@ class Trial:
     def of(cls, name: str, pixels: np.ndarray) -> Trial:
         """For 8-bit RGB."""
         grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
-        samples = [screen(pixels).masked()]
-        encoding = Encoding.of(pixels.dtype, True).seen_in(samples)
-        planes, request, ceiling = posed(samples, Options(threads=1), encoding)
-        pictures = best_pictures(planes, ceiling)
-        if not pictures or pictures[0].shape != grey.shape:
+        observed = Observed([pixels], Encoding.of(pixels.dtype, True), _ALONE)
+        seen = Luminance(*observed.scene(), _ALONE).observation()
+        if not seen or seen.picture.shape != grey.shape:
             return cls(name, grey, None, [])
-        proposals = finalists(seen := Observation(pictures, request))
+        proposals = finalists(seen)
         pairs = zip(proposals, features.described(seen, proposals), strict=True)
         return cls(name, grey, seen.map.gate, [Finalist(own.blur, known) for own, known in pairs])
 
     def measure(self, method: str, score: Score) -> None:
         """Fill in the gains of the method, patch or learned."""
-        before, options = self.grey / np.float32(255), Options(method=method, threads=1)
-        frames, encoding = [self.grey[..., None]], Encoding.of(self.grey.dtype, False)
+        before, options = self.grey / np.float32(255), replace(_ALONE, method=method)
+        observed = Observed([self.grey[..., None]], Encoding.of(self.grey.dtype, False), options)
         for own in self.finalists:
-            if (local := own.blur.kind == "local") and method == "patch":
+            if (local := own.blur.is_local) and method == "patch":
                 continue
             assert self.gate
-            plan = make_plan(frames, replace(own.blur, estimated=True), options, encoding)
-            result = restore_frames(frames, plan)[0][0][..., 0].clip(0, 255) / np.float32(255)
-            whole = tuple(slice(0, n) for n in before.shape)
-            shares = 1 if local else enlarged(self.gate.shares, whole, self.gate.cell, False)
+            (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
+            result, box = image[..., 0].clip(0, 255) / np.float32(255), whole(before.shape)
+            shares = 1 if local else enlarged(self.gate.shares, box, self.gate.cell, False)
             gated = score(before + shares * (result - before), own.blur)
             if method == "patch":
                 own.gains.update(gated=gated, plain=score(result, own.blur))
@@ -83,7 +81,7 @@ class Trial:
         choices = {
             select.best_use(own.blur, own.features, Request(network=network), model): own
             for own in self.finalists
-            if network or own.blur.kind != "local"
+            if network or not own.blur.is_local
         }
         if choice := select.choose(choices):
             return choices[choice].gains[choice.way], f"{choice.blur.kind} {choice.way}"

@@ -22,7 +22,7 @@ from trestore.jobs.outcome import Outcome
 from trestore.jobs.tasks import Task
 from trestore.media.files import write_atomically
 from trestore.media.images.views import Embedded, projections
-from trestore.restore.identify.verdicts import verdict_of
+from trestore.restore.verdicts import verdict_of
 
 _THUMBNAIL, _FIELD = (300, 300), (600, 600)  # pixels
 _QUALITY = 70  # of the figures that are drawn over a picture, and the thumbnails
@@ -82,7 +82,7 @@ def _entry(number: int, outcome: Outcome) -> str:
         small = outcome.view.overview.copy()
         small.thumbnail(_THUMBNAIL)
         picture = f'<img alt="" src="{data_uri(Embedded.of(small, _QUALITY))}">'
-        if (verdict := verdict_of(outcome.record.blur)["verdict"]) != "unknown":
+        if (verdict := verdict_of(outcome.record.found)["verdict"]) != "unknown":
             words.insert(0, verdict.replace("-", " "))
     name = _text(os.path.basename(outcome.report["input"]) or outcome.report["input"])
     return (
@@ -95,14 +95,14 @@ def _image_section(task: Task, outcome: Outcome) -> str:
     report, record, view = outcome.report, outcome.record, outcome.view
     if record is None:
         return _heading(report) + _warning(report.get("error") or f"Skipped: {report['skipped']}")
-    blur = record.blur
-    blurs = blur.channels or [own for _, own in blur.regions] or [blur]
-    figures = [_kernel(own.kernel) for own in blurs if own.kind != "local" and not own.is_identity]
-    if blur.width_map is not None and view and not blur.regions:
-        image = widths_over(view.overview, blur.width_map)
+    found = record.found
+    blurs = [own.blur for own in found.channels or [own for _, own in found.regions] or [found]]
+    figures = [_kernel(own.kernel) for own in blurs if not (own.is_local or own.is_identity)]
+    if found.width_map is not None and view and not found.regions:
+        image = widths_over(view.overview, found.width_map)
         figures.append(_field(image, "The map of the blur: its widest σ, in pixels."))
-    if blur.grid is not None and view and not blur.regions:
-        image = kernels_over(view.overview, blur.grid)
+    if found.blur.varies and view and not found.regions:
+        image = kernels_over(view.overview, found.blur.nodes)
         figures.append(_field(image, "The kernels over the frame, enlarged."))
     rows = [("output", report["output"] or f"none: {report['skipped']}"), *report_rows(report)]
     viewers = viewer(view, _command(task), ["output", *task.unheeded]) if view else ""

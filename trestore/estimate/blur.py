@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from trestore.estimate import advice, features, gain
+from trestore.estimate.finding import Finding, Removal
 from trestore.estimate.observation import Observation, Request
 from trestore.estimate.picture import best_pictures, unmasked_box
+from trestore.estimate.proposal import Proposal
 from trestore.estimate.select import Choice, best_use, choose
 from trestore.estimate.verdict import Verdict
 from trestore.operators.kernels import Blur, no_blur
@@ -21,44 +23,43 @@ def find_blur(
     request: Request,
     ceiling: float = 1.0,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> Blur:
+) -> Finding:
     """The blur that luminance planes share. They are in about 0..1, and may be masked.
 
     Lights clip at `ceiling`. If the picture is best left alone, the kernel is one pixel and
     `advice` says why.
     """
     if not (pictures := best_pictures(planes, ceiling)):
-        return replace(no_blur(), estimated=True, advice=advice.TOO_LITTLE)
+        return Finding(no_blur(), estimated=True, advice=advice.TOO_LITTLE)
     seen = Observation(pictures, request)
     verdict = Verdict.of(seen.map)
-    choices = [] if request.quick else _choices(seen, progress)
+    choices = {} if request.quick else _choices(seen, progress)
+    others = tuple(_over_frame(own.blur, planes[0]) for own in choices)
+    blur, removal = no_blur(), Removal()
     if choice := choose(choices) or _insisted(choices, request):
-        doubt = advice.IN_DOUBT if choice.is_uncertain else None
-        blur = _over_frame(replace(choice.blur, advice=doubt or choice.blur.advice), planes[0])
+        blur, removal = _over_frame(choice.blur, planes[0]), choice.removal
+        reason = advice.IN_DOUBT if choice.is_uncertain else choices[choice].advice
     else:
         reason = None if request.quick else advice.left_alone(verdict, request)
-        blur = replace(no_blur(), estimated=True, advice=reason)
-    others = tuple(_over_frame(own.blur, planes[0]) for own in choices)
-    gate = seen.map.gate if blur.gated and seen.picture.shape == planes[0].shape else None
-    return replace(
-        blur, verdict=asdict(verdict), width_map=seen.map.width, gate=gate, finalists=others
-    )
+    if removal.gated and seen.picture.shape == planes[0].shape:
+        removal = replace(removal, gate=seen.map.gate)
+    return Finding(blur, removal, True, reason, asdict(verdict), seen.map.width, others)
 
 
-def _choices(seen: Observation, progress: Callable[[float], None]) -> list[Choice]:
+def _choices(seen: Observation, progress: Callable[[float], None]) -> dict[Choice, Proposal]:
     """The most promising first."""
     from trestore.estimate.search import finalists
 
-    proposals = finalists(seen, progress)
+    proposals, model = finalists(seen, progress), gain.shipped()
     pairs = zip(proposals, features.described(seen, proposals), strict=True)
-    choices = (best_use(own.blur, known, seen.request, gain.shipped()) for own, known in pairs)
-    return sorted(choices, key=lambda choice: -choice.gain)
+    choices = ((best_use(own.blur, known, seen.request, model), own) for own, known in pairs)
+    return dict(sorted(choices, key=lambda pair: -pair[0].gain))
 
 
-def _insisted(choices: Sequence[Choice], request: Request) -> Choice | None:
+def _insisted(choices: Iterable[Choice], request: Request) -> Choice | None:
     """`--method learned` and `--all-in-focus` ask for the network, which spares sharp places."""
     asked = request.all_in_focus or not request.solver
-    return next((own for own in choices if asked and own.blur.kind == "local"), None)
+    return next((own for own in choices if asked and own.blur.is_local), None)
 
 
 def _over_frame(blur: Blur, plane: np.ndarray) -> Blur:

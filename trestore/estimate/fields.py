@@ -41,7 +41,7 @@ def corners(frame: tuple[int, ...]) -> np.ndarray:
 
 def found(kind: str, grid: np.ndarray, **parameters: object) -> Blur:
     blur = kernels.from_grid(grid, kind)
-    return replace(blur, parameters=parameters | blur.parameters, estimated=True)
+    return replace(blur, parameters=parameters | blur.parameters)
 
 
 def kernels_at(

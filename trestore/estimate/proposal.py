@@ -16,3 +16,4 @@ class Proposal:
     blur: Blur
     state: Any = None
     lights: float = 0.0
+    advice: str | None = None  # for the user, if it is chosen

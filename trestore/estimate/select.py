@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from trestore.estimate.features import Features
+from trestore.estimate.finding import Removal
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
 from trestore.operators.kernels import Blur
@@ -18,12 +19,13 @@ NETWORK_COST = 0.05  # having pixels that a network made
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A blur, marked with the best `way` to remove it, and the predicted gain less the costs."""
+    """A blur, the best `way` to remove it, and the predicted gain less the costs."""
 
     blur: Blur
     way: str
     gain: float
     spread: float
+    removal: Removal
 
     @property
     def is_uncertain(self) -> bool:
@@ -38,8 +40,7 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
         gain -= CAUTION * spread + NETWORK_COST * learned
-        marked = replace(blur, estimated=True, learned=learned, gated=gated)
-        uses.append(Choice(marked, way, gain, spread))
+        uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))
     return max(uses, key=lambda use: use.gain)
 
 

@@ -14,11 +14,12 @@ from trestore.errors import InputError, OptionError
 from trestore.jobs.keywords import checked, is_path, is_pillow, remembered, steady, with_estimate
 from trestore.jobs.parts import encoding_of, masked
 from trestore.media.images.levels import like_type
-from trestore.restore.arrays import Samples, estimate_array, restore_array
-from trestore.restore.intake.encoding import check_for_curve
+from trestore.restore.encoding import Encoding, check_for_curve, in_units
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options, check_quick
-from trestore.restore.report.estimate import Estimate
-from trestore.restore.report.result import Result
+from trestore.restore.pipeline import estimate, restore, reused
+from trestore.restore.result import Estimate, Result
+from trestore.restore.verdicts import look_at, verdict_of
 
 
 def deblur(
@@ -59,13 +60,16 @@ def deblur(
     settings, known = with_estimate(blur, options, "reference blur progress")
     if settings.simulate and reference is not None:
         raise OptionError("simulate scores against the input, so reference would be ignored")
-    samples, shaped, like = _taken(image, settings)
-    if settings.linear_light or (known and known.linear):
-        check_for_curve(samples.encoding, samples.pixels)
-    truth = None if reference is None else _taken(reference, settings)[0]
+    observed, shaped, like = _taken(image, settings)
+    (pixels,), encoding, truths = observed.arrays, observed.native, None
+    if settings.linear_light or (known and known.blur.linear):
+        check_for_curve(encoding, pixels)
+    if reference is not None:
+        truth = _taken(reference, replace(settings, mask=None))[0]
+        truths = [in_units(truth.arrays[0], truth.native.full_scale, pixels, encoding.full_scale)]
     advance(0)
-    restored, record = restore_array(samples, settings, truth, known, advance)
-    restored, seconds = shaped(restored), time.perf_counter() - start
+    done = restore(observed, settings, known and reused(known, observed, settings), truths, advance)
+    restored, record, seconds = shaped(done.images[0]), done.record, time.perf_counter() - start
     advance(1)
     kernel = record.blur.kernel.copy()  # or changing it would change the estimate
     return Result(restored, kernel, **record.describe(), seconds=seconds, _like=like)
@@ -98,13 +102,17 @@ def estimate_blur(
     if quick:
         check_quick(settings)
     advance(0)
-    estimate = estimate_array(_taken(image, settings)[0], settings, quick, advance)
+    observed = _taken(image, settings)[0]
+    if quick:
+        found = Estimate(**verdict_of(look_at(observed, settings)))
+    else:
+        found = estimate(observed, settings, advance)
     advance(1)
-    return replace(estimate, _keywords=remembered(settings, options))
+    return replace(found, _keywords=remembered(settings, options))
 
 
-def _taken(image: Any, options: Options) -> tuple[Samples, Callable, Callable]:
-    """The samples; what gives their result the input's shape; and what gives that its type."""
+def _taken(image: Any, options: Options) -> tuple[Observed, Callable, Callable]:
+    """The picture; what gives its result the input's shape; and what gives that its type."""
     if is_path(image) or isinstance(image, bytes) or hasattr(image, "read"):
         raise InputError(
             "this call takes an array or a Pillow image, not a file; use trestore.deblur_file, or "
@@ -118,7 +126,11 @@ def _taken(image: Any, options: Options) -> tuple[Samples, Callable, Callable]:
             raise InputError("a Pillow image is one picture; give a volume as an array")
         if options.linear_light and held.page.colour in ("cmyk", "lab"):
             raise InputError("--linear-light is for grey and RGB, not CMYK or Lab; drop it")
-        return Samples(masked(held.page), encoding_of(held.page)), held.samples, held.template
+        return (
+            _observed(masked(held.page), encoding_of(held.page), options),
+            held.samples,
+            held.template,
+        )
     array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
 
     def shaped(restored: np.ndarray) -> np.ndarray:
@@ -127,5 +139,24 @@ def _taken(image: Any, options: Options) -> tuple[Samples, Callable, Callable]:
             return np.ma.MaskedArray(restored, np.ma.getmaskarray(array).copy())
         return restored
 
-    samples = Samples.of(array, 3 if options.three_dimensional else 2)
-    return samples, shaped, partial(like_type, array.dtype)
+    axes = 3 if options.three_dimensional else 2
+    if array.ndim - axes not in (0, 1) or array.dtype.kind not in "biuf" or not array.size:
+        what = "a picture is a real " if axes == 2 else "a volume is a real planes × "
+        raise InputError(
+            f"{what}rows × columns array, with or without a last axis of channels, "
+            f"not {array.dtype} {array.shape}"
+        )
+    pixels = array.astype(np.float32) if array.dtype == bool else array
+    pixels = pixels.reshape(*pixels.shape[:axes], -1)
+    encoding = Encoding.of(pixels.dtype, rgb=axes == 2 and pixels.shape[2] == 3)
+    return _observed(pixels, encoding, options), shaped, partial(like_type, array.dtype)
+
+
+def _observed(pixels: np.ndarray, encoding: Encoding, options: Options) -> Observed:
+    size = pixels.shape[:-1]
+    if options.mask is not None and options.mask.shape not in (size, size[-2:]):
+        raise InputError(
+            f"the mask is {options.mask.shape} and the picture {size}; give one of its size, "
+            "with 0 for the pixels to leave out"
+        )
+    return Observed([pixels], encoding, options)

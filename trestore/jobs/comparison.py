@@ -17,7 +17,7 @@ from trestore.jobs.alternatives import alternatives
 from trestore.jobs.failures import explain
 from trestore.jobs.looks import look
 from trestore.jobs.measures import measures
-from trestore.jobs.problems import Problem, Progress, Solved, span
+from trestore.jobs.problems import Problem, Solved
 from trestore.jobs.request import Request
 from trestore.jobs.scans import largest_picture
 from trestore.jobs.sources import Source
@@ -26,11 +26,11 @@ from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
-from trestore.restore.identify.given import is_given
-from trestore.restore.intake.magnitude import exponent_of, scaled_down
-from trestore.restore.intake.validation import admitted, evened
+from trestore.progress import Progress, span
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.report.scores import ssim
+from trestore.restore.scores import ssim
 from trestore.solvers.methods import find_method
 from trestore.solvers.solver import Survey
 
@@ -61,9 +61,9 @@ class Comparison:
             self._sweep = replace(self._sweep, values=tuple(trials))
             return list(trials.values())
         found = None
-        if not is_given(self._problem.options):
+        if not self._problem.options.gives_blur:
             self._problem.find_blurs(progress)
-            blur = self._problem.blur
+            blur = self._problem.found.blur
             if blur.kind == "motion":
                 found = blur.parameters["length"], blur.parameters["angle"]
         return self._sweep.trials(
@@ -74,9 +74,9 @@ class Comparison:
         """The trials whose method can remove this blur, and suits this kind of picture."""
         problem = self._problem
         problem.find_blurs(progress)
-        samples = list(map(evened, admitted(problem.samples, problem.options.mask)))
-        usual = scaled_down(samples, exponent_of(samples))
-        survey = Survey(usual, problem.lead.on_frame(problem.blur), None, False)
+        found = problem.lead.on_frame(problem.found)
+        samples = problem.samples(problem.lead).even
+        survey = Survey(samples, found.blur, False, scatter=found.removal.scatter)
 
         def fits(name: str) -> bool:
             solver = find_method(name).solver
@@ -142,8 +142,11 @@ class Comparison:
 def _similarities(solved: Solved) -> list[float]:
     """SSIM of each page; where a sample is missing from either, both count as 0."""
     assert solved.truth is not None
-    (whole,) = admitted([solved.truth], None)
-    peak = math.ldexp(solved.record.scores.result.peak or 1.0, exponent_of([whole]))
+    sharp = Observed([solved.truth], Encoding(), Options())
+    (whole,), peak = (
+        sharp.recorded,
+        math.ldexp(solved.record.scores.result.peak or 1.0, sharp.exponent),
+    )
     figures = []
     for page, truth in zip(*map(solved.part.split, (solved.restored, whole)), strict=True):
         valid = np.isfinite(page) & ~np.ma.getmaskarray(truth)

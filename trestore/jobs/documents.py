@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import reduce
 from operator import add
 
+from trestore.estimate.finding import Finding
 from trestore.jobs.outcome import Outcome
 from trestore.jobs.problems import Problem
 from trestore.jobs.remaking import Remake
@@ -13,14 +14,19 @@ from trestore.jobs.tasks import Task
 from trestore.operators.kernels import no_blur
 from trestore.progress import Progress
 from trestore.restore.memory import check_memory, least_need
-from trestore.restore.report.result import Record
-from trestore.restore.report.scores import Distance, Scores
+from trestore.restore.result import Record
+from trestore.restore.scores import Distance, Scores
 from trestore.solvers.outcome import Run, Stop
 
 _OWN = ("blur", "method", "learned", "noise_std", "stop")
 #: The record of a file whose pictures are all black and white.
 _NOTHING = Record(
-    "none", no_blur(), 0.0, True, (Run(0, None, Stop.UNCHANGED),), (Scores(Distance(0, 1, 1, 1)),)
+    "none",
+    Finding(no_blur()),
+    0.0,
+    True,
+    (Run(0, None, Stop.UNCHANGED),),
+    (Scores(Distance(0, 1, 1, 1)),),
 )
 
 
@@ -48,7 +54,7 @@ def remade_document(task: Task, request: Request, remake: Remake, progress: Prog
     record, report = lead.record, lead.report
     if record:
         total = reduce(add, [outcome.record for outcome in outcomes if outcome.record])
-        record = replace(total, method=record.method, blur=record.blur)
+        record = replace(total, method=record.method, found=record.found)
         report = report | record.describe()
     report = report | listed([(scan, outcome.report) for scan, outcome in done], _OWN)
     report["warnings"] += notes

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from trestore.estimate.finding import Finding
 from trestore.jobs.kernels import save_kernel
 from trestore.jobs.measures import channel_blurs
-from trestore.jobs.problems import Problem, Progress
+from trestore.jobs.problems import Problem
 from trestore.jobs.repeating import repeating_flags
 from trestore.jobs.request import KernelFiles, Request
 from trestore.jobs.sources import Source
 from trestore.media.files import write_atomically
-from trestore.operators.kernels import Blur
-from trestore.restore.identify.verdicts import described, verdict_of
+from trestore.progress import Progress
+from trestore.restore.verdicts import described, verdict_of
 
 _ONLY_THE_CENTRE = (
     "the blur varies over the frame, and --save-psf holds only the centre's kernel; "
@@ -32,16 +33,16 @@ def full_entries(
     """The entries of a report. The blur is saved in the `files`."""
     problem = Problem(source, request)
     problem.find_blurs(progress)
-    blur, plan = problem.blur, problem.plan(request.options)
-    warnings = blur.warnings() + _save(blur, files)
+    found, plan = problem.found, problem.plan(request.options)
+    warnings = found.warnings() + _save(found, files)
     flags, shortfall = repeating_flags(problem, plan, files)
     return {
-        **verdict_of(blur),
+        **verdict_of(found),
         "method": plan.method.name,
         "learned": plan.learned,
-        "blur": described(blur),
+        "blur": described(found),
         **channel_blurs(problem),
-        "linear_light": blur.linear,
+        "linear_light": found.blur.linear,
         "noise_std": plan.noise_std,
         "noise_estimated": plan.noise_estimated,
         "flags": flags,
@@ -49,17 +50,18 @@ def full_entries(
     }
 
 
-def _save(blur: Blur, files: KernelFiles) -> list[str]:
+def _save(found: Finding, files: KernelFiles) -> list[str]:
     """Returns what the files cannot hold."""
+    blur = found.blur
     if files.psf:
         save_kernel(blur.kernel, files.psf)
     if files.grid:
         buffer = io.BytesIO()
-        np.save(buffer, blur.kernel[None, None] if blur.grid is None else blur.grid)
+        np.save(buffer, blur.nodes)
         write_atomically(files.grid, buffer.getvalue())
     lacks = {
-        _ONLY_THE_CENTRE: blur.grid is not None and not files.grid,
-        _ONLY_TYPICAL: blur.kind == "local",
-        _ONLY_THE_FIRST: len(blur.regions) > 1,
+        _ONLY_THE_CENTRE: blur.varies and not files.grid,
+        _ONLY_TYPICAL: blur.is_local,
+        _ONLY_THE_FIRST: len(found.regions) > 1,
     }
     return [text for text, lacking in lacks.items() if lacking and files.saved]

@@ -24,8 +24,7 @@ from trestore.media.files import check_writable
 from trestore.media.images.levels import like_type
 from trestore.media.images.picture import Picture
 from trestore.media.limits import MAX_PIXELS
-from trestore.restore.report.estimate import Estimate
-from trestore.restore.report.result import Result
+from trestore.restore.result import Estimate, Result
 
 _OWN = "reference blur progress format quality skip_unchanged float max_pixels"
 
@@ -80,7 +79,7 @@ def deblur_file(
         max_pixels,
         as_float=float,
         skip_unchanged=skip_unchanged,
-        blur=known,
+        found=known,
         computed=True,
     )
     advance(0)

@@ -47,6 +47,7 @@ def _remade_image(task: Task, request: Request, remake: Remake, progress: Progre
         picture = replace(picture, pages=list(map(without_sentinels, picture.pages)))
     writer = Writer(picture, target, request.as_float, task.compression)
     made = remake(problem, request, progress)
+    del problem  # with its masks, and its copy of a volume
     outcome, same = made.outcome, picture.format == target.name
     if made.unchanged and request.skip_unchanged:
         return outcome

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from trestore.errors import InputError, OptionError
+from trestore.estimate.finding import Finding
 from trestore.jobs.request import reading_memory
-from trestore.operators.kernels import Blur
 from trestore.progress import Progress
 from trestore.restore.options import GIVING, SEARCH, Options
 from trestore.restore.regions import shares
-from trestore.restore.report.estimate import Estimate
+from trestore.restore.result import Estimate
 
 #: Keywords that have had their say once a blur is found.
 _SETTLED = (
@@ -44,7 +44,7 @@ def remembered(options: Options, keywords: dict[str, Any]) -> dict[str, Any]:
 
 def with_estimate(
     estimate: Any, keywords: dict[str, Any], others: str
-) -> tuple[Options, Blur | None]:
+) -> tuple[Options, Finding | None]:
     """The options of a call with `blur=estimate`, and the blur."""
     if estimate is None:
         return checked(keywords, others), None
@@ -53,7 +53,7 @@ def with_estimate(
             f"blur takes what estimate_blur gave, not a {type(estimate).__name__}; "
             "give a kernel as psf"
         )
-    if estimate._blur is None:
+    if estimate._found is None:
         raise OptionError("a quick estimate has only the verdict; estimate again without quick")
     before, given = Options(**estimate._keywords), checked(keywords, others)
     for name in filter(keywords.__contains__, _SETTLED):
@@ -63,7 +63,7 @@ def with_estimate(
                 f"blur and {name} conflict; drop one, or give {name} to estimate_blur"
             )
     changed = {name: getattr(given, name) for name in keywords if name not in _SETTLED}
-    return replace(before, **changed), estimate._blur
+    return replace(before, **changed), estimate._found
 
 
 def steady(progress: Any) -> Progress:

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trestore.jobs.parts import encoding_of
 from trestore.jobs.problems import Problem, Solved
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.validation import admitted, evened
 
 _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
 
@@ -21,15 +18,15 @@ def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
             name: [value and math.ldexp(value, solved.plan.exponent) for value in values]
             for name, values in prepared.describe().items()
         }
-    if solved.record.method == "photon" or problem.blur.kind == "stars":
+    if solved.record.method == "photon" or problem.found.blur.kind == "stars":
         entries |= _widths(problem, solved)
     return entries
 
 
 def channel_blurs(problem: Problem) -> dict[str, Any]:
     """The report's entry for channels that differ in their blur."""
-    blurs = [blur.describe() for blur in problem.blur.channels or problem.find_blurs().values()]
-    differ = problem.blur.channels or any(blur != blurs[0] for blur in blurs)
+    blurs = [own.describe() for own in problem.found.channels or problem.find_blurs().values()]
+    differ = problem.found.channels or any(blur != blurs[0] for blur in blurs)
     return {"channel_blurs": blurs} if differ else {}
 
 
@@ -46,16 +43,11 @@ def overflow(solved: Solved) -> int:
 def _widths(problem: Problem, solved: Solved) -> dict[str, float]:
     from trestore.estimate.stars import star_widths
 
-    part = solved.part
-    pictures = [part.frame(x, problem.options) for x in (solved.observed, solved.restored)]
-    (before,) = admitted(pictures[:1], problem.options.mask)
-    pictures = [evened(x) for x in (before, np.ma.MaskedArray(pictures[1], np.ma.getmask(before)))]
-    exponent = exponent_of(pictures[:1])
-    _, encoding = restated(problem.options, encoding_of(part.page), exponent)
-    pictures = list(scaled_down(pictures, exponent))
+    part, observed = solved.part, solved.observation
+    pictures = [observed.even[0], observed.alike(part.frame(solved.restored, problem.options))]
     if pictures[0].ndim == 4:  # beads, from above
         pictures = [volume.max(axis=0) for volume in pictures]
-    widths = star_widths(pictures[0], pictures[1], encoding.ceiling)
+    widths = star_widths(pictures[0], pictures[1], observed.stated.ceiling)
     if widths is None:
         return {}
     pixels = round(part.page.pixels.shape[1] / pictures[0].shape[1])  # a mosaic's sites are two

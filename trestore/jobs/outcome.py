@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trestore.media.images.picture import Page
     from trestore.media.images.views import BeforeAfter
-    from trestore.restore.report.result import Record
+    from trestore.restore.result import Record
 
 
 @dataclass(frozen=True)

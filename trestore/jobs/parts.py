@@ -9,9 +9,10 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.estimate.faults.nodata import find_sentinels
+from trestore.estimate.finding import Finding
 from trestore.media.images.picture import Page, Picture
-from trestore.operators.kernels import Blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 
 _SAMPLED_PAGES = 3
@@ -49,12 +50,12 @@ class Part:
     def unframed(self, frame: np.ndarray) -> np.ndarray:
         return frame
 
-    def on_frame(self, blur: Blur) -> Blur:
+    def on_frame(self, found: Finding) -> Finding:
         """A blur of the pages, as it acts on the frame."""
-        return blur
+        return found
 
-    def on_pages(self, blur: Blur) -> Blur:
-        return blur
+    def on_pages(self, found: Finding) -> Finding:
+        return found
 
     def options(self, options: Options) -> Options:
         """With the file's own values for what the options leave out."""
@@ -100,16 +101,15 @@ class Mosaic(Part):
         sites = frame.reshape(*frame.shape[:2], 2, 2).swapaxes(1, 2)
         return sites.reshape(2 * len(frame), -1, 1)[:rows, :columns]
 
-    def on_frame(self, blur: Blur) -> Blur:
+    def on_frame(self, found: Finding) -> Finding:
         def halved(taps: np.ndarray) -> np.ndarray:
             down, across = (n // 2 % 2 for n in taps.shape[-2:])
             taps = taps[..., down::2, across::2]
             return taps / taps.sum(axis=(-2, -1), keepdims=True)
 
-        grid = None if blur.grid is None else halved(blur.grid)
-        return replace(blur, kernel=halved(blur.kernel), grid=grid)
+        return found.with_blur(found.blur.mapped(halved))
 
-    def on_pages(self, blur: Blur) -> Blur:
+    def on_pages(self, found: Finding) -> Finding:
         from scipy import ndimage
 
         def doubled(taps: np.ndarray) -> np.ndarray:
@@ -117,14 +117,13 @@ class Mosaic(Part):
             taps = ndimage.zoom(taps, zoom, mode="mirror").clip(0)
             return taps / taps.sum(axis=(-2, -1), keepdims=True)
 
+        blur = found.blur.mapped(doubled)
         lengths = {
             k: np.multiply(v, 2).tolist() for k, v in blur.parameters.items() if k in _LENGTHS
         }
-        grid = None if blur.grid is None else doubled(blur.grid)
-        parameters = {**blur.parameters, **lengths}
-        verdict = {k: 2 * v if k.endswith("_width") else v for k, v in blur.verdict.items()}
-        kernel = doubled(blur.kernel)
-        return replace(blur, kernel=kernel, grid=grid, parameters=parameters, verdict=verdict)
+        verdict = {k: 2 * v if k.endswith("_width") else v for k, v in found.verdict.items()}
+        blur = replace(blur, parameters=blur.parameters | lengths)
+        return replace(found, blur=blur, verdict=verdict)
 
 
 def parts_of(picture: Picture, volume: bool) -> list[Part]:
@@ -148,12 +147,17 @@ def alike(parts: Sequence[Part], lead: Part) -> list[Part]:
     return [part for part in parts if _kind(part) == _kind(lead)]
 
 
-def sampled(parts: Sequence[Part], lead: Part, options: Options) -> list[np.ndarray]:
-    """A few frames like this part's, away from the ends, where a focus stack is vaguest."""
+def sampled(parts: Sequence[Part], lead: Part) -> list[Part]:
+    """A few parts like this one, away from the ends, where a focus stack is vaguest."""
     like = alike(parts, lead)
     count = min(len(like), _SAMPLED_PAGES) if len(lead.pages) == 1 else 1
-    chosen = [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
-    return [part.frame(part.pixels(), options) for part in chosen]
+    return [like[(index + 1) * len(like) // (count + 1)] for index in range(count)]
+
+
+def observe(parts: Sequence[Part], options: Options) -> Observed:
+    """Of parts that are alike."""
+    frames = [part.frame(part.pixels(), options) for part in parts]
+    return Observed(frames, encoding_of(parts[0].page), options)
 
 
 def check_mask(options: Options, page: Page) -> None:
@@ -180,12 +184,11 @@ def without_sentinels(page: Page) -> Page:
     return replace(page, mask=hidden if page.mask is None else hidden | page.mask)
 
 
-def encoding_of(page: Page, network: bool = True) -> Encoding:
-    """Without `network`, the samples are treated as measurements are."""
+def encoding_of(page: Page) -> Encoding:
     # Ink and Lab's a and b reach the top of their range without being clipped light.
     clips, capture = page.colour not in ("cmyk", "lab"), page.capture
     encoding = Encoding.of(page.pixels.dtype, page.colour == "rgb", page.maxval, clips)
     ceiling = min(filter(None, (encoding.ceiling, capture.saturation)), default=None)
     measured = any((capture.measured, capture.pixel_size, capture.na, capture.bayer))
     camera = capture.gain and 1 / capture.gain
-    return replace(encoding, ceiling=ceiling, camera=camera, measured=measured or not network)
+    return replace(encoding, ceiling=ceiling, camera=camera, measured=measured)

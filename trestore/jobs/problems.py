@@ -10,13 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from trestore.errors import InputError
+from trestore.estimate.finding import Finding
 from trestore.jobs.parts import (
+    Mosaic,
     Part,
     alike,
     check_mask,
     encoding_of,
     largest,
     masked,
+    observe,
     parts_of,
     sampled,
 )
@@ -27,19 +30,15 @@ from trestore.media.images.formats.npy import as_planes
 from trestore.media.images.picture import Page, Picture
 from trestore.media.images.table import Format
 from trestore.media.images.writing import writing_need
-from trestore.operators.kernels import Blur, no_blur
+from trestore.operators.kernels import no_blur
 from trestore.progress import Progress, span
-from trestore.restore.arrays import SEARCH_SHARE
-from trestore.restore.identify.choose import choose_blur, reused_blur
-from trestore.restore.identify.given import asks_for_volume, is_given
-from trestore.restore.intake.encoding import check_for_curve, in_units
+from trestore.restore.encoding import check_for_curve, in_units
 from trestore.restore.memory import OVERHEAD, check_memory, frame_need, least_need, set_aside
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.plan.decisions import Plan
-from trestore.restore.plan.make import make_plan
-from trestore.restore.report.result import Record
+from trestore.restore.pipeline import SEARCH_SHARE, Plan, identify, make_plan, restore, reused
+from trestore.restore.result import Record
 from trestore.restore.simulate import degrade
-from trestore.restore.solve.assemble import restore_frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +51,7 @@ class Solved:
     restored: np.ndarray
     record: Record
     plan: Plan
+    observation: Observed  # of its frame
 
 
 class Problem:
@@ -62,12 +62,13 @@ class Problem:
 
     def __init__(self, source: Source, request: Request, target: Format | None = None) -> None:
         self.options = options = request.options
-        self._network, self._known = request.network, request.blur
-        self._volume = asks_for_volume(options)
+        self._network, self._known = request.network, request.found
+        self._volume = options.stacks_pages
         budget = request.budget()
         self.picture = self._read(source, budget)
         self.parts = parts_of(self.picture, self._volume)
-        self._blurs: dict[int, Blur] = {}
+        self._blurs: dict[int, Finding] = {}
+        self._last: dict[tuple[Part, ...], Observed] = {}
         if options.linear_light and self.main.colour in ("cmyk", "lab"):
             raise InputError("--linear-light is for grey and RGB, not CMYK or Lab; drop it")
         check_mask(options, self.main)
@@ -102,46 +103,45 @@ class Problem:
     def main(self) -> Page:
         return self.lead.page
 
-    @property
-    def samples(self) -> list[np.ndarray]:
-        return self._samples(self.lead)
+    def samples(self, lead: Part) -> Observed:
+        """A few parts like a leading one. In a file of one picture, that is what is restored."""
+        return self._observe(*sampled(self.parts, lead))
 
     @property
-    def blur(self) -> Blur:
-        """That of the leading part, in the file's pixels."""
+    def found(self) -> Finding:
+        """The blur of the leading part, in the file's pixels."""
         return self.find_blurs()[self.main.capture.channel]
 
-    def find_blurs(self, progress: Progress = lambda fraction: None) -> dict[int, Blur]:
+    def find_blurs(self, progress: Progress = lambda fraction: None) -> dict[int, Finding]:
         """For each channel of a hyperstack; other files have one."""
         for index, (channel, part) in enumerate(self._leads.items()):
             if channel not in self._blurs:
                 advance = span(progress, index / len(self._leads), 1 / len(self._leads))
-                self._blurs[channel] = self._choose_blur(part, advance)
+                self._blurs[channel] = self._identify(part, advance)
         return self._blurs
 
     def plan(self, options: Options, lead: Part | None = None) -> Plan:
         """For the samples of a leading part, by default the first."""
         part = lead or self.lead
-        blur = part.on_frame(self.find_blurs()[part.page.capture.channel])
-        return make_plan(self._samples(part), blur, options, encoding_of(part.page))
+        found = part.on_frame(self.find_blurs()[part.page.capture.channel])
+        return make_plan(self.samples(part), found, options)
 
     def degraded(self, part: Part) -> np.ndarray:
         """The part, blurred and with noise, as the options say."""
-        blur = part.on_frame(self._blur_of(part))
-        frame, encoding = part.frame(part.pixels(), self.options), encoding_of(part.page)
-        return part.unframed(degrade(frame, self.options, encoding, part.indices[0], blur))
+        found = part.on_frame(self._blur_of(part))
+        return part.unframed(degrade(self._observe(part), found, self.options, part.indices[0]))
 
     def solve(self, options: Options, progress: Progress | None = None) -> Iterator[Solved]:
         """Restore part by part. `options` may differ from the problem's in the method."""
         progress = progress or (lambda fraction: None)
-        searched = SEARCH_SHARE * (not (self._blurs or self._known or is_given(options)))
+        searched = SEARCH_SHARE * (not (self._blurs or self._known or options.gives_blur))
         self.find_blurs(span(progress, 0, searched))
         methods = {
             # Pages of one channel are to be compared, so they must not differ in method.
             channel: self.plan(options, lead).method.name
             for channel, lead in self._leads.items()
             if options.automatic and len(alike(self.parts, lead)) > 1 and not self._volume
-            if not (self._blurs[channel].learned or self._blurs[channel].regions)
+            if not (self._blurs[channel].removal.learned or self._blurs[channel].regions)
         }
         share = (1 - searched) / len(self.parts)
         for index, part in enumerate(self.parts):
@@ -149,23 +149,24 @@ class Problem:
             yield self._solve(part, own, span(progress, searched + index * share, share))
 
     def _solve(self, part: Part, options: Options, progress: Progress) -> Solved:
-        observed, truth = part.pixels(), None
-        if options.simulate:
-            observed, truth = self.degraded(part), observed
-        elif self._references:
+        found, observed = part.on_frame(self._blur_of(part)), self._observe(part)
+        (frame,), truth, options = observed.arrays, None, set_aside(options, self._held)
+        if self._references:
             truth = part.joined([self._references[index] for index in part.indices])
-        frame, blur = part.frame(observed, options), part.on_frame(self._blur_of(part))
-        blank = not np.ma.count(frame) and len(self.parts) > 1  # a page missing among others
-        if blank:
-            frame, blur = np.zeros(frame.shape, frame.dtype), no_blur()
-        plan = make_plan([frame], blur, set_aside(options, self._held), encoding_of(part.page))
         truths = None if truth is None else [part.frame(truth, options)]
-        (restored,), record = restore_frames([frame], plan, truths, progress)
-        record = replace(record, blur=self.blur)
+        # A page that is missing among others.
+        blank = len(self.parts) > 1 and not (options.simulate or np.ma.count(frame))
         if blank:
-            restored = np.ma.getdata(part.frame(observed, options))
-            record = replace(record, left_out=part.size)
-        return Solved(part, observed, truth, part.unframed(restored), record, plan)
+            observed = Observed([np.zeros(frame.shape, frame.dtype)], observed.native, options)
+            found = Finding(no_blur())
+        done = restore(observed, options, found, truths, progress, part.indices[0])
+        (restored,), record = done.images, replace(done.record, found=self.found)
+        if blank:
+            restored, record = np.ma.getdata(frame), replace(record, left_out=part.size)
+        elif options.simulate:
+            truth, (frame,) = part.unframed(frame), done.observed.arrays
+        before, after = part.unframed(frame), part.unframed(restored)
+        return Solved(part, before, truth, after, record, done.plan, done.observed)
 
     @cached_property
     def _leads(self) -> dict[int, Part]:
@@ -182,31 +183,40 @@ class Problem:
             held += part.size * (8 + part.page.pixels[0, 0].nbytes + part.page.pixels.shape[2])
         return held
 
-    def _samples(self, lead: Part) -> list[np.ndarray]:
-        return sampled(self.parts, lead, self.options)
+    def _observe(self, *parts: Part) -> Observed:
+        """The last one is kept, so that the search, the plan and every solve share it."""
+        if parts not in self._last:
+            self._last.clear()
+            self._last[parts] = observe(parts, set_aside(self.options, self._held))
+        return self._last[parts]
 
-    def _choose_blur(self, part: Part, progress: Progress) -> Blur:
-        options, encoding = part.options(self.options), encoding_of(part.page, self._network)
-        if options.linear_light or (self._known and self._known.linear):
-            check_for_curve(encoding, part.pixels())
-        if self._known:
-            return reused_blur(self._known, part.pixels(), options, encoding)
-        if is_given(options):
-            return choose_blur([part.pixels()], options, encoding, progress)
-        return part.on_pages(choose_blur(self._samples(part), options, encoding, progress))
+    def _identify(self, part: Part, progress: Progress) -> Finding:
+        options, known = part.options(self.options), self._known
+        if not (known or options.gives_blur):
+            observed = self.samples(part)
+        elif isinstance(part, Mosaic):  # such a blur is in the page's pixels, not the frame's
+            observed = Observed([part.pixels()], encoding_of(part.page), options)
+        else:
+            observed = self._observe(part)
+        if options.linear_light or (known and known.blur.linear):
+            check_for_curve(observed.native, observed.arrays[0])
+        if known:
+            return reused(known, observed, options)
+        found = identify(observed, options, progress, self._network)
+        return part.on_pages(found) if found.estimated else found
 
-    def _blur_of(self, part: Part) -> Blur:
+    def _blur_of(self, part: Part) -> Finding:
         lead, page = self._leads[part.page.capture.channel], part.page
-        blur = self.find_blurs()[page.capture.channel]
+        found = self.find_blurs()[page.capture.channel]
         thumbnail = page.pixels[..., 0].size < lead.page.pixels[..., 0].size
-        if blur.regions and page.pixels.shape != lead.page.pixels.shape:
-            return replace(no_blur(), advice="--region is for the largest pages; others are kept")
-        if thumbnail and np.greater(blur.kernel.shape[-2:], page.pixels.shape[:2]).any():
-            return replace(no_blur(), advice="pages smaller than the kernel are not deblurred")
+        if found.regions and page.pixels.shape != lead.page.pixels.shape:
+            return Finding(no_blur(), advice="--region is for the largest pages; others are kept")
+        if thumbnail and np.greater(found.blur.kernel.shape[-2:], page.pixels.shape[:2]).any():
+            return Finding(no_blur(), advice="pages smaller than the kernel are not deblurred")
         other = len(part.pages) != len(lead.pages) or part.options(self.options).optics
         if other and part is not lead:  # another depth or other optics: the blur is given
-            return self._choose_blur(part, lambda fraction: None)
-        return blur if len(blur.channels) == page.pixels.shape[2] else replace(blur, channels=())
+            return self._identify(part, lambda fraction: None)
+        return found if len(found.channels) == page.pixels.shape[2] else replace(found, channels=())
 
     def _read(self, source: Source, budget: Budget) -> Picture:
         picture = source.read(budget)

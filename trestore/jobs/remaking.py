@@ -67,8 +67,7 @@ def blurred(problem: Problem, request: Request, progress: Progress) -> Remade:
     pixels: dict[int, np.ndarray] = {}
     for part in problem.parts:
         pixels |= _stored(part, problem.degraded(part), request)
-    blur = problem.blur
-    entries = {"blur": blur.describe(), "warnings": list(filter(None, [blur.advice]))}
+    entries = {"blur": problem.found.describe(), "warnings": problem.found.warnings()}
     return Remade([pixels[index] for index in sorted(pixels)], Outcome(entries))
 
 

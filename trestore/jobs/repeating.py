@@ -15,7 +15,7 @@ from trestore.jobs.problems import Problem
 from trestore.jobs.request import KernelFiles
 from trestore.operators.kernels import Blur
 from trestore.restore.options import SEARCH, Options, flag, numeric_keyword
-from trestore.restore.plan.decisions import Plan
+from trestore.restore.pipeline import Plan
 
 Keywords = dict[str, Any]
 
@@ -26,7 +26,7 @@ _AGAIN = "`trestore deblur` finds the same again"
 
 def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[str, list[str]]:
     """Quoted for a shell. If none spare the search, those that repeat it, and a warning."""
-    options, blur = problem.options, problem.blur
+    options, blur, removal = problem.options, problem.found.blur, problem.found.removal
     if all(own.unchanged for own in plan.regions or [plan]):
         return "", []
     kept: Keywords = {"region": options.region, "mask": files.mask}
@@ -34,11 +34,11 @@ def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[s
     searching = _spelled(
         {name: getattr(options, name) for name in (*SEARCH, "linear_light")} | kept
     )
-    everywhere = blur.gate and blur.gate.cell == 2 and blur.gate.shares.min() == 1
-    if blur.kind == "local" or (blur.gated and not everywhere):
+    everywhere = removal.gate and removal.gate.cell == 2 and removal.gate.shares.min() == 1
+    if blur.is_local or (removal.gated and not everywhere):
         return searching, [_none("a trained network says where the blur is")]
     if not (kernel := _kernel_keywords(blur, files)):
-        option = "--save-psf" if blur.grid is None else "--save-psf-grid"
+        option = "--save-psf-grid" if blur.varies else "--save-psf"
         return searching, [_none(f"this blur needs a file, which {option} writes")]
     keywords = kernel | {"linear_light": blur.linear} | kept
     try:
@@ -58,9 +58,9 @@ def _none(reason: str) -> str:
 
 
 def _kernel_keywords(blur: Blur, files: KernelFiles) -> Keywords:
-    if (words := blur.flags()) and blur.grid is None:
+    if (words := blur.flags()) and not blur.varies:
         return numeric_keyword(*words)
-    if files.grid and (blur.grid is not None or not files.psf):
+    if files.grid and (blur.varies or not files.psf):
         return {"psf_grid": files.grid}
     return {"psf": files.psf} if files.psf else {}
 
@@ -95,21 +95,19 @@ def _leaves(plan: Plan) -> list[Plan]:
 
 def _plan_difference(found: Plan, given: Plan) -> str | None:
     ours, theirs = found.blur, given.blur
-    if not (_same_taps(ours.kernel, theirs.kernel) and _same_taps(ours.grid, theirs.grid)):
+    if not _same_taps(ours.nodes, theirs.nodes):
         return "they would give another kernel"
     if (ours.linear, ours.toe) != (theirs.linear, theirs.toe):
         return "they would give another tone curve"
     figures = [[(t.noise, t.mu, t.smooth_mu) for t in own.steady] for own in (found, given)]
-    scheduled = found.method.name == "photon" and ours.scatter is not None
+    scheduled = found.method.name == "photon" and found.found.removal.scatter is not None
     alike = (found.method, found.learned) == (given.method, given.learned) and not scheduled
     if not (alike and np.allclose(figures[0], figures[1], _CLOSE, 0)):
         return "they would remove it with another strength"
     return None
 
 
-def _same_taps(ours: np.ndarray | None, theirs: np.ndarray | None) -> bool:
-    if ours is None or theirs is None:
-        return ours is theirs
+def _same_taps(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return ours.shape == theirs.shape and np.abs(ours - theirs).sum() <= _LIGHT * ours.sum()
 
 

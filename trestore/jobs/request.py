@@ -14,7 +14,7 @@ from trestore.restore.machine import cores, free_memory
 from trestore.restore.options import Options
 
 if TYPE_CHECKING:
-    from trestore.operators.kernels import Blur
+    from trestore.estimate.finding import Finding
 
 _LIBRARIES = 100e6  # bytes that the interpreter and the decoders take
 
@@ -28,7 +28,7 @@ class Request:
     as_float: bool = False
     network: bool = True  # whether a blur may be found that only the network can remove
     skip_unchanged: bool = False
-    blur: Blur | None = None  # one that was found before
+    found: Finding | None = None  # a blur that was found before
     computed: bool = False  # whether to keep the results in floating point
 
     def budget(self) -> Budget:

@@ -12,8 +12,8 @@ from trestore.jobs.failures import report_failure
 from trestore.jobs.request import KernelFiles, Request
 from trestore.jobs.sources import Source
 from trestore.progress import Progress
-from trestore.restore.identify.verdicts import VERDICT, pooled
 from trestore.restore.machine import cores
+from trestore.restore.verdicts import VERDICT, pooled
 
 Report = dict[str, Any]
 Entries = Callable[[Source, Request, KernelFiles, Progress], Report]

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from trestore.jobs.parts import check_mask, encoding_of, largest, parts_of, sampled
+from trestore.jobs.parts import check_mask, largest, observe, parts_of, sampled
 from trestore.jobs.request import Request
 from trestore.jobs.sources import Source
-from trestore.restore.identify.verdicts import look_at, verdict_of
+from trestore.restore.verdicts import look_at, verdict_of
 
 
 def quick_entries(source: Source, request: Request) -> dict[str, Any]:
@@ -13,5 +13,5 @@ def quick_entries(source: Source, request: Request) -> dict[str, Any]:
     parts = parts_of(source.read(request.budget()), volume=False)
     lead, options = largest(parts), request.options
     check_mask(options, lead.page)
-    blur = look_at(sampled(parts, lead, options), options, encoding_of(lead.page))
-    return {**verdict_of(lead.on_pages(blur)), "warnings": []}
+    found = look_at(observe(sampled(parts, lead), options), options)
+    return {**verdict_of(lead.on_pages(found)), "warnings": []}

@@ -29,6 +29,10 @@ def boxes(marked: np.ndarray, side: int, reach: int) -> Iterator[tuple[Box, Box,
         yield core, box, inner
 
 
+def whole(size: tuple[int, ...]) -> Box:
+    return tuple(slice(0, n) for n in size)
+
+
 def middle(box: Box) -> tuple[float, ...]:
     return tuple((span.start + span.stop - 1) / 2 for span in box)
 

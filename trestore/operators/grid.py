@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import fft
 
 from trestore.lazy import lazy
-from trestore.operators.kernels import asymmetry
 from trestore.operators.regularisers import penalty_symbol
+from trestore.operators.widths import asymmetry
 
 _SPARE = 6  # pixels of margin, so that opposite edges do not feel each other
+_lock = threading.Lock()
 
 
 class Blurring(Protocol):
@@ -145,6 +148,19 @@ class Grid:
         x = np.zeros(frame.shape[: self.axes[0]] + self.shape, self.dtype)
         self.crop(x)[...] = frame
         return x
+
+
+def shared_grid(frame: tuple[int, ...], kernel: np.ndarray, dtype: np.dtype, margin: bool) -> Grid:
+    """All tiles or frames of one size get the same grid, and so share its transforms."""
+    with _lock:
+        return _grid(kernel.astype(np.float64).tobytes(), kernel.shape, frame, dtype, margin)
+
+
+@lru_cache(maxsize=3)  # a clip's luma and chroma, and one trial
+def _grid(
+    taps: bytes, shape: tuple[int, ...], frame: tuple[int, ...], dtype: np.dtype, margin: bool
+) -> Grid:
+    return Grid(frame, np.frombuffer(taps).reshape(shape), dtype, margin)
 
 
 def bridged(frames: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

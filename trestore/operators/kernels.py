@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from trestore.errors import InputError
+from trestore.operators.boxes import Box, whole
+from trestore.operators.grid import Blurring, shared_grid
 from trestore.operators.support import trimmed
+from trestore.operators.varying import Field, Varying
 from trestore.operators.widths import covariance, width_and_elongation
 
 
@@ -25,50 +30,33 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class Blur:
-    """A kernel and where it came from.
+    """The forward model y = curve(Σₙ kₙ ∗ (tₙ · light(x))), with tₙ the bilinear tent of node n.
 
-    `kind` names its family, such as gaussian or shake. `advice` is what an estimator has to tell
-    the user, such as that no model fitted. A `linear` blur acts on light, before the tone curve,
-    which is sRGB unless it has a `toe`. A blur that varies has a `grid` of kernels (rows ×
-    columns × height × width), and `kernel` is the centre's. Where channels differ, `channels` has
-    each one's.
+    `kind` names its family, such as gaussian or shake. A blur that varies has a `grid` of kernels
+    (rows × columns × height × width), and `kernel` is the centre's. Unless it is `linear`, the
+    curve is the identity; else it is sRGB, or a camera's own with a `toe`.
 
-    A `learned` blur is for a network to remove, and a `gated` one is removed only where the map
-    finds blur. A blur of the kind "local" differs from place to place: `kernel` is then only a
-    typical spot, `paths` are the streaks of things that moved, and defocus wider than `reach` (a σ)
-    stays as it is.
-
-    An estimate has the `verdict` on its picture, a `width_map` of σ over the frame, the map's
-    `gate`, and the `finalists` that it was chosen from, the most promising first. If only `regions`
-    are restored, they have each box (X, Y, W, H) and its blur, and this is the first's.
+    A blur of the kind "local" is known only to the network: `kernel` is then a typical spot,
+    `paths` are the streaks of things that moved, and defocus wider than `reach` (a σ) stays.
     """
 
     kind: str
     kernel: np.ndarray
     parameters: dict[str, Any] = field(default_factory=dict)
-    estimated: bool = False
-    advice: str | None = None
     linear: bool = False
     toe: float = 0.0
     grid: np.ndarray | None = None
-    channels: tuple[Blur, ...] = ()
-    learned: bool = False
-    gated: bool = False
     paths: tuple[np.ndarray, ...] = ()
     reach: float = math.inf
-    verdict: dict[str, Any] = field(default_factory=dict)
-    regions: tuple[tuple[tuple[int, ...], Blur], ...] = ()
-    width_map: np.ndarray | None = None
-    gate: Gate | None = None
-    finalists: tuple[Blur, ...] = ()
-    scatter: float | None = None  # of stars about their mean PSF
 
     @property
-    def is_identity(self) -> bool:
-        if self.channels:
-            return all(blur.is_identity for blur in self.channels)
-        taps = self.kernel if self.grid is None else np.abs(self.grid).mean(axis=(0, 1))
-        return bool(np.abs(taps).sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
+    def nodes(self) -> np.ndarray:
+        """rows × columns × kernel. One kernel for the whole frame is a single node."""
+        return self.kernel[None, None] if self.grid is None else self.grid
+
+    @property
+    def varies(self) -> bool:
+        return self.grid is not None
 
     @property
     def envelope(self) -> np.ndarray:
@@ -76,21 +64,53 @@ class Blur:
         return self.kernel if self.grid is None else self.grid.mean(axis=(0, 1))
 
     @property
+    def is_identity(self) -> bool:
+        taps = np.abs(self.nodes).mean(axis=(0, 1))
+        return bool(taps.sum() - taps[tuple(n // 2 for n in taps.shape)] < 1e-9)
+
+    @property
+    def is_local(self) -> bool:
+        return self.kind == "local"
+
+    @property
+    def is_path(self) -> bool:
+        return self.kind in ("motion", "shake", "roll")
+
+    @property
     def is_round(self) -> bool:
         """Whether it is like a lens's spot, and not like a camera's path."""
         elongation = width_and_elongation(covariance(self.envelope))[1]
-        return self.kind not in ("motion", "shake", "roll") and float(abs(elongation)) < 0.6
+        return not self.is_path and float(abs(elongation)) < 0.6
 
-    def describe(self) -> dict[str, Any]:
-        """The `blur` entry of a report."""
-        entry = {"kind": self.kind, **self.parameters, "estimated": self.estimated}
-        regions = [{"region": list(box), **blur.describe()} for box, blur in self.regions]
-        return entry | {"regions": regions} if regions else entry
+    def kernels_at(
+        self, frame: tuple[int, ...], places: Sequence[Sequence[float]]
+    ) -> list[np.ndarray]:
+        """The image of a point at each (row, column) of a frame of this size."""
+        if self.grid is None:
+            return [self.kernel] * len(places)
+        field = Field.over(self.grid, frame)
+        return [field.at(*np.array(place)[:, None])[0, 0] for place in places]
 
-    def warnings(self) -> list[str]:
-        """The advice, or each region's under its name."""
-        named = [(f"region {','.join(map(str, box))}: ", own) for box, own in self.regions]
-        return [name + own.advice for name, own in named or [("", self)] if own.advice]
+    def operator(
+        self, frame: tuple[int, ...], dtype: Any, boundary: str = "open", window: Box | None = None
+    ) -> Blurring:
+        """A, for a frame of this size or for one window of it."""
+        window = window or whole(frame)
+        shape = tuple(span.stop - span.start for span in window)
+        grid = shared_grid(shape, self.envelope, np.dtype(dtype), boundary != "periodic")
+        if self.grid is None:
+            return grid
+        field = Field.over(self.grid, frame).window(window[0].start, window[1].start)
+        return Varying(grid, field, boundary)
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> Blur:
+        """With every kernel changed. `change` acts on the last two axes."""
+        grid = None if self.grid is None else change(self.grid)
+        return replace(self, kernel=change(self.kernel), grid=grid)
+
+    def subsampled(self, down: int, across: int) -> Blur:
+        """The same blur on a plane with one sample for every `down` × `across` pixels."""
+        return self.mapped(lambda taps: _binned(taps, down, across))
 
     def flags(self) -> list[str]:
         """The options that give this blur again; none for a kernel that needs a file."""
@@ -102,15 +122,6 @@ class Blur:
         if self.kind == "motion":
             return ["--motion", f"{values['length']:g},{values['angle']:g}"]
         return []
-
-    def subsampled(self, down: int, across: int) -> Blur:
-        """The same blur on a plane with one sample for every `down` × `across` pixels."""
-
-        def binned(taps: np.ndarray) -> np.ndarray:
-            return _binning(taps.shape[-2], down) @ taps @ _binning(taps.shape[-1], across).T
-
-        grid = None if self.grid is None else binned(self.grid)
-        return replace(self, kernel=binned(self.kernel), grid=grid, channels=())
 
 
 def no_blur() -> Blur:
@@ -211,12 +222,6 @@ def from_grid(grid: np.ndarray, kind: str = "psf-grid") -> Blur:
     return Blur(kind, nodes[middle].mean(axis=(0, 1)), parameters, grid=nodes)
 
 
-def asymmetry(kernel: np.ndarray) -> float:
-    """‖k − k turned half a circle about its centre‖ / 2‖k‖: 0 for a symmetric blur."""
-    odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
-    return float(np.linalg.norm(odd - np.flip(odd)) / (2 * np.linalg.norm(odd) or 1))
-
-
 def _binning(size: int, factor: float) -> np.ndarray:
     """The matrix that shares each of `size` taps between its two nearest coarse samples."""
     fine = (np.arange(size) - size // 2) / factor
@@ -224,9 +229,16 @@ def _binning(size: int, factor: float) -> np.ndarray:
     return (1 - np.abs(np.arange(-reach, reach + 1)[:, None] - fine)).clip(0)
 
 
-def reduced(kernel: np.ndarray, scale: float) -> np.ndarray:
-    """The kernel on a picture of `scale` times the size, which is at most 1."""
-    if scale == 1:
-        return kernel
-    down, across = (_binning(n, 1 / scale) for n in kernel.shape)
-    return down @ kernel @ across.T
+def _binned(taps: np.ndarray, down: float, across: float) -> np.ndarray:
+    return _binning(taps.shape[-2], down) @ taps @ _binning(taps.shape[-1], across).T
+
+
+def reduced(kernels: np.ndarray, scale: float) -> np.ndarray:
+    """Kernels on the last two axes, for a picture of `scale` times the size, which is at most 1."""
+    return kernels if scale == 1 else _binned(kernels, 1 / scale, 1 / scale)
+
+
+def convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """In full, over the last two axes. scipy.signal would take a second to import."""
+    shape = np.add(first.shape[-2:], second.shape[-2:]) - 1
+    return fft.irfft2(fft.rfft2(first, shape) * fft.rfft2(second, shape), shape)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from trestore.operators.kernels import Blur, from_psf
@@ -17,8 +15,10 @@ _FAINT = 1e-4
 _ASTRAY = 2.0  # pixels
 
 
-def measured_blur(psf: np.ndarray, size: tuple[int, ...], centre: bool = False) -> Blur:
-    """For a picture or volume of this size. `advice` says what was done to the kernel."""
+def measured_blur(
+    psf: np.ndarray, size: tuple[int, ...], centre: bool = False
+) -> tuple[Blur, str | None]:
+    """For a picture or volume of this size; and what was done to the kernel, if anything."""
     blur, notes = from_psf(psf), []
     kernel = blur.kernel
     if _origin_in_corner(kernel):
@@ -46,7 +46,7 @@ def measured_blur(psf: np.ndarray, size: tuple[int, ...], centre: bool = False) 
     too_large = np.greater(kernel.shape, size[-kernel.ndim :]).any()
     if kernel is not blur.kernel or too_large:
         blur = from_psf(_trimmed(kernel, _FAINT if too_large else _EMPTY))
-    return replace(blur, advice="the kernel: " + "; ".join(notes) if notes else None)
+    return blur, "the kernel: " + "; ".join(notes) if notes else None
 
 
 def _origin_in_corner(kernel: np.ndarray) -> bool:

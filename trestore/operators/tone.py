@@ -22,6 +22,14 @@ def from_linear(values: np.ndarray, white: float | None) -> np.ndarray:
     return np.where(values > 0.04045 / 12.92 * white, curved, values * 12.92)
 
 
+def reblurred(picture: np.ndarray, kernel: np.ndarray, white: float | None) -> np.ndarray:
+    """curve(k ∗ light(picture)) for rows × columns × channels, mirrored at the frame."""
+    import cv2
+
+    light = cv2.filter2D(to_linear(picture, white), -1, np.flip(kernel))
+    return from_linear(light.reshape(picture.shape), white)
+
+
 def camera_light(values: np.ndarray, toe: float) -> np.ndarray:
     """Undo a camera's curve, from 0 to a white of 1. Without a `toe` it is sRGB.
 

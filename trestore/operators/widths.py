@@ -1,4 +1,4 @@
-"""How wide a kernel is."""
+"""How wide a kernel is, and how lopsided."""
 
 import numpy as np
 
@@ -72,3 +72,9 @@ def extent(kernel: np.ndarray) -> int:
     """The side of the smallest square that holds all but the faint taps."""
     rows, columns = np.nonzero(kernel > 0.02 * kernel.max())
     return 1 + int(max(np.ptp(rows), np.ptp(columns)))
+
+
+def asymmetry(kernel: np.ndarray) -> float:
+    """‖k − k turned half a circle about its centre‖ / 2‖k‖: 0 for a symmetric blur."""
+    odd = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])
+    return float(np.linalg.norm(odd - np.flip(odd)) / (2 * np.linalg.norm(odd) or 1))

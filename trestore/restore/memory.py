@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import TrestoreError
-from trestore.restore.identify.given import is_given
 from trestore.restore.machine import free_memory
 from trestore.restore.options import Options
 from trestore.solvers.methods import find_method
@@ -26,7 +25,7 @@ _GIVEN_TILE, _FOUND_TILE = (240, 16), (640, 64)
 def estimation_need(pixels: int, options: Options) -> float:
     """Beside the overhead and the picture: to find the blur, or the tone curve of a given one."""
     planes = 23.0 * pixels  # the luminance, and what is derived from all of it
-    if is_given(options):
+    if options.gives_blur:
         return planes if options.shapes_curve else 0.0
     if options.estimate == "stars":
         return planes + 50.0 * min(pixels, 1_000_000)
@@ -34,14 +33,14 @@ def estimation_need(pixels: int, options: Options) -> float:
     return planes + _LIBRARIES + _NETWORK * min(pixels, 700**2)
 
 
-def network_need(size: tuple[int, ...], side: int, threads: int) -> float:
-    """Its runtime, the change that it makes, and on each thread a tile with a core of `side`.
+def network_need(size: tuple[int, ...]) -> float:
+    """Its runtime and the change that it makes. The allocator keeps most of what came before."""
+    return _LIBRARIES + (44.0 + 12.0) * math.prod(size) + _noise_need(math.prod(size))
 
-    The allocator keeps most of what the search and the screening took before it.
-    """
-    kept = 44.0 * math.prod(size) + _noise_need(math.prod(size))
-    tile = math.prod(min(n, side + 112) + 16 for n in size)
-    return _LIBRARIES + kept + 12.0 * math.prod(size) + threads * _NETWORK * tile
+
+def network_tile_need(size: tuple[int, ...], side: int) -> float:
+    """Of one tile with a core of `side`."""
+    return _NETWORK * math.prod(min(n, side + 112) + 16 for n in size)
 
 
 def solver_need(solver: BaseSolver, pixels: int) -> float:
@@ -51,6 +50,12 @@ def solver_need(solver: BaseSolver, pixels: int) -> float:
 
 def _noise_need(pixels: int) -> float:
     return 60.0 * min(pixels, 1_000_000)
+
+
+def screening_need(channels: int, dtype: np.dtype) -> float:
+    """For each pixel: planes of brightness, and the samples with stand-ins or at another scale."""
+    scaled = 0 if dtype.kind == "u" and dtype.itemsize <= 2 else max(dtype.itemsize, 4)
+    return 20.0 + channels * (dtype.itemsize + scaled)
 
 
 def frame_need(shape: tuple[int, ...], dtype: np.dtype, working: int = 4) -> float:
@@ -77,7 +82,7 @@ def least_need(shape: tuple[int, ...], dtype: np.dtype, options: Options) -> flo
         name = "tikhonov" if options.paper or options.specific else "patch"
     solver = find_method(name).solver
     tile = tile_need(solver, shape[-1], Settings(max_steps=options.max_steps), 4)
-    side, taps = _GIVEN_TILE if is_given(options) else _FOUND_TILE
+    side, taps = _GIVEN_TILE if options.gives_blur else _FOUND_TILE
     if _is_whole(options):
         tile *= pixels
     else:

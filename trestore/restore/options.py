@@ -126,6 +126,10 @@ class Options:
         return self.given("noise_level") or self.given("noise_std")
 
     @property
+    def gives_blur(self) -> bool:
+        return self.simulate or any(map(self.given, GIVING))
+
+    @property
     def automatic(self) -> bool:
         return str(self.method).lower() == "auto"
 
@@ -154,6 +158,11 @@ class Options:
         widths = self.sigma if isinstance(self.sigma, Sized) else ()
         deep = len(taps) == 3 and taps[-1] > 4  # not a colour kernel
         return self.volume or self.given("optics") or len(widths) == 3 or deep
+
+    @property
+    def stacks_pages(self) -> bool:
+        """Whether the blur is one that makes the pages of a file a volume."""
+        return self.three_dimensional or getattr(self.psf, "ndim", 0) == 4
 
     @property
     def finds_curve(self) -> bool:

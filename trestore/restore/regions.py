@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.operators.boxes import Box
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
 from trestore.restore.options import Options
 
 _FEATHER, _WIDEST = 0.1, 32  # of a box's shorter side, and in pixels

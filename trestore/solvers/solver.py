@@ -72,11 +72,11 @@ class Survey:
 
     samples: Sequence[np.ndarray]
     blur: Blur
-    ceiling: float | None
     clip: bool
     rehearse: Callable[[Settings], list[Run]] | None = None
     camera: Any = None
     noise: float | None = None  # if it was stated, in the samples' units
+    scatter: float | None = None  # of stars about the kernel, if it was made of them
 
 
 class BaseSolver:

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
+from trestore.operators.luminance import channel_sum
 
 _SMOOTHING = 1.5  # of the flow, which would otherwise follow the noise
 _SMALLEST = 64  # it can crash on less
@@ -65,10 +66,9 @@ def smoothed(values: np.ndarray, sigma: float) -> np.ndarray:
 
 def brightness(picture: np.ndarray) -> np.ndarray:
     """The mean of the channels. Masked pixels get one value, so that nothing depends on theirs."""
-    values = np.ma.getdata(picture)
-    plane = values[..., 0].astype(np.float32)
-    for channel in range(1, values.shape[2]):
-        plane += (values[..., channel] - plane) / (channel + 1)
+    plane = channel_sum(np.ma.getdata(picture))
+    if picture.shape[2] > 1:
+        plane /= picture.shape[2]
     if np.ma.is_masked(picture):
         hidden = np.ma.getmaskarray(picture)[..., 0]
         plane[hidden] = 0 if hidden.all() else plane[~hidden].mean()

@@ -69,7 +69,7 @@ def streak_blur(path: np.ndarray) -> Blur:
         taps.append(np.where(x < 1, 1 + x**2 * (1.5 * x - 2.5), 0.5 * (1 - x) * (2 - x) ** 2))
     kernel, angle = taps[1] @ taps[0].T, math.degrees(math.atan2(-down, across)) % 180
     parameters = {"length": round(length, 1), "angle": round(angle, 1)}
-    return Blur("motion", kernel / kernel.sum(), parameters, estimated=True)
+    return Blur("motion", kernel / kernel.sum(), parameters)
 
 
 def _misfit(pairs: np.ndarray, compared: Sequence[Comparison], region: int) -> Misfit:

@@ -94,6 +94,5 @@ def _local(seen: Observation) -> Blur:
         "local",
         spot,
         {"width": round(width, 2)},
-        learned=True,
         reach=reach(found, seen.request.all_in_focus),
     )

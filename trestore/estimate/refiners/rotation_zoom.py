@@ -53,7 +53,7 @@ def rotation_zoom(seen: Observation, parent: Proposal) -> Iterator[Proposal]:
     field = _field(
         offsets, light, poses(maximised(likelihoods, draw, 2 * len(basis))) / scale, frame
     )
-    field = replace(field, linear=blur.linear, toe=blur.toe, advice=blur.advice)
+    field = replace(field, linear=blur.linear, toe=blur.toe)
     yield replace(parent, blur=field, state=None)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from trestore.errors import InputError
+from trestore.estimate.finding import Finding, Removal
 from trestore.estimate.stars.stacking import stack
 from trestore.estimate.stars.stamps import Stars, find_stars
-from trestore.operators.kernels import Blur, from_grid
+from trestore.operators.kernels import from_grid
 from trestore.operators.widths import fwhm
 from trestore.solvers.photon.blocks import block_means
 from trestore.solvers.photon.signs import brightness, star_binning
@@ -29,7 +30,7 @@ def star_blur(
     ceiling: float | None = None,
     insist: bool = False,
     uniform: bool = False,
-) -> Blur | None:
+) -> Finding | None:
     """From rows × columns × channels samples; None unless their detail is points that are alike.
 
     To `insist` is to take whatever stars there are, or fail.
@@ -46,19 +47,20 @@ def star_blur(
                 "drop it, or give --psf"
             )
         return None
-    blur = _stacked(stars, sample, uniform)
-    alike = (blur.scatter or 0) < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
+    found = _stacked(stars, sample, uniform)
+    blur = found.blur
+    alike = (found.removal.scatter or 0) < _SCATTER and (share >= _SHARE or len(stars) >= _PLENTY)
     finished = sample.dtype.itemsize == 1 and fwhm(blur.kernel).mean() < _CRISP
     if not insist and (not alike or finished or _blunt(blur.kernel)):
         return None
     # Lenses and seeing differ with the wavelength. A colour with too few stars takes the mean's.
     planes = np.split(sample, 3, 2) if sample.shape[2] == 3 else ()
     colours = (stars_of(plane, ceiling, binning)[0] for plane in planes)
-    channels = (_stacked(own, sample, uniform) if len(own) >= _FEWEST else blur for own in colours)
-    return replace(blur, channels=tuple(channels))
+    channels = (_stacked(own, sample, uniform) if len(own) >= _FEWEST else found for own in colours)
+    return replace(found, channels=tuple(channels))
 
 
-def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Blur:
+def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Finding:
     kernels, scatter = stack(stars, sample.shape[:2], uniform)
     blur, varies = from_grid(kernels, "stars"), len(kernels) > 1
     parameters: dict[str, Any] = {
@@ -67,8 +69,8 @@ def _stacked(stars: Stars, sample: np.ndarray, uniform: bool) -> Blur:
     }
     if varies:
         parameters["nodes"] = [len(kernels)] * 2
-    grid = blur.grid if varies else None
-    return Blur("stars", blur.kernel, parameters, estimated=True, grid=grid, scatter=scatter)
+    blur = replace(blur, parameters=parameters, grid=blur.grid if varies else None)
+    return Finding(blur, Removal(scatter=scatter), estimated=True)
 
 
 def stars_of(sample: np.ndarray, ceiling: float | None, binning: int | None) -> tuple[Stars, float]:

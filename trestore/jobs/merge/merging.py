@@ -17,10 +17,17 @@ from trestore.jobs.merge.roster import Roster
 from trestore.jobs.merge.still import Still
 from trestore.jobs.provenance import provenance
 from trestore.media.files import check_writable
-from trestore.restore.burst.budget import held_frames, jobs_within
-from trestore.restore.burst.frames import Exposure
-from trestore.restore.burst.stack import Progress, Share, Stack, restored_alone
-from trestore.restore.burst.survey import Survey, survey
+from trestore.progress import Progress
+from trestore.restore.burst import (
+    Exposure,
+    Lineup,
+    Share,
+    Stack,
+    held_frames,
+    jobs_within,
+    line_up,
+    restored_alone,
+)
 from trestore.restore.machine import one_blas_thread, one_opencv_thread
 
 _SURVEY, _START, _FINISH = 0.3, 30, 10  # work, in frames of the stream: the first for each frame
@@ -76,9 +83,9 @@ class _Burst:
         self._merge, self.frames, self.roster = merge, open_frames(merge), Roster()
         self._first, self.still = self._still_like(None)
 
-    def surveyed(self, progress: Progress) -> Survey:
+    def surveyed(self, progress: Progress) -> Lineup:
         merge, names = self._merge, self.roster.names
-        found = survey(lambda some: self._read(some, progress), self._first, merge.region)
+        found = line_up(lambda some: self._read(some, progress), self._first, merge.region)
         lost = "what is in the box has left it, or is hidden"
         for number in found.unlike:
             self.roster.leave_out(
@@ -94,7 +101,7 @@ class _Burst:
             _, self.still = self._still_like([found.anchor])
         return found
 
-    def held(self, found: Survey) -> dict[int, Exposure]:
+    def held(self, found: Lineup) -> dict[int, Exposure]:
         """The anchor, and frames from all over, so that no passer-by stays in one place."""
         others = [number for number in found.poses if number != found.anchor]
         count = min(held_frames(self.still.frame.shape) - 1, len(others))
@@ -104,7 +111,7 @@ class _Burst:
             raise InputError(_CHANGED)
         return {found.anchor: held[found.anchor], **held}
 
-    def summed(self, found: Survey, stack: Stack, executor: Executor, progress: Progress) -> Share:
+    def summed(self, found: Lineup, stack: Stack, executor: Executor, progress: Progress) -> Share:
         """In order, so that the result is the same for any number of jobs."""
 
         def work(frame: tuple[int, Exposure]) -> tuple[int, Share]:
@@ -119,7 +126,7 @@ class _Burst:
             raise InputError(_CHANGED)
         return total
 
-    def _placed(self, found: Survey, number: int, exposure: Exposure) -> Exposure:
+    def _placed(self, found: Lineup, number: int, exposure: Exposure) -> Exposure:
         if number == found.anchor:
             return replace(exposure, pixels=self.still.frame)
         return exposure.placed(found.poses[number], self.still.frame.shape)

@@ -14,13 +14,12 @@ from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format, split_name
 from trestore.media.images.writing import Writer
 from trestore.operators.boxes import Box
-from trestore.restore.burst.budget import jobs_within
-from trestore.restore.burst.frames import Exposure
-from trestore.restore.intake.encoding import in_units
+from trestore.restore.burst import Exposure, jobs_within
+from trestore.restore.encoding import in_units
 from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in
-from trestore.restore.report.result import Record
-from trestore.restore.report.scores import Distance, Scores, largest
+from trestore.restore.result import Record
+from trestore.restore.scores import Distance, Scores, largest
 
 
 class Still:
@@ -79,7 +78,7 @@ class Still:
         if not self._merge.request.as_float:
             values = quantise(values, page.pixels.dtype, page.maxval)
         write_atomically(self._merge.target, self._writer.encode([values]))
-        entries = replace(record, blur=self._part.on_pages(record.blur)).describe()
+        entries = replace(record, found=self._part.on_pages(record.found)).describe()
         return entries | {"warnings": [*record.warnings, *self._writer.notes]}
 
     def _reference(self) -> np.ndarray:

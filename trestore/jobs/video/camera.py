@@ -1,14 +1,17 @@
 """A frame's pictures as they are to be restored: masked, and degraded if the options simulate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trestore.estimate.finding import Finding
 from trestore.jobs.video import planes
 from trestore.media.video.frames import Frame, Layout
-from trestore.operators.kernels import Blur
-from trestore.restore.identify.choose import choose_blur
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
+from trestore.restore.pipeline import identify
 from trestore.restore.simulate import degrade
 
 _CHROMA_SEEDS = 2**32  # past any frame's number, so that chroma's noise is its own
@@ -21,17 +24,14 @@ class Camera:
     layout: Layout
     options: Options
     mask: np.ndarray | None = None
-    blur: Blur | None = None
+    blur: Finding | None = None
 
     def aimed_at(self, frame: Frame) -> "Camera":
         """With the blur to simulate, if there is one, checked against a frame."""
         if not self.options.simulate:
             return self
-        sample, encoding = (
-            planes.main_picture(frame, self.layout),
-            planes.main_encoding(self.layout),
-        )
-        return replace(self, blur=choose_blur([sample], self.options, encoding))
+        sharp = self._observed(planes.main_picture(frame, self.layout), planes.main_encoding)
+        return replace(self, blur=identify(sharp, self.options))
 
     @property
     def has_chroma(self) -> bool:
@@ -41,18 +41,17 @@ class Camera:
     def main(self, frame: Frame) -> np.ndarray:
         pixels = planes.main_picture(frame, self.layout)
         if self.blur:
-            encoding = planes.main_encoding(self.layout)
-            pixels = degrade(pixels, self.options, encoding, frame.number, self.blur)
+            sharp = self._observed(pixels, planes.main_encoding)
+            pixels = degrade(sharp, self.blur, self.options, frame.number)
         return self._masked(pixels, frame, (1, 1))
 
     def chroma(self, frame: Frame) -> np.ndarray:
         pixels, step = planes.chroma_picture(frame, self.layout), self.layout.chroma_step
         if self.blur:
             options = planes.chroma_options(self.options, self.layout)
-            encoding, seed = planes.chroma_encoding(self.layout), frame.number + _CHROMA_SEEDS
-            pixels = degrade(
-                pixels, options, encoding, seed, planes.chroma_blur(self.blur, self.layout)
-            )
+            sharp = self._observed(pixels, planes.chroma_encoding)
+            blur = self.blur.with_blur(planes.chroma_blur(self.blur.blur, self.layout))
+            pixels = degrade(sharp, blur, options, frame.number + _CHROMA_SEEDS)
         return self._masked(pixels, frame, step)
 
     def filmed(self, frame: Frame) -> Frame:
@@ -63,6 +62,9 @@ class Camera:
             if self.has_chroma
             else filmed
         )
+
+    def _observed(self, pixels: np.ndarray, encoding: Callable[[Layout], Encoding]) -> Observed:
+        return Observed([pixels], encoding(self.layout), self.options)
 
     def _masked(self, pixels: np.ndarray, frame: Frame, step: tuple[int, int]) -> np.ndarray:
         hidden = None if self.mask is None else ~self.mask

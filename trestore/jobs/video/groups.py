@@ -10,8 +10,8 @@ from trestore.jobs.video.planning import ClipPlan
 from trestore.jobs.video.tally import Done
 from trestore.jobs.video.window import Window
 from trestore.media.video.frames import Frame
-from trestore.restore.report.scores import Distance, Scores
-from trestore.restore.solve.assemble import restore_frames
+from trestore.restore.pipeline import restore_like
+from trestore.restore.scores import Distance, Scores
 
 #: A frame, and the main picture of its reference if there is one.
 Pair = tuple[Frame, np.ndarray | None]
@@ -38,15 +38,16 @@ def _restore(plan: ClipPlan, group: list[Pair], window: Window) -> Done:
     truths = [truth for _, truth in group if truth is not None]
     if camera.options.simulate:
         truths = [planes.main_picture(frame, layout) for frame in frames]
-    results, record = restore_frames(
+    done = restore_like(
         [window.of(picture) for picture in seen],
         plan.main,
         [window.of(truth) for truth in truths] or None,
     )
+    record = done.record
     if truths:
         scores = map(_with_bars, record.frame_scores, seen, truths, [window] * len(seen))
         record = replace(record, frame_scores=tuple(scores))
-    pairs = zip(frames, results, strict=True)
+    pairs = zip(frames, done.images, strict=True)
     frames = [planes.with_main(frame, layout, result, window) for frame, result in pairs]
     return Done(_restore_chroma(plan, frames, window), record, plan.chroma is not None)
 
@@ -58,7 +59,7 @@ def _restore_chroma(plan: ClipPlan, frames: list[Frame], window: Window) -> list
     window = window.subsampled(*layout.chroma_step)
     results = [window.of(camera.chroma(frame)) for frame in frames]
     if plan.chroma:
-        results, _ = restore_frames(results, plan.chroma)
+        results = restore_like(results, plan.chroma).images
     pairs = zip(frames, results, strict=True)
     return [planes.with_chroma(frame, layout, result, window) for frame, result in pairs]
 

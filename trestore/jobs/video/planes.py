@@ -11,7 +11,7 @@ from trestore.jobs.video.window import Window
 from trestore.media.images.levels import quantise
 from trestore.media.video.frames import Format, Frame, Layout
 from trestore.operators.kernels import Blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
 from trestore.restore.options import Options
 
 # The shares of red and blue in luma.

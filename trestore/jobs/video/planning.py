@@ -8,10 +8,10 @@ from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Camera
 from trestore.jobs.video.window import Window, find_window, whole
 from trestore.media.video.frames import Format, Frame
-from trestore.restore.clips.blurs import clip_blur
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.plan.decisions import Plan
-from trestore.restore.plan.make import make_plan
+from trestore.restore.clips import clip_blur
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
+from trestore.restore.pipeline import Plan, make_plan
 
 _FEW = 1e-3  # of the pixels
 _WORTH_IT = 0.5  # dB that chroma must be expected to gain
@@ -63,7 +63,8 @@ class Setting:
         if too_small or not any(picture.any() for picture in seen):
             return None
         options = replace(planes.chroma_options(camera.options, layout), method=method)
-        chroma = make_plan(seen, blur, options, planes.chroma_encoding(layout), clip=True)
+        observed = Observed(seen, planes.chroma_encoding(layout), options)
+        chroma = make_plan(observed, main.found.with_blur(blur), options, clip=True)
         return chroma if chroma.gain >= _WORTH_IT else None
 
 
@@ -82,10 +83,12 @@ def plan_clip(samples: list[Frame], setting: Setting) -> ClipPlan:
     options, encoding = camera.options, setting.encoding(samples)
     pictures = [camera.main(frame) for frame in samples]
     try:
-        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.field_step)
+        observed = Observed([window.of(p) for p in pictures], encoding, options)
+        found = clip_blur(observed, options, setting.field_step)
     except InputError:  # a kernel that is larger than the window may still fit the frame
         window = setting.widest
-        blur = clip_blur([window.of(p) for p in pictures], options, encoding, setting.field_step)
-    main = make_plan([window.of(p) for p in pictures], blur, options, encoding, clip=True)
+        observed = Observed([window.of(p) for p in pictures], encoding, options)
+        found = clip_blur(observed, options, setting.field_step)
+    main = make_plan(observed, found, options, clip=True)
     chroma = setting.chroma_plan(samples, window, main, main.method.name)
     return ClipPlan(setting, window, main, chroma)

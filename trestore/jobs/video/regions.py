@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trestore.estimate.finding import Finding
 from trestore.jobs.video import planes
 from trestore.jobs.video.groups import Pair
 from trestore.jobs.video.planning import Setting
@@ -14,7 +15,7 @@ from trestore.jobs.video.window import Window
 from trestore.media.images.levels import quantise
 from trestore.media.video.frames import Frame, Layout
 from trestore.restore.regions import blended
-from trestore.restore.report.scores import Distance, Scores
+from trestore.restore.scores import Distance, Scores
 from trestore.solvers.outcome import Stop
 
 Names = Sequence[tuple[int, ...]]
@@ -49,13 +50,13 @@ def _together(
     """The figures are those of the first box from which something was removed."""
     lead = next((part for part in parts if part.record.stop != Stop.UNCHANGED), parts[0])
     records = dict(zip(names, (part.record for part in parts), strict=True))
-    blur = replace(parts[0].record.blur, regions=tuple((n, r.blur) for n, r in records.items()))
+    found = Finding.of_regions((name, record.found) for name, record in records.items())
     warnings = tuple(
         f"region {','.join(map(str, name))}: {text}"
         for name, record in records.items()
         for text in record.warnings
     )
-    record = replace(lead.record, blur=blur, frame_scores=tuple(scores), warnings=warnings)
+    record = replace(lead.record, found=found, frame_scores=tuple(scores), warnings=warnings)
     chroma, movers = any(part.chroma for part in parts), sum(part.movers for part in parts)
     return replace(lead, frames=frames, record=record, chroma=chroma, movers=movers)
 

@@ -17,19 +17,23 @@ from trestore.jobs.video.groups import Pair
 from trestore.jobs.video.planning import Setting
 from trestore.jobs.video.tally import Done
 from trestore.jobs.video.window import Window
-from trestore.restore.clips.budget import Budget
-from trestore.restore.clips.layered import restore_layers
-from trestore.restore.clips.merging import Single, merge
-from trestore.restore.clips.planner import Planner
-from trestore.restore.clips.recipe import Recipe
-from trestore.restore.clips.single import restore_single
-from trestore.restore.clips.stretches import in_context, stretches
+from trestore.restore.checks import check_finite
+from trestore.restore.clips import (
+    Budget,
+    Planner,
+    Recipe,
+    Single,
+    in_context,
+    in_stretches,
+    merge,
+    restore_layers,
+    restore_single,
+)
 from trestore.restore.machine import one_opencv_thread
-from trestore.restore.plan.decisions import Plan
+from trestore.restore.pipeline import Plan
 from trestore.restore.regions import apply_amount
-from trestore.restore.report.result import Record
-from trestore.restore.report.scores import Distance, Scores
-from trestore.restore.solve.checks import check_finite
+from trestore.restore.result import Record
+from trestore.restore.scores import Distance, Scores
 
 METHOD = "multiframe"
 
@@ -72,7 +76,7 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
     setting = replace(setting, camera=camera)
     white = format.levels[1]
     items = ((pair, camera.main(pair[0])) for pair in pairs)
-    pieces = stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
+    pieces = in_stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
     for shot, its_pieces in groupby(pieces, key=lambda piece: piece[0]):
         planner = Planner(camera.options, setting.field_step, budget.adapt)
         chroma: dict[Plan, Plan | None] = {}
@@ -104,7 +108,7 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
             for (pair, seen), recipe in zip(stretch, recipes, strict=True):
                 colour = None if recipe.unchanged else chroma[recipe.plan]
                 if colour and recipe.own:
-                    colour = replace(colour, blur=planes.chroma_blur(recipe.own, format.layout))
+                    colour = colour.under(planes.chroma_blur(recipe.own, format.layout))
                 yield _Task(pair, seen, shot, window, recipe, (colour, movers_chroma))
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trestore.media.video.frames import Frame
-from trestore.operators.kernels import Blur
 from trestore.operators.widths import principal_widths
-from trestore.restore.report.result import Record
-from trestore.restore.report.scores import Scores
+from trestore.restore.result import Record
+from trestore.restore.scores import Scores
 from trestore.solvers.outcome import Run, Stop
 
 _MOST_WARNINGS = 10
@@ -55,7 +54,6 @@ class Tally:
         self._frames: list[dict[str, Any]] = []
         self._shots: dict[int, _Shot] = {}
         self._last = Scores()
-        self._blur: Blur | None = None
         self._warnings: tuple[dict[str, None], dict[str, None]] = {}, {}  # if restored, if not
 
     def __len__(self) -> int:
@@ -118,7 +116,7 @@ class Tally:
     def _use(self, shot: _Shot, record: Record) -> _Use:
         blur = record.blur
         report = {
-            "blur": blur.describe(),
+            "blur": record.found.describe(),
             "linear_light": blur.linear,
             "noise_std": record.noise_std,
         }

@@ -11,7 +11,7 @@ from trestore.estimate.burst.photometry import matching_line, noise_of
 from trestore.estimate.burst.registration import scaling, shifting
 from trestore.estimate.clips.flow import brightness, warped
 from trestore.operators.tone import to_linear
-from trestore.restore.intake.encoding import NEAR_CEILING
+from trestore.restore.encoding import NEAR_CEILING
 
 _DARK = 0.003  # of white: below this, noise no longer falls with the light
 _RIM = 5  # pixels that interpolation may take from beyond a frame

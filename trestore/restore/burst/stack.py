@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from trestore.estimate.clips.flow import brightness, smoothed
-from trestore.operators.kernels import Blur, from_psf, no_blur
+from trestore.estimate.finding import Finding
+from trestore.operators.kernels import Blur, convolved, from_psf, no_blur
 from trestore.operators.support import trimmed
-from trestore.operators.tone import from_linear, to_linear
+from trestore.operators.tone import from_linear, reblurred
 from trestore.operators.widths import covariance, width_and_elongation
+from trestore.progress import Progress
 from trestore.restore.burst.frames import Exposure, enlarged
 from trestore.restore.burst.scene import Fit, Sums
 from trestore.restore.burst.sharpest import Sharpest
 from trestore.restore.burst.start import Mapper, first_scene
-from trestore.restore.clips.blurs import blur_given, clip_blur, convolved
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
+from trestore.restore.pipeline import identify, restore
 from trestore.restore.plan.make import make_plan
-from trestore.restore.report.result import Record
-from trestore.restore.solve.assemble import restore_frames
+from trestore.restore.result import Record
 from trestore.solvers.photon.signs import star_binning
-
-Progress = Callable[[float], None]
 
 # Of the noise, since residuals miss the errors that kernels and scene share.
 _INFLATION = 1.5
@@ -91,36 +91,35 @@ class Stack:
         coadded = white * from_linear(coadded, float(linear))
         options = replace(options, linear_light=linear)
         solving = Options("patch", strength=options.strength, max_memory=options.max_memory)
+        observed = Observed([coadded], encoding, options)
         if self._stars:  # they show the whole kernel, and their photons are counted
-            given = blur_given(options)
-            shared = clip_blur([coadded], options, encoding)
-            blur = _composed(kernel, shared, scale) if given else shared
-            if (given or blur.kind == "stars") and not linear:
-                plan = make_plan([coadded], blur, replace(solving, method="photon"), encoding)
-                (image,), record = restore_frames([coadded], plan, None, progress)
-                return image, replace(record, blur=shared), 0.0
+            shared = own = identify(observed, options, network=False)
+            if options.gives_blur:
+                own = Finding(_composed(kernel, shared.blur, scale))
+            if (options.gives_blur or shared.blur.kind == "stars") and not linear:
+                done = restore(observed, replace(solving, method="photon"), own, None, progress)
+                return done.images[0], replace(done.record, found=shared), 0.0
         # What all frames share cancels between them, so it is sought as in a single picture.
         sharpest = white * from_linear(_reduced(scene.least_squares(sums), scale), float(linear))
-        shared = clip_blur([sharpest], options, encoding)
+        shared = identify(Observed([sharpest], encoding, options), options, network=False)
         del sharpest
         kernel = _composed(kernel, _subpixel_blur(self._fits.values()), scale).kernel
-        blur = _composed(kernel, shared, scale)
+        own = Finding(_composed(kernel, shared.blur, scale))
         noise = _INFLATION * scale * sums.precision**-0.5 * self._white / encoding.unit
-        if not shared.is_identity:  # its errors are noise too
-            noise = max(
-                noise,
-                make_plan([coadded], blur, replace(solving, strength=None), encoding).noise_std,
-            )
-        plan = make_plan([coadded], blur, replace(solving, noise_std=noise), encoding)
-        (image,), record = restore_frames([coadded], plan, None, progress)
-        image += _unexplained(coadded, image, blur, self._white, noise * encoding.unit / _INFLATION)
+        if not shared.blur.is_identity:  # its errors are noise too
+            noise = max(noise, make_plan(observed, own, replace(solving, strength=None)).noise_std)
+        done = restore(observed, replace(solving, noise_std=noise), own, None, progress)
+        (image,) = done.images
+        residual = coadded - reblurred(image, own.blur.kernel, self._white * own.blur.linear)
+        image += _texture(residual, noise * encoding.unit / _INFLATION)
         frames, share = total.sharpest.beyond(_reduced(image, scale) / white)
         image += enlarged(share, scale, cv2.INTER_LINEAR) * (
             white * enlarged(frames, scale) - image
         )
-        reported = replace(no_blur(), estimated=True) if shared.is_identity else shared
-        reported = replace(reported, linear=linear)
-        record = replace(record, blur=reported, noise_estimated=True, warnings=())
+        if shared.blur.is_identity:
+            shared = Finding(no_blur(), estimated=True)
+        shared = replace(shared, blur=replace(shared.blur, linear=linear))
+        record = replace(done.record, found=shared, noise_estimated=True, warnings=())
         return image, record, float(share.mean())
 
     def _fit(self, number: int, exposure: Exposure) -> Fit:
@@ -134,11 +133,11 @@ def restored_alone(
     frame: np.ndarray, scale: int, options: Options, encoding: Encoding, progress: Progress
 ) -> tuple[np.ndarray, Record, float]:
     """As `Stack.still`, of one frame. It has nothing finer than its pixels, and is interpolated."""
-    blur = clip_blur([frame], options, encoding)
-    method = "photon" if blur.kind == "stars" else "patch"
-    plan = make_plan([frame], blur, replace(options, method=method), encoding)
-    (image,), record = restore_frames([frame], plan, None, progress)
-    return enlarged(image, scale), record, 1.0
+    observed = Observed([frame], encoding, options)
+    found = identify(observed, options, network=False)
+    method = "photon" if found.blur.kind == "stars" else "patch"
+    done = restore(observed, replace(options, method=method), found, None, progress)
+    return enlarged(done.images[0], scale), done.record, 1.0
 
 
 def _subpixel_blur(fits: Iterable[Fit]) -> Blur:
@@ -156,13 +155,8 @@ def _reduced(picture: np.ndarray, scale: int) -> np.ndarray:
     return picture.reshape(len(picture) // scale, scale, -1, scale, picture.shape[2]).mean((1, 3))
 
 
-def _unexplained(
-    data: np.ndarray, image: np.ndarray, blur: Blur, white: float, noise: float
-) -> np.ndarray:
-    """As much of the residual as is not noise, locally: texture that the prior smoothed away."""
-    curve = white * blur.linear
-    blurred = cv2.filter2D(to_linear(image, curve), -1, np.flip(blur.kernel)).reshape(image.shape)
-    residual = data - from_linear(blurred, curve)
+def _texture(residual: np.ndarray, noise: float) -> np.ndarray:
+    """As much of the residual as is not noise, locally: what the prior smoothed away."""
     variance = smoothed(brightness(np.square(residual / noise)), 4.0)
     return residual * (1 - 1 / np.maximum(variance, 1))[..., None]
 
@@ -174,5 +168,5 @@ def _composed(kernel: np.ndarray, shared: Blur, scale: int) -> Blur:
         spaced = np.kron(trimmed(taps), np.pad([[1]], (0, scale - 1)))
         return convolved(spaced[..., : 1 - scale or None, : 1 - scale or None], kernel)
 
-    grid = None if shared.grid is None else both(shared.grid)
-    return replace(from_psf(both(shared.kernel)), grid=grid, linear=shared.linear)
+    blur = shared.mapped(both)
+    return replace(from_psf(blur.kernel), grid=blur.grid, linear=shared.linear)

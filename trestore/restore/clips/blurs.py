@@ -1,50 +1,42 @@
 """The blur of a clip's frames, or of their fields: found in single frames, or drawn by motion."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from trestore.estimate.clips.streaks import extent, streak_blur
-from trestore.operators.kernels import Blur, from_grid, gaussian, no_blur
+from trestore.estimate.finding import Finding
+from trestore.operators.kernels import Blur, convolved, from_grid, gaussian, no_blur
 from trestore.operators.widths import principal_widths
-from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.identify.choose import check_fits
+from trestore.restore.identify.given import stated_blur
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
+from trestore.restore.pipeline import identify
 
 STILL = 2.0  # pixels; a shorter streak cannot be told from none
 _ALIKE = 1.0  # pixels; streaks that are all this close to their mean are taken for it
 
 
-def blur_given(options: Options) -> bool:
-    return any(map(options.given, ("sigma", "disk", "motion", "psf", "psf_grid", "simulate")))
-
-
-def clip_blur(
-    samples: Sequence[np.ndarray],
-    options: Options,
-    encoding: Encoding,
-    step: tuple[int, int] = (1, 1),
-) -> Blur:
+def clip_blur(observed: Observed, options: Options, step: tuple[int, int] = (1, 1)) -> Finding:
     """A blur is given for whole frames, and a field has one line in `step` of them."""
-    if not blur_given(options):  # a stated boundary asks for a blur that the solvers remove
-        return choose_blur(samples, replace(options, boundary=options.boundary or "open"), encoding)
-    if step == (1, 1):
-        return choose_blur(samples, options, encoding)
-    options = replace(options, linear_light=bool(options.linear_light))
-    whole = samples[0].repeat(step[0], axis=0).repeat(step[1], axis=1)
-    return choose_blur([whole], options, encoding).subsampled(*step)
+    shape = tuple(np.multiply(observed.shape, (*step, 1)).tolist())
+    if step == (1, 1) or not (found := stated_blur(options, shape)):
+        return identify(observed, options, network=False)
+    check_fits(found.blur, shape[:-1])
+    return found.with_blur(replace(found.blur.subsampled(*step), linear=bool(options.linear_light)))
 
 
-def lens_in(blur: Blur) -> Blur:
+def lens_in(found: Finding) -> Finding:
     """The lens's part of a blur, for when streaks are known from motion. A streak has no width."""
-    if blur.kind in ("motion", "shake", "roll"):
-        return replace(no_blur(), estimated=True)
+    blur = found.blur
+    if blur.is_path:
+        return Finding(no_blur(), estimated=True)
     if blur.kind != "ellipse":
-        return blur
-    lens = gaussian(blur.parameters["short"])
-    return replace(blur, kind=lens.kind, kernel=lens.kernel, parameters=lens.parameters)
+        return found
+    return found.with_blur(
+        replace(gaussian(blur.parameters["short"]), linear=blur.linear, toe=blur.toe)
+    )
 
 
 def path_blur(paths: np.ndarray, lens: Blur, linear: bool) -> Blur:
@@ -52,7 +44,7 @@ def path_blur(paths: np.ndarray, lens: Blur, linear: bool) -> Blur:
     mean = paths.mean(axis=(0, 1))
     alike = extent(paths - mean).max() < _ALIKE
     if extent(mean if alike else paths).max() < STILL:
-        return replace(lens, estimated=True, advice=None, linear=linear)
+        return replace(lens, linear=linear)
     blur = _after(streak_blur(mean), lens)
     if not alike:
         kernels = [_after(streak_blur(path), lens).kernel for path in paths.reshape(-1, 3, 2)]
@@ -71,12 +63,6 @@ def at_nodes(paths: np.ndarray) -> np.ndarray:
             shares = np.expand_dims(places - low, [a for a in range(4) if a != axis])
             paths = (1 - shares) * paths.take(low, axis) + shares * paths.take(low + 1, axis)
     return paths
-
-
-def convolved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """In full, over the last two axes. scipy.signal would take a second to import."""
-    shape = np.add(first.shape[-2:], second.shape[-2:]) - 1
-    return fft.irfft2(fft.rfft2(first, shape) * fft.rfft2(second, shape), shape)
 
 
 def _after(streak: Blur, lens: Blur) -> Blur:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from trestore.restore.clips.blurs import blur_given
 from trestore.restore.clips.recipe import Recipe
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
@@ -20,7 +19,7 @@ class Budget:
 
     @classmethod
     def for_frames(cls, pixels: int, options: Options) -> "Budget":
-        stretch = 9 if blur_given(options) else min(max(50_000_000 // pixels, 9), 24)
+        stretch = 9 if options.gives_blur else min(max(50_000_000 // pixels, 9), 24)
         if pixels < 500_000:
             return cls(stretch, 3, 2, "thorough")
         return cls(stretch, 3, 4, "usual") if pixels < 1_000_000 else cls(stretch, 2, 4, "quick")

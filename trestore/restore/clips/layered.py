@@ -18,12 +18,11 @@ from trestore.estimate.clips.layers import Layer, consistency, find_layers
 from trestore.estimate.clips.motion import flow_of, rescaled
 from trestore.estimate.clips.shutter import own_paths
 from trestore.operators.kernels import Blur
-from trestore.operators.tone import from_linear, to_linear
+from trestore.operators.tone import reblurred
 from trestore.restore.clips.blurs import path_blur
 from trestore.restore.clips.recipe import Movers, Recipe
+from trestore.restore.pipeline import Restoration, restore_like
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.report.result import Record
-from trestore.restore.solve.assemble import restore_frames
 
 _ALIKE = 4.0  # on the mismatch: a neighbour's pixel is averaged in only where it agrees well
 
@@ -70,19 +69,18 @@ def layers_of(
 
 def restore_layers(
     picture: np.ndarray, plan: Plan | None, layers: Layers, own_plan: Plan | None
-) -> tuple[np.ndarray, list[Record]]:
-    """The result and the records, the frame's first. Without its plan, a part stays as it is."""
-    recorded, records = np.ma.getdata(picture).astype(np.float32), []
+) -> tuple[np.ndarray, list[Restoration]]:
+    """The result and its parts, the frame's first. Without its plan, a part stays as it is."""
+    recorded, parts = np.ma.getdata(picture).astype(np.float32), []
     image = recorded
     if plan and (layers.frame is None or plan.unchanged):
-        (image,), record = restore_frames([picture], plan)
-        records.append(record)
+        parts.append(restore_like([picture], plan))
+        (image,) = parts[0].images
     elif plan:
         assert layers.frame is not None
         weights = _resized(layers.frame, recorded)
-        image, record = _solved(picture, recorded, weights, recorded, plan)
-        image = recorded + _widened(weights, plan.blur) * (image - recorded)
-        records.append(record)
+        parts.append(_solved(picture, recorded, weights, recorded, plan))
+        image = recorded + _widened(weights, plan.blur) * (parts[0].images[0] - recorded)
     image = image.astype(np.float32, copy=False)
     result = image.copy() if layers.own else image
     for layer, blur in layers.own if own_plan else ():
@@ -93,26 +91,23 @@ def restore_layers(
             continue
         weights = _resized(consistency(layer.misfit), part)
         data = _averaged(part, layer, layers.alike)
-        own, record = _solved(picture[box], data, weights, image[box], replace(own_plan, blur=blur))
-        result[box] += _resized(layer.share, part) * _widened(weights, blur) * (own - image[box])
-        records.append(record)
+        parts.append(_solved(picture[box], data, weights, image[box], own_plan.under(blur)))
+        change = parts[-1].images[0] - image[box]
+        result[box] += _resized(layer.share, part) * _widened(weights, blur) * change
     if np.ma.is_masked(picture):
         np.copyto(result, recorded, where=np.ma.getmaskarray(picture))
-    return result, records
+    return result, parts
 
 
 def _solved(
     picture: np.ndarray, data: np.ndarray, weights: np.ndarray, rest: np.ndarray, plan: Plan
-) -> tuple[np.ndarray, Record]:
+) -> Restoration:
     """The data as far as they have weight, and else the `rest` under the plan's blur, restored."""
-    white = plan.encoding.unit if plan.blur.linear else None
-    blurred = cv2.filter2D(to_linear(rest, white), -1, np.flip(plan.blur.kernel))
-    stand_in = from_linear(blurred.reshape(rest.shape), white)
+    stand_in = reblurred(rest, plan.blur.kernel, plan.white)
     data = stand_in + weights * (data - stand_in)
     if np.ma.is_masked(picture):
         data = np.ma.MaskedArray(data, np.ma.getmaskarray(picture))
-    (image,), record = restore_frames([data], plan)
-    return image, record
+    return restore_like([data], plan)
 
 
 def _averaged(part: np.ndarray, layer: Layer, neighbours: Mapping[int, np.ndarray]) -> np.ndarray:

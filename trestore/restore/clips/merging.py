@@ -37,11 +37,6 @@ class Single:
     recipe: Recipe
     left_out: np.ndarray | None = None
 
-    def masked(self, image: np.ndarray) -> np.ndarray:
-        if self.left_out is None:
-            return image
-        return np.ma.MaskedArray(image, np.broadcast_to(self.left_out[..., None], image.shape))
-
 
 def merge(
     frame: Single, recorded: np.ndarray, neighbours: Sequence[Single], step: int

@@ -18,12 +18,14 @@ from trestore.estimate.clips.layers import Layer
 from trestore.estimate.clips.sharpness import Sharpness, typical
 from trestore.estimate.clips.shutter import Shutter
 from trestore.estimate.clips.streaks import extent, find_streaks, streak_blur
-from trestore.operators.kernels import Blur, no_blur
-from trestore.restore.clips.blurs import STILL, at_nodes, blur_given, clip_blur, lens_in, path_blur
+from trestore.estimate.finding import Finding
+from trestore.operators.kernels import Blur, motion, no_blur
+from trestore.restore.clips.blurs import STILL, at_nodes, clip_blur, lens_in, path_blur
 from trestore.restore.clips.recipe import Movers, Recipe
 from trestore.restore.clips.sample import MotionSample
-from trestore.restore.identify.choose import choose_blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
+from trestore.restore.identify.choose import with_tone_curve
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.make import make_plan
@@ -59,7 +61,7 @@ class Planner:
     def recipes(self, pictures: Sequence[np.ndarray], encoding: Encoding) -> list[Recipe]:
         options, self._encoding, self.example = self._options, encoding, None
         sharpness = [Sharpness.of(brightness(picture)) for picture in pictures]
-        if blur_given(options) or options.uniform or options.estimate in ("gaussian", "disk"):
+        if options.gives_blur or options.uniform or options.estimate in ("gaussian", "disk"):
             return self._steady(pictures.__getitem__, sharpness)
         streaks = find_streaks(pictures)
         paths = None if streaks is None else np.median(streaks, axis=(1, 2))
@@ -80,7 +82,7 @@ class Planner:
         """The first stretch that shows streaked things makes their plan for the whole shot."""
         shutter, linear = self._shutter.share, self._shutter.linear(self._linear is not False)
         if self._movers is None and (streaked := sample.streaked(shutter, linear)):
-            parts = [(sample.only(frame, layer), paths) for frame, layer, paths in streaked]
+            parts = [(self._observed(sample.only(n, layer)), paths) for n, layer, paths in streaked]
             plan, chosen = self._streak_plan(parts, lens, linear)
             self._movers, self.example = Movers(shutter, plan), streaked[chosen][:2]
 
@@ -95,7 +97,7 @@ class Planner:
             model = frames[chosen]
             alike = [n for n in pending if frames[n].matches(model)]
             shared = self._shared_plan(model, map(picture, _clearest(alike, frames)), lens_only)
-            others = [n for n in pending if n != chosen and not blur_given(self._options)]
+            others = [n for n in pending if n != chosen and not self._options.gives_blur]
             sharper = [n for n in others if frames[n].exceeds(shared.sharpness)]
             softer = [n for n in others if n not in sharper + alike]
             left = sharper + softer * (3 * len(softer) >= len(frames))
@@ -108,7 +110,7 @@ class Planner:
     ) -> _Shared:
         """One of the shot's plans if it serves, else a new one."""
         for shared in self._shared:
-            fits = blur_given(self._options) or shared.sharpness.matches(model)
+            fits = self._options.gives_blur or shared.sharpness.matches(model)
             if (
                 fits
                 and shared.lens_only == lens_only
@@ -116,9 +118,9 @@ class Planner:
             ):
                 break
         else:
-            samples = list(pictures)
-            blur = clip_blur(samples, self._options, self._encoding, self._field_step)
-            plan = self._plan(samples, lens_in(blur) if lens_only else blur)
+            observed = self._observed(*pictures)
+            found = clip_blur(observed, self._options, self._field_step)
+            plan = self._plan(observed, lens_in(found) if lens_only else found)
             shared = _Shared(Recipe(plan, plan.blur, model.contrast), model, lens_only)
         self._shared = [shared, *(s for s in self._shared if s is not shared)][:_MOST_PLANS]
         return shared
@@ -129,32 +131,39 @@ class Planner:
         lengths = extent(streaks).max(axis=(1, 2))
         order, nodes = np.argsort(lengths).tolist(), list(map(at_nodes, streaks))
         if self._lens is None and lengths[order[0]] < 2 * STILL:
-            self._lens = lens_in(clip_blur([picture(order[0])], self._options, self._encoding))
+            self._lens = lens_in(clip_blur(self._observed(picture(order[0])), self._options)).blur
         # Noise shows where a blur has removed the scene, and the longest streaks have most misfit.
         order = [frame for frame in order if lengths[frame] >= 2 * STILL] or order[-1:]
         trials, lens = [order[len(order) * n // 10] for n in (8, 5, 2)], self._lens or no_blur()
+        parts = [(self._observed(picture(n)), nodes[n]) for n in trials]
         if self._linear is None:
-            found = streak_blur(streaks[trials[0]].mean(axis=(0, 1))).parameters
-            told = Options(motion=(max(found["length"], 1.0), found["angle"]), threads=1)
-            self._linear = choose_blur([picture(trials[0])], told, self._encoding).linear
+            streak = streak_blur(streaks[trials[0]].mean(axis=(0, 1))).parameters
+            line = motion(max(streak["length"], 1.0), streak["angle"])
+            self._linear = with_tone_curve(line, parts[0][0], self._options).linear
         linear = self._shutter.linear(self._linear) if self._shutter.share else self._linear
-        plan, _ = self._streak_plan([(picture(n), nodes[n]) for n in trials], lens, linear)
+        plan, _ = self._streak_plan(parts, lens, linear)
         return [
             Recipe(plan, lens, contrast, path_blur(own, lens, linear), np.median(paths, (0, 1)))
             for own, paths in zip(nodes, streaks, strict=True)
         ]
 
     def _streak_plan(
-        self, parts: Sequence[tuple[np.ndarray, np.ndarray]], lens: Blur, linear: bool
+        self, parts: Sequence[tuple[Observed, np.ndarray]], lens: Blur, linear: bool
     ) -> tuple[Plan, int]:
         """Of some pictures and their paths, the plan with the median noise, and its number."""
-        plans = [self._plan([part], path_blur(paths, lens, linear)) for part, paths in parts]
+        plans = [
+            self._plan(part, Finding(path_blur(paths, lens, linear), estimated=True))
+            for part, paths in parts
+        ]
         chosen = sorted(range(len(plans)), key=lambda n: plans[n].noise_std)[len(plans) // 2]
         return plans[chosen], chosen
 
-    def _plan(self, samples: list[np.ndarray], blur: Blur) -> Plan:
+    def _plan(self, observed: Observed, found: Finding) -> Plan:
         options = replace(self._options, method="patch")
-        return self._finish(make_plan(samples, blur, options, self._encoding, clip=True))
+        return self._finish(make_plan(observed, found, options, clip=True))
+
+    def _observed(self, *pictures: np.ndarray) -> Observed:
+        return Observed(pictures, self._encoding, self._options)
 
 
 def _clearest(numbers: list[int], frames: list[Sharpness]) -> list[int]:

@@ -38,7 +38,7 @@ class Recipe:
 
     @property
     def frame_plan(self) -> Plan:
-        return replace(self.plan, blur=self.own) if self.own else self.plan
+        return self.plan.under(self.own) if self.own else self.plan
 
     @property
     def unchanged(self) -> bool:

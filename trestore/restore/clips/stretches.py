@@ -12,7 +12,7 @@ from trestore.estimate.clips import cuts
 Item = TypeVar("Item")
 
 
-def stretches(
+def in_stretches(
     items: Iterable[Item], thumbnail: Callable[[Item], np.ndarray], length: int
 ) -> Iterator[tuple[int, list[Item]]]:
     """(shot, about `length` of its frames), in order. The last few join the stretch before them."""

@@ -2,110 +2,106 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from trestore.errors import InputError, OptionError
+from trestore.estimate.finding import Finding, Removal
 from trestore.operators.kernels import Blur
-from trestore.progress import span
-from trestore.restore.identify.found import found_blur, with_found_curve
+from trestore.progress import Progress, span
+from trestore.restore.encoding import Encoding, check_for_network
+from trestore.restore.identify.found import Luminance, is_uniform, value_range
 from trestore.restore.identify.given import given_blur
-from trestore.restore.intake.encoding import Encoding, check_for_network
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.screening import screen
-from trestore.restore.intake.validation import admitted, check_any_valid, evened
 from trestore.restore.memory import check_memory, least_need
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.regions import boxes_in, within
-from trestore.restore.setups import setup_for
+from trestore.restore.paper import pictures as paper
 from trestore.solvers.photon.signs import counts_photons
 
 _NEEDS_DEPTH = "a volume needs --optics, a 3-D --psf or --sigma SZ,SY,SX"
 
 
-def choose_blur(
-    samples: Sequence[np.ndarray],
+def identify(
+    observed: Observed,
     options: Options,
-    encoding: Encoding,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> Blur:
-    """The blur that the options give, or else the one found in the samples."""
-    size, setup = samples[0].shape[:-1], setup_for(options)
-    check_for_network(options, encoding, samples[0])
+    progress: Progress = lambda fraction: None,
+    network: bool = True,
+) -> Finding:
+    """The blur that the options give, or else the one that the frames show.
+
+    Without `network`, only a blur that the solvers can remove is sought.
+    """
+    check_for_network(options, observed.native, observed.arrays[0])
     if options.region is not None:
-        return _of_regions(samples, options, encoding, progress)
-    check_memory(least_need(samples[0].shape, samples[0].dtype, options), options)
-    blur = given_blur(
-        options, evened(*admitted(samples[:1], None)) if options.optics else samples[0]
-    )
-    curved = options.shapes_curve and len(size) == 2  # microscopes count light
-    if blur is None and len(size) == 3:
-        raise InputError(_NEEDS_DEPTH)
-    if blur is None or curved:
-        whole: Sequence[np.ndarray] = list(map(evened, admitted(samples, options.mask)))
-        check_any_valid(whole)
-        exponent = exponent_of(whole)
-        whole, (options, encoding) = (
-            scaled_down(whole, exponent),
-            restated(options, encoding, exponent),
-        )
-        samples = [screen(sample).masked() for sample in whole]
-        encoding = encoding.seen_in(samples)
-    if blur is None:
-        search = setup.search(options)
-        blur = _stars(whole, samples, search, encoding)
-        blur = blur or found_blur(samples, search, encoding, progress)
-        if blur.gate and len(whole) == 1:
-            from trestore.solvers.learned.passes import checksum
-
-            blur = replace(blur, gate=replace(blur.gate, checksum=checksum(whole[0])))
-    blur = setup.adapt(blur)
-    _check_fits(blur, size)
-    if curved and not blur.estimated and not counts_photons(samples, blur.kernel):
-        blur = with_found_curve(blur, samples, options, encoding)
-    return blur if options.linear_light is None else replace(blur, linear=options.linear_light)
+        return Finding.of_regions(_of_regions(observed, options, progress, network))
+    check_memory(least_need(observed.shape, observed.dtype, options), options)
+    found = given_blur(options, observed) or _searched(observed, options, progress, network)
+    blur = paper.adapt(found.blur) if options.paper else found.blur
+    check_fits(blur, observed.size)
+    if not found.estimated:
+        blur = with_tone_curve(blur, observed, options)
+    if options.linear_light is not None:
+        blur = replace(blur, linear=options.linear_light)
+    return replace(found, blur=blur)
 
 
-def reused_blur(blur: Blur, sample: np.ndarray, options: Options, encoding: Encoding) -> Blur:
-    """One that was chosen before, perhaps for another picture or under other options."""
-    if blur.regions:
-        pairs = zip(boxes_in(options, sample.shape[:-1]), blur.regions, strict=True)
-        regions = [
-            (name, reused_blur(own, sample[box], within(options, box), encoding))
-            for box, (name, own) in pairs
-        ]
-        return replace(regions[0][1], regions=tuple(regions))
-    _check_fits(blur, sample.shape[:-1])
-    if (options.learned or options.allows_network) and encoding.is_picture(sample):
+def with_tone_curve(blur: Blur, observed: Observed, options: Options) -> Blur:
+    """A known blur under the curve that the frames show, as far as the options leave that open."""
+    if not options.shapes_curve or len(observed.size) > 2 or blur.is_identity:
+        return blur  # microscopes count light
+    frames, encoding = observed.scene()
+    if not (encoding.clips and encoding.holds(*value_range(frames))):
         return blur
-    if blur.kind == "local":
+    if counts_photons(frames, blur.kernel):
+        return blur
+    return Luminance(frames, encoding, options).curve(blur)
+
+
+def reused(found: Finding, observed: Observed, options: Options) -> Finding:
+    """A blur that was identified before, perhaps in another picture or under other options."""
+    if found.regions:
+        pairs = zip(observed.regions(options), found.regions, strict=True)
+        return Finding.of_regions(
+            (name, reused(old, part, own)) for (name, part, own), (_, old) in pairs
+        )
+    check_fits(found.blur, observed.size)
+    allowed = options.learned or options.allows_network
+    if allowed and observed.native.is_picture(observed.arrays[0]):
+        return found
+    if found.blur.is_local:
         raise OptionError(
             "only the network can remove this blur, and these options or this picture rule it out; "
             "give estimate_blur the same options, or uniform=True"
         )
-    return replace(blur, learned=False, gated=False)
+    return replace(found, removal=Removal(scatter=found.removal.scatter))
 
 
 def _of_regions(
-    samples: Sequence[np.ndarray],
-    options: Options,
-    encoding: Encoding,
-    progress: Callable[[float], None],
-) -> Blur:
-    boxes, blurs = boxes_in(options, samples[0].shape[:-1]), list[Blur]()
-    for box in boxes:
-        parts, advance = (
-            [sample[box] for sample in samples],
-            span(progress, len(blurs) / len(boxes), 1 / len(boxes)),
-        )
+    observed: Observed, options: Options, progress: Progress, network: bool
+) -> Iterator[tuple[tuple[int, ...], Finding]]:
+    share = 1 / len(options.regions)
+    for done, (name, part, own) in enumerate(observed.regions(options)):
         try:
-            blurs.append(choose_blur(parts, within(options, box), encoding, advance))
+            yield name, identify(part, own, span(progress, done * share, share), network)
         except InputError as error:
-            name = ",".join(map(str, options.regions[len(blurs)]))
-            raise InputError(f"in --region {name}, {error}") from None
-    return replace(blurs[0], regions=tuple(zip(options.regions, blurs, strict=True)))
+            raise InputError(f"in --region {','.join(map(str, name))}, {error}") from None
+
+
+def _searched(observed: Observed, options: Options, progress: Progress, network: bool) -> Finding:
+    if len(observed.size) == 3:
+        raise InputError(_NEEDS_DEPTH)
+    frames, encoding = observed.scene()
+    if stars := _stars(observed.even, frames, options, encoding):
+        return stars
+    found = Luminance(frames, encoding, options, network).blur(progress)
+    if found.removal.gate and len(frames) == 1:
+        from trestore.solvers.learned.passes import checksum
+
+        gate = replace(found.removal.gate, checksum=checksum(observed.even[0]))
+        return replace(found, removal=replace(found.removal, gate=gate))
+    return found
 
 
 def _stars(
@@ -113,21 +109,21 @@ def _stars(
     screened: Sequence[np.ndarray],
     options: Options,
     encoding: Encoding,
-) -> Blur | None:
+) -> Finding | None:
     """Stars show the kernel itself, so nothing that is inferred from a scene can do better."""
     if options.estimate not in (None, "auto", "stars") or options.paper or options.learned:
         return None
     from trestore.estimate.stars import star_blur
 
     # Screening may take narrow stars for hot pixels, but without it a caption or border hides them.
-    blur = star_blur(whole, encoding.ceiling, False, options.uniform)
-    insist = options.estimate == "stars"
-    if blur is None and (insist or any(map(np.ma.is_masked, screened))):
-        return star_blur(screened, encoding.ceiling, insist, options.uniform)
-    return blur
+    insist, uniform = options.estimate == "stars", is_uniform(options)
+    found = star_blur(whole, encoding.ceiling, False, uniform)
+    if found is None and (insist or any(map(np.ma.is_masked, screened))):
+        return star_blur(screened, encoding.ceiling, insist, uniform)
+    return found
 
 
-def _check_fits(blur: Blur, size: tuple[int, ...]) -> None:
+def check_fits(blur: Blur, size: tuple[int, ...]) -> None:
     extent = np.array(blur.envelope.shape)
     if len(extent) != len(size):
         raise InputError(

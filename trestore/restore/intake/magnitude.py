@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from trestore.estimate.faults.nodata import valid_range
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.options import Options
+from trestore.restore.encoding import Encoding
 
 _ORDINARY = 1e-9, 1e12
 # The largest sample becomes 2⁴ to 2²⁰: never near 1, where it would pass for the white of sRGB.
@@ -54,17 +53,15 @@ def scaled_up(result: np.ndarray, frame: np.ndarray, exponent: int) -> np.ndarra
     return result
 
 
-def restated(options: Options, encoding: Encoding, exponent: int) -> tuple[Options, Encoding]:
-    """With what they state in the samples' units scaled down too."""
-    if not exponent:
-        return options, encoding
+def restated(encoding: Encoding, exponent: int) -> Encoding:
+    """With what it states in the samples' units scaled down too."""
+    stated: dict[str, Any] = {
+        name: lowered(getattr(encoding, name), exponent) for name in _IN_UNITS
+    }
+    return replace(encoding, **stated)
 
-    def down(value: float | None) -> float | None:
-        with np.errstate(over="ignore"):
-            return value and min(float(np.ldexp(value, -exponent)), _MOST)
 
-    stated: dict[str, Any] = {name: down(getattr(encoding, name)) for name in _IN_UNITS}
-    return (
-        options if encoding.full_scale else replace(options, noise_std=down(options.noise_std)),
-        replace(encoding, **stated),
-    )
+def lowered(value: float | None, exponent: int) -> float | None:
+    """A stated quantity, in the units of samples that were scaled down."""
+    with np.errstate(over="ignore"):
+        return min(float(np.ldexp(value, -exponent)), _MOST) if value and exponent else value

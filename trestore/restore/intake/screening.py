@@ -1,135 +1,86 @@
-"""Which pixels are the scene. The others get weight 0, and a stand-in that depends on the rest."""
+"""Which pixels of a frame are not the scene.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+The frame is searched once for suspects, without a blur. The search for the blur leaves them all
+out. Once the blur is known, those that it explains are taken back (the PSF-consistency test).
+"""
+
+from __future__ import annotations
 
 import numpy as np
 
+from trestore.estimate.faults.consistency import unexplained
 from trestore.estimate.faults.crisp import find_crisp
 from trestore.estimate.faults.fill import find_fill
 from trestore.estimate.faults.lines import find_lines
 from trestore.estimate.faults.outline import outlined
-from trestore.estimate.faults.trial import convicted
-from trestore.operators.boxes import boxes, grown
+from trestore.operators.boxes import Box
 from trestore.operators.inpainting import inpainted
+from trestore.operators.kernels import Blur
+from trestore.operators.luminance import channel_sum
 from trestore.operators.tone import to_linear
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.validation import any_channel, missing
+from trestore.operators.widths import focal_plane
+from trestore.restore.encoding import Encoding
+from trestore.restore.intake.stand_ins import stand_ins
+from trestore.restore.intake.validation import any_channel, masked, missing
 
-_SHALLOW, _BOX = 4, 256  # pixels
-
-
-@dataclass(frozen=True)
-class Screened:
-    """`pixels` have their channels last, and stand-ins where they are `hidden`."""
-
-    pixels: np.ndarray
-    hidden: np.ndarray | None
-
-    def masked(self) -> np.ndarray:
-        if self.hidden is None:
-            return self.pixels
-        mask = np.broadcast_to(self.hidden[..., None], self.pixels.shape)
-        return np.ma.MaskedArray(self.pixels, mask)
+# The kinds of suspect, as bits. Fill is never tested: a scene that rings can explain any step.
+_FILL, _LINE, _CRISP = map(np.uint8, (1, 2, 4))
 
 
-@dataclass(frozen=True)
-class Judge:
-    """A known blur, which acquits the suspects that it can have made. `white` is as in `tone`."""
-
-    kernel_at: Callable[[int, Sequence[float]], np.ndarray]  # of a plane's number and a place
-    encoding: Encoding
-    white: float | None = None
-
-
-def screen(frames: np.ndarray, judge: Judge | None = None) -> Screened:
-    """For admitted (..., rows, columns, channels) frames: a picture, a volume or some windows."""
-    stack = frames.reshape(-1, *frames.shape[-3:])
-    hidden = missing(stack)
-    pixels = stand_ins(np.ma.getdata(stack), hidden)
-    faults = _faults(pixels, hidden, judge)
-    if faults is not None:
-        hidden = faults if hidden is None else hidden | faults
-        pixels = stand_ins(pixels, hidden)
-    shape = frames.shape
-    return Screened(pixels.reshape(shape), None if hidden is None else hidden.reshape(shape[:-1]))
+def find_suspects(frame: np.ndarray) -> np.ndarray:
+    """The kinds of suspect at each pixel of an admitted picture or volume; 0 for the scene."""
+    stack = frame.reshape(-1, *frame.shape[-3:])
+    planes, absent = _brightness(stand_ins(stack)), missing(stack)
+    marks = np.zeros(planes.shape, np.uint8)
+    for plane, own in zip(planes, marks, strict=True):
+        for find, kind in (find_fill, _FILL), (find_lines, _LINE):
+            if (found := find(plane)) is not None:
+                own[outlined(plane, found, found)] |= kind
+                plane[...] = inpainted(plane[None], own > 0)[0]
+    if (crisp := find_crisp(planes)) is not None:
+        crisp &= marks == 0 if absent is None else (marks == 0) & ~absent
+        for index in np.flatnonzero(crisp.any(axis=(1, 2))):
+            marks[index][outlined(planes[index], crisp[index], None)] |= _CRISP
+    return marks.reshape(frame.shape[:-1])
 
 
-def stand_ins(stack: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
-    """Planes × rows × columns × channels, smooth where hidden, in the same type and range."""
-    if hidden is None:
-        return stack
-    result = np.where(hidden[..., None], 0, stack)
-    if hidden.all():
-        return result
-    counts = np.count_nonzero(~hidden, axis=(1, 2))
-    for pixels, holes in zip(result, hidden, strict=True):
-        if holes.any() and not holes.all():
-            # Small holes are filled where they lie. A deep one needs all that is round it.
-            side = _BOX if grown(~holes, _SHALLOW).all() else max(holes.shape)
-            for core, box, inner in boxes(holes, side, 4 * _SHALLOW):
-                pixels[core] = _continued(pixels[box], holes[box])[inner]
-    seen = np.flatnonzero(counts)
-    for blank in np.flatnonzero(counts == 0):
-        result[blank] = result[seen[np.abs(seen - blank).argmin()]]
-    return result
+def find_faults(
+    frame: np.ndarray, suspects: np.ndarray, window: Box, blur: Blur, encoding: Encoding
+) -> np.ndarray:
+    """The suspects in a window of an admitted frame that the blur cannot have made."""
+    part, corner = frame[window], [span.start for span in window[-2:]]
+    stack, white = part.reshape(-1, *part.shape[-3:]), encoding.white(blur.linear)
+    marks = suspects[window].reshape(stack.shape[:-1])
+    faults = marks & _FILL > 0
+
+    def kernels_at(places: list[tuple[float, ...]]) -> list[np.ndarray]:
+        kernels = blur.kernels_at(frame.shape[:-1], [np.add(at, corner).tolist() for at in places])
+        return list(map(focal_plane, kernels))
+
+    def tested(plane: np.ndarray, found: np.ndarray) -> np.ndarray:
+        clipped = encoding.clipped(plane)
+        clipped = None if clipped is None else any_channel(clipped)
+        return unexplained(
+            found, lambda box: _brightness(to_linear(plane[box], white)), clipped, kernels_at
+        )
+
+    for plane, own, hidden in zip(stack, marks, faults, strict=True):
+        for kind in _LINE, _CRISP:
+            if (found := own & kind > 0).any():
+                hidden |= tested(stand_ins(without(plane, hidden)), found)
+    return faults.reshape(part.shape[:-1])
 
 
-def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:
-    wide = np.moveaxis(pixels, -1, 0).astype(np.result_type(pixels, np.float32), order="C")
-    low = float(wide.min(where=~holes, initial=np.inf))
-    span = float(wide.max(where=~holes, initial=-np.inf)) - low
-    wide -= low
-    wide /= span or 1.0
-    values = inpainted(wide, holes)[:, holes].T.clip(0, 1).astype(float) * span + low
-    result = pixels.copy()
-    result[holes] = values if pixels.dtype.kind == "f" else np.rint(values).clip(*_limits(pixels))
-    return result
-
-
-def _limits(pixels: np.ndarray) -> tuple[float, float]:
-    """The top of a 64-bit type rounds up as a float."""
-    limits = np.iinfo(pixels.dtype)
-    return limits.min, float(np.nextafter(limits.max + 1.0, 0))
-
-
-def _faults(stack: np.ndarray, hidden: np.ndarray | None, judge: Judge | None) -> np.ndarray | None:
-    planes = _brightness(stack)
-    faults = np.zeros(planes.shape, bool)
-
-    def add(index: int, found: np.ndarray, judge: Judge | None) -> bool:
-        if judge:
-            clipped = judge.encoding.clipped(stack[index])
-            light = (
-                _brightness(to_linear(stack[index], judge.white)) if judge.white else planes[index]
-            )
-            marks = None if clipped is None else any_channel(clipped)
-            found = convicted(light, found, marks, lambda place: judge.kernel_at(index, place))
-        faults[index] |= found
-        return bool(found.any())
-
-    for index, plane in enumerate(planes):
-        # Fill is not judged: a scene that rings can explain a step under a disk or a streak.
-        for find, judged_by in (find_fill, None), (find_lines, judge):
-            found = find(plane)
-            if found is not None and add(index, outlined(plane, found, found), judged_by):
-                plane[...] = inpainted(plane[None], faults[index])[0]
-    suspects = find_crisp(planes)
-    if suspects is not None:
-        suspects &= ~faults if hidden is None else ~(faults | hidden)
-        for index in np.flatnonzero(suspects.any(axis=(1, 2))).tolist():
-            add(index, outlined(planes[index], suspects[index], None), judge)
-    return faults if faults.any() else None
+def without(frame: np.ndarray, faults: np.ndarray) -> np.ndarray:
+    """An admitted frame with these pixels masked too."""
+    absent = missing(frame)
+    return masked(np.ma.getdata(frame), faults if absent is None else absent | faults)
 
 
 def _brightness(pixels: np.ndarray) -> np.ndarray:
-    """The sum of the channels, in float32 and of a size that it can hold."""
+    """The sum of the channels, of a size that float32 can hold."""
     if pixels.dtype.kind != "u" or pixels.itemsize > 2:
         low, high = float(pixels.min()), float(pixels.max())
-        pixels = np.subtract(pixels, low, dtype=np.result_type(pixels, np.float32)) / (
-            high - low or 1.0
-        )
-    total = pixels[..., 0].astype(np.float32)
-    for channel in range(1, pixels.shape[-1]):
-        total += pixels[..., channel]
-    return total
+        pixels = np.subtract(pixels, low, dtype=np.result_type(pixels, np.float32))
+        pixels /= high - low or 1.0
+    return channel_sum(pixels)

@@ -1,31 +1,39 @@
 """Frames on their way in: what is missing becomes a mask, and hopeless input is refused."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from trestore.errors import InputError
 from trestore.estimate.faults.nodata import find_blank_border, find_sentinels
 
 _RAGGED = 0.01  # of the pixels: so many may be given up for lacking only some of their channels
 
 
-def admitted(frames: Sequence[np.ndarray], mask: np.ndarray | None) -> list[np.ndarray]:
-    """Each frame as a masked array if any of it is missing, and else as a plain one.
+def admitted(frame: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:
+    """The frame as a masked array if any of it is missing, and else as a plain one.
 
     Missing are NaNs, infinities, undeclared no-data values and what is masked. A pixel that lacks
     one channel lacks all, unless the frame `is_ragged`. `mask` is False where pixels are to be left
     out. It is for frames, or planes, of its own size.
     """
-    return [_admitted(frame, mask) for frame in frames]
-
-
-def check_any_valid(frames: Sequence[np.ndarray]) -> None:
-    if all(map(is_blank, frames)):
-        raise InputError(
-            "no pixel is valid: all are NaN, blank, clear or masked; check the file and the mask"
-        )
+    values = np.ma.getdata(frame)
+    if values.dtype.kind == "f" and not math.isfinite(float(values.max()) - float(values.min())):
+        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | ~np.isfinite(values))
+    if (sentinels := find_sentinels(frame)) is not None:
+        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | sentinels)
+    marks = []
+    if mask is not None and mask.shape == values.shape[-1 - mask.ndim : -1]:
+        marks.append(np.broadcast_to(mask == 0, values.shape[:-1]))
+    if is_ragged(frame):
+        if marks:
+            frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | marks[0][..., None])
+        if is_ragged(frame):
+            return frame
+    if (hidden := missing(frame)) is not None:
+        marks.append(hidden)
+    if (border := find_blank_border(values, hidden)) is not None:
+        marks.append(border)
+    return masked(values, np.logical_or.reduce(marks)) if marks else values
 
 
 def is_blank(frame: np.ndarray) -> bool:
@@ -50,7 +58,7 @@ def evened(frame: np.ndarray) -> np.ndarray:
     fullest = int(_gaps(marks).argmin())
     alike = _gaps(marks & ~marks[..., fullest, None]) == 0
     values = np.ma.getdata(frame)[..., np.where(alike, np.arange(len(alike)), fullest)]
-    return _masked(values, marks[..., fullest])
+    return masked(values, marks[..., fullest])
 
 
 def missing(frame: np.ndarray) -> np.ndarray | None:
@@ -70,29 +78,9 @@ def any_channel(marks: np.ndarray) -> np.ndarray:
     return result
 
 
-def _admitted(frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    values = np.ma.getdata(frame)
-    if values.dtype.kind == "f" and not math.isfinite(float(values.max()) - float(values.min())):
-        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | ~np.isfinite(values))
-    if (sentinels := find_sentinels(frame)) is not None:
-        frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | sentinels)
-    marks = []
-    if mask is not None and mask.shape == values.shape[-1 - mask.ndim : -1]:
-        marks.append(np.broadcast_to(mask == 0, values.shape[:-1]))
-    if is_ragged(frame):
-        if marks:
-            frame = np.ma.MaskedArray(values, np.ma.getmask(frame) | marks[0][..., None])
-        if is_ragged(frame):
-            return frame
-    if (hidden := missing(frame)) is not None:
-        marks.append(hidden)
-    if (border := find_blank_border(values, hidden)) is not None:
-        marks.append(border)
-    return _masked(values, np.logical_or.reduce(marks)) if marks else values
-
-
-def _masked(values: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-    if not hidden.any():
+def masked(values: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
+    """With the `hidden` pixels masked in all channels; a plain array if there are none."""
+    if hidden is None or not hidden.any():
         return values
     return np.ma.MaskedArray(values, np.broadcast_to(hidden[..., None], values.shape))
 

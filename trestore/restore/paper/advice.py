@@ -7,7 +7,7 @@ import numpy as np
 
 from trestore.operators.faces import Operator
 from trestore.restore.options import Options
-from trestore.restore.report.scores import Distance
+from trestore.restore.scores import Distance
 from trestore.solvers.outcome import Run, Stop
 
 _ROUNDING = 1e-4  # of the data: more than an operator in single precision is off by

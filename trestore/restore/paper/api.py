@@ -12,8 +12,8 @@ from trestore.errors import InputError, OptionError, TrestoreError
 from trestore.restore.options import Options
 from trestore.restore.paper.advice import NO_ADJOINT, DotTest, nonlinearity, poor_subspace
 from trestore.restore.paper.tensors import noise_norms, solve_tensor
-from trestore.restore.report.result import Result
-from trestore.restore.report.scores import Distance, Scores, largest
+from trestore.restore.result import Result
+from trestore.restore.scores import Distance, Scores, largest
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.methods import Method, find_method
 from trestore.solvers.outcome import advice, worst

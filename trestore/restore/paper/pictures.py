@@ -1,6 +1,6 @@
 """Pictures under `--paper`: frames and channels twisted into the lateral slices of one tensor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,18 +8,13 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.operators.kernels import Blur
 from trestore.operators.paper import PaperBlur, paper_kernel
-from trestore.restore.options import Options
 from trestore.restore.paper.tensors import PAPER_STEPS, apply_tensor, noise_norms, solve_tensor
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.report.result import Restored
-from trestore.restore.report.scores import Distance
-from trestore.restore.solve.cut import Need, lay_out
+from trestore.restore.result import Restored
+from trestore.restore.scores import Distance
+from trestore.restore.solve.cut import tiles_for
 from trestore.solvers.solver import Settings
 from trestore.tensor import multi_squeeze, multi_twist, squeeze, twist
-
-
-def search(options: Options) -> Options:
-    return replace(options, paper=False, estimate="gaussian", uniform=True, linear_light=False)
 
 
 def adapt(blur: Blur) -> Blur:
@@ -28,22 +23,18 @@ def adapt(blur: Blur) -> Blur:
     return replace(blur, kernel=paper_kernel(blur.parameters["sigma"], blur.parameters["band"]))
 
 
-def blurred(plane: np.ndarray, blur: Blur, boundary: str) -> np.ndarray:
+def blurred(plane: np.ndarray, blur: Blur) -> np.ndarray:
     return squeeze(apply_tensor(_tensor(blur, plane.shape[1]), twist(plane)))
 
 
-def restore(
-    frames: Sequence[np.ndarray], plan: Plan, progress: Callable[[float], None]
-) -> Restored:
+def restore(frames: Sequence[np.ndarray], plan: Plan) -> Restored:
     if any(map(np.ma.is_masked, frames)):
         raise InputError(
             "some pixels are NaN, infinite or missing, and the paper's set-up takes every pixel "
             "as true; drop --paper"
         )
     settings = Settings(max_steps=plan.options.max_steps or PAPER_STEPS // 2)
-    lay_out(
-        frames, plan, Need(len(frames), settings, 8, divisible=False)
-    )  # refuses what cannot fit
+    tiles_for(frames, replace(plan, settings=settings), len(frames), 8)  # refuses what cannot fit
     B = multi_twist(np.concatenate(frames, axis=2))
     A = _tensor(plan.blur, B.shape[2])
     stds = [noise * plan.space.scale for noise in plan.noises] * len(frames)

@@ -10,7 +10,7 @@ from trestore.errors import OptionError
 from trestore.operators.faces import Operator, from_faces, to_faces
 from trestore.operators.regularisers import face_penalty
 from trestore.restore.options import Options
-from trestore.restore.report.scores import largest
+from trestore.restore.scores import largest
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.penalty import Factor
 from trestore.solvers.krylov.stopping import SETTLED, Goal

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.operators.tone import from_linear, to_linear
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
 from trestore.solvers.problem import mix
 
 #: Brightness, red against blue, green against magenta. Orthonormal, so white noise stays white.
@@ -31,7 +31,7 @@ class Space:
         cls, pixels: np.ndarray, encoding: Encoding, linear: bool, centred: bool, opponent: bool
     ) -> Space:
         """For pictures like `pixels`, which has its channels last."""
-        white = encoding.unit if linear else None
+        white = encoding.white(linear)
         channels = pixels.shape[-1]
         some = pixels.reshape(-1, channels)[:: pixels.size // 300_000 + 1]
         values = to_linear(some.astype(np.float64), white)

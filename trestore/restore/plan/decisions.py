@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trestore.estimate.finding import Finding
 from trestore.operators.kernels import Blur
-from trestore.restore.intake.encoding import Encoding
+from trestore.restore.encoding import Encoding
 from trestore.restore.options import Options
 from trestore.restore.plan.basis import Space
 from trestore.restore.plan.mu import Tuning
@@ -31,7 +32,7 @@ class Plan:
     """
 
     method: Method
-    blur: Blur
+    found: Finding
     options: Options
     encoding: Encoding
     space: Space
@@ -40,9 +41,22 @@ class Plan:
     gain: float
     clip: bool = False
     settings: Settings = Settings()
+    exponent: int = 0
     channels: tuple[Plan, ...] = ()
     regions: tuple[Plan, ...] = ()
-    exponent: int = 0
+
+    @property
+    def blur(self) -> Blur:
+        return self.found.blur
+
+    @property
+    def white(self) -> float | None:
+        """The top of the tone curve, if the blur acts on light."""
+        return self.encoding.white(self.blur.linear)
+
+    def under(self, blur: Blur) -> Plan:
+        """With the same noise and method, for a frame that has a blur of its own."""
+        return replace(self, found=self.found.with_blur(blur), channels=())
 
     @property
     def noises(self) -> list[float]:
@@ -81,7 +95,7 @@ class Plan:
         """Whether the network makes any of the pixels."""
         if self.channels or self.regions:
             return any(plan.learned for plan in self.channels or self.regions)
-        wanted = self.options.learned or (self.blur.learned and self.options.automatic)
+        wanted = self.options.learned or (self.found.removal.learned and self.options.automatic)
         return wanted and not self.unchanged
 
     @property

@@ -9,138 +9,112 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import InputError
+from trestore.estimate.finding import Finding
 from trestore.estimate.noise import Model, fit_models, without_outliers
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
-from trestore.operators.widths import focal_plane
-from trestore.restore.intake.encoding import Encoding, check_for_network
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.screening import Judge, Screened, screen
+from trestore.restore.encoding import Encoding, check_for_network
+from trestore.restore.intake.stand_ins import stand_ins
 from trestore.restore.intake.validation import (
-    admitted,
     any_channel,
-    check_any_valid,
-    evened,
-    is_blank,
     is_ragged,
+    missing,
 )
 from trestore.restore.machine import one_blas_thread
 from trestore.restore.memory import frame_need, set_aside
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.paper.tensors import level_to_norm
 from trestore.restore.plan.basis import Space
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.plan.mu import Tuning, apply_rule, tune
-from trestore.restore.regions import boxes_in, within
-from trestore.restore.setups import setup_for
-from trestore.restore.solve.pose import local_kernels
-from trestore.solvers.methods import METHODS, Method, find_method
+from trestore.restore.simulate import SIMULATED_LEVEL
+from trestore.restore.solve.share import rehearse
+from trestore.solvers.methods import FOR_CLIPS, FOR_PICTURES, METHODS, Method, find_method
 from trestore.solvers.rules import Diagonal
 from trestore.solvers.solver import Settings, Survey
 
-SIMULATED_LEVEL = 1e-3
 
-
-def make_plan(
-    samples: Sequence[np.ndarray],
-    blur: Blur,
-    options: Options,
-    encoding: Encoding,
-    clip: bool = False,
-) -> Plan:
-    """Pick the method and measure the noise, on pictures or volumes with their channels last."""
-    check_for_network(options, encoding, samples[0])
-    if blur.regions:
-        return _plan_regions(samples, blur, options, encoding)
-    samples = admitted(samples, options.mask)
-    check_any_valid(samples)
+@one_blas_thread()
+def make_plan(observed: Observed, found: Finding, options: Options, clip: bool = False) -> Plan:
+    """Pick the method and measure the noise. The frames of a `clip` are samples of it."""
+    check_for_network(options, observed.native, observed.arrays[0])
+    if found.regions:
+        return _plan_regions(observed, found, options)
     if options.simulate and not options.noise_given:
         options = replace(options, noise_level=SIMULATED_LEVEL)
-    even = list(map(evened, samples))
-    exponent, setup = exponent_of(even), setup_for(options)
-    usual, (own, seen) = scaled_down(even, exponent), restated(options, encoding, exponent)
-    seen = seen.seen_in(usual)
     # SciPy's filters take no float16.
-    surveyed = [s.astype(np.float32) if s.dtype == np.float16 else s for s in usual]
-    survey = Survey(surveyed, blur, seen.ceiling, clip, camera=seen.camera)
-    with one_blas_thread():
-        method = _choose_method(options, setup.methods[clip], survey)
-        if blur.channels or any(map(is_ragged, samples)):
-            options = replace(options, method="learned" if blur.learned else method.name)
-            return _plan_channels(samples, blur, options, encoding if exponent else seen, clip)
-        plan = _measured(usual, method, blur, own, seen, clip)
-        if not plan.unchanged:
-            plan = _prepared(plan, survey)
-        return replace(plan, exponent=exponent)
+    samples = [s.astype(np.float32) if s.dtype == np.float16 else s for s in observed.even]
+    encoding, scatter = observed.encoding, found.removal.scatter
+    survey = Survey(samples, found.blur, clip, camera=encoding.camera, scatter=scatter)
+    method = _choose_method(options, found, survey)
+    if found.channels or any(map(is_ragged, observed.recorded)):
+        return _plan_channels(observed, found, replace(options, method=method.name), clip)
+    screened = observed.screened(found.blur, encoding)
+    plan = _measured(observed, screened, method, found, observed.restated(options), clip)
+    return plan if plan.unchanged else _prepared(plan, survey, screened)
 
 
-def _prepared(plan: Plan, survey: Survey) -> Plan:
+def _prepared(plan: Plan, survey: Survey, screened: Sequence[np.ndarray]) -> Plan:
     if plan.options.noise_given:
-        noise = plan.noise_std * plan.encoding.unit * plan.settings.strength
-        survey = replace(survey, noise=noise)
-    if rehearse := setup_for(plan.options).rehearse:
-        samples = survey.samples
-        survey = replace(survey, rehearse=lambda s: rehearse(samples, replace(plan, settings=s)))
+        noise = math.ldexp(plan.noise_std, 0 if plan.encoding.full_scale else -plan.exponent)
+        survey = replace(survey, noise=noise * plan.encoding.unit * plan.settings.strength)
+    if not plan.options.paper:
+        survey = replace(survey, rehearse=lambda s: rehearse(screened, replace(plan, settings=s)))
     return replace(plan, settings=plan.method.solver.prepare(survey, plan.settings))
 
 
-def _choose_method(options: Options, names: Sequence[str], survey: Survey) -> Method:
+def _choose_method(options: Options, found: Finding, survey: Survey) -> Method:
     if not options.automatic:
         return find_method(options.method)
-    if survey.blur.learned:
+    if found.removal.learned:
         return METHODS["learned"]
+    names = ("tAT",) if options.paper else FOR_CLIPS if survey.clip else FOR_PICTURES
     able = [METHODS[name] for name in names if METHODS[name].honours.issuperset(options.specific)]
     return next((method for method in able if method.solver.suits(survey)), able[0])
 
 
-def _plan_regions(
-    samples: Sequence[np.ndarray], blur: Blur, options: Options, encoding: Encoding
-) -> Plan:
-    options = replace(options, region=[box for box, _ in blur.regions])
-    rest = set_aside(options, frame_need(samples[0].shape, samples[0].dtype))
+def _plan_regions(observed: Observed, found: Finding, options: Options) -> Plan:
+    options = replace(options, region=[name for name, _ in found.regions])
+    parts = observed.regions(set_aside(options, frame_need(observed.shape, observed.dtype)))
     plans = tuple(
-        make_plan([sample[box] for sample in samples], own, within(rest, box), encoding)
-        for box, (_, own) in zip(
-            boxes_in(options, samples[0].shape[:-1]), blur.regions, strict=True
-        )
+        make_plan(part, own, rest)
+        for (_, part, rest), (_, own) in zip(parts, found.regions, strict=True)
     )
-    return replace(plans[0], blur=blur, options=options, channels=(), regions=plans)
+    return replace(plans[0], found=found, options=options, channels=(), regions=plans)
 
 
-def _plan_channels(
-    samples: Sequence[np.ndarray], blur: Blur, options: Options, encoding: Encoding, clip: bool
-) -> Plan:
+def _plan_channels(observed: Observed, found: Finding, options: Options, clip: bool) -> Plan:
     """A channel without a valid pixel has nothing to measure, and borrows another's plan."""
-    *size, count = samples[0].shape
-    if len(blur.channels) not in (0, count):
+    count, whole = observed.shape[-1], found.blur
+    if len(found.channels) not in (0, count):
         raise InputError(
-            f"the kernel has {len(blur.channels)} channels and the picture {count}; "
+            f"the kernel has {len(found.channels)} channels and the picture {count}; "
             "give a grey kernel"
         )
-    alone = set_aside(options, frame_need((*size, count - 1), samples[0].dtype))
+    alone = set_aside(options, frame_need((*observed.size, count - 1), observed.dtype))
     plans = {}
-    for channel, own in enumerate(blur.channels or [blur] * count):
-        planes = [sample[..., channel : channel + 1] for sample in samples]
-        if not all(map(is_blank, planes)):
-            own = replace(own, linear=blur.linear, toe=blur.toe, gated=blur.gated)
-            plans[channel] = make_plan(planes, own, alone, replace(encoding, rgb=False), clip)
+    for channel, own in enumerate(found.channels or [found] * count):
+        if not (planes := observed.channel(channel)).is_blank:
+            own = own.with_blur(replace(own.blur, linear=whole.linear, toe=whole.toe))
+            plans[channel] = make_plan(planes, own, alone, clip)
     first = plans[min(plans)]
-    return replace(first, blur=blur, channels=tuple(plans.get(c, first) for c in range(count)))
+    return replace(first, found=found, channels=tuple(plans.get(c, first) for c in range(count)))
 
 
 def _measured(
-    samples: Sequence[np.ndarray],
+    observed: Observed,
+    screened: Sequence[np.ndarray],
     method: Method,
-    blur: Blur,
+    found: Finding,
     options: Options,
-    encoding: Encoding,
     clip: bool,
 ) -> Plan:
-    solver = method.solver
-    windows, kernels = _windows(samples, blur, encoding)
-    pixels = windows.pixels
+    solver, blur, encoding = method.solver, found.blur, observed.encoding
+    windows, kernels = _windows(observed.even, screened, blur)
+    pixels = stand_ins(windows)
     opponent = encoding.rgb and pixels.shape[-1] == 3 and solver.opponent
     linear = blur.linear and not solver.takes_curve
     space = Space.fitted(pixels, encoding, linear, options.boundary != "zero", opponent)
@@ -148,7 +122,7 @@ def _measured(
     clipped = encoding.clipped(pixels)
     clipped = None if clipped is None else any_channel(clipped)
     with np.errstate(invalid="ignore"):
-        models = fit_models(working.swapaxes(0, 1), kernels, clipped, windows.hidden)
+        models = fit_models(working.swapaxes(0, 1), kernels, clipped, missing(windows))
     if not all(math.isfinite(model.noise_std) for model in models if model):
         raise InputError(
             "this blur would leave no detail of so small a picture; give a smaller blur"
@@ -156,7 +130,7 @@ def _measured(
     if blur.linear and solver.takes_curve:
         white = encoding.unit / space.scale * float(space.basis[0].sum())
         models = without_outliers(models, working[0], white)
-    given = _given_noise(samples, space, options, encoding)
+    given = _given_noise(observed.even, space, options, encoding)
     least = (12**-0.5 / space.scale) if pixels.dtype.kind in "iu" else 1e-7
     tunings = tune(models, given, least, options)
     steady = tuple(
@@ -164,27 +138,37 @@ def _measured(
     )
     settings = Settings(options.reg or "grad", options.max_steps, options.strength or 1.0)
     gain = _expected_gain(models, tunings)
-    return Plan(method, blur, options, encoding, space, tunings, steady, gain, clip, settings)
+    return Plan(
+        method,
+        found,
+        options,
+        encoding,
+        space,
+        tunings,
+        steady,
+        gain,
+        clip,
+        settings,
+        observed.exponent,
+    )
 
 
 def _windows(
-    samples: Sequence[np.ndarray], blur: Blur, encoding: Encoding
-) -> tuple[Screened, list[np.ndarray]]:
-    """Windows on a first axis, and the kernel of each or of all."""
-    size = samples[0].shape[:-1]
-    if blur.grid is None:
-        side = max(256, 4 * max(blur.kernel.shape)) if len(size) == 2 else 96
-        places = sample_boxes(samples, side)
+    frames: Sequence[np.ndarray], screened: Sequence[np.ndarray], blur: Blur
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Windows of the screened frames on a first axis, and the kernel of each or of all."""
+    size = frames[0].shape[:-1]
+    if blur.varies:  # small enough for one kernel each
+        side = max(128, 3 * max(blur.envelope.shape))
+        places = sample_boxes(frames, side, 16 * side**2)
+        kernels = blur.kernels_at(size, [middle(box) for _, box in places])
+    else:
+        places = sample_boxes(
+            frames, max(256, 4 * max(blur.kernel.shape)) if len(size) == 2 else 96
+        )
         kernels = [blur.kernel / blur.kernel.sum()]
-    else:  # small enough for one kernel each
-        side = max(128, 3 * max(blur.grid.shape[2:]))
-        places = sample_boxes(samples, side, 16 * side**2)
-        kernels = local_kernels(blur, size, [middle(box) for _, box in places])
-    join = np.ma.stack if any(map(np.ma.isMaskedArray, samples)) else np.stack
-    windows = join([samples[index][box] for index, box in places])
-    white = encoding.unit if blur.linear else None
-    judge = Judge(lambda plane, _: focal_plane(kernels[plane % len(kernels)]), encoding, white)
-    return screen(windows, judge), kernels
+    join = np.ma.stack if any(map(np.ma.isMaskedArray, screened)) else np.stack
+    return join([screened[index][box] for index, box in places]), kernels
 
 
 def _given_noise(

@@ -4,123 +4,126 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from trestore.errors import InputError, TrestoreError
+from trestore.operators.boxes import Box
 from trestore.progress import Progress, span
+from trestore.restore.checks import check_finite, erasure
 from trestore.restore.intake.magnitude import exponent_of, scaled_down, scaled_up
-from trestore.restore.intake.validation import admitted, is_blank, missing
+from trestore.restore.intake.validation import admitted, missing
 from trestore.restore.machine import one_blas_thread
+from trestore.restore.observed import Observed
+from trestore.restore.paper import pictures as paper
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.regions import apply_amount, blended, boxes_in, soften
-from trestore.restore.report.result import Record, Restored
-from trestore.restore.report.scores import Distance, Scores
-from trestore.restore.setups import setup_for
-from trestore.restore.solve.checks import check_finite, erasure
-from trestore.solvers.outcome import Run, Stop, advice
+from trestore.restore.regions import blended, boxes_in
+from trestore.restore.result import Restored
+from trestore.restore.scores import Distance, Scores
+from trestore.restore.solve.share import restore_in_tiles
+from trestore.solvers.outcome import Run, Stop
 
 
-def restore_frames(
-    frames: Sequence[np.ndarray],
-    plan: Plan,
-    truths: Sequence[np.ndarray] | None = None,
-    progress: Progress | None = None,
-) -> tuple[list[np.ndarray], Record]:
-    """Restore pictures or volumes of one size, channels last; joint methods take them together.
-
-    The results are plain arrays, in which the pixels that were left out are as they came.
-    """
-    frames = admitted(frames, plan.options.mask)
-    if truths is not None and (len(truths) != len(frames) or truths[0].shape != frames[0].shape):
-        raise InputError(
-            f"the reference has shape {truths[0].shape} and the input {frames[0].shape}; "
-            "they must match"
-        )
-    try:
-        with one_blas_thread():
-            done = _restore(frames, plan, progress or (lambda fraction: None))
-    except MemoryError:
-        raise TrestoreError("out of memory; give --max-memory to work in smaller tiles") from None
-    for image, frame in zip(done.images, frames, strict=True):
-        soften(image, frame, plan.options.mask)
-        apply_amount(image, frame, plan.options.amount, plan.encoding)
-    scores = [Scores(fit) for fit in done.fits]
-    for i, truth in enumerate(admitted(truths or (), None)):
-        scores[i] = Scores(done.fits[i], *_against(truth, done.images[i], frames[i], done.peak))
-    warnings = [*plan.blur.warnings(), *done.warnings, *advice(done.runs)]
-    return done.images, Record(
-        plan.method.name,
-        plan.blur,
-        plan.noise_std,
-        plan.noise_estimated,
-        tuple(done.runs),
-        tuple(scores),
-        tuple(dict.fromkeys(filter(None, warnings))),
-        done.left_out,
-        plan.learned,
-    )
-
-
-def _restore(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
+@one_blas_thread()
+def solve(observed: Observed, plan: Plan, progress: Progress) -> Restored:
+    """Plain arrays in the frames' own units, in which the pixels left out are as they came."""
     if plan.regions:
-        return _restore_regions(frames, plan, progress)
-    if not plan.channels:
-        return _restore_together(frames, plan, progress)
-    parts = []
-    for channel, own in enumerate(plan.channels):
-        advance = span(progress, channel / len(plan.channels), 1 / len(plan.channels))
-        planes = admitted([frame[..., channel : channel + 1] for frame in frames], None)
-        if all(map(is_blank, planes)) and not all(map(is_blank, frames)):
-            parts.append(_as_it_is(planes, own, channel))
-        else:
-            parts.append(_restore_together(planes, own, advance))
-    return Restored.of_channels(parts)
+        return _by_regions(observed, plan, progress)
+    if plan.channels:
+        return _by_channels(observed, plan, progress)
+    frames, exponent = observed.frames, observed.exponent
+    screened = frames
+    if not (plan.unchanged or plan.options.paper):
+        # The network's own blur explains nothing: its kernel is only a typical spot.
+        local = plan.learned and plan.blur.is_local
+        screened = observed.screened(None if local else plan.blur, plan.encoding)
+    if plan.options.paper:
+        done = paper.restore(frames, plan)
+    elif plan.learned or (plan.found.removal.gated and not plan.unchanged):
+        from trestore.restore.solve.learned import restore_with_network
 
-
-def _restore_regions(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
-    boxes, parts = boxes_in(plan.options, frames[0].shape[:-1]), list[Restored]()
-    for box, own in zip(boxes, plan.regions, strict=True):
-        advance = span(progress, len(parts) / len(boxes), 1 / len(boxes))
-        parts.append(_restore(admitted([frame[box] for frame in frames], None), own, advance))
-    return Restored(
-        [blended(f, boxes, [part.images[n] for part in parts]) for n, f in enumerate(frames)],
-        [sum(each, Distance()) for each in zip(*(part.fits for part in parts), strict=True)],
-        [run for part in parts for run in part.runs],
-        [text for part in parts for text in part.warnings],
-        sum(part.left_out for part in parts),
-        parts[0].peak,
-    )
-
-
-def _restore_together(frames: Sequence[np.ndarray], plan: Plan, progress: Progress) -> Restored:
-    usual = scaled_down(frames, plan.exponent)
-    done = setup_for(plan.options).restore(usual, plan, progress)
+        done = restore_with_network(frames, screened, plan, progress)
+    else:
+        done = restore_in_tiles(screened, plan, progress)
     warnings = list(done.warnings)
-    for image, frame in zip(done.images, usual, strict=True):
+    for image, frame in zip(done.images, frames, strict=True):
         check_finite(image, frame)
         if plan.noise_estimated and not (plan.clip or plan.unchanged):
             warnings += erasure(image, frame)
-    absent = sum(int(hidden.sum()) for hidden in map(missing, frames) if hidden is not None)
-    return replace(
-        done,
-        images=[scaled_up(*pair, plan.exponent) for pair in zip(done.images, frames, strict=True)],
-        runs=[run.scaled(2.0**plan.exponent) for run in done.runs],
-        warnings=warnings,
-        peak=done.peak and math.ldexp(done.peak, plan.exponent),
-        left_out=max(done.left_out, absent),
+    return Restored(
+        [scaled_up(*pair, exponent) for pair in zip(done.images, observed.recorded, strict=True)],
+        done.fits,
+        [run.scaled(2.0**exponent) for run in done.runs],
+        warnings,
+        done.peak and math.ldexp(done.peak, exponent),
+        list(map(missing, screened)),
     )
 
 
-def _as_it_is(planes: Sequence[np.ndarray], plan: Plan, channel: int) -> Restored:
+def scored(
+    done: Restored, frames: Sequence[np.ndarray], truths: Sequence[np.ndarray] | None
+) -> tuple[Scores, ...]:
+    """Each frame's fit and, given its truth, the distances from that."""
+    if truths is None:
+        return tuple(map(Scores, done.fits))
+    return tuple(
+        Scores(fit, *_against(admitted(truth), image, frame, done.peak))
+        for fit, truth, image, frame in zip(done.fits, truths, done.images, frames, strict=True)
+    )
+
+
+def _by_regions(observed: Observed, plan: Plan, progress: Progress) -> Restored:
+    boxes, share = boxes_in(plan.options, observed.size), 1 / len(plan.regions)
+    parts = [
+        solve(part, plan.regions[n], span(progress, n * share, share))
+        for n, (_, part, _) in enumerate(observed.regions(plan.options))
+    ]
+    images = [
+        blended(frame, boxes, [part.images[n] for part in parts])
+        for n, frame in enumerate(observed.recorded)
+    ]
+    return _joined(images, [run for part in parts for run in part.runs], parts, boxes)
+
+
+def _by_channels(observed: Observed, plan: Plan, progress: Progress) -> Restored:
+    parts, share = [], 1 / len(plan.channels)
+    for channel, own in enumerate(plan.channels):
+        planes = observed.channel(channel)
+        if planes.is_blank and not observed.is_blank:
+            parts.append(_as_it_is(planes, own, channel))
+        else:
+            parts.append(solve(planes, own, span(progress, channel * share, share)))
+    images = [np.concatenate(each, -1) for each in zip(*(p.images for p in parts), strict=True)]
+    runs = [run for each in zip(*(p.runs for p in parts), strict=True) for run in each]
+    return _joined(images, runs, parts, [()] * len(parts))
+
+
+def _joined(
+    images: list[np.ndarray], runs: list[Run], parts: Sequence[Restored], boxes: Sequence[Box]
+) -> Restored:
+    """The fits, warnings and hidden pixels of parts that lie in these boxes of the images."""
+
+    def hidden(number: int) -> np.ndarray | None:
+        marks = np.zeros(images[number].shape[:-1], bool)
+        for part, box in zip(parts, boxes, strict=True):
+            if (own := part.hidden[number]) is not None:
+                marks[box] |= own
+        return marks if marks.any() else None
+
+    fits = [sum(each, Distance()) for each in zip(*(part.fits for part in parts), strict=True)]
+    warnings = [text for part in parts for text in part.warnings]
+    return Restored(images, fits, runs, warnings, parts[0].peak, [*map(hidden, range(len(images)))])
+
+
+def _as_it_is(planes: Observed, plan: Plan, channel: int) -> Restored:
+    count = len(planes.arrays)
     return Restored(
-        [np.ma.getdata(plane).astype(np.result_type(plane, np.float32)) for plane in planes],
-        [Distance()] * len(planes),
-        [Run(0, None, Stop.UNCHANGED)] * plan.method.solver.runs(len(planes), 1),
+        [np.ma.getdata(x).astype(np.result_type(x, np.float32)) for x in planes.arrays],
+        [Distance()] * count,
+        [Run(0, None, Stop.UNCHANGED)] * plan.method.solver.runs(count, 1),
         [f"channel {channel + 1} has no valid pixel, and is left as it is"],
-        peak=plan.encoding.full_scale and math.ldexp(plan.encoding.full_scale, plan.exponent),
+        planes.native.full_scale,
+        [None] * count,
     )
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import fft
 
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.report.result import Restored
-from trestore.restore.report.scores import Distance, largest
-from trestore.restore.solve.cut import Need, Tile, lay_out
+from trestore.restore.result import Restored
+from trestore.restore.scores import Distance, largest
+from trestore.restore.solve.cut import tiles_for
 from trestore.restore.solve.run import run_window
+from trestore.restore.tiling import Tile
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem, Solved, mix
 from trestore.threads import in_threads
@@ -26,8 +27,7 @@ def restore_in_tiles(
     solver, dtype = plan.method.solver, np.result_type(frames[0], np.float32)
     warnings, peak = solver.check(plan.blur), plan.encoding.full_scale
     together = len(frames) if solver.joint else 1
-    need = Need(together, plan.settings, plan.dtype.itemsize, plan.boundary == "open")
-    tiles, threads = lay_out(frames, plan, need)
+    tiles, threads = tiles_for(frames, plan, together, plan.dtype.itemsize)
     if plan.unchanged:
         runs = [Run(0, None, Stop.UNCHANGED)] * solver.runs(len(frames), frames[0].shape[-1])
         fits = [Distance(0.0, 1.0, frame.size, 1.0) for frame in frames]
@@ -42,7 +42,7 @@ def restore_in_tiles(
         shares[number] = fraction
         progress(sum(shares.values()) / len(tasks))
 
-    def work(number: int) -> tuple[list[tuple[Distance, int]], list[Run]]:
+    def work(number: int) -> tuple[list[Distance], list[Run]]:
         first, tile = tasks[number]
         group = slice(first, first + together)
         with fft.set_workers(max(threads // len(tasks), 1)):
@@ -53,16 +53,16 @@ def restore_in_tiles(
         parts = zip(frames[group], images[group], problems, solved, strict=True)
         return [_put(tile, plan, *part) for part in parts], runs
 
-    fits, left_out = [Distance()] * len(frames), 0
+    fits = [Distance()] * len(frames)
     groups: dict[int, list[Run]] = {}
     for done, (parts, runs) in enumerate(in_threads(work, range(len(tasks)), threads)):
         first = tasks[done][0]
-        for i, (fit, count) in enumerate(parts, first):
-            fits[i], left_out = fits[i] + fit, left_out + count
+        for i, fit in enumerate(parts, first):
+            fits[i] += fit
         groups[first] = list(map(Run.beside, groups[first], runs)) if first in groups else runs
         advance(done, 1.0)
     runs = [run for group in groups.values() for run in group]
-    return Restored(images, fits, runs, warnings, left_out, peak)
+    return Restored(images, fits, runs, warnings, peak)
 
 
 def rehearse(samples: Sequence[np.ndarray], plan: Plan) -> list[Run]:
@@ -77,8 +77,8 @@ def rehearse(samples: Sequence[np.ndarray], plan: Plan) -> list[Run]:
 
 def _put(
     tile: Tile, plan: Plan, frame: np.ndarray, image: np.ndarray, problem: Problem, solved: Solved
-) -> tuple[Distance, int]:
-    """Write the tile's core into `image`. Returns its fit, and how many pixels were left out."""
+) -> Distance:
+    """Write the tile's core into `image`. Returns its fit."""
     space, inner, core = plan.space, np.s_[:, *tile.inner], image[tile.core]
     space.leave(solved.image[inner], core)
     data, pixels = problem.data[inner], np.ma.getdata(frame[tile.core])
@@ -88,15 +88,14 @@ def _put(
         for channel in range(core.shape[-1]):
             np.copyto(core[..., channel], pixels[..., channel], "unsafe", hidden)
         pixels = np.compress(~hidden.ravel(), pixels.reshape(hidden.size, -1), axis=0)
-    left_out = (core.size - pixels.size) // core.shape[-1]
     if not pixels.size:
-        return Distance(), left_out
+        return Distance()
     if isinstance(solved.reblurred, float):
         error = solved.reblurred * pixels.size
     else:
         error = _squares(data - solved.reblurred[inner], hidden)
     peak, unit = plan.encoding.full_scale or largest(pixels), space.scale**2
-    return Distance(unit * error, unit * _squares(light, hidden), pixels.size, peak), left_out
+    return Distance(unit * error, unit * _squares(light, hidden), pixels.size, peak)
 
 
 def _squares(values: np.ndarray, hidden: np.ndarray | None) -> float:

@@ -26,7 +26,7 @@ from trestore.solvers.solver import Task
 
 def has_faces(blur: Blur) -> bool:
     """Whether the blur is a t-product: it does not change along the rows, or down the columns."""
-    return blur.grid is None or 1 in Field.over(blur.grid, (2, 2)).kernels.shape[:2]
+    return not blur.varies or 1 in Field.over(blur.nodes, (2, 2)).kernels.shape[:2]
 
 
 def solve_varying(

@@ -9,13 +9,13 @@ import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
-from trestore.operators.kernels import Blur, reduced
+from trestore.operators.kernels import Blur, Gate, reduced
+from trestore.operators.luminance import luminance
 from trestore.operators.varying import Field
 from trestore.operators.widths import extent, principal_widths
 from trestore.solvers.learned import rounds, steps
-from trestore.solvers.learned.bank import luminance
 from trestore.solvers.learned.colour import coloured
-from trestore.solvers.learned.passes import gate, place_by_place
+from trestore.solvers.learned.passes import place_by_place
 from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 # What the solver was trained for, in pixels: the longest path, and the σ of the widest spot.
@@ -24,7 +24,7 @@ LONGEST, WIDEST = 64, 4.0
 
 def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -> np.ndarray:
     """The picture in floating point, in its own units."""
-    if blur.kind == "local":
+    if blur.is_local:
         factor, own, width = 1, place_by_place(seen, blur, tiling), blur.parameters["width"]
         tiling = replace(tiling, progress=lambda fraction: None)
         change = tiling.blended(
@@ -45,9 +45,8 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
     return result
 
 
-def spare_sharp_places(result: np.ndarray, seen: Pyramid, blur: Blur, tiling: Tiling) -> None:
+def spare_sharp_places(result: np.ndarray, seen: Pyramid, opened: Gate, tiling: Tiling) -> None:
     """Multiply the change from the picture to the `result` by the map's gate."""
-    opened = gate(seen, blur, tiling)
 
     def blend(box: Box) -> None:
         pixels, own = seen.pixels[box], enlarged(opened.shares, box, opened.cell, False)[..., None]
@@ -65,9 +64,8 @@ def excess(blur: Blur) -> float:
 
 def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: float) -> np.ndarray:
     """Each channel's change, on the picture reduced by `factor`."""
-    grid = blur.kernel[None, None] if blur.grid is None else blur.grid
-    grid = np.array([[reduced(kernel, 1 / factor) for kernel in row] for row in grid])
-    field, gamma = Field.over(grid, seen.shape(factor)), rounds.gamma_of(blur.linear, blur.toe)
+    field = Field.over(reduced(blur.nodes, 1 / factor), seen.shape(factor))
+    gamma = rounds.gamma_of(blur.linear, blur.toe)
     narrow, width = (n / factor for n in principal_widths(blur.envelope))
 
     def work(box: Box) -> np.ndarray:

@@ -18,6 +18,7 @@ import cv2
 import numpy as np
 
 from trestore.operators import kernels
+from trestore.operators.luminance import luminance
 from trestore.operators.tone import to_linear
 from trestore.operators.transforms import even_size, forward, inverse, power, transfer
 
@@ -25,7 +26,6 @@ RADII = (1.2, 1.7, 2.2, 2.8, 3.4, 4.1, 4.9, 5.8, 6.8, 8.0, 9.4, 11.0)
 SCALES = (0.25, 0.4, 0.52, 0.63, 0.73, 0.82, 0.91, 1.0, 1.0, 1.1, 1.22, 1.36)
 MEMBERS = len(RADII)
 MARGIN = 40  # pixels added round a picture, over which it fades into its own opposite side
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _MU = 200.0
 
 
@@ -59,14 +59,6 @@ def scaled(kernel: np.ndarray, scale: float) -> np.ndarray:
         return share / share.sum(axis=0)
 
     return resampling(kernel.shape[0]) @ kernel @ resampling(kernel.shape[1]).T
-
-
-def luminance(picture: np.ndarray) -> np.ndarray:
-    """Of rows × columns × channels; any channels but three count alike."""
-    channels = picture.shape[2]
-    if channels == 1 and picture.dtype == np.float32:
-        return picture[..., 0].copy()  # a product with so short a vector is slow
-    return picture @ (LUMA if channels == 3 else np.full(channels, 1 / channels, np.float32))
 
 
 def deconvolutions(picture: np.ndarray, family: Family) -> np.ndarray:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from trestore.solvers.learned.bank import luminance
+from trestore.operators.luminance import luminance
 
 _FAINT = 0.02**2  # the variance below which a change is grey
 

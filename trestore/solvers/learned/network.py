@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from trestore.lazy import lazy
+from trestore.operators.luminance import luminance
 from trestore.solvers.learned import bank, runtime
 from trestore.solvers.learned.tiling import STRIDE
 
@@ -49,7 +50,7 @@ class Prediction:
 def look(picture: np.ndarray, family: bank.Family) -> Prediction:
     """For rows × columns × channels float32 values in 0..1."""
     rows, columns = picture.shape[:2]
-    planes = np.array([[bank.luminance(picture), *bank.deconvolutions(picture, family)]])
+    planes = np.array([[luminance(picture), *bank.deconvolutions(picture, family)]])
     planes = np.pad(planes, [(0, 0), (0, 0), (0, -rows % STRIDE), (0, -columns % STRIDE)], "edge")
     along = np.full((1, 1, 1, 1), family.is_path, np.float32)
     outputs = runtime.run("map", luminance=planes[:, :1], members=planes[:, 1:], along=along)

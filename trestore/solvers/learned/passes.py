@@ -27,13 +27,13 @@ _ALIGNED = 0.25, 0.5  # the elongation along a path at which that path's bank ta
 _SHOWN = 1.5  # the σ that a reduced picture still has to show
 
 
-def gate(seen: Pyramid, blur: Blur, tiling: Tiling) -> Gate:
+def gate(seen: Pyramid, blur: Blur, tiling: Tiling, known: Gate | None = None) -> Gate:
     """At a size that still shows the blur. The search's own serves, if it is for this picture."""
     kernels = [blur.kernel] if blur.grid is None else blur.grid.reshape(-1, *blur.grid.shape[2:])
     least = min(principal_widths(kernel)[1] for kernel in kernels)
     factor = max(min(int(least / _SHOWN), map_reduction(seen.shape(1))), 1)
-    if blur.gate and blur.gate.cell == 2 * factor and blur.gate.checksum == checksum(seen.pixels):
-        return blur.gate
+    if known and known.cell == 2 * factor and known.checksum == checksum(seen.pixels):
+        return known
     (shares,) = tiling.blended(
         seen.shape(factor), lambda box: look(seen.window(box, factor), bank.disks()).opened[None], 2
     )

@@ -31,7 +31,7 @@ class Solver(BaseSolver):
         blur = survey.blur
         if blur.linear or blur.is_identity or not _is_light(blur):
             return False
-        if blur.kernel.ndim == 3 or blur.kind == "stars":
+        if blur.kernel.ndim == 3 or survey.scatter is not None:
             return True
         return counts_photons(survey.samples, blur.kernel)
 
@@ -54,7 +54,7 @@ class Solver(BaseSolver):
         self.check(survey.blur)
         kernel = positive_taps(survey.blur.kernel, survey.blur.kernel.ndim)
         count = survey.samples[0].shape[-1]
-        schedule = Schedule.of(kernel, settings.strength, settings.max_steps, survey.blur.scatter)
+        schedule = Schedule.of(kernel, settings.strength, settings.max_steps, survey.scatter)
         if survey.blur.linear:  # the samples are not light yet
             return replace(settings, prepared=replace(schedule, rule=Stop.SCHEDULE))
         channels = [[sample[..., c] for sample in survey.samples] for c in range(count)]

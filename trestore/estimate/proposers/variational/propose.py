@@ -25,5 +25,5 @@ def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) 
             f"the kernel fills its window of {seen.limit} pixels and may be cut short; "
             "try --estimate shake with a larger --kernel-size; give the kernel with --psf"
         )
-    blur = replace(kernels.from_psf(kernel, "shake"), linear=linear, toe=toe, advice=advice)
-    return Proposal(blur, psf)
+    blur = replace(kernels.from_psf(kernel, "shake"), linear=linear, toe=toe)
+    return Proposal(blur, psf, advice=advice)

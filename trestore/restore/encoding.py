@@ -52,6 +52,17 @@ class Encoding:
         """The sample value that a `noise_std` of 1, or white on the sRGB curve, stands for."""
         return self.full_scale or 1.0
 
+    def white(self, linear: bool) -> float | None:
+        """As `operators.tone` takes it, for a blur that acts on light or does not."""
+        return self.unit if linear else None
+
+    def holds(self, low: float, high: float, least: float = 0.25) -> bool:
+        """Whether such samples lie from black to white, and reach the `least` share of white.
+
+        A photograph's do, since it is made to be seen.
+        """
+        return low >= -0.1 * self.unit and least < high / self.unit < 1.1
+
     def is_picture(self, frame: np.ndarray) -> bool:
         """Whether it is grey or RGB and made to be looked at, so that the network may touch it."""
         plain = frame.ndim == 3 and (self.rgb or frame.shape[2] == 1)

@@ -1,19 +1,15 @@
 """Whether a picture is blurred: from one look at it, and for several parts together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from trestore.estimate.faults.fill import find_fill
-from trestore.operators.kernels import Blur
-from trestore.restore.identify.found import found_verdict
-from trestore.restore.intake.encoding import Encoding
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.validation import admitted, check_any_valid, evened
+from trestore.estimate.finding import Finding
+from trestore.restore.identify.found import Luminance
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.regions import boxes_in, within
 
 #: The entries of a report, where nothing is known.
 VERDICT: dict[str, Any] = {
@@ -25,32 +21,26 @@ VERDICT: dict[str, Any] = {
 _SCREENED = 2_500_000  # pixels up to which screening costs little beside the look
 
 
-def look_at(samples: Sequence[np.ndarray], options: Options, encoding: Encoding) -> Blur:
+def look_at(observed: Observed, options: Options) -> Finding:
     """No blur, but the verdict that a search would start from."""
     if options.region is not None:
-        blurs = [
-            look_at([sample[box] for sample in samples], within(options, box), encoding)
-            for box in boxes_in(options, samples[0].shape[:-1])
-        ]
-        return replace(blurs[0], regions=tuple(zip(options.regions, blurs, strict=True)))
-    samples = list(map(evened, admitted(samples, options.mask)))
-    check_any_valid(samples)
-    exponent = exponent_of(samples)
-    screened = list(map(_screened, scaled_down(samples, exponent)))
-    return found_verdict(screened, *restated(options, encoding, exponent))
+        parts = observed.regions(options)
+        return Finding.of_regions((name, look_at(part, own)) for name, part, own in parts)
+    frames = observed.even if all(map(_is_clean, observed.even)) else observed.scene()[0]
+    return Luminance(frames, observed.stated, options).verdict()
 
 
-def verdict_of(blur: Blur) -> dict[str, Any]:
+def verdict_of(found: Finding) -> dict[str, Any]:
     """The entries of a report; of all regions together, if there are any."""
-    if blur.regions:
-        return pooled([(box[2] * box[3], verdict_of(own)) for box, own in blur.regions])
-    return VERDICT | blur.verdict
+    if found.regions:
+        return pooled([(box[2] * box[3], verdict_of(own)) for box, own in found.regions])
+    return VERDICT | found.verdict
 
 
-def described(blur: Blur) -> dict[str, Any]:
+def described(found: Finding) -> dict[str, Any]:
     """The `blur` entry of an estimate, in which each region has its verdict."""
-    entry = blur.describe()
-    for region, (_, own) in zip(entry.get("regions", ()), blur.regions, strict=True):
+    entry = found.describe()
+    for region, (_, own) in zip(entry.get("regions", ()), found.regions, strict=True):
         region |= verdict_of(own)
     return entry
 
@@ -73,11 +63,7 @@ def pooled(parts: Sequence[tuple[int, Mapping[str, Any]]]) -> dict[str, Any]:
     }
 
 
-def _screened(sample: np.ndarray) -> np.ndarray:
+def _is_clean(frame: np.ndarray) -> bool:
     """A caption or a hot pixel is too small a part of a large picture to count. A border is not."""
-    large = sample[..., 0].size > _SCREENED and not np.ma.is_masked(sample)
-    if large and find_fill(sample[::2, ::2, sample.shape[2] // 2].astype(np.float32)) is None:
-        return sample
-    from trestore.restore.intake.screening import screen
-
-    return screen(sample).masked()
+    large = frame[..., 0].size > _SCREENED and not np.ma.is_masked(frame)
+    return large and find_fill(frame[::2, ::2, frame.shape[2] // 2].astype(np.float32)) is None

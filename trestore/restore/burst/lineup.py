@@ -20,7 +20,7 @@ _COPY = 0.6  # of the usual distance between frames
 
 
 @dataclass
-class Survey:
+class Lineup:
     """The `poses` of the frames that show the `anchor`'s scene; each of the `copies`' original.
 
     Of frames that show one thing `whole` on a plain ground, it has the distance to the edge.
@@ -34,7 +34,7 @@ class Survey:
     is_cut: bool = False
 
 
-def survey(read: Reader, first: int, box: tuple[int, ...] | None) -> Survey:
+def line_up(read: Reader, first: int, box: tuple[int, ...] | None) -> Lineup:
     """The anchor is the first frame, unless most are unlike it or it cuts the subject off."""
     best = _tracked(read, first, box)
     if box:
@@ -53,9 +53,9 @@ def survey(read: Reader, first: int, box: tuple[int, ...] | None) -> Survey:
     return best
 
 
-def _tracked(read: Reader, anchor: int, box: tuple[int, ...] | None) -> Survey:
+def _tracked(read: Reader, anchor: int, box: tuple[int, ...] | None) -> Lineup:
     ((_, exposure),) = read([anchor])
-    plane, found, sketches = exposure.guide(), Survey(anchor), {}
+    plane, found, sketches = exposure.guide(), Lineup(anchor), {}
     left, top, width, height = box or (0, 0, *plane.shape[::-1])
     tracker, found.is_cut = Tracker(plane, box), not clearance(plane)[0]
     for number, exposure in read(None):

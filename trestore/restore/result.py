@@ -8,35 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from trestore.estimate.finding import Finding
 from trestore.operators.kernels import Blur
-from trestore.restore.report.scores import Distance, Scores
+from trestore.restore.scores import Distance, Scores
 from trestore.solvers.outcome import Run, Stop, worst
 
 
 @dataclass(frozen=True)
 class Restored:
-    """What solving gives: frames, the fit of each, and PSNR's `peak` unless it is the truth's."""
+    """What solving gives: frames, the fit of each, and PSNR's `peak` unless it is the truth's.
+
+    `hidden` has each frame's pixels that were missing or not the scene, or None if there are none.
+    """
 
     images: list[np.ndarray]
     fits: list[Distance]
     runs: list[Run]
     warnings: Sequence[str] = ()
-    left_out: int = 0
     peak: float | None = None
-
-    @classmethod
-    def of_channels(cls, parts: Sequence[Restored]) -> Restored:
-        return cls(
-            [
-                np.concatenate(each, axis=-1)
-                for each in zip(*(p.images for p in parts), strict=True)
-            ],
-            [sum(each, Distance()) for each in zip(*(p.fits for p in parts), strict=True)],
-            [run for each in zip(*(p.runs for p in parts), strict=True) for run in each],
-            [text for part in parts for text in part.warnings],
-            max(part.left_out for part in parts),
-            parts[0].peak,
-        )
+    hidden: Sequence[np.ndarray | None] = ()
 
 
 @dataclass(frozen=True)
@@ -49,7 +39,7 @@ class Record:
     """
 
     method: str
-    blur: Blur
+    found: Finding
     noise_std: float
     noise_estimated: bool
     runs: tuple[Run, ...]
@@ -62,7 +52,7 @@ class Record:
         mine, theirs = len(self.frame_scores), len(other.frame_scores)
         return Record(
             self.method,
-            self.blur,
+            self.found,
             (mine * self.noise_std + theirs * other.noise_std) / (mine + theirs),
             self.noise_estimated,
             self.runs + other.runs,
@@ -71,6 +61,10 @@ class Record:
             self.left_out + other.left_out,
             self.learned or other.learned,
         )
+
+    @property
+    def blur(self) -> Blur:
+        return self.found.blur
 
     @property
     def scores(self) -> Scores:
@@ -85,7 +79,7 @@ class Record:
         return {
             "method": self.method,
             "learned": self.learned,
-            "blur": self.blur.describe(),
+            "blur": self.found.describe(),
             "linear_light": self.blur.linear,
             "noise_std": self.noise_std,
             "noise_estimated": self.noise_estimated,
@@ -144,3 +138,24 @@ class Result:
         ('float32', 'uint8')
         """
         return self._like(self.image)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A blur and the verdict; the fields are named as the keys of `estimate --json`.
+
+    `kernel` is the blur, or the centre's if it varies. A quick estimate has only the verdict.
+    """
+
+    verdict: str
+    blur_width: float
+    blurred_share: float
+    sharpest_width: float
+    blur: dict[str, Any] | None = None
+    kernel: np.ndarray | None = field(default=None, repr=False)
+    linear_light: bool = False
+    learned: bool = False
+    noise_std: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    _found: Finding | None = field(default=None, repr=False)
+    _keywords: dict[str, Any] = field(default_factory=dict, repr=False)

@@ -1,6 +1,6 @@
-"""Could the blur have made a suspect? A lamp's trail or disk is crisp too, but it is the scene.
+"""The PSF-consistency test: a lamp's trail or disk is crisp too, but the blur explains it.
 
-The place is deconvolved with no prior but that light is never negative. What is still unexplained
+Each place is deconvolved with no prior but that light is never negative. What is still unexplained
 after that, no scene can account for.
 """
 
@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from trestore.operators.boxes import boxes, grown, middle
+from trestore.operators.boxes import Box, boxes, grown, middle
 from trestore.operators.grid import Grid, bridged
 
 _STEPS = 20
@@ -16,29 +16,35 @@ _UNEXPLAINED = 0.4  # of the energy of the second differences
 _SIDE, _AROUND = 96, 10
 
 
-def convicted(
-    plane: np.ndarray,
-    faults: np.ndarray,
+def unexplained(
+    suspects: np.ndarray,
+    light: Callable[[Box], np.ndarray],
     clipped: np.ndarray | None,
-    kernel_at: Callable[[Sequence[float]], np.ndarray],
+    kernels_at: Callable[[list[tuple[float, ...]]], Sequence[np.ndarray]],
 ) -> np.ndarray:
-    """Those of the connected `faults` in a plane that the blur cannot explain."""
+    """Those of a plane's connected suspects that the blur cannot explain. `light` gives a box."""
     from scipy import ndimage
 
-    near = grown(faults, 1)
+    near = grown(suspects, 1)
     labels, count = ndimage.label(grown(near, 2))
     seen, left = np.zeros((2, count + 1))
-    for core, box, inner in boxes(near & grown(~faults, 1), _SIDE, _AROUND):
-        b = plane[box] - plane[box].min()
-        misfit = _misfit(b, None if clipped is None else clipped[box], kernel_at(middle(box)))
+    places = list(boxes(near & grown(~suspects, 1), _SIDE, _AROUND))
+    kernels = kernels_at([middle(box) for _, box, _ in places])
+    for (core, box, inner), kernel in zip(places, kernels, strict=True):
+        b = light(box)
+        b -= b.min()
+        misfit = _misfit(b, None if clipped is None else clipped[box], kernel)
         for total, values in ((seen, b), (left, misfit)):
             energy = ndimage.laplace(values)[inner] ** 2 * near[core]
             total += np.bincount(labels[core].ravel(), energy.ravel(), count + 1)
-    return faults & (left > _UNEXPLAINED * seen)[labels]
+    return suspects & (left > _UNEXPLAINED * seen)[labels]
 
 
 def _misfit(b: np.ndarray, clipped: np.ndarray | None, kernel: np.ndarray) -> np.ndarray:
-    """What Richardson-Lucy steps leave of b ≥ 0. Unextrapolated, it would take hundreds."""
+    """b − A x after Richardson-Lucy steps x ← x · Aᵀ(b / A x) / Aᵀ1, for b ≥ 0.
+
+    The steps are extrapolated; without that it would take hundreds.
+    """
     top = float(b.max()) or 1.0
     grid = Grid(b.shape, kernel, np.float32)
     data, coverage = b / top + 1e-3, grid.adjoint(np.ones_like(b)) + 1e-3

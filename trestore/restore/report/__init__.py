@@ -1,1 +1,0 @@
-"""Step 5: what a restoration hands back."""
