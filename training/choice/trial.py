@@ -22,8 +22,9 @@ from trestore.restore.identify.found import Luminance
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.pipeline import restore
+from trestore.solvers.learned.passes import checksum, gate
 from trestore.solvers.learned.runtime import WEIGHTS
-from trestore.solvers.learned.tiling import enlarged
+from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
 _ALONE = Options(threads=1)  # examples are shared among processes
@@ -69,7 +70,9 @@ class Trial:
             assert self.gate
             (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
             result, box = image[..., 0].clip(0, 255) / np.float32(255), whole(before.shape)
-            shares = 1 if local else enlarged(self.gate.shares, box, self.gate.cell, False)
+            known = replace(self.gate, checksum=checksum(self.grey))
+            opened = gate(Pyramid(self.grey[..., None], 0, 255), own.blur, Tiling(), known)
+            shares = 1 if local else enlarged(opened.shares, box, opened.cell, False)
             gated = score(before + shares * (result - before), own.blur)
             if method == "patch":
                 own.gains.update(gated=gated, plain=score(result, own.blur))

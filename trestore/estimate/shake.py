@@ -41,9 +41,10 @@ def is_convincing(seen: Observation, proposal: Proposal) -> bool:
 def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
     starts = [first]
     if doubtful := not is_convincing(seen, first):
-        starts += [refined(seen, grown(seen, SparseIntensity), pyramid.FINE), *long_paths(seen)]
+        starts.append(refined(seen, grown(seen, SparseIntensity), pyramid.FINE))
         for path in short_paths(seen):
             starts += [path, corrected(seen, path)]
+    starts += long_paths(seen, None if doubtful else first)  # a part of one is convincing too
     (best,) = seen.likeliest(starts)
     best = _finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur)))
     found = [best, *(light_streaks(seen) if doubtful or seen.picture.lamps.any() else ())]
