@@ -6,7 +6,7 @@ from clips import from_planes, read
 from scipy import ndimage
 from support import psnr, scene
 
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.restoring import restore_clip
 from trestore.media.video.codecs import Quality
 from trestore.restore.options import Options
@@ -18,7 +18,7 @@ def restore(source, options=GIVEN, name="out.mkv", watch=lambda *_: None, **requ
     """The report, and the result as PyAV reads it."""
     target, as_folder = source.parent / name, name.endswith("/")
     quality = Quality(lossless=name.endswith(".mkv"))
-    job = Request(source, target, Options(**options), as_folder, quality=quality, **request)
+    job = ClipRequest(source, target, Options(**options), as_folder, quality=quality, **request)
     return restore_clip(job, watch), None if as_folder else read(target)
 
 

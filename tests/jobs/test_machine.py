@@ -8,7 +8,7 @@ import psutil
 import pytest
 from pictures import noise, read_png, write_png
 
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.restore import container, machine
 from trestore.restore.options import Options
 
@@ -53,7 +53,7 @@ def groups(tmp_path, monkeypatch):
 def test_the_limits_of_a_container_hold(groups, files):
     groups(files)
     assert (machine.cores(), machine.free_memory()) == (1, 60 * MB)
-    assert Request(Options()).memory() == 60 * MB
+    assert ImageRequest(Options()).memory() == 60 * MB
 
 
 @pytest.mark.parametrize("files", [UNLIMITED, {}], ids=["unlimited", "not-linux"])

@@ -57,7 +57,7 @@ def test_the_encoder_and_a_mask_count():
 
 
 def test_a_clips_buffered_frames_count_and_the_refusal_comes_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(restoring, "Camera", None)
+    monkeypatch.setattr(restoring, "Footage", None)
     (tmp_path / "in").mkdir()
     tifffile.imwrite("in/00.tif", np.zeros((1024, 1024), "u1"), compression="zlib")
     for number in range(1, 30):

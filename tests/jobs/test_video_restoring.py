@@ -14,7 +14,7 @@ from support import psnr
 from trestore import deblur
 from trestore.errors import InputError
 from trestore.jobs.video import blur_clip
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.restoring import restore_clip
 from trestore.media.video import decode
 from trestore.restore.options import Options
@@ -311,5 +311,5 @@ def test_the_first_frames_of_real_clips(shared_data, tmp_path):
     assert clips
     for source in clips:
         target = tmp_path / source.name
-        restore_clip(Request(source, target, Options(**UNCHANGED), count=6))
+        restore_clip(ClipRequest(source, target, Options(**UNCHANGED), count=6))
         assert_same_clip(read(target), read(source, 6))

@@ -47,7 +47,7 @@ def test_the_data_step_is_weighted_least_squares(monkeypatch):
     stiff = D.T @ D / 20
     x = np.linalg.solve(A.T @ A + stiff, A.T @ b[0][w] + stiff @ guess.ravel())
     assert np.allclose(grid.invert(spectra).ravel(), x, atol=1e-4)
-    assert fit.residual(spectra) == pytest.approx(np.linalg.norm(A @ x - b[0][w]), 1e-3)
+    assert fit.residual() == pytest.approx(np.linalg.norm(A @ x - b[0][w]), 1e-3)
 
 
 @pytest.fixture(scope="module")

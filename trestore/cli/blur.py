@@ -11,7 +11,7 @@ from trestore.cli.help import GroupedCommand
 from trestore.cli.options import BLUR, build_request, with_options
 from trestore.cli.report import show_report
 from trestore.errors import InputError, OptionError
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import STREAM, Source
 from trestore.jobs.tasks import names_folder, plan_tasks
 from trestore.media.files import check_not_inputs, check_writable
@@ -58,7 +58,7 @@ def _is_clip(name: str, output: str) -> bool:
     )
 
 
-def _blur_image(name: str, output: str, request: Request, psf: Path | None) -> dict[str, Any]:
+def _blur_image(name: str, output: str, request: ImageRequest, psf: Path | None) -> dict[str, Any]:
     (task,) = plan_tasks([name], output, [psf], ending=_ENDING)
     if task.error:
         raise InputError(task.error)
@@ -70,7 +70,7 @@ def _blur_image(name: str, output: str, request: Request, psf: Path | None) -> d
     return outcome.report
 
 
-def _blur_clip(name: str, output: str, request: Request, psf: Path | None) -> dict[str, Any]:
+def _blur_clip(name: str, output: str, request: ImageRequest, psf: Path | None) -> dict[str, Any]:
     if output == STREAM:
         raise OptionError("a clip cannot go to stdout; give -o a file")
     source, target = Path(name), Path(output)

@@ -9,7 +9,7 @@ import click
 
 from trestore.cli.parameters import Box, Numbers, Size, Word
 from trestore.errors import OptionError
-from trestore.jobs.request import Request, reading_memory
+from trestore.jobs.request import ImageRequest, reading_memory
 from trestore.jobs.sources import Source
 from trestore.media.images.table import FORMAT_WORDS
 from trestore.media.limits import MAX_PIXELS
@@ -146,9 +146,11 @@ def build_options(values: Mapping[str, Any]) -> Options:
     return replace(options, **loaded)
 
 
-def build_request(values: Mapping[str, Any]) -> Request:
+def build_request(values: Mapping[str, Any]) -> ImageRequest:
     """`build_options`, with what the image jobs need besides."""
     options, path = build_options(values), values.get("reference")
     reference = Source(str(path)).rereadable() if path else None
     floating, skip = bool(values.get("float")), bool(values.get("skip_unchanged"))
-    return Request(options, reference, values["max_pixels"], as_float=floating, skip_unchanged=skip)
+    return ImageRequest(
+        options, reference, values["max_pixels"], as_float=floating, skip_unchanged=skip
+    )

@@ -14,7 +14,7 @@ from trestore.cli.progress import Progress
 from trestore.cli.report import report_rows, show_report
 from trestore.errors import OptionError
 from trestore.jobs.failures import explain
-from trestore.jobs.video.request import Request, choose_target
+from trestore.jobs.video.request import ClipRequest, choose_target
 from trestore.media.files import check_not_inputs, check_writable, identity
 from trestore.media.video.codecs import CODECS, Quality
 
@@ -96,13 +96,13 @@ def video(source: Path, output: str | None, page: Path | None, **values: Any) ->
     return int("error" in report)
 
 
-def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Request:
+def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> ClipRequest:
     if values["method"].lower() == "learned":
         raise OptionError("--method learned is for still pictures; leave it out for a clip")
     quality = Quality(values["codec"], values["crf"], values["lossless"])
     target, as_folder = choose_target(source, output, quality)
     same_name = ("start", "luma_only", "grey", "reference", "max_pixels", "jobs", "scheduler")
-    return Request(
+    return ClipRequest(
         source,
         target,
         build_options(values),
@@ -115,14 +115,16 @@ def _request(source: Path, output: str | None, values: Mapping[str, Any]) -> Req
     )
 
 
-def _check_page(page: Path, request: Request) -> None:
+def _check_page(page: Path, request: ClipRequest) -> None:
     check_not_inputs([page], request.inputs)
     if page.suffix.lower() not in (".html", ".htm") or identity(page) == identity(request.target):
         raise OptionError(f"--report takes a name of its own that ends in .html, not {page}")
     check_writable(page)
 
 
-def _run(request: Request, skip_existing: bool, quiet: bool, views: list | None) -> dict[str, Any]:
+def _run(
+    request: ClipRequest, skip_existing: bool, quiet: bool, views: list | None
+) -> dict[str, Any]:
     name = {"input": str(request.source)}
     if skip_existing and request.finished:
         return name | {"output": str(request.target), "skipped": "its output exists"}

@@ -1,10 +1,13 @@
 """The effective noise: whatever a known blur of a natural scene does not explain.
 
-The spectrum is fitted as scene · |H|² + misfit. The scene is a power law, a little stronger in
-some directions. The misfit is a smooth function of frequency, because compression and denoising
-colour the noise, plus what a kernel of slightly the wrong size leaves, plus grain. The effective
-noise is the misfit's mean over the band where the blur has just removed the signal: the only band
-in which the choice of regularisation matters.
+The power at each frequency is fitted, by Fisher scoring, as
+
+    P = scene · |H|² + misfit,    misfit = noise + ε · scene · |∂H/∂log size|² + grain.
+
+The scene is a power law, a little stronger in some directions. The misfit is a smooth function of
+frequency, because compression and denoising colour the noise, plus what a kernel of slightly the
+wrong size leaves, plus grain. The effective noise is the misfit's mean over the band where the blur
+has just removed the signal: the only band in which the choice of regularisation matters.
 
 Grain is noise that is several pixels wide: a film's, or the noise and artefacts of a small picture
 that was enlarged. Its spectrum is Gaussian, and so much like a blurred scene's. But grain is
@@ -25,7 +28,7 @@ from trestore.operators.regularisers import penalty_symbol
 
 _KNOTS = np.array([0.0, 0.35, 0.6, 0.9, 1.2, 1.6, 2.0, 2.83])  # of the noise colour, in |D|
 _FEWEST_BINS = 8
-_EDGES, _EDGE_SAY = 1.1, 0.6  # the |D|² that carries edges, and the exponent of its noise
+_EDGES, _EDGE_EXPONENT = 1.1, 0.6  # the |D|² that carries edges, and the exponent of its noise
 # std √μ is the scene's typical gradient. Under a kernel that is too wide, the fit asks for one of
 # many times the picture's range, and the result would be stripes.
 _STEEPEST = 1.0
@@ -48,7 +51,7 @@ _SCENE_SCATTER, _NOISE_SCATTER = 1.0, 0.15  # of a bin's log power about the mod
 
 
 @dataclass(frozen=True)
-class Model:
+class SpectralModel:
     """One channel's measured and scene power in the bins of a spectrum, and its effective noise."""
 
     spectrum: Spectrum
@@ -62,7 +65,10 @@ class Model:
         return float(np.average(lost, weights=self.spectrum.count)) + std**2
 
     def error(self, mu: np.ndarray | float, std: float, penalty: np.ndarray) -> np.ndarray:
-        """The mean squared error to expect of Tikhonov's solution, for each μ."""
+        """The mean squared error to expect of Tikhonov's solution, for each μ.
+
+        With w = |L|² / μ, it is the mean of (scene · w² + |H|² σ²) / (|H|² + w)².
+        """
         gain, count = self.spectrum.gain, self.spectrum.count
         weight = penalty / np.asarray(mu)[..., None]
         return (self.scene * weight**2 + gain * std**2) / (gain + weight) ** 2 @ count / count.sum()
@@ -81,7 +87,7 @@ def fit_models(
     kernels: Sequence[np.ndarray],
     clipped: np.ndarray | None = None,
     hidden: np.ndarray | None = None,
-) -> list[Model | None]:
+) -> list[SpectralModel | None]:
     """A model for each channel of windows × channels × rows × columns.
 
     There is one kernel, or one for each window. `clipped` marks pixels at the sensor's ceiling,
@@ -114,8 +120,8 @@ def fit_models(
 
 
 def without_outliers(
-    models: Sequence[Model | None], brightness: np.ndarray, white: float
-) -> list[Model | None]:
+    models: Sequence[SpectralModel | None], brightness: np.ndarray, white: float
+) -> list[SpectralModel | None]:
     """For a method that discounts outliers: no more noise than most of the windows can hold.
 
     The misfit of a few lamps would otherwise count as noise all over the picture.
@@ -151,7 +157,7 @@ def quiet_power(windows: np.ndarray) -> float:
     return float(np.quantile(median, _QUIET)) * flatness**2
 
 
-def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
+def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> SpectralModel | None:
     """None for a picture too small or too flat to have a spectrum. Data should span about 1."""
     power = spectrum.power[channel]
     if len(power) < _FEWEST_BINS or power.max() < 1e-11:
@@ -160,7 +166,7 @@ def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
     _, scene, noise, wrong = min(fits, key=lambda fit: fit[0])
     misfit = noise + wrong
     std = float(np.sqrt(np.median(misfit)))
-    model = Model(spectrum, power, scene, std)
+    model = SpectralModel(spectrum, power, scene, std)
     gain, gradient = spectrum.gain, spectrum.gradient
     for _ in range(4):
         # How much the error at each frequency reacts to μ.
@@ -168,7 +174,7 @@ def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
         band = spectrum.count * gain * weight / (gain + weight) ** 3
         std = float(np.sqrt(band @ misfit / band.sum()))
     # Under a mild blur that band is the very top of the spectrum, which cameras and codecs clean.
-    # Edges live lower down, so the noise there has a say too. A wrong size has little: away
+    # Edges live lower down, so the noise there counts too. A wrong size counts little: away
     # from a kernel's zeros it changes the contrast and adds no noise.
     edges = spectrum.count * np.exp(-8 * np.log(gradient / _EDGES) ** 2) + 1e-30
     colour = (
@@ -176,7 +182,9 @@ def _fit_model(spectrum: Spectrum, channel: int, quiet: float) -> Model | None:
     )
     # A few lights in the dark can pass for noise that is stronger than all the picture's slopes.
     most = _MOST_NOISE * float(np.sqrt(np.average(power * gradient, weights=spectrum.count)))
-    return Model(spectrum, power, scene, min(std * max(float(colour), 0.8) ** _EDGE_SAY, most))
+    return SpectralModel(
+        spectrum, power, scene, min(std * max(float(colour), 0.8) ** _EDGE_EXPONENT, most)
+    )
 
 
 def _fit(

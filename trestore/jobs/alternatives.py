@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from trestore.estimate.finding import Finding
-from trestore.jobs.problems import Problem
+from trestore.jobs.problems import ImageJob
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import principal_widths
 from trestore.restore.options import CHOICES, Options, numeric_keyword
@@ -13,7 +13,7 @@ _SIZES = 0.6, 0.8, 1.25, 1.6  # of the best round blur
 _LEAST_RADIUS = 1.5  # of that, where the picture looks sharp
 
 
-def alternatives(problem: Problem) -> dict[str, Options]:
+def alternatives(problem: ImageJob) -> dict[str, Options]:
     """By the words that give each; the automatic one takes none."""
     options, found = problem.options, problem.found
     words = list(map(_words, found.finalists))

@@ -12,13 +12,13 @@ from trestore.jobs.executors import Executor, open_executor
 from trestore.jobs.failures import explain, report_failure
 from trestore.jobs.image import restore_image
 from trestore.jobs.outcome import Outcome
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.tasks import Task
 
 
 def restore_batch(
     tasks: list[Task],
-    request: Request,
+    request: ImageRequest,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
@@ -46,7 +46,7 @@ def restore_batch(
             yield outcome
 
 
-def _shared(request: Request, executor: Executor) -> Request:
+def _shared(request: ImageRequest, executor: Executor) -> ImageRequest:
     """The request as one worker gets it, with its share of the cores and the memory."""
     options = request.options
     if executor.remote:  # a cluster runs one task for each of its threads
@@ -62,7 +62,9 @@ def _packed(task: Task) -> Task:
         return replace(task, error=explain(error))
 
 
-def _attempt(request: Request, progress: Callable[[float], None] | None, task: Task) -> Outcome:
+def _attempt(
+    request: ImageRequest, progress: Callable[[float], None] | None, task: Task
+) -> Outcome:
     try:
         return restore_image(task, request, progress) if task.runnable else _idle(task)
     except Exception as error:  # whatever it is, the other inputs are still done

@@ -17,8 +17,8 @@ from trestore.jobs.alternatives import alternatives
 from trestore.jobs.failures import explain
 from trestore.jobs.looks import look
 from trestore.jobs.measures import measures
-from trestore.jobs.problems import Problem, Solved
-from trestore.jobs.request import Request
+from trestore.jobs.problems import ImageJob, RestoredPart
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.scans import largest_picture
 from trestore.jobs.sources import Source
 from trestore.jobs.sweep import Sweep, trial_name
@@ -43,12 +43,12 @@ class Comparison:
     With a `sweep`, each trial is what `deblur` would do, so the network may be chosen.
     """
 
-    def __init__(self, source: Source, request: Request, sweep: Sweep | None = None) -> None:
+    def __init__(self, source: Source, request: ImageRequest, sweep: Sweep | None = None) -> None:
         self._name, self._sweep, source = source.name, sweep, source.rereadable()
         self._origin = source.provenance()
         if source.is_pdf:
             source, request = largest_picture(source, request)
-        self._problem = Problem(source, replace(request, network=sweep is not None))
+        self._problem = ImageJob(source, replace(request, network=sweep is not None))
         self._givens: list[tuple[str, Image]] = []
         self._results: list[tuple[str, Image]] = []
 
@@ -112,7 +112,7 @@ class Comparison:
         return Writer(Picture([page]), output_format(suffix)).encode([page.pixels])
 
     def _trial(
-        self, problem: Problem, options: Options, names: dict, progress: Progress
+        self, problem: ImageJob, options: Options, names: dict, progress: Progress
     ) -> dict[str, Any]:
         records, similarities, seconds = [], [], 0.0
         start = time.perf_counter()
@@ -128,7 +128,7 @@ class Comparison:
         self._add_panels(shown, report)
         return {**report, "ssim": fmean(similarities) if similarities else None, "seconds": seconds}
 
-    def _add_panels(self, solved: Solved, report: dict[str, Any]) -> None:
+    def _add_panels(self, solved: RestoredPart, report: dict[str, Any]) -> None:
         def panel(name: str, psnr: float | None, values: np.ndarray) -> tuple[str, Image]:
             label = name if psnr is None else f"{name}\nPSNR {psnr:.2f} dB"
             return label, look(solved, values, _PANEL_SIDE, crop=True)
@@ -139,7 +139,7 @@ class Comparison:
         self._results.append(panel(trial_name(report), report["psnr"], solved.restored))
 
 
-def _similarities(solved: Solved) -> list[float]:
+def _similarities(solved: RestoredPart) -> list[float]:
     """SSIM of each page; where a sample is missing from either, both count as 0."""
     assert solved.truth is not None
     sharp = Observed([solved.truth], Encoding(), Options())

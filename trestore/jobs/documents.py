@@ -6,9 +6,9 @@ from operator import add
 
 from trestore.estimate.finding import Finding
 from trestore.jobs.outcome import Outcome
-from trestore.jobs.problems import Problem
+from trestore.jobs.problems import ImageJob
 from trestore.jobs.remaking import Remake
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.scans import Item, listed, open_scans, pixels
 from trestore.jobs.tasks import Task
 from trestore.operators.kernels import no_blur
@@ -30,7 +30,9 @@ _NOTHING = Record(
 )
 
 
-def remade_document(task: Task, request: Request, remake: Remake, progress: Progress) -> Outcome:
+def remade_document(
+    task: Task, request: ImageRequest, remake: Remake, progress: Progress
+) -> Outcome:
     """Without content if it is to be skipped. The largest picture stands for all in the report."""
     with open_scans(task.source, request) as scans:
         document, options = scans.document, request.options
@@ -41,7 +43,7 @@ def remade_document(task: Task, request: Request, remake: Remake, progress: Prog
             largest = item.scan is scans.largest
             own = replace(item.request, views=request.views * largest)
             own = replace(own, computed=request.computed and largest)
-            made = remake(Problem(item.source, own), own, item.progress)
+            made = remake(ImageJob(item.source, own), own, item.progress)
             if not made.unchanged:
                 document.write(item.scan, item.source.picture, made.pixels[0], task.compression)
             return made.outcome

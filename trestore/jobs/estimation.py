@@ -8,9 +8,9 @@ import numpy as np
 from trestore.estimate.finding import Finding
 from trestore.jobs.kernels import save_kernel
 from trestore.jobs.measures import channel_blurs
-from trestore.jobs.problems import Problem
+from trestore.jobs.problems import ImageJob
 from trestore.jobs.repeating import repeating_flags
-from trestore.jobs.request import KernelFiles, Request
+from trestore.jobs.request import ImageRequest, KernelFiles
 from trestore.jobs.sources import Source
 from trestore.media.files import write_atomically
 from trestore.progress import Progress
@@ -28,10 +28,10 @@ _ONLY_THE_FIRST = "the saved blur is the first region's"
 
 
 def full_entries(
-    source: Source, request: Request, files: KernelFiles, progress: Progress
+    source: Source, request: ImageRequest, files: KernelFiles, progress: Progress
 ) -> dict[str, Any]:
     """The entries of a report. The blur is saved in the `files`."""
-    problem = Problem(source, request)
+    problem = ImageJob(source, request)
     problem.find_blurs(progress)
     found, plan = problem.found, problem.plan(request.options)
     warnings = found.warnings() + _save(found, files)

@@ -17,7 +17,7 @@ from trestore.jobs.image import restore_image
 from trestore.jobs.keywords import is_path, is_pillow, steady, with_estimate
 from trestore.jobs.outcome import Outcome
 from trestore.jobs.outputs import Wanted
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import STREAM, Decoded, Source
 from trestore.jobs.tasks import plan_tasks
 from trestore.media.files import check_writable
@@ -73,7 +73,7 @@ def deblur_file(
         check_writable(task.target)  # which raises what it is, and the task has only in words
     if task.error:
         raise InputError(f"{name}: {task.error}")
-    request = Request(
+    request = ImageRequest(
         settings,
         None if reference is None else _reference(reference),
         max_pixels,

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from trestore.jobs.outcome import Outcome
 from trestore.jobs.parts import without_sentinels
-from trestore.jobs.problems import Problem
+from trestore.jobs.problems import ImageJob
 from trestore.jobs.remaking import Remake, blurred, restored
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.tasks import Task
 from trestore.media.images.table import output_format
 from trestore.media.images.writing import Writer
@@ -16,15 +16,15 @@ from trestore.progress import Progress
 _UNCHANGED = "nothing was removed"
 
 
-def restore_image(task: Task, request: Request, progress: Progress | None = None) -> Outcome:
+def restore_image(task: Task, request: ImageRequest, progress: Progress | None = None) -> Outcome:
     return _run(task, request, restored, progress or (lambda fraction: None))
 
 
-def blur_image(task: Task, request: Request) -> Outcome:
+def blur_image(task: Task, request: ImageRequest) -> Outcome:
     return _run(task, request, blurred, lambda fraction: None)
 
 
-def _run(task: Task, request: Request, remake: Remake, progress: Progress) -> Outcome:
+def _run(task: Task, request: ImageRequest, remake: Remake, progress: Progress) -> Outcome:
     start, origin = time.perf_counter(), task.source.provenance()
     if task.source.is_pdf:
         from trestore.jobs.documents import remade_document
@@ -38,10 +38,10 @@ def _run(task: Task, request: Request, remake: Remake, progress: Progress) -> Ou
     return replace(outcome, report=report | {"seconds": time.perf_counter() - start})
 
 
-def _remade_image(task: Task, request: Request, remake: Remake, progress: Progress) -> Outcome:
+def _remade_image(task: Task, request: ImageRequest, remake: Remake, progress: Progress) -> Outcome:
     """Without content if it is to be skipped."""
     target = output_format(task.suffix)
-    problem = Problem(task.source, request, target)
+    problem = ImageJob(task.source, request, target)
     picture = problem.picture
     if not (target.has("units") or target.holds_type(problem.main.pixels.dtype.name)):
         picture = replace(picture, pages=list(map(without_sentinels, picture.pages)))

@@ -19,7 +19,7 @@ from trestore.restore.options import GIVING, SEARCH, Options
 from trestore.restore.regions import shares
 from trestore.restore.result import Estimate
 
-#: Keywords that have had their say once a blur is found.
+#: Keywords that are settled once a blur is found.
 _SETTLED = (
     *(*GIVING, *SEARCH, "band", "centre_psf", "na", "wavelength", "immersion", "voxel"),
     *("region", "linear_light", "paper", "simulate", "volume"),

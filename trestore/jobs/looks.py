@@ -4,7 +4,7 @@ import numpy as np
 from PIL.Image import Image
 
 from trestore.jobs.parts import Mosaic, without_sentinels
-from trestore.jobs.problems import Solved
+from trestore.jobs.problems import RestoredPart
 from trestore.media.images.picture import Page
 from trestore.media.images.views import BeforeAfter, projections, view
 from trestore.operators.boxes import Box
@@ -13,7 +13,7 @@ _FULL_SIDE = 16384  # browsers fail on pictures much larger than this
 _MARGIN = 0.1  # of a region's longer side, that is shown round it
 
 
-def before_and_after(solved: Solved, room: int) -> BeforeAfter:
+def before_and_after(solved: RestoredPart, room: int) -> BeforeAfter:
     caption = ""
     if solved.observed.ndim == 4:
         caption = "The brightest voxels from above and the side, each in its own tones"
@@ -24,7 +24,7 @@ def before_and_after(solved: Solved, room: int) -> BeforeAfter:
     return BeforeAfter.of(caption, before, after, before.size if boxed else None, room)
 
 
-def look(solved: Solved, values: np.ndarray, side: int, crop: bool = False) -> Image:
+def look(solved: RestoredPart, values: np.ndarray, side: int, crop: bool = False) -> Image:
     """Within `side` pixels. A volume is shown from above, and below that from the side.
 
     Pictures all get the input's tones. Each volume gets its own: gathering up the haze makes the

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from trestore.jobs.problems import Problem, Solved
+from trestore.jobs.problems import ImageJob, RestoredPart
 
 _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
 
 
-def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
+def measures(problem: ImageJob, solved: RestoredPart) -> dict[str, Any]:
     """Each channel's blur if they differ; for counts, the camera and the width of the stars."""
     entries = channel_blurs(problem)
     if solved.record.method == "photon" and (prepared := solved.plan.settings.prepared):
@@ -23,14 +23,14 @@ def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
     return entries
 
 
-def channel_blurs(problem: Problem) -> dict[str, Any]:
+def channel_blurs(problem: ImageJob) -> dict[str, Any]:
     """The report's entry for channels that differ in their blur."""
     blurs = [own.describe() for own in problem.found.channels or problem.find_blurs().values()]
     differ = problem.found.channels or any(blur != blurs[0] for blur in blurs)
     return {"channel_blurs": blurs} if differ else {}
 
 
-def overflow(solved: Solved) -> int:
+def overflow(solved: RestoredPart) -> int:
     """How many samples of a measurement have outgrown the file's type."""
     page = solved.part.page
     photograph = page.pixels.itemsize == 1 or page.colour not in ("grey", "bands")
@@ -40,7 +40,7 @@ def overflow(solved: Solved) -> int:
     return int(np.count_nonzero(solved.restored > _OVER * top))
 
 
-def _widths(problem: Problem, solved: Solved) -> dict[str, float]:
+def _widths(problem: ImageJob, solved: RestoredPart) -> dict[str, float]:
     from trestore.estimate.stars import star_widths
 
     part, observed = solved.part, solved.observation

@@ -73,7 +73,7 @@ class Part:
         return replace(options, **stated)
 
 
-class Stack(Part):
+class Volume(Part):
     """Pages that are the planes of a volume."""
 
     def joined(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -134,7 +134,7 @@ def parts_of(picture: Picture, volume: bool) -> list[Part]:
         pages = [picture.pages[index] for index in indices]
         *size, channels = pages[0].pixels.shape
         mosaic = pages[0].capture.bayer and channels == 1 and min(size) > 1
-        parts.append((Stack if pages[1:] else Mosaic if mosaic else Part)(indices, pages))
+        parts.append((Volume if pages[1:] else Mosaic if mosaic else Part)(indices, pages))
     return parts
 
 

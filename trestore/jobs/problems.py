@@ -23,7 +23,7 @@ from trestore.jobs.parts import (
     parts_of,
     sampled,
 )
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import Source
 from trestore.media.images.budget import Budget
 from trestore.media.images.formats.npy import as_planes
@@ -42,7 +42,7 @@ from trestore.restore.simulate import degrade
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class RestoredPart:
     """One part before and after, in its own units."""
 
     part: Part
@@ -54,13 +54,13 @@ class Solved:
     observation: Observed  # of its frame
 
 
-class Problem:
+class ImageJob:
     """A picture, its truth if there is one, and one blur for all the pages of each channel.
 
     It is refused at once if restoring it, or writing it as `target`, would not fit in memory.
     """
 
-    def __init__(self, source: Source, request: Request, target: Format | None = None) -> None:
+    def __init__(self, source: Source, request: ImageRequest, target: Format | None = None) -> None:
         self.options = options = request.options
         self._network, self._known = request.network, request.found
         self._volume = options.stacks_pages
@@ -84,7 +84,7 @@ class Problem:
         viewing = self._held + _viewing_need(self.main) if request.views else 0
         check_memory(max(work, OVERHEAD + writing, OVERHEAD + viewing), options)
 
-    def under(self, options: Options) -> Problem:
+    def under(self, options: Options) -> ImageJob:
         """The same picture, with the blur that other options give."""
         other = copy.copy(self)
         other.options, other._blurs = options, {}
@@ -131,7 +131,7 @@ class Problem:
         found = part.on_frame(self._blur_of(part))
         return part.unframed(degrade(self._observe(part), found, self.options, part.indices[0]))
 
-    def solve(self, options: Options, progress: Progress | None = None) -> Iterator[Solved]:
+    def solve(self, options: Options, progress: Progress | None = None) -> Iterator[RestoredPart]:
         """Restore part by part. `options` may differ from the problem's in the method."""
         progress = progress or (lambda fraction: None)
         searched = SEARCH_SHARE * (not (self._blurs or self._known or options.gives_blur))
@@ -148,7 +148,7 @@ class Problem:
             own = replace(options, method=methods.get(part.page.capture.channel, options.method))
             yield self._solve(part, own, span(progress, searched + index * share, share))
 
-    def _solve(self, part: Part, options: Options, progress: Progress) -> Solved:
+    def _solve(self, part: Part, options: Options, progress: Progress) -> RestoredPart:
         found, observed = part.on_frame(self._blur_of(part)), self._observe(part)
         (frame,), truth, options = observed.arrays, None, set_aside(options, self._held)
         if self._references:
@@ -166,7 +166,7 @@ class Problem:
         elif options.simulate:
             truth, (frame,) = part.unframed(frame), done.observed.arrays
         before, after = part.unframed(frame), part.unframed(restored)
-        return Solved(part, before, truth, after, record, done.plan, done.observed)
+        return RestoredPart(part, before, truth, after, record, done.plan, done.observed)
 
     @cached_property
     def _leads(self) -> dict[int, Part]:

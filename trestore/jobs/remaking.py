@@ -10,8 +10,8 @@ import numpy as np
 from trestore.jobs.measures import measures, overflow
 from trestore.jobs.outcome import Outcome
 from trestore.jobs.parts import Part
-from trestore.jobs.problems import Problem
-from trestore.jobs.request import Request
+from trestore.jobs.problems import ImageJob
+from trestore.jobs.request import ImageRequest
 from trestore.media.images.levels import quantise
 from trestore.progress import Progress
 from trestore.solvers.outcome import Stop
@@ -30,10 +30,10 @@ class Remade:
     unchanged: bool = False
 
 
-Remake = Callable[[Problem, Request, Progress], Remade]
+Remake = Callable[[ImageJob, ImageRequest, Progress], Remade]
 
 
-def restored(problem: Problem, request: Request, progress: Progress) -> Remade:
+def restored(problem: ImageJob, request: ImageRequest, progress: Progress) -> Remade:
     pixels, computed = dict[int, np.ndarray](), dict[int, np.ndarray]()
     records, entries, lost, view = [], {}, 0, None
     for solved in problem.solve(request.options, progress):
@@ -63,7 +63,7 @@ def restored(problem: Problem, request: Request, progress: Progress) -> Remade:
     )
 
 
-def blurred(problem: Problem, request: Request, progress: Progress) -> Remade:
+def blurred(problem: ImageJob, request: ImageRequest, progress: Progress) -> Remade:
     pixels: dict[int, np.ndarray] = {}
     for part in problem.parts:
         pixels |= _stored(part, problem.degraded(part), request)
@@ -71,7 +71,7 @@ def blurred(problem: Problem, request: Request, progress: Progress) -> Remade:
     return Remade([pixels[index] for index in sorted(pixels)], Outcome(entries))
 
 
-def _stored(part: Part, values: np.ndarray, request: Request) -> dict[int, np.ndarray]:
+def _stored(part: Part, values: np.ndarray, request: ImageRequest) -> dict[int, np.ndarray]:
     """Computed values as the samples of each of the part's pages."""
     planes = part.split(np.ma.getdata(values))
     return {

@@ -11,7 +11,7 @@ import numpy as np
 
 from trestore.errors import TrestoreError
 from trestore.jobs.kernels import LOADERS
-from trestore.jobs.problems import Problem
+from trestore.jobs.problems import ImageJob
 from trestore.jobs.request import KernelFiles
 from trestore.operators.kernels import Blur
 from trestore.restore.options import SEARCH, Options, flag, numeric_keyword
@@ -24,7 +24,7 @@ _CLOSE = 1e-6  # of a noise or a μ
 _AGAIN = "`trestore deblur` finds the same again"
 
 
-def repeating_flags(problem: Problem, plan: Plan, files: KernelFiles) -> tuple[str, list[str]]:
+def repeating_flags(problem: ImageJob, plan: Plan, files: KernelFiles) -> tuple[str, list[str]]:
     """Quoted for a shell. If none spare the search, those that repeat it, and a warning."""
     options, blur, removal = problem.options, problem.found.blur, problem.found.removal
     if all(own.unchanged for own in plan.regions or [plan]):
@@ -76,7 +76,7 @@ def _options(options: Options, keywords: Keywords) -> Options:
     return replace(options, **unset | loaded)
 
 
-def _difference(found: Problem, given: Problem, plan: Plan) -> str | None:
+def _difference(found: ImageJob, given: ImageJob, plan: Plan) -> str | None:
     for lead in found.leads:
         ours = plan if lead is found.lead else found.plan(found.options, lead)
         theirs = given.plan(given.options, lead)

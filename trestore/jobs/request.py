@@ -20,7 +20,7 @@ _LIBRARIES = 100e6  # bytes that the interpreter and the decoders take
 
 
 @dataclass(frozen=True)
-class Request:
+class ImageRequest:
     options: Options
     reference: Source | None = None
     max_pixels: int = MAX_PIXELS
@@ -38,7 +38,7 @@ class Request:
         """The bytes that may be used now."""
         return min(free_memory(), self.options.max_memory or 2**63)
 
-    def shared_among(self, workers: int) -> Request:
+    def shared_among(self, workers: int) -> ImageRequest:
         """As one of so many processes gets it, with its share of the cores and the memory."""
         if workers == 1:
             return self

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from trestore.errors import InputError
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import Decoded, Source
 from trestore.media.pdf.opening import open_document
 from trestore.progress import Progress, span
@@ -28,12 +28,14 @@ class Item:
 
     scan: Scan
     source: Decoded
-    request: Request
+    request: ImageRequest
     progress: Progress
 
 
 class Scans:
-    def __init__(self, name: str, document: Document, truths: Document | None, request: Request):
+    def __init__(
+        self, name: str, document: Document, truths: Document | None, request: ImageRequest
+    ):
         self._name, self._truths, self._request = name, truths, request
         self.document = document
         count = len(truths.scans) if truths else 1
@@ -88,7 +90,7 @@ class Scans:
 
 
 @contextmanager
-def open_scans(source: Source, request: Request) -> Iterator[Scans]:
+def open_scans(source: Source, request: ImageRequest) -> Iterator[Scans]:
     with ExitStack() as stack:
 
         def opened(own: Source) -> Document:
@@ -104,7 +106,7 @@ def open_scans(source: Source, request: Request) -> Iterator[Scans]:
         yield Scans(source.name, document, truths, request)
 
 
-def largest_picture(source: Source, request: Request) -> tuple[Source, Request]:
+def largest_picture(source: Source, request: ImageRequest) -> tuple[Source, ImageRequest]:
     """For work on one picture alone."""
     with open_scans(source, request) as scans:
         if not (item := scans.largest and scans.item(scans.largest)):

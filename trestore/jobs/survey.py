@@ -9,14 +9,14 @@ from typing import Any
 from trestore.errors import InputError
 from trestore.jobs.executors import open_executor
 from trestore.jobs.failures import report_failure
-from trestore.jobs.request import KernelFiles, Request
+from trestore.jobs.request import ImageRequest, KernelFiles
 from trestore.jobs.sources import Source
 from trestore.progress import Progress
 from trestore.restore.machine import cores
 from trestore.restore.verdicts import VERDICT, pooled
 
 Report = dict[str, Any]
-Entries = Callable[[Source, Request, KernelFiles, Progress], Report]
+Entries = Callable[[Source, ImageRequest, KernelFiles, Progress], Report]
 
 _MOST_THREADS = 8  # each holds a picture
 _PAGES_DIFFER = "no flags can repeat the result without the search: each picture has its own blur"
@@ -24,7 +24,7 @@ _PAGES_DIFFER = "no flags can repeat the result without the search: each picture
 
 def survey(
     sources: list[Source],
-    request: Request,
+    request: ImageRequest,
     files: KernelFiles,
     quick: bool,
     jobs: int | None,
@@ -53,13 +53,13 @@ def survey(
             yield report
 
 
-def _quick(source: Source, request: Request, files: KernelFiles, progress: Progress) -> Report:
+def _quick(source: Source, request: ImageRequest, files: KernelFiles, progress: Progress) -> Report:
     from trestore.jobs.verdicts import quick_entries
 
     return quick_entries(source, request)
 
 
-def _full(source: Source, request: Request, files: KernelFiles, progress: Progress) -> Report:
+def _full(source: Source, request: ImageRequest, files: KernelFiles, progress: Progress) -> Report:
     from trestore.jobs.estimation import full_entries
 
     return full_entries(source, request, files, progress)
@@ -79,7 +79,7 @@ def _lost(source: Source | Report, error: Exception) -> Report:
 
 def _attempt(
     entries: Entries,
-    request: Request,
+    request: ImageRequest,
     files: KernelFiles,
     progress: Progress | None,
     source: Source | Report,
@@ -97,7 +97,7 @@ def _attempt(
 
 
 def _of_document(
-    entries: Entries, source: Source, request: Request, files: KernelFiles, progress: Progress
+    entries: Entries, source: Source, request: ImageRequest, files: KernelFiles, progress: Progress
 ) -> Report:
     """The verdict is on all pictures. The rest is the largest one's, whose blur is saved."""
     from trestore.jobs.scans import Item, listed, open_scans, pixels

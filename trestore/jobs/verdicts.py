@@ -3,12 +3,12 @@
 from typing import Any
 
 from trestore.jobs.parts import check_mask, largest, observe, parts_of, sampled
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import Source
 from trestore.restore.verdicts import look_at, verdict_of
 
 
-def quick_entries(source: Source, request: Request) -> dict[str, Any]:
+def quick_entries(source: Source, request: ImageRequest) -> dict[str, Any]:
     """The entries of a report."""
     parts = parts_of(source.read(request.budget()), volume=False)
     lead, options = largest(parts), request.options

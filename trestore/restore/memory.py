@@ -59,8 +59,10 @@ def screening_need(channels: int, dtype: np.dtype) -> float:
 
 
 def frame_need(shape: tuple[int, ...], dtype: np.dtype, working: int = 4) -> float:
-    """The input, the result in `working` bytes or more, and that again as the caller stores it."""
-    return math.prod(shape) * (2 * dtype.itemsize + max(dtype.itemsize, working))
+    """The input and two masks; the result in `working` bytes or more, and again as it is stored."""
+    return math.prod(shape[:-1]) * (
+        2 + shape[-1] * (2 * dtype.itemsize + max(dtype.itemsize, working))
+    )
 
 
 def tile_need(solver: BaseSolver, slices: int, settings: Settings, working: int) -> float:

@@ -14,8 +14,8 @@ from trestore.operators.kernels import Blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.intake.magnitude import exponent_of, lowered, restated, scaled_down
 from trestore.restore.intake.screening import find_faults, find_suspects, without
-from trestore.restore.intake.stand_ins import stand_ins
-from trestore.restore.intake.validation import admitted, evened, is_blank, masked, missing
+from trestore.restore.intake.stand_ins import filled
+from trestore.restore.intake.validation import admitted, evened, is_blank
 from trestore.restore.memory import OVERHEAD, frame_need, screening_need
 from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in, within
@@ -29,6 +29,7 @@ class Observed:
 
     Each part is made when it is first used. Of the options, only the mask and the limit on memory
     count. `native` is the arrays' encoding, and `stated` the same for the scaled `frames`.
+    Estimation takes the `scene`, and solving takes the frames `screened` under their blur.
     """
 
     def __init__(self, arrays: Sequence[np.ndarray], encoding: Encoding, options: Options) -> None:
@@ -105,7 +106,7 @@ class Observed:
         screened = self.screened(None, self.stated)
         if not any(map(np.ma.is_masked, screened)):
             return screened, self.encoding
-        frames = [masked(stand_ins(frame), missing(frame)) for frame in screened]
+        frames = list(map(filled, screened))
         return frames, self.stated.seen_in(frames)
 
     def alike(self, image: np.ndarray) -> np.ndarray:
@@ -122,7 +123,7 @@ class Observed:
 
     def regions(self, options: Options) -> Iterator[tuple[tuple[int, ...], Observed, Options]]:
         """Each of the options' regions (X, Y, W, H), as a picture with options of its own."""
-        for name, box in zip(options.regions, boxes_in(options, self.size), strict=True):
+        for name, box in zip(options.regions, boxes_in(options.regions, self.size), strict=True):
             own = within(options, box)
             if name not in self._parts:
                 self._parts[name] = Observed([x[box] for x in self.recorded], self.native, own)
@@ -138,7 +139,7 @@ class Observed:
 
     def _by_tiles(self, work: Callable[[Box], np.ndarray]) -> np.ndarray:
         """One value for each pixel. The frame is cut only if memory is short."""
-        held = OVERHEAD + len(self.arrays) * frame_need(self.shape, self.dtype)
+        held = OVERHEAD + frame_need(self.shape, self.dtype)
         overlaps = [0, _AROUND, _AROUND][-len(self.size) :]
         demand = Demand(held, screening_need(self.shape[-1], self.dtype), overlaps)
         tiles, _ = lay_out(self.size, demand, self._options)

@@ -15,11 +15,11 @@ from trestore.restore.options import Options
 _FEATHER, _WIDEST = 0.1, 32  # of a box's shorter side, and in pixels
 
 
-def boxes_in(options: Options, size: tuple[int, ...]) -> list[Box]:
-    """The options' regions as indices into a picture or volume of this size."""
+def boxes_in(regions: Sequence[tuple[int, ...]], size: tuple[int, ...]) -> list[Box]:
+    """Regions (X, Y, W, H) as indices into a picture or volume of this size."""
     *planes, height, width = size
     boxes = []
-    for x, y, w, h in options.regions:
+    for x, y, w, h in regions:
         if x + w > width or y + h > height:
             raise InputError(
                 f"--region {x},{y},{w},{h} reaches outside the picture, which is {width} wide and "

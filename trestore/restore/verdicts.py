@@ -8,6 +8,7 @@ import numpy as np
 from trestore.estimate.faults.fill import find_fill
 from trestore.estimate.finding import Finding
 from trestore.restore.identify.found import Luminance
+from trestore.restore.intake.stand_ins import filled
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 
@@ -26,7 +27,9 @@ def look_at(observed: Observed, options: Options) -> Finding:
     if options.region is not None:
         parts = observed.regions(options)
         return Finding.of_regions((name, look_at(part, own)) for name, part, own in parts)
-    frames = observed.even if all(map(_is_clean, observed.even)) else observed.scene()[0]
+    frames = observed.even
+    if not all(map(_is_clean, frames)):
+        frames = list(map(filled, observed.screened(None, observed.stated)))
     return Luminance(frames, observed.stated, options).verdict()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from trestore.lazy import lazy
 from trestore.operators.kernels import Blur
-from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.choose import DataStep, fit_for
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.outcome import Run
 from trestore.solvers.problem import Problem, Solved
@@ -39,7 +39,7 @@ class Aim:
 
 
 @dataclass
-class Task:
+class Subproblem:
     """A problem, an aim for each channel, and the data step, which is made when first asked for."""
 
     problem: Problem
@@ -47,7 +47,7 @@ class Task:
     progress: Callable[[float], None] = lambda fraction: None
 
     @lazy
-    def fit(self) -> Fit:
+    def fit(self) -> DataStep:
         return fit_for(self.problem)
 
     def solved(self, spectra: np.ndarray) -> Solved:
@@ -93,7 +93,9 @@ class BaseSolver:
     #: Bytes that its libraries take.
     overhead = 0.0
 
-    def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
+    def solve(
+        self, tasks: Sequence[Subproblem], settings: Settings
+    ) -> tuple[list[Solved], list[Run]]:
         """The outcome of each task, and the runs. Only a `joint` method gets several."""
         raise NotImplementedError
 

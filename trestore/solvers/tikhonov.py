@@ -6,11 +6,13 @@ import numpy as np
 
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Solved
-from trestore.solvers.solver import BaseSolver, Settings, Task
+from trestore.solvers.solver import BaseSolver, Settings, Subproblem
 
 
 class Solver(BaseSolver):
-    def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
+    def solve(
+        self, tasks: Sequence[Subproblem], settings: Settings
+    ) -> tuple[list[Solved], list[Run]]:
         (task,) = tasks
         problem, mus = task.problem, [aim.mu for aim in task.aims]
         coupling = problem.per_channel(1 / np.array(mus)) * problem.grid.penalty(settings.reg)

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trestore.estimate.clips.misfit import FAINT, PULL, SAY
-from trestore.estimate.clips.pairs import FREQUENCIES, Comparison
+from trestore.estimate.clips.misfit import FAINT, FREQUENCY_WEIGHTS, PULL
+from trestore.estimate.clips.pairs import FREQUENCIES, PairSpectra
 
 _MOMENTS, _STEPS = 20, 6
 # How far s, a and c may well be from a straight streak: in pixels, and in shares of its length.
@@ -24,7 +24,7 @@ def terms(count: int) -> np.ndarray:
 
 
 def bent(
-    streaks: np.ndarray, pairs: np.ndarray, compared: Sequence[Comparison], region: int
+    streaks: np.ndarray, pairs: np.ndarray, compared: Sequence[PairSpectra], region: int
 ) -> np.ndarray:
     """frames × (s, a, c) × (across, down), by reweighted Gauss-Newton steps from the streaks."""
     own, other, cross = np.array([each.products[:, region] for each in compared]).swapaxes(0, 1)
@@ -51,7 +51,9 @@ def bent(
             for factor, transfer, slope in zip((-sin, cos), (first, second), slopes, strict=True)
         ]
         jacobian = np.concatenate(parts, axis=1)
-        weights = (SAY * precision / (1 + precision * np.abs(residual) ** 2)).astype(np.float32)
+        weights = (FREQUENCY_WEIGHTS * precision / (1 + precision * np.abs(residual) ** 2)).astype(
+            np.float32
+        )
         weighted = jacobian.conj() * weights[:, None]
         normal, gradient = np.diag(pull), pull * (paths - straight).ravel()
         np.add.at(normal, (unknowns[:, :, None], unknowns[:, None]), (weighted @ jacobian.mT).real)

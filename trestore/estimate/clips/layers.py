@@ -53,7 +53,7 @@ class Layer:
 
     @property
     def misfit(self) -> np.ndarray:
-        """The mismatch with a say for either side, so that a lucky match on one counts less."""
+        """The mismatch pooled over both neighbours, so that a chance match on one counts less."""
         return np.expm1(
             np.mean(
                 [_cost(np.minimum(m, _LUCK * self.mismatch)) for m in self.mismatches.values()],

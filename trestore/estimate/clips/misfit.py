@@ -12,7 +12,7 @@ import numpy as np
 from trestore.estimate.clips.pairs import FREQUENCIES
 
 _RADIUS = np.hypot(*FREQUENCIES)
-SAY = (1 / _RADIUS) / (1 / _RADIUS).sum()  # every ring of frequencies has the same
+FREQUENCY_WEIGHTS = (1 / _RADIUS) / (1 / _RADIUS).sum()  # the same for every ring
 _FEW = np.flatnonzero((_RADIUS < 0.17) & (np.rint(64 * FREQUENCIES.sum(axis=0)) % 2 == 0))
 FAINT = np.float32(0.02)  # of H_a² + H_b²: where both blurs pass nothing, the line says nothing
 PULL = 0.05  # the weight of the expectation, in units of the misfit
@@ -30,7 +30,10 @@ class Misfit:
     def __call__(self, streaks: np.ndarray) -> np.ndarray:
         """For each pair. The logarithm lets a few frequencies be quite wrong."""
         first, second = _transfer(streaks)[self.pairs.T]
-        return np.log1p(self.precision * _residual(first, second, self.cos, self.sin) ** 2) @ SAY
+        return (
+            np.log1p(self.precision * _residual(first, second, self.cos, self.sin) ** 2)
+            @ FREQUENCY_WEIGHTS
+        )
 
     def without_streaks(self) -> np.ndarray:
         """For each pair, the least misfit if one frame is softer in all directions alike."""
@@ -38,7 +41,7 @@ class Misfit:
         ratio = np.exp(-2 * (np.pi * sigmas * _RADIUS) ** 2).astype(np.float32)
         one = np.ones_like(ratio)
         residuals = _residual(np.r_[one, ratio], np.r_[ratio, one], self.cos, self.sin)
-        return (np.log1p(self.precision * residuals**2) @ SAY).min(axis=0)
+        return (np.log1p(self.precision * residuals**2) @ FREQUENCY_WEIGHTS).min(axis=0)
 
     def searched(self, streaks: np.ndarray, expected: np.ndarray, order: range) -> np.ndarray:
         """Frame by frame, the best of all lengths and directions, with the others held."""
@@ -52,7 +55,9 @@ class Misfit:
                 other = _transfer(streaks[self.pairs[pair, 1 - side]])[_FEW]
                 first, second = (other, own) if side else (own, other)
                 residual = _residual(first, second, self.cos[pair, _FEW], self.sin[pair, _FEW])
-                cost += 2 * np.log1p(self.precision[pair, _FEW] * residual**2) @ SAY[_FEW]
+                cost += (
+                    2 * np.log1p(self.precision[pair, _FEW] * residual**2) @ FREQUENCY_WEIGHTS[_FEW]
+                )
             streaks[frame] = candidates[cost.argmin()]
         return streaks
 
@@ -70,7 +75,7 @@ class Misfit:
             by_transfer = -self.sin - residual * first / size, self.cos - residual * second / size
             parts = (by_transfer * slopes / size)[:, :, None] * FREQUENCIES
             jacobian = np.concatenate(parts, axis=1)
-            weights = SAY * self.precision / (1 + self.precision * residual**2)
+            weights = FREQUENCY_WEIGHTS * self.precision / (1 + self.precision * residual**2)
             weighted, away = jacobian * weights[:, None], streaks - expected
             pull = np.repeat(PULL / (_doubt(expected) ** 2 + np.vecdot(away, away)), 2)
             normal, gradient = np.diag(pull + 0.01), pull * away.ravel()

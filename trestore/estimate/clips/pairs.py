@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.estimate.clips.flow import find_flow, smoothed, warped
-from trestore.estimate.clips.tiles import ACROSS, DOWN, RADIUS, SIDE, Tiling
+from trestore.estimate.clips.tiles import ACROSS, DOWN, RADIUS, SIDE, TileCorners
 
-# Higher up, alignment and compression have the say.
+# Higher up, alignment and compression dominate.
 _USED = np.flatnonzero((RADIUS > 0.025) & (RADIUS < 0.25) & ((ACROSS > 0) | (DOWN > 0)))
 #: (across, down) × frequencies.
 FREQUENCIES = np.array([ACROSS[_USED], DOWN[_USED]], np.float32)
@@ -23,7 +23,7 @@ _SUREST = 300.0  # no kernel is as exact as clean frames can measure
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PairSpectra:
     """For the whole frame and then for each region, the line's `angle` at each frequency.
 
     `precision` is in proportion to the inverse variance of that angle. `shift` is the motion from
@@ -36,11 +36,11 @@ class Comparison:
     products: np.ndarray
 
 
-def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> Comparison:
+def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> PairSpectra:
     """Of two planes, divided into rows × columns of `regions`."""
     count = regions[0] * regions[1]
     flow = find_flow(first, second, 2 if count == 1 else 4)
-    tiling = Tiling.over(first.shape, _TILES * count)
+    tiling = TileCorners.over(first.shape, _TILES * count)
     # A rough flow would stretch edges, and so hide the very difference that is sought.
     moved = warped(second, smoothed(flow, 4.0) if count == 1 else flow)
     outside = np.isnan(moved)
@@ -69,7 +69,7 @@ def compare(first: np.ndarray, second: np.ndarray, regions: tuple[int, int]) -> 
     spread = np.maximum(own_power * other_power - cross**2, 0) + 1e-9
     precision = ((own_power - other_power) ** 2 + 4 * cross**2) / spread
     shifts = flow[tiling.tops + SIDE // 2, tiling.lefts + SIDE // 2]
-    return Comparison(
+    return PairSpectra(
         (np.arctan2(2 * cross, own_power - other_power) / 2).astype(np.float32),
         (precision / (1 + precision / _SUREST)).astype(np.float32),
         np.array([_median(shifts, share * own) for share in shares]),

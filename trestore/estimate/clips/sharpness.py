@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.estimate.clips.tiles import EMPHASIS, RADIUS, SIDE, Tiling
+from trestore.estimate.clips.tiles import EMPHASIS, RADIUS, SIDE, TileCorners
 
 _TILES = 120
 _RINGS = np.digitize(RADIUS, [0.02, 0.045, 0.07, 0.1, 0.14, 0.19, 0.25, 0.32, 0.42])
@@ -28,7 +28,7 @@ class Sharpness:
     @classmethod
     def of(cls, plane: np.ndarray) -> Sharpness:
         plane = np.pad(plane, [(0, max(SIDE - n, 0)) for n in plane.shape], "symmetric")
-        power = (np.abs(Tiling.over(plane.shape, _TILES).spectra(plane)) ** 2).mean(axis=0)
+        power = (np.abs(TileCorners.over(plane.shape, _TILES).spectra(plane)) ** 2).mean(axis=0)
         sums = (np.bincount(_RINGS, weights)[1:] for weights in (power, EMPHASIS))
         coarse, *rings, noise = np.divide(*sums) + 1e-9
         least, most = np.array(rings) - 2 * noise, np.maximum(np.array(rings) - noise, noise / 3)

@@ -13,7 +13,7 @@ import numpy as np
 from trestore.estimate.clips.bends import bent, terms
 from trestore.estimate.clips.flow import brightness, reduced
 from trestore.estimate.clips.misfit import Misfit
-from trestore.estimate.clips.pairs import Comparison, compare
+from trestore.estimate.clips.pairs import PairSpectra, compare
 from trestore.estimate.clips.tiles import SIDE
 from trestore.operators.kernels import Blur
 
@@ -72,7 +72,7 @@ def streak_blur(path: np.ndarray) -> Blur:
     return Blur("motion", kernel / kernel.sum(), parameters)
 
 
-def _misfit(pairs: np.ndarray, compared: Sequence[Comparison], region: int) -> Misfit:
+def _misfit(pairs: np.ndarray, compared: Sequence[PairSpectra], region: int) -> Misfit:
     angle = np.array([each.angle[region] for each in compared])
     precision = np.array([each.precision[region] for each in compared])
     return Misfit(pairs[: len(compared)], np.cos(angle), np.sin(angle), precision)

@@ -21,14 +21,14 @@ _WINDOW = np.outer(_TAPER, _TAPER)
 
 
 @dataclass(frozen=True)
-class Tiling:
+class TileCorners:
     """The corners of about `count` tiles, spread over a plane that is at least one tile large."""
 
     tops: np.ndarray
     lefts: np.ndarray
 
     @classmethod
-    def over(cls, shape: tuple[int, ...], count: int) -> "Tiling":
+    def over(cls, shape: tuple[int, ...], count: int) -> "TileCorners":
         stride = max(np.sqrt(shape[0] * shape[1] / count), SIDE / 2)
         lines = (np.linspace(0, n - SIDE, round((n - SIDE) / stride) + 1) for n in shape)
         return cls(*(grid.ravel().astype(int) for grid in np.meshgrid(*lines, indexing="ij")))

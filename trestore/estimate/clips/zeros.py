@@ -17,7 +17,7 @@ from trestore.estimate.clips import motion
 from trestore.estimate.clips.bends import terms
 from trestore.estimate.clips.flow import reduced
 from trestore.estimate.clips.layers import Layer, consistency, layer_step
-from trestore.estimate.clips.tiles import ACROSS, DOWN, EMPHASIS, RADIUS, SIDE, Tiling
+from trestore.estimate.clips.tiles import ACROSS, DOWN, EMPHASIS, RADIUS, SIDE, TileCorners
 from trestore.operators.tone import to_linear
 
 _USED = np.flatnonzero(
@@ -52,10 +52,10 @@ class Spectra:
         mask = cv2.resize(layer.share * consistency(layer.mismatch), part.shape[::-1])
         more = [(max(SIDE - n, 0) // 2, (max(SIDE - n, 0) + 1) // 2) for n in part.shape]
         detail = np.pad(mask * cv2.Laplacian(part, -1), more)
-        tiling = Tiling.over(detail.shape, 16 * _TILES)
+        tiling = TileCorners.over(detail.shape, 16 * _TILES)
         covers = tiling.coverage(np.pad(mask, more))
         best = np.argsort(-(covers**2) * tiling.coverage(np.sqrt(np.abs(detail))))[:_TILES]
-        tiling = Tiling(tiling.tops[best], tiling.lefts[best])
+        tiling = TileCorners(tiling.tops[best], tiling.lefts[best])
         rows, columns = (
             span.start + (corners + SIDE / 2 - before) * step / scale
             for span, corners, (before, _) in zip(

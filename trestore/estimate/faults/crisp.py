@@ -84,10 +84,10 @@ def _things(
     total = np.bincount(owners, weights, count + 1)
     abruptness = np.bincount(owners, ratios * weights, count + 1) / np.maximum(total, 1e-300)
     strong = (np.array(ndimage.maximum(blocks, things, numbers)) > _PEAK * usual) & (numbers > 0)
-    guilty = strong & (abruptness > _ABRUPT)
-    if np.count_nonzero(guilty[things]) < np.count_nonzero((strong & ~guilty)[things]):
-        guilty &= abruptness > _LINE  # the scene has crisp things of its own, and so are these
-    near = grown(guilty[things], 1)[_blocks_of(places, planes.shape)]
+    faulty = strong & (abruptness > _ABRUPT)
+    if np.count_nonzero(faulty[things]) < np.count_nonzero((strong & ~faulty)[things]):
+        faulty &= abruptness > _LINE  # the scene has crisp things of its own, and so are these
+    near = grown(faulty[things], 1)[_blocks_of(places, planes.shape)]
     return places[near & (ratios > _ABRUPT)]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trestore.errors import OptionError
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import STREAM, Source, find_sources
 from trestore.jobs.tasks import names_folder
 from trestore.media.files import check_not_inputs
@@ -22,7 +22,7 @@ class Merge:
 
     sources: Sequence[Source]
     target: Path
-    request: Request
+    request: ImageRequest
     start: int = 0
     count: int | None = None
     jobs: int | None = None

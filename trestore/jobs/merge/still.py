@@ -16,7 +16,6 @@ from trestore.media.images.writing import Writer
 from trestore.operators.boxes import Box
 from trestore.restore.burst import Exposure, jobs_within
 from trestore.restore.encoding import in_units
-from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in
 from trestore.restore.result import Record
 from trestore.restore.scores import Distance, Scores, largest
@@ -33,7 +32,9 @@ class Still:
                 raise InputError(
                     "--region and --scale need whole pixels; demosaic the frames first"
                 )
-            (box,) = boxes_in(Options(region=merge.region), first.pages[0].pixels.shape[:2]) or [()]
+            box = (
+                boxes_in([merge.region], first.pages[0].pixels.shape[:2])[0] if merge.region else ()
+            )
             (self._part,) = parts_of(first := _reframed(first, box, 1), volume=False)
         self.options, self.encoding = (
             self._part.options(request.options),

@@ -12,6 +12,6 @@ def blur_clip(
 ) -> dict[str, Any]:
     """Write a blurred, noisy copy of a clip, and return its report."""
     from trestore.jobs.video.blurring import blur
-    from trestore.jobs.video.request import Request
+    from trestore.jobs.video.request import ClipRequest
 
-    return blur(Request(source, target, options, max_pixels=max_pixels))
+    return blur(ClipRequest(source, target, options, max_pixels=max_pixels))

@@ -5,13 +5,13 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from trestore.jobs.video.camera import Camera
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.camera import Footage
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.stream import open_sink, open_source
 from trestore.media.video.frames import Frame
 
 
-def blur(request: Request) -> dict[str, Any]:
+def blur(request: ClipRequest) -> dict[str, Any]:
     source = open_source(request.source, request)
     sink = open_sink(request, source.format, source)
     layout, options = source.format.layout, replace(request.options, simulate=True)
@@ -21,7 +21,7 @@ def blur(request: Request) -> dict[str, Any]:
         camera = None
         for frame in frames:
             if camera is None:
-                camera = Camera(layout, options).aimed_at(frame)
+                camera = Footage(layout, options).aimed_at(frame)
                 report["blur"] = camera.blur and camera.blur.describe()
             report["frames"] += 1
             yield camera.filmed(frame)

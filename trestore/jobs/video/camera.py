@@ -18,7 +18,7 @@ _CHROMA_SEEDS = 2**32  # past any frame's number, so that chroma's noise is its 
 
 
 @dataclass(frozen=True)
-class Camera:
+class Footage:
     """`blur` is the one to simulate. `mask` is False for pixels to leave out, as are clear ones."""
 
     layout: Layout
@@ -26,7 +26,7 @@ class Camera:
     mask: np.ndarray | None = None
     blur: Finding | None = None
 
-    def aimed_at(self, frame: Frame) -> "Camera":
+    def aimed_at(self, frame: Frame) -> "Footage":
         """With the blur to simulate, if there is one, checked against a frame."""
         if not self.options.simulate:
             return self

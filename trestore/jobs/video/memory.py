@@ -13,9 +13,9 @@ _MERGING = 32  # bytes for each sample: flow, weights and a warped neighbour
 def held_by_shots(format: Format, options: Options, frames: int, jobs: int) -> float:
     """One stretch is restored while the next is gathered; each frame waits for its neighbours."""
     from trestore.estimate.clips.cuts import CONTEXT
-    from trestore.restore.clips import Budget
+    from trestore.restore.clips import Workload
 
-    budget = Budget.for_frames(format.height * format.width, options)
+    budget = Workload.for_frames(format.height * format.width, options)
     main = math.prod(main_shape(format))
     waiting = 2 * budget.reach + 1 + 4 * jobs
     gathered = 7 * budget.stretch // 3 + CONTEXT + 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from trestore.errors import InputError
 from trestore.jobs.video import planes
-from trestore.jobs.video.camera import Camera
+from trestore.jobs.video.camera import Footage
 from trestore.jobs.video.window import Window, find_window, whole
 from trestore.media.video.frames import Format, Frame
 from trestore.restore.clips import clip_blur
@@ -25,7 +25,7 @@ class Setting:
     """
 
     format: Format
-    camera: Camera
+    camera: Footage
     field_step: tuple[int, int]
     luma_only: bool
     box: Window | None = None

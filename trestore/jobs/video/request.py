@@ -14,7 +14,7 @@ from trestore.restore.options import Options
 
 
 @dataclass(frozen=True)
-class Request:
+class ClipRequest:
     """`target` is a clip, or a folder of frames if `as_folder`. `rate` is for untimed input.
 
     `files` are those from which options were read.

@@ -14,13 +14,13 @@ from trestore.errors import InputError, OptionError
 from trestore.jobs.executors import Executor, open_executor
 from trestore.jobs.provenance import provenance
 from trestore.jobs.video import planes
-from trestore.jobs.video.camera import Camera
+from trestore.jobs.video.camera import Footage
 from trestore.jobs.video.fields import Fields, with_found_fields
 from trestore.jobs.video.groups import Pair, restore_group
 from trestore.jobs.video.planning import Setting, plan_clip
 from trestore.jobs.video.reference import Reference
 from trestore.jobs.video.regions import restore_regions
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.sampling import sampled
 from trestore.jobs.video.stream import in_groups, open_sink, open_source, share_machine
 from trestore.jobs.video.tally import Done, Tally
@@ -37,7 +37,7 @@ _FEWEST_LINES = 8  # of a frame that is worth splitting into fields
 
 
 def restore_clip(
-    request: Request, watch: Watcher = lambda done, total: None, views: list | None = None
+    request: ClipRequest, watch: Watcher = lambda done, total: None, views: list | None = None
 ) -> dict[str, Any]:
     """Write the restored clip, and return its report. A list of `views` gets a few frames'."""
     began = time.perf_counter()
@@ -63,14 +63,14 @@ def restore_clip(
     }
 
 
-def _takes_whole_frames(request: Request) -> bool:
+def _takes_whole_frames(request: ClipRequest) -> bool:
     """A simulated blur is put on whole frames."""
     return request.options.simulate or request.options.paper
 
 
 class _Job:
     def __init__(
-        self, request: Request, source: Source, watch: Watcher, views: list | None
+        self, request: ClipRequest, source: Source, watch: Watcher, views: list | None
     ) -> None:
         self._request, self._source, self._watch = request, source, watch
         self.format = planes.grey_format(source.format) if request.grey else source.format
@@ -79,7 +79,9 @@ class _Job:
             raise OptionError("RGB frames have no luma plane; drop --luma-only, or use --grey")
         apart = self.format.field_order and self.format.field_lines >= _FEWEST_LINES
         self.fields = Fields(self.format) if apart and not _takes_whole_frames(request) else None
-        boxes_in(options, (self.format.height, self.format.width))  # or an error, before the work
+        boxes_in(
+            options.regions, (self.format.height, self.format.width)
+        )  # or an error, before the work
         self._mask = None if options.mask is None else self._checked(options.mask)
         self._reference = request.reference and Reference(
             request.reference, request, self.format, source.numbers
@@ -99,7 +101,7 @@ class _Job:
             samples, frames = sampled(self._source, frames, may_hold=not options.max_memory)
         frames = map(self._prepared, frames)
         first = next(frames)
-        camera = Camera(format.layout, replace(options, mask=None, region=None), self._mask)
+        camera = Footage(format.layout, replace(options, mask=None, region=None), self._mask)
         camera = camera.aimed_at(first)
         step = self.fields.step if self.fields else (1, 1)
         setting = Setting(format, camera, step, request.luma_only)

@@ -19,10 +19,10 @@ from trestore.jobs.video.tally import Done
 from trestore.jobs.video.window import Window
 from trestore.restore.checks import check_finite
 from trestore.restore.clips import (
-    Budget,
     Planner,
     Recipe,
     Single,
+    Workload,
     in_context,
     in_stretches,
     merge,
@@ -63,13 +63,15 @@ class _Task:
 
 
 def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -> Iterator[Done]:
-    budget = Budget.for_frames(setting.format.height * setting.format.width, setting.camera.options)
+    budget = Workload.for_frames(
+        setting.format.height * setting.format.width, setting.camera.options
+    )
     tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget)
     singles = executor.map(partial(_alone, setting, budget), tasks)
     return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget))
 
 
-def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[_Task]:
+def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Workload) -> Iterator[_Task]:
     format, camera = setting.format, setting.camera
     # The amount is of the finished frame, so the plans are for all of the change.
     camera = replace(camera, options=replace(camera.options, amount=None))
@@ -113,7 +115,7 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
 
 
 def _with_raw_neighbours(
-    tasks: Iterator[_Task], budget: Budget
+    tasks: Iterator[_Task], budget: Workload
 ) -> Iterator[tuple[_Task, dict[int, Single]]]:
     """By their offsets: those that are averaged in, or that show what moves."""
     for before, task, after in in_context(tasks, budget.reach if budget.twice else 1):
@@ -125,7 +127,7 @@ def _with_raw_neighbours(
 
 @one_opencv_thread()  # on a cluster too
 def _alone(
-    setting: Setting, budget: Budget, work: tuple[_Task, dict[int, Single]]
+    setting: Setting, budget: Workload, work: tuple[_Task, dict[int, Single]]
 ) -> tuple[_Task, Single, Record]:
     """The chroma is finished here, and goes on in the task's frame."""
     task, neighbours = work
@@ -148,7 +150,7 @@ _Neighbourhood = tuple[_Task, Single, Record, list[Single]]
 
 
 def _with_neighbours(
-    singles: Iterator[tuple[_Task, Single, Record]], budget: Budget
+    singles: Iterator[tuple[_Task, Single, Record]], budget: Workload
 ) -> Iterator[_Neighbourhood]:
     for before, (task, single, record), after in in_context(singles, budget.reach):
         reach = budget.reach_for(task.main)
@@ -158,7 +160,7 @@ def _with_neighbours(
 
 
 @one_opencv_thread()
-def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
+def _merged(setting: Setting, budget: Workload, work: _Neighbourhood) -> Done:
     (task, single, record, neighbours), layout = work, setting.format.layout
     frame, truth = task.pair
     image = merge(single, task.raw().image, neighbours, budget.flow_step)

@@ -12,7 +12,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.jobs.video.memory import frame_bytes, held_by_shots, main_shape
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.sampling import HELD_SAMPLES
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
@@ -36,7 +36,7 @@ class Sink(Protocol):
     def write(self, frames: Iterator[Frame]) -> None: ...
 
 
-def open_source(path: Path, request: Request) -> Source:
+def open_source(path: Path, request: ClipRequest) -> Source:
     """The requested frames of a clip or a folder."""
     selection = (path, request.start, request.count, request.max_pixels)
     if path.is_dir():
@@ -52,7 +52,7 @@ def open_source(path: Path, request: Request) -> Source:
     return Clip(*selection, request.rate if path == request.source else None)
 
 
-def open_sink(request: Request, format: Format, source: Source) -> Sink:
+def open_sink(request: ClipRequest, format: Format, source: Source) -> Sink:
     if not request.as_folder:
         return ClipWriter(request.target, format, request.quality, source)
     from trestore.media.video.folders import FolderWriter, FrameFolder
@@ -82,7 +82,7 @@ def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Ite
 
 
 def share_machine(
-    request: Request, frames: int, format: Format, joint: bool, singly: bool
+    request: ClipRequest, frames: int, format: Format, joint: bool, singly: bool
 ) -> tuple[int, Options]:
     """How many groups to work on at once, and options with each one's share of the machine.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trestore.jobs.video import planes
-from trestore.jobs.video.camera import Camera
+from trestore.jobs.video.camera import Footage
 from trestore.media.limits import PAGE_BYTES
 from trestore.media.video.frames import Format, Frame, evenly
 
@@ -28,7 +28,7 @@ class Viewer:
         self._wanted = evenly(numbers, _COUNT)
         self._before: dict[int, Image.Image] = {}
 
-    def going_in(self, frames: Iterator[Frame], camera: Camera) -> Iterator[Frame]:
+    def going_in(self, frames: Iterator[Frame], camera: Footage) -> Iterator[Frame]:
         for frame in frames:
             if frame.number in self._wanted:
                 self._before[frame.number] = self._shown(camera.filmed(frame))

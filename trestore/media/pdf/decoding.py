@@ -16,7 +16,7 @@ from trestore.media.images.formats.jpeg import segments
 from trestore.media.images.formats.jpeg.quantisation import Quantisation, quantisation_of
 from trestore.media.images.picture import Page
 from trestore.media.pdf.errors import Unreadable
-from trestore.media.pdf.layout import Layout, decode_ranges, is_bilevel, layout_of
+from trestore.media.pdf.layout import SampleLayout, decode_ranges, is_bilevel, layout_of
 from trestore.media.pdf.placements import Placement
 from trestore.media.pdf.streams import as_list, codec_of, decoded
 
@@ -31,12 +31,12 @@ _CODING_STYLE = b"\xff\x52"  # JPEG 2000's segment that names the wavelet
 class Coding:
     """A page's `native`: how it was stored."""
 
-    layout: Layout
+    layout: SampleLayout
     lossy: bool = False
     quantisation: Quantisation | None = None
 
 
-def read_image(placement: Placement, layout: Layout, budget: Budget) -> Page:
+def read_image(placement: Placement, layout: SampleLayout, budget: Budget) -> Page:
     """With what a mask of the same size hides as its `mask`."""
     page = _read(placement.image, layout, budget)
     mask = placement.image.get("/SMask")
@@ -59,7 +59,7 @@ def negated(pixels: np.ndarray, channels: tuple[int, ...]) -> np.ndarray:
     return pixels
 
 
-def _read(image: Any, layout: Layout, budget: Budget) -> Page:
+def _read(image: Any, layout: SampleLayout, budget: Budget) -> Page:
     height, width = int(image.Height), int(image.Width)
     budget.admit(width, height, layout.channels * layout.itemsize)
     data = decoded(image, 2 * height * width * layout.channels * layout.itemsize + _SPARE)
@@ -146,7 +146,7 @@ def _check_size(size: tuple[int, int], image: Any) -> None:
         raise ValueError(f"it is {size[0]} x {size[1]} pixels, and listed as smaller")
 
 
-def _by_count(layout: Layout, count: int, ink: bool) -> Layout:
+def _by_count(layout: SampleLayout, count: int, ink: bool) -> SampleLayout:
     """A channel more than the colours need is alpha."""
     if ink:
         return replace(layout, colour="cmyk", channels=4, space=pikepdf.Name.DeviceCMYK)
@@ -177,7 +177,7 @@ def _full_range(samples: np.ndarray, bits: int) -> np.ndarray:
     return levels.take(samples, mode="clip")
 
 
-def _palette(image: Any, layout: Layout, bits: int) -> np.ndarray:
+def _palette(image: Any, layout: SampleLayout, bits: int) -> np.ndarray:
     """The colour of every value that a sample can have."""
     table = layout.palette
     data = decoded(table, _SPARE) if isinstance(table, pikepdf.Stream) else bytes(table)

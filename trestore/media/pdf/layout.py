@@ -23,7 +23,7 @@ _MOST_INKS = 32
 
 
 @dataclass(frozen=True)
-class Layout:
+class SampleLayout:
     """`inverted` has the channels that are stored as negatives of what `colour` means.
 
     `space` is the colour space of the samples, once they are looked up in the `palette`, if any.
@@ -48,7 +48,7 @@ def is_bilevel(image: Any) -> bool:
     return one_bit or codec in ("/CCITTFaxDecode", "/JBIG2Decode")
 
 
-def layout_of(placement: Placement) -> Layout:
+def layout_of(placement: Placement) -> SampleLayout:
     """A JPEG 2000 image may leave its colours to its own header, and is then taken for RGB.
 
     Its /Decode does not count then.
@@ -66,7 +66,7 @@ def layout_of(placement: Placement) -> Layout:
     negative = {channel for channel, (first, last) in enumerate(ends) if first > last}
     if colour == "grey" and _family(space) in ("/Separation", "/DeviceN"):  # 0 is no ink
         negative ^= {0}
-    return Layout(colour, channels, bits, codec, tuple(sorted(negative)), space, palette)
+    return SampleLayout(colour, channels, bits, codec, tuple(sorted(negative)), space, palette)
 
 
 def decode_ranges(image: Any) -> list[tuple[float, float]]:

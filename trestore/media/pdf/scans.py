@@ -11,7 +11,7 @@ import numpy as np
 import pikepdf
 
 from trestore.media.pdf.errors import Unreadable
-from trestore.media.pdf.layout import Layout, is_bilevel, layout_of
+from trestore.media.pdf.layout import SampleLayout, is_bilevel, layout_of
 from trestore.media.pdf.placements import Placement
 
 _MINOR = 0.1  # of the share of its page that the largest picture covers: less is a logo or a stamp
@@ -33,7 +33,7 @@ class Scan:
 
     page: int
     strips: Sequence[Placement]
-    layouts: Sequence[Layout]
+    layouts: Sequence[SampleLayout]
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -66,7 +66,7 @@ class Sums:
 
 
 @dataclass(frozen=True)
-class Fit:
+class BlurredFrame:
     """A frame, and its kernels at the nodes, with one tap for each of the scene's `step` pixels.
 
     `leverage` is its share in the scene, by which its residual understates its noise.
@@ -92,20 +92,20 @@ class Scene:
     def picture(self) -> np.ndarray:
         return np.moveaxis(self.grid.crop(self.values), 0, 2)
 
-    def predicted(self, fit: Fit) -> np.ndarray:
+    def predicted(self, fit: BlurredFrame) -> np.ndarray:
         """The brightness that a frame should have under its kernels."""
         return self._operator(fit.kernels).forward(self._plane)
 
-    def fitted(self, exposure: Exposure) -> Fit:
+    def fitted(self, exposure: Exposure) -> BlurredFrame:
         """A first exposure and first kernels, for a frame that has none."""
         exposure, seen = exposure.matched(self.picture, self.linear)
         seen = np.where(exposure.clipped(seen, self.linear), np.nan, seen)
         pair = brightness(seen), self.grid.crop(self._plane)
         own, other = (evened(x, self.linear)[..., None] for x in pair)
         weights, _ = robust_weights(own, other, _UNKNOWN_BLUR)
-        return Fit(exposure, self._regressed(impulses(1)[None], weights, *pair))
+        return BlurredFrame(exposure, self._regressed(impulses(1)[None], weights, *pair))
 
-    def refitted(self, fit: Fit) -> Fit:
+    def refitted(self, fit: BlurredFrame) -> BlurredFrame:
         """With better local alignment and kernels."""
         exposure, linear, shape = fit.exposure, self.linear, self.grid.frame
         predicted = self.predicted(fit)
@@ -121,7 +121,9 @@ class Scene:
         weights[clipped] = 0
         exposure = exposure.shifted(local_shifts(reference, seen, weights, noise))
         seen = exposure.aligned(shape, linear, grey=True)[..., 0]
-        return Fit(exposure, self._regressed(fit.kernels, weights, seen, predicted), fit.leverage)
+        return BlurredFrame(
+            exposure, self._regressed(fit.kernels, weights, seen, predicted), fit.leverage
+        )
 
     def enlarged(self, scale: int) -> Scene:
         """On a finer grid, where a tap is a tent: about a pixel's area, behind a sharp lens."""
@@ -130,8 +132,8 @@ class Scene:
         return Scene.of(enlarged(self.picture, scale), scale * self.step, self.linear)
 
     def observed(
-        self, fit: Fit, trusted: np.ndarray | None = None, onto: Scene | None = None
-    ) -> tuple[Fit, Sums]:
+        self, fit: BlurredFrame, trusted: np.ndarray | None = None, onto: Scene | None = None
+    ) -> tuple[BlurredFrame, Sums]:
         """What a frame says about the scene, or `onto` its enlargement.
 
         `trusted` stands in for its robust weights.
@@ -186,7 +188,9 @@ class Scene:
         """The picture that is rid of the frames' own blurs, and keeps its noise."""
         return np.moveaxis(self.grid.crop(self.grid.invert(self._solution(sums)[0])), 0, 2)
 
-    def coadded(self, sums: Sums, anchor: Fit, scale: int) -> tuple[np.ndarray, np.ndarray]:
+    def coadded(
+        self, sums: Sums, anchor: BlurredFrame, scale: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The picture that says as much as all the frames, as the anchor saw it; its kernel."""
         grid, lags, reach = self.grid, sums.autocorrelation / sums.precision, self.step * REACH
         gain = fft.fft2(fft.ifftshift(lags)).real.clip(0)
@@ -229,7 +233,7 @@ class Scene:
         step *= extended(np.moveaxis(inverse, 2, 0), grid, "open")
         return grid.transform(self.values) + grid.transform(step) / root, gain
 
-    def _drift(self, anchor: Fit, scale: int) -> np.ndarray:
+    def _drift(self, anchor: BlurredFrame, scale: int) -> np.ndarray:
         """The flow from the scene to the anchor. Kernels and scene can trade any shift."""
         shape, taps = self.grid.frame, self.step * np.arange(-REACH, REACH + 1, dtype=np.float32)
         centres = np.stack([anchor.kernels.sum(axis) @ taps for axis in (2, 3)])

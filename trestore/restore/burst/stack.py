@@ -16,7 +16,7 @@ from trestore.operators.tone import from_linear, reblurred
 from trestore.operators.widths import covariance, width_and_elongation
 from trestore.progress import Progress
 from trestore.restore.burst.frames import Exposure, enlarged
-from trestore.restore.burst.scene import Fit, Sums
+from trestore.restore.burst.scene import BlurredFrame, Sums
 from trestore.restore.burst.sharpest import Sharpest
 from trestore.restore.burst.start import Mapper, first_scene
 from trestore.restore.encoding import Encoding
@@ -122,7 +122,7 @@ class Stack:
         record = replace(done.record, found=shared, noise_estimated=True, warnings=())
         return image, record, float(share.mean())
 
-    def _fit(self, number: int, exposure: Exposure) -> Fit:
+    def _fit(self, number: int, exposure: Exposure) -> BlurredFrame:
         if number in self._fits:
             return self._fits[number]
         exposure = replace(exposure.despiked() if self._stars else exposure, excluded=self._owned)
@@ -140,7 +140,7 @@ def restored_alone(
     return enlarged(done.images[0], scale), done.record, 1.0
 
 
-def _subpixel_blur(fits: Iterable[Fit]) -> Blur:
+def _subpixel_blur(fits: Iterable[BlurredFrame]) -> Blur:
     """The blur that blind kernels lack, since of all that fit they are the thinnest.
 
     A path between pixels is spread over its neighbours. A frame without blur leaves none of that.

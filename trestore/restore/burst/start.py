@@ -15,7 +15,7 @@ from trestore.estimate.clips.flow import brightness, reduced
 from trestore.operators.tone import to_linear
 from trestore.restore.burst.consensus import median, track_owners
 from trestore.restore.burst.frames import Exposure
-from trestore.restore.burst.scene import Fit, Scene, Sums
+from trestore.restore.burst.scene import BlurredFrame, Scene, Sums
 
 #: `map`, perhaps on several threads.
 Mapper = Callable[[Callable, Iterable], Iterator[Any]]
@@ -30,7 +30,7 @@ def first_scene(
     curves: Sequence[bool],
     each: Mapper,
     progress: Callable[[float], None],
-) -> tuple[Scene, dict[int, Fit], np.ndarray, np.ndarray]:
+) -> tuple[Scene, dict[int, BlurredFrame], np.ndarray, np.ndarray]:
     """The scene; the good frames' fits; their consensus; and where only one of them counts.
 
     The first exposure is the anchor. `curves` has whether blur may act on light, and not.
@@ -55,7 +55,7 @@ def first_scene(
 
     scene = Scene.of(to_linear(middle, float(linear)), step, linear)
     fits = [
-        Fit(replace(exposure, gain=1.0, offset=0.0), kernel[None, None])
+        BlurredFrame(replace(exposure, gain=1.0, offset=0.0), kernel[None, None])
         for exposure, kernel in zip(exposures, kernels, strict=True)
     ]
     rounds = 2 + (1 if middle[..., 0].size > _LARGE else _ROUNDS)
@@ -73,7 +73,9 @@ def first_scene(
     return scene, dict(zip(numbers, fits, strict=True)), middle, owners >= 0
 
 
-def _observed(scene: Scene, refit: bool, work: tuple[Fit, np.ndarray]) -> tuple[Fit, Sums]:
+def _observed(
+    scene: Scene, refit: bool, work: tuple[BlurredFrame, np.ndarray]
+) -> tuple[BlurredFrame, Sums]:
     return scene.observed(scene.refitted(work[0])) if refit else scene.observed(*work)
 
 

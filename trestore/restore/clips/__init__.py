@@ -1,7 +1,7 @@
 """Consecutive frames as arrays: split into shots, planned, restored singly and then merged."""
 
 from trestore.restore.clips.blurs import clip_blur
-from trestore.restore.clips.budget import Budget
+from trestore.restore.clips.budget import Workload
 from trestore.restore.clips.layered import restore_layers
 from trestore.restore.clips.merging import Single, merge
 from trestore.restore.clips.planner import Planner
@@ -10,7 +10,7 @@ from trestore.restore.clips.single import restore_single
 from trestore.restore.clips.stretches import in_context, in_stretches
 
 __all__ = [
-    "Budget",
+    "Workload",
     "Planner",
     "Recipe",
     "Single",

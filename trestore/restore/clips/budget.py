@@ -9,7 +9,7 @@ from trestore.restore.plan.decisions import Plan
 
 
 @dataclass(frozen=True)
-class Budget:
+class Workload:
     """Frames that are planned together, neighbours on each side, and the flow's coarseness."""
 
     stretch: int
@@ -18,7 +18,7 @@ class Budget:
     effort: Literal["quick", "usual", "thorough"]
 
     @classmethod
-    def for_frames(cls, pixels: int, options: Options) -> "Budget":
+    def for_frames(cls, pixels: int, options: Options) -> "Workload":
         stretch = 9 if options.gives_blur else min(max(50_000_000 // pixels, 9), 24)
         if pixels < 500_000:
             return cls(stretch, 3, 2, "thorough")

@@ -1,1 +1,1 @@
-"""Step 2: which blur to remove."""
+"""Step 1: which blur to remove."""

@@ -1,1 +1,1 @@
-"""Step 1: what the numbers of a picture mean, and which of them count."""
+"""What `Observed` is made with: admission, scaling, screening and stand-ins."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from trestore.operators.boxes import boxes, grown
 from trestore.operators.inpainting import inpainted
-from trestore.restore.intake.validation import missing
+from trestore.restore.intake.validation import masked, missing
 
 _SHALLOW, _BOX = 4, 256  # pixels
 
@@ -13,10 +13,10 @@ def stand_ins(frame: np.ndarray) -> np.ndarray:
     """The samples of (..., rows, columns, channels), smooth where masked, in their own range."""
     if (hidden := missing(frame)) is None:
         return np.ma.getdata(frame)
-    filled = np.ascontiguousarray(np.where(hidden[..., None], 0, np.ma.getdata(frame)))
+    values = np.ascontiguousarray(np.where(hidden[..., None], 0, np.ma.getdata(frame)))
     if hidden.all():
-        return filled
-    result, hidden = filled.reshape(-1, *frame.shape[-3:]), hidden.reshape(-1, *frame.shape[-3:-1])
+        return values
+    result, hidden = values.reshape(-1, *frame.shape[-3:]), hidden.reshape(-1, *frame.shape[-3:-1])
     counts = np.count_nonzero(~hidden, axis=(1, 2))
     for pixels, holes in zip(result, hidden, strict=True):
         if holes.any() and not holes.all():
@@ -27,7 +27,12 @@ def stand_ins(frame: np.ndarray) -> np.ndarray:
     seen = np.flatnonzero(counts)
     for blank in np.flatnonzero(counts == 0):
         result[blank] = result[seen[np.abs(seen - blank).argmin()]]
-    return filled
+    return values
+
+
+def filled(frame: np.ndarray) -> np.ndarray:
+    """With stand-ins under its mask."""
+    return masked(stand_ins(frame), missing(frame))
 
 
 def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The paper's own set-up, which takes the place of step 4."""
+"""The paper's own set-up, which takes the place of step 3."""

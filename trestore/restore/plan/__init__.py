@@ -1,1 +1,1 @@
-"""Step 3: what is decided once for a whole picture or clip."""
+"""Step 2: what is decided once for a whole picture or clip."""

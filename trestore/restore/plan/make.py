@@ -10,7 +10,7 @@ import numpy as np
 
 from trestore.errors import InputError
 from trestore.estimate.finding import Finding
-from trestore.estimate.noise import Model, fit_models, without_outliers
+from trestore.estimate.noise import SpectralModel, fit_models, without_outliers
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators.boxes import middle
 from trestore.operators.kernels import Blur
@@ -190,7 +190,9 @@ def _given_noise(
     return [level_to_norm(options.noise_level, float(value)) for value in rms]
 
 
-def _steadied(tuning: Tuning, model: Model | None, discrepancy: bool, options: Options) -> Tuning:
+def _steadied(
+    tuning: Tuning, model: SpectralModel | None, discrepancy: bool, options: Options
+) -> Tuning:
     """Apply the rule to the samples' mean spectrum."""
     if model is None:
         return replace(tuning, fixed=True)
@@ -200,7 +202,7 @@ def _steadied(tuning: Tuning, model: Model | None, discrepancy: bool, options: O
     return apply_rule(tuning, lambda: diagonal, spectrum.count.sum(), discrepancy, options)
 
 
-def _expected_gain(models: Sequence[Model | None], tunings: Sequence[Tuning]) -> float:
+def _expected_gain(models: Sequence[SpectralModel | None], tunings: Sequence[Tuning]) -> float:
     before = after = 1e-30
     for model, tuning in zip(models, tunings, strict=True):
         if model:

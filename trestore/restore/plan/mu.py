@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from trestore.estimate.noise import Model
+from trestore.estimate.noise import SpectralModel
 from trestore.restore.options import Options
 from trestore.solvers.rules import Diagonal
 
@@ -38,7 +38,7 @@ class Tuning:
 
 
 def tune(
-    models: Sequence[Model | None],
+    models: Sequence[SpectralModel | None],
     stated: Sequence[float | None],
     least: float,
     options: Options,
@@ -56,7 +56,9 @@ def tune(
     return tuple(tunings)
 
 
-def _tune(model: Model | None, stated: float | None, least: float, options: Options) -> Tuning:
+def _tune(
+    model: SpectralModel | None, stated: float | None, least: float, options: Options
+) -> Tuning:
     def best_mu(std: float, reg: str) -> float:
         if model is None:
             return min((_PLAIN_CONTRAST / std) ** 2, 1e14)

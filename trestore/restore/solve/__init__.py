@@ -1,1 +1,1 @@
-"""Step 4: cut the frames into tiles, pose and run each, and assemble the result."""
+"""Step 3: cut the frames into tiles, pose and run each, and assemble the result."""

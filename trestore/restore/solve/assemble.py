@@ -1,4 +1,4 @@
-"""Carry out a plan on whole frames, and score the result."""
+"""Carry out a plan on whole frames, by regions or channels if it has them; score the result."""
 
 from __future__ import annotations
 
@@ -73,7 +73,7 @@ def scored(
 
 
 def _by_regions(observed: Observed, plan: Plan, progress: Progress) -> Restored:
-    boxes, share = boxes_in(plan.options, observed.size), 1 / len(plan.regions)
+    boxes, share = boxes_in(plan.options.regions, observed.size), 1 / len(plan.regions)
     parts = [
         solve(part, plan.regions[n], span(progress, n * share, share))
         for n, (_, part, _) in enumerate(observed.regions(plan.options))

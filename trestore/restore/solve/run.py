@@ -16,7 +16,7 @@ from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.rules import Diagonal
-from trestore.solvers.solver import Aim, Task
+from trestore.solvers.solver import Aim, Subproblem
 
 
 def run_window(
@@ -42,10 +42,10 @@ def run_window(
 
 def _ruled(
     problem: Problem, tunings: Sequence[Tuning], plan: Plan
-) -> tuple[Task, Sequence[Tuning]]:
+) -> tuple[Subproblem, Sequence[Tuning]]:
     """The task, with the rule for μ applied to each channel."""
     noise, mu = np.array([[tuning.noise, tuning.smooth_mu] for tuning in tunings]).T
-    task, options = Task(replace(problem, noise=noise, mu=mu)), plan.options
+    task, options = Subproblem(replace(problem, noise=noise, mu=mu)), plan.options
 
     def diagonal(channel: int) -> Diagonal:
         assert isinstance(task.fit, Completed)

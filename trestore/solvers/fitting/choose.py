@@ -9,7 +9,7 @@ from trestore.solvers.fitting.iterative import Iterative
 from trestore.solvers.problem import Problem
 
 
-class Fit(Protocol):
+class DataStep(Protocol):
     """Scenes are channels × half spectra on the problem's grid."""
 
     def solve(
@@ -21,9 +21,9 @@ class Fit(Protocol):
         scene behind unseen pixels to follow the guess too; `coupling` is then about |D|² / μ.
         """
 
-    def residual(self, solution: np.ndarray) -> float:
-        """‖A x − b‖, for the last solution or one near it."""
+    def residual(self) -> float:
+        """‖A x − b‖, for the last solution."""
 
 
-def fit_for(problem: Problem) -> Fit:
+def fit_for(problem: Problem) -> DataStep:
     return Completed(problem) if problem.uniform else Iterative(problem)

@@ -69,7 +69,7 @@ class Completed:
         solution, self._residual = sweeps.step(self.spectra, grid, coupling, guess)
         return solution
 
-    def residual(self, solution: np.ndarray) -> float:
+    def residual(self) -> float:
         return self._residual
 
     def diagonal(self, channel: int, reg: str) -> Diagonal:

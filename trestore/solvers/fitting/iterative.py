@@ -46,7 +46,7 @@ class Iterative:
         each_channel(descend, len(couplings))
         return self._spectra.copy()
 
-    def residual(self, solution: np.ndarray) -> float:
+    def residual(self) -> float:
         return float(np.sqrt(np.vdot(self.misfits, self._weights * self.misfits)))
 
     def _descend(self, channel: int, coupling: np.ndarray, away: np.ndarray, share: float) -> None:

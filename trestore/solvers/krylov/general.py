@@ -21,7 +21,7 @@ from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
-from trestore.solvers.solver import Task
+from trestore.solvers.solver import Subproblem
 
 
 def has_faces(blur: Blur) -> bool:
@@ -30,7 +30,7 @@ def has_faces(blur: Blur) -> bool:
 
 
 def solve_varying(
-    variant: Variant, tasks: Sequence[Task], reg: str, goals: Sequence[Goal]
+    variant: Variant, tasks: Sequence[Subproblem], reg: str, goals: Sequence[Goal]
 ) -> tuple[np.ndarray, list[Run]]:
     """The spectra of all the tasks' channels, in one stack."""
     operator = tasks[0].problem.operator
@@ -67,7 +67,7 @@ def solve_varying(
     return grid.transform(np.roll(x, (-top, -left), (1, 2))), runs
 
 
-def _completed(task: Task, reg: str, shift: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _completed(task: Subproblem, reg: str, shift: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Tikhonov's scenes, and what they leave of the data where there are any."""
     problem, grid = task.problem, task.problem.grid
     fit = Iterative(problem)

@@ -13,7 +13,7 @@ from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
 from trestore.solvers.problem import Solved
-from trestore.solvers.solver import BaseSolver, Settings, Survey, Task
+from trestore.solvers.solver import BaseSolver, Settings, Subproblem, Survey
 
 _STEPS = 100
 _SLACK = 2.0  # how far a subspace's μ for ηδ may exceed the whole problem's
@@ -30,7 +30,9 @@ class Solver(BaseSolver):
         self.variant = Variant(**switches)
         self.joint = self.variant.nested or self.variant.inner == "all"
 
-    def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
+    def solve(
+        self, tasks: Sequence[Subproblem], settings: Settings
+    ) -> tuple[list[Solved], list[Run]]:
         fits = [task.fit for task in tasks if isinstance(task.fit, Completed)]
         goals = [goal for task in tasks for goal in self._goals(task, settings)]
         if fits:
@@ -43,7 +45,7 @@ class Solver(BaseSolver):
         parts = zip(tasks, np.split(solution, len(tasks)), strict=True)
         return [task.solved(part) for task, part in parts], runs
 
-    def _goals(self, task: Task, settings: Settings) -> list[Goal]:
+    def _goals(self, task: Subproblem, settings: Settings) -> list[Goal]:
         goals = []
         for channel, aim in enumerate(task.aims):
             goal = Goal(None, settings.max_steps or _STEPS, safe_mu=aim.mu, steps=settings.prepared)

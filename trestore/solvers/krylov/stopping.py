@@ -87,8 +87,8 @@ class Monitor:
     def look(self, small: Projected, exhausted: bool) -> tuple[np.ndarray, Run] | None:
         """The coefficients y and the run, or None if the subspace should grow."""
         goal, steps = self._goal, small.H.shape[2]
-        judge = self._tikhonov if self._regularised else self._least_squares
-        y, mu, stop, residual = judge(small, exhausted)
+        check = self._tikhonov if self._regularised else self._least_squares
+        y, mu, stop, residual = check(small, exhausted)
         if stop is None and (exhausted or steps >= goal.limit):
             stop = Stop.UNMET if exhausted else Stop.STEP_LIMIT
             if y is None:

@@ -87,7 +87,7 @@ def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: fl
 
 
 def _colour_step(channels: np.ndarray, change: np.ndarray, window: rounds.Window) -> np.ndarray:
-    """A gentle data step on red − green and blue − green, which leaves the luminance as it is.
+    """A damped data step on red − green and blue − green, which leaves the luminance as it is.
 
     A camera's path is the same for all colours. A lens's spot is not, and its fringes would grow.
     """

@@ -33,7 +33,7 @@ _SLACK, _NEAR = 0.97, 0.7  # the floor's share of the darkest datum within this 
 
 
 @dataclass(frozen=True)
-class Estimate:
+class LightScene:
     """z and its lower bound on the operator's grid, and the weight that each datum got."""
 
     roots: np.ndarray
@@ -50,7 +50,7 @@ def descend(
     contrast: float,
     dark: float,
     steps: int,
-) -> Estimate:
+) -> LightScene:
     """`roots` are the data's z. `noise` and `contrast`, a typical gradient, are shares of white."""
     grid = operator.grid
     last = bridged(roots, grid.shape)
@@ -76,7 +76,7 @@ def descend(
         loops.conductances(z, stiffness, bends, links)
         loops.advance(z, last, pull, seen, links, np.float32(_MOMENTUM), floor, ahead)
         z, ahead = ahead, z
-    return Estimate(last, floor, weights)
+    return LightScene(last, floor, weights)
 
 
 def _shadows(roots: np.ndarray, operator: Blurring) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from trestore.operators.grid import transfer_function
+from trestore.operators.regularisers import penalty_symbol
 from trestore.operators.widths import focal_plane
 
 _SIDE = 14
@@ -114,7 +115,7 @@ def _powers(patches: np.ndarray, kernel: np.ndarray) -> list[np.ndarray]:
     # low frequencies over the rest.
     bends = np.diff(patches[:, :, 1:-1], 2, 1) + np.diff(patches[:, 1:-1], 2, 2)
     down, across = fft.fftfreq(side)[:, None], fft.rfftfreq(side)
-    laplacian = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
+    laplacian = penalty_symbol("grad", (side, side))
     power = np.abs(fft.rfft2(bends * window)) ** 2 / (laplacian**2 + 0.3)
     response, radius = np.abs(transfer_function(kernel, (side, side))), np.hypot(down, across)
     leak = response + _EDGE[0] * (1 - radius) ** 4  # the window blurs the spectrum

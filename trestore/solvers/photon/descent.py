@@ -30,8 +30,8 @@ _REFINE = 4  # the step at which stars are sharp enough to see the floor beside 
 class Descent:
     """The scene behind one channel of a frame. Within, the `unit` is the floor's typical noise.
 
-    `caution` multiplies the penalty. `clipped` samples are at least as bright as they seem, and the
-    scene is nowhere below `least`.
+    `stiffness` multiplies the penalty. `clipped` samples are at least as bright as they seem, and
+    the scene is nowhere below `least`.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Descent:
         operator: Blurring,
         data: np.ndarray,
         camera: Camera,
-        caution: float = 1.0,
+        stiffness: float = 1.0,
         weights: np.ndarray | None = None,
         clipped: np.ndarray | None = None,
         least: float = -np.inf,
@@ -61,8 +61,8 @@ class Descent:
         del floor
         planes, rows, columns = (1, *grid.shape)[-3:]
         self._noise = _continued(noise / self.unit, (planes, -(-rows // self._cell), columns))
-        self._penalty = Penalty(grid.kernel, caution)
-        self._dim = np.float32(_DIM * caution)
+        self._penalty = Penalty(grid.kernel, stiffness)
+        self._dim = np.float32(_DIM * stiffness)
         self._reach = self._back(np.ones_like(self._data))
         self._reach = 1 / (self._reach.clip(0) + np.float32(_UNSEEN))
         self._light = _continued(

@@ -18,7 +18,7 @@ from trestore.solvers.photon.schedule import Schedule, brightest, is_small
 from trestore.solvers.photon.signs import counts_photons
 from trestore.solvers.photon.slabs import Slabs
 from trestore.solvers.problem import Problem, Solved
-from trestore.solvers.solver import BaseSolver, Settings, Survey, Task
+from trestore.solvers.solver import BaseSolver, Settings, Subproblem, Survey
 
 _NEGATIVE = 0.2  # the most weight that a kernel's negative taps may have
 
@@ -67,7 +67,9 @@ class Solver(BaseSolver):
             schedule = replace(schedule, steps=longest.steps, rule=longest.stop, fixed=True)
         return replace(settings, prepared=schedule)
 
-    def solve(self, tasks: Sequence[Task], settings: Settings) -> tuple[list[Solved], list[Run]]:
+    def solve(
+        self, tasks: Sequence[Subproblem], settings: Settings
+    ) -> tuple[list[Solved], list[Run]]:
         from trestore.solvers.photon.descent import Descent
 
         (task,) = tasks
@@ -83,7 +85,7 @@ class Solver(BaseSolver):
             clipped = None if problem.clipped is None else problem.clipped[index]
             least = problem.black[index] if problem.nonnegative else -np.inf
             descent = Descent(
-                operator, data, camera, schedule.caution, problem.weights, clipped, least
+                operator, data, camera, schedule.stiffness, problem.weights, clipped, least
             )
             runs.append(schedule.run(descent, data, _share(task.progress, index, count)))
             parts.append(descent.finish())
@@ -113,7 +115,7 @@ def _rehearse(frame: np.ndarray, kernel: np.ndarray, camera: Camera, schedule: S
     unit = float(np.ptp(data)) or 1.0
     grid = Slabs(data.shape, kernel) if data.ndim == 3 else Grid(data.shape, kernel, np.float32)
     camera = camera.in_units(camera.dark, unit)
-    descent = Descent(grid, data / unit, camera, schedule.caution, weights)
+    descent = Descent(grid, data / unit, camera, schedule.stiffness, weights)
     return schedule.run(descent, data, lambda fraction: None)
 
 

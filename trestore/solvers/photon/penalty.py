@@ -11,13 +11,13 @@ from trestore.solvers.photon.loops import ACROSS_PLANES
 
 # By the number of axes. A neighbourhood holds few samples, and too little smoothing costs more than
 # too much. In a volume, the haze of far brighter planes adds its noise, and real ones turn grainy.
-_CAUTION = {2: 2.0, 3: 5.0}
+_STIFFNESS = {2: 2.0, 3: 5.0}
 _WEIGHTS = np.geomspace(10, 1e-7, 25)
 
 
 class Penalty:
-    def __init__(self, kernel: np.ndarray, caution: float) -> None:
-        self._caution = _CAUTION[kernel.ndim] * caution
+    def __init__(self, kernel: np.ndarray, stiffness: float) -> None:
+        self._stiffness = _STIFFNESS[kernel.ndim] * stiffness
         shape = (16, 48, 48) if kernel.ndim == 3 else (96, 96)
         gain = np.abs(transfer_function(kernel, shape)) ** 2
         waves = np.ogrid[*map(slice, gain.shape)]
@@ -30,5 +30,5 @@ class Penalty:
 
     def weight(self, roughness: np.ndarray) -> np.ndarray:
         """w for a mean squared gradient, in units of the noise's variance."""
-        logs = np.log(np.maximum(roughness / self._caution, 1e-12))
+        logs = np.log(np.maximum(roughness / self._stiffness, 1e-12))
         return np.exp(np.interp(logs, self._roughness, np.log(_WEIGHTS))).astype(np.float32)

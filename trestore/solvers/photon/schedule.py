@@ -34,12 +34,12 @@ _OUTLIER = 9  # the most that one pixel adds to χ²
 class Schedule:
     """At most `steps`, ending for the reason `rule`; exactly so many if `fixed`.
 
-    `caution` multiplies the penalty. `cameras` has each channel's, in the samples' own units.
+    `stiffness` multiplies the penalty. `cameras` has each channel's, in the samples' own units.
     """
 
     steps: int
     rule: Stop
-    caution: float
+    stiffness: float
     cameras: tuple[Camera, ...] = ()
     fixed: bool = False
 
@@ -48,10 +48,10 @@ class Schedule:
         cls, kernel: np.ndarray, strength: float, most: int | None, scatter: float | None
     ) -> Schedule:
         """A kernel from stars has their `scatter` about it, and the sky hides its faint wings."""
-        doubt = 1.0 if scatter is None else min(1.3 + 5 * scatter, 2.5)
-        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / doubt), 2)
+        inflation = 1.0 if scatter is None else min(1.3 + 5 * scatter, 2.5)
+        planned = max(round(_STEPS[kernel.ndim] * min(strength, 10) / inflation), 2)
         rule = Stop.STEP_LIMIT if most and most < planned else Stop.SCHEDULE
-        return cls(most or planned, rule, doubt**2 / strength)
+        return cls(most or planned, rule, inflation**2 / strength)
 
     def run(self, descent: Descent, data: np.ndarray, progress: Callable[[float], None]) -> Run:
         watched, fits, residuals = brightest(data), [], []

@@ -3,7 +3,7 @@
 It starts from a light total-variation solution, which has already placed the edges and gives clean
 patches to match. Each round then trusts the denoised picture a little more. Channels share the
 groups that are found in the one with the most contrast. Where the blur acted on light, the start
-and the data come from `light.straighten` instead.
+and the data come from `light.linearise` instead.
 """
 
 from functools import partial
@@ -18,12 +18,12 @@ from trestore.operators.faces import multiplicity
 from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
 from trestore.solvers.channels import each_channel
-from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.choose import DataStep, fit_for
 from trestore.solvers.priors.blocks import DCT, SIDE
 from trestore.solvers.priors.groups import denoise, match
 from trestore.solvers.priors.prior import Prior, Residuals
 from trestore.solvers.priors.tv import total_variation
-from trestore.solvers.priors.view import View
+from trestore.solvers.priors.view import Passband
 from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import Settings, Survey
 
@@ -77,19 +77,19 @@ class Solver(Prior):
             fit = fit_for(problem)
             start, residuals = total_variation(problem, fit, schedule.start_steps, _START_WEIGHT)
             return problem.solved(_refine(problem, fit, start, schedule, residuals)), residuals
-        from trestore.solvers.light.straighten import straightened  # brings in OpenCV
+        from trestore.solvers.light.linearise import linearised  # brings in OpenCV
 
-        plain, residuals = straightened(problem, schedule.light_steps), []
+        plain, residuals = linearised(problem, schedule.light_steps), []
         start = problem.grid.transform(plain.scene)
         solution = _refine(plain.problem, plain.fit, start, schedule, residuals)
         return plain.finished(solution), residuals
 
 
 def _refine(
-    problem: Problem, fit: Fit, start: np.ndarray, schedule: _Schedule, residuals: Residuals
+    problem: Problem, fit: DataStep, start: np.ndarray, schedule: _Schedule, residuals: Residuals
 ) -> np.ndarray:
     """The solution's spectra, from those of a start. Each round adds its residual to the list."""
-    view, leading = View(problem), problem.leading
+    view, leading = Passband(problem), problem.leading
     groups = _Groups(view, view.picture(start[leading]), schedule)
     tilt = _tilt(view.shape, problem.grid.dtype)
     spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
@@ -116,18 +116,18 @@ def _refine(
         errors = doubt * problem.noise * mu**0.5 * (mu / 100) ** -0.1
         trusts = _TRUST * (problem.noise / errors) ** 2
         fitted = fit.solve(problem.per_channel(trusts) * spread, solution)
-        residuals.append((len(residuals) + 1, fit.residual(fitted)))
+        residuals.append((len(residuals) + 1, fit.residual()))
         each_channel(partial(clean, number, fitted, errors, trusts), len(errors))
     solution *= 1 - _START_SHARE
     solution += np.multiply(start, _START_SHARE, out=start)
-    # Where the data are far surer than any denoiser, they have the last word.
+    # A final data step restores the frequencies where the data are surer than any denoiser.
     return fit.solve(problem.per_channel(_LAST_TRUST / problem.mu), solution)
 
 
 class _Groups:
     """The similar patches of a view, each with the kernel of its place."""
 
-    def __init__(self, view: View, guide: np.ndarray, schedule: _Schedule) -> None:
+    def __init__(self, view: Passband, guide: np.ndarray, schedule: _Schedule) -> None:
         self._corners = match(guide, _GROUP, schedule.stride, schedule.radius)
         places = view.places(self._corners[:, 0, 0, 0], self._corners[0, :, 0, 1], SIDE / 2)
         self._kinds = view.nearest(*places)

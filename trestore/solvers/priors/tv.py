@@ -7,7 +7,7 @@ Tikhonov problem for μ_c, whose margin can be solved for exactly.
 
 import numpy as np
 
-from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.choose import DataStep, fit_for
 from trestore.solvers.priors.edges import RELAXATION, Edges
 from trestore.solvers.priors.prior import Prior, Residuals
 from trestore.solvers.problem import Problem, Solved
@@ -28,7 +28,7 @@ class Solver(Prior):
 
 
 def total_variation(
-    problem: Problem, fit: Fit, steps: int, weight: float
+    problem: Problem, fit: DataStep, steps: int, weight: float
 ) -> tuple[np.ndarray, Residuals]:
     grid = problem.grid
     # A norm over more channels is larger, so each would get less smoothing from the same weight.
@@ -50,7 +50,7 @@ def total_variation(
         guess = grid.transform(pull)
         guess *= integrate
         solution = fit.solve(coupling, guess, settle=True)
-        residuals.append((step, fit.residual(solution)))
+        residuals.append((step, fit.residual()))
         if step < steps:
             x = grid.invert(solution)
             if anchor:

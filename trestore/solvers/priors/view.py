@@ -17,7 +17,7 @@ _SAMPLES = 64  # frequencies along each axis at which a kernel's gain is taken
 _NODES = 9  # places along each axis at which a varying blur is taken
 
 
-class View:
+class Passband:
     """`gains` has |H|² for the kernel of each node, on a small half spectrum of the view."""
 
     def __init__(self, problem: Problem) -> None:

@@ -49,7 +49,7 @@ class Fit:
         return float(np.sqrt(self.coefficients[0]))
 
 
-class Model:
+class CellModel:
     """The terms that describe one spectrum, ready to be fitted with any shape of blur."""
 
     def __init__(self, cells: Cells) -> None:

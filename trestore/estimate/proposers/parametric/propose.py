@@ -10,7 +10,7 @@ from trestore.estimate.likelihood import WIDEST
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.parametric import cells, search
-from trestore.estimate.proposers.parametric.fitting import Fit, Model
+from trestore.estimate.proposers.parametric.fitting import CellModel, Fit
 from trestore.estimate.refiners.tone_curve import with_likeliest_curve
 from trestore.operators import kernels
 from trestore.operators.kernels import Blur
@@ -59,14 +59,14 @@ def lines(seen: Observation) -> Iterator[Proposal]:
     yield Proposal(with_likeliest_curve(seen, line))
 
 
-def _model(seen: Observation, widest: float) -> tuple[Model, int]:
+def _model(seen: Observation, widest: float) -> tuple[CellModel, int]:
     """Of the picture, reduced until its blur is no wider than that; and the reduction."""
     scale = seen.factor(seen.width / widest)
     views = [picture.view(1 / scale, SIDE).plane for picture in seen.pictures]
-    return Model(cells.measure([v for v in views if v.shape == views[0].shape])), scale
+    return CellModel(cells.measure([v for v in views if v.shape == views[0].shape])), scale
 
 
-def _ellipse(model: Model, fit: Fit, scale: int) -> Blur:
+def _ellipse(model: CellModel, fit: Fit, scale: int) -> Blur:
     variance = _variance(model, fit)
     long, short = _sigma(variance + fit.size**2, scale), _sigma(variance, scale)
     if abs((fit.angle + 45) % 90 - 45) >= ALIGNED:
@@ -74,7 +74,7 @@ def _ellipse(model: Model, fit: Fit, scale: int) -> Blur:
     return kernels.gaussian((long, short) if 45 < fit.angle < 135 else (short, long))
 
 
-def _variance(model: Model, fit: Fit) -> float:
+def _variance(model: CellModel, fit: Fit) -> float:
     """The fit's softness beyond the lens's. Too wide a blur rings, so it errs low."""
     return model.least_softness(fit) ** 2 - LENS_SOFTNESS**2
 

@@ -14,7 +14,7 @@ from trestore.media.images.budget import Budget
 from trestore.media.images.formats import raw
 from trestore.media.images.formats.dng import Dng
 from trestore.media.images.formats.tiff.exif import read_exif
-from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.formats.tiff.layout import COLOURS, TiffLayout, recoded
 from trestore.media.images.formats.tiff.masks import masks_of, with_missing
 from trestore.media.images.formats.tiff.overviews import set_apart
 from trestore.media.images.formats.tiff.stacks import placed
@@ -169,7 +169,7 @@ def _interpret(samples: np.ndarray, page: Any, photometric: int, notes: list[str
         colour if pixels.shape[2] == CHANNELS[colour] else "bands",
         alpha,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in kinds,
-        native=Layout(photometric, index),
+        native=TiffLayout(photometric, index),
     )
 
 
@@ -187,17 +187,17 @@ def _from_palette(samples: np.ndarray, page: Any, notes: list[str]) -> Page:
     table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
     smooth = len(table) == 256 and np.abs(np.diff(table.astype(int), axis=0)).max() <= 32
     if page.parent.is_imagej and smooth:  # measurements, shown in false colour
-        return Page(samples, "grey", lut=table, native=Layout(PHOTOMETRIC.PALETTE))
+        return Page(samples, "grey", lut=table, native=TiffLayout(PHOTOMETRIC.PALETTE))
     notes.append(FROM_PALETTE)
     if ICC not in page.tags:
         table = true_colour(table)
     pixels = np.take(table, samples[..., 0], axis=0)
     alpha = samples[..., 1] if samples.shape[2] > 1 and samples.dtype == np.uint8 else None
     photometric = PHOTOMETRIC.RGB if table.shape[1] == 3 else PHOTOMETRIC.MINISBLACK
-    return Page(pixels, COLOURS[photometric], alpha, native=Layout(photometric))
+    return Page(pixels, COLOURS[photometric], alpha, native=TiffLayout(photometric))
 
 
-def _layout(page: Any, layout: Layout, swapped: bool) -> Layout:
+def _layout(page: Any, layout: TiffLayout, swapped: bool) -> TiffLayout:
     compression = page.compression
     if compression not in (COMPRESSION.NONE, *_LOSSLESS):
         compression = COMPRESSION.ADOBE_DEFLATE

@@ -10,7 +10,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from trestore.media.images.formats.tiff.exif import ExifTags
-from trestore.media.images.formats.tiff.layout import COLOURS, Layout, recoded
+from trestore.media.images.formats.tiff.layout import COLOURS, TiffLayout, recoded
 from trestore.media.images.formats.tiff.masks import mask_page, nodata_tags
 from trestore.media.images.formats.tiff.overviews import with_overviews
 from trestore.media.images.formats.tiff.tags import IPTC, XMP
@@ -51,15 +51,15 @@ def encode(picture: Picture) -> bytes:
     return buffer.getvalue()
 
 
-def _plain_layout(page: Page) -> Layout:
+def _plain_layout(page: Page) -> TiffLayout:
     codes = (code for code, colour in COLOURS.items() if colour == page.colour)
-    layout = Layout(next(codes, PHOTOMETRIC.MINISBLACK), compression=COMPRESSION.NONE)
+    layout = TiffLayout(next(codes, PHOTOMETRIC.MINISBLACK), compression=COMPRESSION.NONE)
     if page.dpi:
         layout = replace(layout, resolution=(*page.dpi, tifffile.RESUNIT.INCH))
     return layout
 
 
-def _fitted(layout: Layout, page: Page) -> Layout:
+def _fitted(layout: TiffLayout, page: Page) -> TiffLayout:
     """The layout of the source, for samples that may have become float32."""
     if page.pixels.dtype != np.float32 or layout.dtype == np.float32:
         return layout
@@ -79,7 +79,7 @@ def _float_pixels(element: re.Match[bytes]) -> bytes:
     return re.sub(rb"""(\sSignificantBits=["'])\d+""", rb"\g<1>32", retyped)
 
 
-def _samples(page: Page, layout: Layout) -> dict[str, Any]:
+def _samples(page: Page, layout: TiffLayout) -> dict[str, Any]:
     data = recoded(page.pixels, layout.photometric)
     needed = CHANNELS[COLOURS.get(layout.photometric, "grey")]
     extras = [EXTRASAMPLE.UNSPECIFIED] * (data.shape[2] - needed)
@@ -99,7 +99,7 @@ def _samples(page: Page, layout: Layout) -> dict[str, Any]:
     }
 
 
-def _compression(page: Page, layout: Layout) -> dict[str, Any]:
+def _compression(page: Page, layout: TiffLayout) -> dict[str, Any]:
     if layout.compression in (COMPRESSION.NONE, COMPRESSION.PACKBITS):
         return {"compression": layout.compression}
     fast = {"level": 1} if layout.compression == COMPRESSION.ADOBE_DEFLATE else None
@@ -115,7 +115,7 @@ def _spelt_out(tag: tuple[Any, ...], order: str) -> tuple[Any, ...]:
     return code, kind, count, value, once
 
 
-def _tags(page: Page, layout: Layout, exif: ExifTags | None, order: str) -> dict[str, Any]:
+def _tags(page: Page, layout: TiffLayout, exif: ExifTags | None, order: str) -> dict[str, Any]:
     extra = [*(exif.extratags(bool(layout.description), order) if exif else ()), *layout.tags]
     extra += nodata_tags(page, layout)
     if page.xmp:

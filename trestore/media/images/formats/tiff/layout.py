@@ -19,7 +19,7 @@ COLOURS: dict[int, Colour] = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class TiffLayout:
     """`tags` are tifffile's extratags, with values in the byte order of the source."""
 
     photometric: int

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tifffile import FILETYPE, PHOTOMETRIC
 
-from trestore.media.images.formats.tiff.layout import Layout
+from trestore.media.images.formats.tiff.layout import TiffLayout
 from trestore.media.images.formats.tiff.tags import NODATA
 from trestore.media.images.picture import Page
 
@@ -44,7 +44,7 @@ def with_missing(found: Page, samples: np.ndarray, page: Any, mask: Any) -> Page
     return replace(found, mask=hidden, nodata=nodata, native=replace(found.native, nodata=text))
 
 
-def nodata_tags(page: Page, layout: Layout) -> list[tuple[Any, ...]]:
+def nodata_tags(page: Page, layout: TiffLayout) -> list[tuple[Any, ...]]:
     text = layout.nodata or (None if page.nodata is None else repr(page.nodata))
     return [(NODATA, _ASCII, 0, text, True)] if text else []
 

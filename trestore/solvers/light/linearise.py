@@ -14,7 +14,7 @@ import numpy as np
 from trestore.operators.grid import Blurring, Grid, bridged
 from trestore.operators.packed import Packed
 from trestore.operators.positive import positive
-from trestore.solvers.fitting.choose import Fit, fit_for
+from trestore.solvers.fitting.choose import DataStep, fit_for
 from trestore.solvers.fitting.completed import Completed
 from trestore.solvers.light.curve import Curve
 from trestore.solvers.light.descent import descend
@@ -25,7 +25,7 @@ _BLOOM = 0.5  # pixels
 
 
 @dataclass(frozen=True)
-class Straightened:
+class Linearised:
     """The new problem, its data step, and the first `scene`, in the working space.
 
     `bend` is what the curve adds to that scene blurred, and `drop` the share by which each of its
@@ -33,7 +33,7 @@ class Straightened:
     """
 
     problem: Problem
-    fit: Fit
+    fit: DataStep
     scene: np.ndarray
     bend: np.ndarray
     drop: np.ndarray
@@ -50,7 +50,7 @@ class Straightened:
         return Solved(image, solved.reblurred + self.bend)
 
 
-def straightened(problem: Problem, steps: int) -> Straightened:
+def linearised(problem: Problem, steps: int) -> Linearised:
     assert problem.white
     grid, white, leading = problem.grid, problem.white, problem.leading
     operator = _quickest(problem.operator)
@@ -86,7 +86,7 @@ def straightened(problem: Problem, steps: int) -> Straightened:
     plain = replace(problem, data=data, clipped=None, white=None)
     fit = fit_for(plain) if whole is None else Completed(plain, whole)
     drop = 1 - grid.crop(found.floor / np.minimum(found.roots, brightest**0.5)).clip(0, 1)
-    return Straightened(plain, fit, scene, bend, drop, curve.dark**0.5 * white)
+    return Linearised(plain, fit, scene, bend, drop, curve.dark**0.5 * white)
 
 
 def _quickest(operator: Blurring) -> Blurring:
