@@ -28,7 +28,7 @@ _FILL, _LINE, _CRISP = map(np.uint8, (1, 2, 4))
 
 
 def find_suspects(frame: np.ndarray) -> np.ndarray:
-    """The kinds of suspect at each pixel of an admitted picture or volume; 0 for the scene."""
+    """The kinds of suspect at each pixel of an admitted picture, or of a stack; 0 for the scene."""
     stack = frame.reshape(-1, *frame.shape[-3:])
     planes, absent = _brightness(stand_ins(stack)), missing(stack)
     marks = np.zeros(planes.shape, np.uint8)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from trestore.errors import InputError
 from trestore.estimate.finding import Finding
 from trestore.estimate.noise import SpectralModel, fit_models, without_outliers
 from trestore.estimate.spectrum import sample_boxes
-from trestore.operators.boxes import middle
+from trestore.operators.boxes import middle, whole
 from trestore.operators.kernels import Blur
 from trestore.operators.tone import to_linear
 from trestore.restore.encoding import Encoding, check_for_network
+from trestore.restore.intake.screening import find_faults, find_suspects, without
 from trestore.restore.intake.stand_ins import stand_ins
 from trestore.restore.intake.validation import (
     any_channel,
@@ -52,17 +54,16 @@ def make_plan(observed: Observed, found: Finding, options: Options, clip: bool =
     method = _choose_method(options, found, survey)
     if found.channels or any(map(is_ragged, observed.recorded)):
         return _plan_channels(observed, found, replace(options, method=method.name), clip)
-    screened = observed.screened(found.blur, encoding)
-    plan = _measured(observed, screened, method, found, observed.restated(options), clip)
-    return plan if plan.unchanged else _prepared(plan, survey, screened)
+    plan = _measured(observed, method, found, observed.restated(options), clip)
+    return plan if plan.unchanged else _prepared(plan, survey, observed)
 
 
-def _prepared(plan: Plan, survey: Survey, screened: Sequence[np.ndarray]) -> Plan:
+def _prepared(plan: Plan, survey: Survey, observed: Observed) -> Plan:
     if plan.options.noise_given:
         noise = math.ldexp(plan.noise_std, 0 if plan.encoding.full_scale else -plan.exponent)
         survey = replace(survey, noise=noise * plan.encoding.unit * plan.settings.strength)
     if not plan.options.paper:
-        survey = replace(survey, rehearse=lambda s: rehearse(screened, replace(plan, settings=s)))
+        survey = replace(survey, rehearse=lambda s: rehearse(observed, replace(plan, settings=s)))
     return replace(plan, settings=plan.method.solver.prepare(survey, plan.settings))
 
 
@@ -88,7 +89,7 @@ def _plan_regions(observed: Observed, found: Finding, options: Options) -> Plan:
 
 def _plan_channels(observed: Observed, found: Finding, options: Options, clip: bool) -> Plan:
     """A channel without a valid pixel has nothing to measure, and borrows another's plan."""
-    count, whole = observed.shape[-1], found.blur
+    count, blur = observed.shape[-1], found.blur
     if len(found.channels) not in (0, count):
         raise InputError(
             f"the kernel has {len(found.channels)} channels and the picture {count}; "
@@ -98,7 +99,7 @@ def _plan_channels(observed: Observed, found: Finding, options: Options, clip: b
     plans = {}
     for channel, own in enumerate(found.channels or [found] * count):
         if not (planes := observed.channel(channel)).is_blank:
-            own = own.with_blur(replace(own.blur, linear=whole.linear, toe=whole.toe))
+            own = own.with_blur(replace(own.blur, linear=blur.linear, toe=blur.toe))
             plans[channel] = make_plan(planes, own, alone, clip)
     first = plans[min(plans)]
     return replace(first, found=found, channels=tuple(plans.get(c, first) for c in range(count)))
@@ -106,14 +107,13 @@ def _plan_channels(observed: Observed, found: Finding, options: Options, clip: b
 
 def _measured(
     observed: Observed,
-    screened: Sequence[np.ndarray],
     method: Method,
     found: Finding,
     options: Options,
     clip: bool,
 ) -> Plan:
     solver, blur, encoding = method.solver, found.blur, observed.encoding
-    windows, kernels = _windows(observed.even, screened, blur)
+    windows, kernels = _windows(observed, blur)
     pixels = stand_ins(windows)
     opponent = encoding.rgb and pixels.shape[-1] == 3 and solver.opponent
     linear = blur.linear and not solver.takes_curve
@@ -153,11 +153,9 @@ def _measured(
     )
 
 
-def _windows(
-    frames: Sequence[np.ndarray], screened: Sequence[np.ndarray], blur: Blur
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Windows of the screened frames on a first axis, and the kernel of each or of all."""
-    size = frames[0].shape[:-1]
+def _windows(observed: Observed, blur: Blur) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Screened windows on a first axis, and the kernel of each or of all."""
+    frames, size = observed.even, observed.size
     if blur.varies:  # small enough for one kernel each
         side = max(128, 3 * max(blur.envelope.shape))
         places = sample_boxes(frames, side, 16 * side**2)
@@ -167,8 +165,23 @@ def _windows(
             frames, max(256, 4 * max(blur.kernel.shape)) if len(size) == 2 else 96
         )
         kernels = [blur.kernel / blur.kernel.sum()]
-    join = np.ma.stack if any(map(np.ma.isMaskedArray, screened)) else np.stack
-    return join([screened[index][box] for index, box in places]), kernels
+    if len(frames) == 1 and [box for _, box in places] == [whole(size)]:
+        return observed.screened(blur, observed.encoding)[0][None], kernels
+    # Windows have their own standard of crispness. The frame's takes some sharp parts for faults,
+    # and those are what shows that a kernel is wrong.
+    join = np.ma.stack if any(map(np.ma.isMaskedArray, frames)) else np.stack
+    windows = join([frames[index][box] for index, box in places])
+    faults = [
+        find_faults(
+            window,
+            marks,
+            whole(marks.shape),
+            replace(blur, kernel=kernel, grid=None),
+            observed.encoding,
+        )
+        for window, marks, kernel in zip(windows, find_suspects(windows), cycle(kernels))
+    ]
+    return without(windows, np.array(faults)), kernels
 
 
 def _given_noise(

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from trestore.restore.observed import Observed
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.result import Restored
 from trestore.restore.scores import Distance, largest
@@ -65,9 +66,9 @@ def restore_in_tiles(
     return Restored(images, fits, runs, warnings, peak)
 
 
-def rehearse(samples: Sequence[np.ndarray], plan: Plan) -> list[Run]:
+def rehearse(observed: Observed, plan: Plan) -> list[Run]:
     """The runs on a part of the busiest sample."""
-    size = samples[0].shape[:-1]
+    samples, size = observed.screened(plan.blur, plan.encoding), observed.size
     window = tuple(
         slice(0, min(n, most)) for n, most in zip(size, (*_REHEARSED, 512), strict=False)
     )
