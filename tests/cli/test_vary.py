@@ -2,13 +2,14 @@
 
 import csv
 import io
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from pictures import blurred_file, call, shown
 from PIL import Image
 from proposals import BLURS, propose
+
+from trestore.estimate.finding import Finding
 
 FIGURES = "method", "learned", "blur", "linear_light", "mu", "psnr", "fit_psnr"
 SCORED = "in.png", "--reference", "sharp.png", "--json"
@@ -63,7 +64,7 @@ def test_each_likely_blur_is_labelled_with_the_options_that_give_it(monkeypatch,
     finalists = tuple(BLURS[name] for name in ("own curve", "local", "in light", "varying"))
 
     def find_blur(*_):
-        return replace(BLURS["shake"], estimated=True, finalists=finalists)
+        return Finding(BLURS["shake"], estimated=True, finalists=finalists)
 
     monkeypatch.setattr("trestore.estimate.blur.find_blur", find_blur)
     shared = f"--method tikhonov {region}"

@@ -26,9 +26,7 @@ def shot(blur, noise=0.004):
 @pytest.mark.parametrize("kind", ["auto", "disk"])
 def test_a_sharp_picture_has_no_blur(kind):
     finding = found(shot(kernels.no_blur()), kind=kind)
-    assert (
-        finding.finding.blur.is_identity and finding.estimated and "looks sharp" in finding.advice
-    )
+    assert finding.blur.is_identity and finding.estimated and "looks sharp" in finding.advice
 
 
 @pytest.mark.parametrize("blur", [kernels.gaussian(2), kernels.disk(4), kernels.motion(12, 160)])

@@ -1,6 +1,5 @@
 """The proposers and refiners of one motion PSF."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -128,7 +127,7 @@ def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():
 def test_a_lopsided_path_gets_its_light_back():
     lopsided = from_psf(KERNEL * np.linspace(0.02, 1, len(KERNEL)) ** 2, "shake")
     seen = observed(photograph(scene(300, 340), KERNEL, 0.002)[0])
-    (mended,) = tap_weights(seen, Proposal(replace(lopsided, estimated=True)))
+    (mended,) = tap_weights(seen, Proposal(lopsided))
     assert mismatch(mended.blur.kernel, KERNEL) < mismatch(lopsided.kernel, KERNEL) / 1.5
 
 

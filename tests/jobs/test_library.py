@@ -46,7 +46,7 @@ def test_every_kind_of_blur_is_repeated(monkeypatch, photo, kind, region):
     monkeypatch.delattr("trestore.estimate.blur.find_blur")
     again = trestore.deblur(photo, blur=found, strength=1.3)
     assert np.array_equal(again.image, automatic.image) and again.blur == automatic.blur
-    assert found.learned == again.learned == BLURS[kind].learned
+    assert found.learned == again.learned == (kind in ("learned", "local"))
     of_file = trestore.deblur_file("in.png", blur=found, strength=1.3, region=region)
     assert np.array_equal(of_file.image, automatic.image)
 
@@ -76,7 +76,7 @@ def test_misuse_of_an_estimate_is_named(photo):
         ({"blur": found, "sigma": 2}, "blur and sigma conflict"),
         ({"blur": found, "region": (0, 0, 20, 20)}, "blur and region conflict"),
         ({"blur": found.blur}, "what estimate_blur gave"),
-        ({"blur": replace(found, _blur=None)}, "quick"),
+        ({"blur": replace(found, _found=None)}, "quick"),
         ({"progress": True}, "function"),
     ]:
         with pytest.raises(trestore.OptionError, match=words):

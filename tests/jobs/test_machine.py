@@ -132,11 +132,11 @@ import sys, cv2, numpy
 sys.modules["isal"] = None
 cv2.setNumThreads(3)
 from pathlib import Path
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.restoring import restore_clip
 from trestore.restore.options import Options
 during = []
-request = Request(Path("in"), Path("out"), Options(psf=numpy.ones((1, 1))), as_folder=True)
+request = ClipRequest(Path("in"), Path("out"), Options(psf=numpy.ones((1, 1))), as_folder=True)
 restore_clip(request, lambda *_: during.append(cv2.getNumThreads()))
 print(during[-1], cv2.getNumThreads())
 """
