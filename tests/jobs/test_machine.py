@@ -8,7 +8,7 @@ import psutil
 import pytest
 from pictures import noise, read_png, write_png
 
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.restore import container, machine
 from trestore.restore.options import Options
 
@@ -53,7 +53,7 @@ def groups(tmp_path, monkeypatch):
 def test_the_limits_of_a_container_hold(groups, files):
     groups(files)
     assert (machine.cores(), machine.free_memory()) == (1, 60 * MB)
-    assert Request(Options()).memory() == 60 * MB
+    assert ImageRequest(Options()).memory() == 60 * MB
 
 
 @pytest.mark.parametrize("files", [UNLIMITED, {}], ids=["unlimited", "not-linux"])
@@ -132,11 +132,11 @@ import sys, cv2, numpy
 sys.modules["isal"] = None
 cv2.setNumThreads(3)
 from pathlib import Path
-from trestore.jobs.video.request import Request
+from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.restoring import restore_clip
 from trestore.restore.options import Options
 during = []
-request = Request(Path("in"), Path("out"), Options(psf=numpy.ones((1, 1))), as_folder=True)
+request = ClipRequest(Path("in"), Path("out"), Options(psf=numpy.ones((1, 1))), as_folder=True)
 restore_clip(request, lambda *_: during.append(cv2.getNumThreads()))
 print(during[-1], cv2.getNumThreads())
 """

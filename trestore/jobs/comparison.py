@@ -17,8 +17,8 @@ from trestore.jobs.alternatives import alternatives
 from trestore.jobs.failures import explain
 from trestore.jobs.looks import look
 from trestore.jobs.measures import measures
-from trestore.jobs.problems import Problem, Progress, Solved, span
-from trestore.jobs.request import Request
+from trestore.jobs.problems import ImageJob, RestoredPart
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.scans import largest_picture
 from trestore.jobs.sources import Source
 from trestore.jobs.sweep import Sweep, trial_name
@@ -26,11 +26,11 @@ from trestore.media.images.picture import Picture
 from trestore.media.images.table import output_format
 from trestore.media.images.views import sheet
 from trestore.media.images.writing import Writer
-from trestore.restore.identify.given import is_given
-from trestore.restore.intake.magnitude import exponent_of, scaled_down
-from trestore.restore.intake.validation import admitted, evened
+from trestore.progress import Progress, span
+from trestore.restore.encoding import Encoding
+from trestore.restore.observed import Observed
 from trestore.restore.options import Options
-from trestore.restore.report.scores import ssim
+from trestore.restore.scores import ssim
 from trestore.solvers.methods import find_method
 from trestore.solvers.solver import Survey
 
@@ -43,12 +43,12 @@ class Comparison:
     With a `sweep`, each trial is what `deblur` would do, so the network may be chosen.
     """
 
-    def __init__(self, source: Source, request: Request, sweep: Sweep | None = None) -> None:
+    def __init__(self, source: Source, request: ImageRequest, sweep: Sweep | None = None) -> None:
         self._name, self._sweep, source = source.name, sweep, source.rereadable()
         self._origin = source.provenance()
         if source.is_pdf:
             source, request = largest_picture(source, request)
-        self._problem = Problem(source, replace(request, network=sweep is not None))
+        self._problem = ImageJob(source, replace(request, network=sweep is not None))
         self._givens: list[tuple[str, Image]] = []
         self._results: list[tuple[str, Image]] = []
 
@@ -61,9 +61,9 @@ class Comparison:
             self._sweep = replace(self._sweep, values=tuple(trials))
             return list(trials.values())
         found = None
-        if not is_given(self._problem.options):
+        if not self._problem.options.gives_blur:
             self._problem.find_blurs(progress)
-            blur = self._problem.blur
+            blur = self._problem.found.blur
             if blur.kind == "motion":
                 found = blur.parameters["length"], blur.parameters["angle"]
         return self._sweep.trials(
@@ -74,9 +74,9 @@ class Comparison:
         """The trials whose method can remove this blur, and suits this kind of picture."""
         problem = self._problem
         problem.find_blurs(progress)
-        samples = list(map(evened, admitted(problem.samples, problem.options.mask)))
-        usual = scaled_down(samples, exponent_of(samples))
-        survey = Survey(usual, problem.lead.on_frame(problem.blur), None, False)
+        found = problem.lead.on_frame(problem.found)
+        samples = problem.samples(problem.lead).even
+        survey = Survey(samples, found.blur, False, scatter=found.removal.scatter)
 
         def fits(name: str) -> bool:
             solver = find_method(name).solver
@@ -112,7 +112,7 @@ class Comparison:
         return Writer(Picture([page]), output_format(suffix)).encode([page.pixels])
 
     def _trial(
-        self, problem: Problem, options: Options, names: dict, progress: Progress
+        self, problem: ImageJob, options: Options, names: dict, progress: Progress
     ) -> dict[str, Any]:
         records, similarities, seconds = [], [], 0.0
         start = time.perf_counter()
@@ -128,7 +128,7 @@ class Comparison:
         self._add_panels(shown, report)
         return {**report, "ssim": fmean(similarities) if similarities else None, "seconds": seconds}
 
-    def _add_panels(self, solved: Solved, report: dict[str, Any]) -> None:
+    def _add_panels(self, solved: RestoredPart, report: dict[str, Any]) -> None:
         def panel(name: str, psnr: float | None, values: np.ndarray) -> tuple[str, Image]:
             label = name if psnr is None else f"{name}\nPSNR {psnr:.2f} dB"
             return label, look(solved, values, _PANEL_SIDE, crop=True)
@@ -139,11 +139,14 @@ class Comparison:
         self._results.append(panel(trial_name(report), report["psnr"], solved.restored))
 
 
-def _similarities(solved: Solved) -> list[float]:
+def _similarities(solved: RestoredPart) -> list[float]:
     """SSIM of each page; where a sample is missing from either, both count as 0."""
     assert solved.truth is not None
-    (whole,) = admitted([solved.truth], None)
-    peak = math.ldexp(solved.record.scores.result.peak or 1.0, exponent_of([whole]))
+    sharp = Observed([solved.truth], Encoding(), Options())
+    (whole,), peak = (
+        sharp.recorded,
+        math.ldexp(solved.record.scores.result.peak or 1.0, sharp.exponent),
+    )
     figures = []
     for page, truth in zip(*map(solved.part.split, (solved.restored, whole)), strict=True):
         valid = np.isfinite(page) & ~np.ma.getmaskarray(truth)

@@ -17,15 +17,14 @@ from trestore.jobs.image import restore_image
 from trestore.jobs.keywords import is_path, is_pillow, steady, with_estimate
 from trestore.jobs.outcome import Outcome
 from trestore.jobs.outputs import Wanted
-from trestore.jobs.request import Request
+from trestore.jobs.request import ImageRequest
 from trestore.jobs.sources import STREAM, Decoded, Source
 from trestore.jobs.tasks import plan_tasks
 from trestore.media.files import check_writable
 from trestore.media.images.levels import like_type
 from trestore.media.images.picture import Picture
 from trestore.media.limits import MAX_PIXELS
-from trestore.restore.report.estimate import Estimate
-from trestore.restore.report.result import Result
+from trestore.restore.result import Estimate, Result
 
 _OWN = "reference blur progress format quality skip_unchanged float max_pixels"
 
@@ -74,13 +73,13 @@ def deblur_file(
         check_writable(task.target)  # which raises what it is, and the task has only in words
     if task.error:
         raise InputError(f"{name}: {task.error}")
-    request = Request(
+    request = ImageRequest(
         settings,
         None if reference is None else _reference(reference),
         max_pixels,
         as_float=float,
         skip_unchanged=skip_unchanged,
-        blur=known,
+        found=known,
         computed=True,
     )
     advance(0)

@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from trestore.jobs.parts import encoding_of
-from trestore.jobs.problems import Problem, Solved
-from trestore.restore.intake.magnitude import exponent_of, restated, scaled_down
-from trestore.restore.intake.validation import admitted, evened
+from trestore.jobs.problems import ImageJob, RestoredPart
 
 _OVER = 1.02  # times the top of the range: less is a ripple at the edge of a white area
 
 
-def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
+def measures(problem: ImageJob, solved: RestoredPart) -> dict[str, Any]:
     """Each channel's blur if they differ; for counts, the camera and the width of the stars."""
     entries = channel_blurs(problem)
     if solved.record.method == "photon" and (prepared := solved.plan.settings.prepared):
@@ -21,19 +18,19 @@ def measures(problem: Problem, solved: Solved) -> dict[str, Any]:
             name: [value and math.ldexp(value, solved.plan.exponent) for value in values]
             for name, values in prepared.describe().items()
         }
-    if solved.record.method == "photon" or problem.blur.kind == "stars":
+    if solved.record.method == "photon" or problem.found.blur.kind == "stars":
         entries |= _widths(problem, solved)
     return entries
 
 
-def channel_blurs(problem: Problem) -> dict[str, Any]:
+def channel_blurs(problem: ImageJob) -> dict[str, Any]:
     """The report's entry for channels that differ in their blur."""
-    blurs = [blur.describe() for blur in problem.blur.channels or problem.find_blurs().values()]
-    differ = problem.blur.channels or any(blur != blurs[0] for blur in blurs)
+    blurs = [own.describe() for own in problem.found.channels or problem.find_blurs().values()]
+    differ = problem.found.channels or any(blur != blurs[0] for blur in blurs)
     return {"channel_blurs": blurs} if differ else {}
 
 
-def overflow(solved: Solved) -> int:
+def overflow(solved: RestoredPart) -> int:
     """How many samples of a measurement have outgrown the file's type."""
     page = solved.part.page
     photograph = page.pixels.itemsize == 1 or page.colour not in ("grey", "bands")
@@ -43,19 +40,14 @@ def overflow(solved: Solved) -> int:
     return int(np.count_nonzero(solved.restored > _OVER * top))
 
 
-def _widths(problem: Problem, solved: Solved) -> dict[str, float]:
+def _widths(problem: ImageJob, solved: RestoredPart) -> dict[str, float]:
     from trestore.estimate.stars import star_widths
 
-    part = solved.part
-    pictures = [part.frame(x, problem.options) for x in (solved.observed, solved.restored)]
-    (before,) = admitted(pictures[:1], problem.options.mask)
-    pictures = [evened(x) for x in (before, np.ma.MaskedArray(pictures[1], np.ma.getmask(before)))]
-    exponent = exponent_of(pictures[:1])
-    _, encoding = restated(problem.options, encoding_of(part.page), exponent)
-    pictures = list(scaled_down(pictures, exponent))
+    part, observed = solved.part, solved.observation
+    pictures = [observed.even[0], observed.alike(part.frame(solved.restored, problem.options))]
     if pictures[0].ndim == 4:  # beads, from above
         pictures = [volume.max(axis=0) for volume in pictures]
-    widths = star_widths(pictures[0], pictures[1], encoding.ceiling)
+    widths = star_widths(pictures[0], pictures[1], observed.stated.ceiling)
     if widths is None:
         return {}
     pixels = round(part.page.pixels.shape[1] / pictures[0].shape[1])  # a mosaic's sites are two

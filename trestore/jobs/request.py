@@ -14,13 +14,13 @@ from trestore.restore.machine import cores, free_memory
 from trestore.restore.options import Options
 
 if TYPE_CHECKING:
-    from trestore.operators.kernels import Blur
+    from trestore.estimate.finding import Finding
 
 _LIBRARIES = 100e6  # bytes that the interpreter and the decoders take
 
 
 @dataclass(frozen=True)
-class Request:
+class ImageRequest:
     options: Options
     reference: Source | None = None
     max_pixels: int = MAX_PIXELS
@@ -28,7 +28,7 @@ class Request:
     as_float: bool = False
     network: bool = True  # whether a blur may be found that only the network can remove
     skip_unchanged: bool = False
-    blur: Blur | None = None  # one that was found before
+    found: Finding | None = None  # a blur that was found before
     computed: bool = False  # whether to keep the results in floating point
 
     def budget(self) -> Budget:
@@ -38,7 +38,7 @@ class Request:
         """The bytes that may be used now."""
         return min(free_memory(), self.options.max_memory or 2**63)
 
-    def shared_among(self, workers: int) -> Request:
+    def shared_among(self, workers: int) -> ImageRequest:
         """As one of so many processes gets it, with its share of the cores and the memory."""
         if workers == 1:
             return self

@@ -13,7 +13,7 @@ import numpy as np
 from trestore.estimate.clips.bends import bent, terms
 from trestore.estimate.clips.flow import brightness, reduced
 from trestore.estimate.clips.misfit import Misfit
-from trestore.estimate.clips.pairs import Comparison, compare
+from trestore.estimate.clips.pairs import PairSpectra, compare
 from trestore.estimate.clips.tiles import SIDE
 from trestore.operators.kernels import Blur
 
@@ -69,10 +69,10 @@ def streak_blur(path: np.ndarray) -> Blur:
         taps.append(np.where(x < 1, 1 + x**2 * (1.5 * x - 2.5), 0.5 * (1 - x) * (2 - x) ** 2))
     kernel, angle = taps[1] @ taps[0].T, math.degrees(math.atan2(-down, across)) % 180
     parameters = {"length": round(length, 1), "angle": round(angle, 1)}
-    return Blur("motion", kernel / kernel.sum(), parameters, estimated=True)
+    return Blur("motion", kernel / kernel.sum(), parameters)
 
 
-def _misfit(pairs: np.ndarray, compared: Sequence[Comparison], region: int) -> Misfit:
+def _misfit(pairs: np.ndarray, compared: Sequence[PairSpectra], region: int) -> Misfit:
     angle = np.array([each.angle[region] for each in compared])
     precision = np.array([each.precision[region] for each in compared])
     return Misfit(pairs[: len(compared)], np.cos(angle), np.sin(angle), precision)

@@ -17,19 +17,23 @@ from trestore.jobs.video.groups import Pair
 from trestore.jobs.video.planning import Setting
 from trestore.jobs.video.tally import Done
 from trestore.jobs.video.window import Window
-from trestore.restore.clips.budget import Budget
-from trestore.restore.clips.layered import restore_layers
-from trestore.restore.clips.merging import Single, merge
-from trestore.restore.clips.planner import Planner
-from trestore.restore.clips.recipe import Recipe
-from trestore.restore.clips.single import restore_single
-from trestore.restore.clips.stretches import in_context, stretches
+from trestore.restore.checks import check_finite
+from trestore.restore.clips import (
+    Planner,
+    Recipe,
+    Single,
+    Workload,
+    in_context,
+    in_stretches,
+    merge,
+    restore_layers,
+    restore_single,
+)
 from trestore.restore.machine import one_opencv_thread
-from trestore.restore.plan.decisions import Plan
+from trestore.restore.pipeline import Plan
 from trestore.restore.regions import apply_amount
-from trestore.restore.report.result import Record
-from trestore.restore.report.scores import Distance, Scores
-from trestore.restore.solve.checks import check_finite
+from trestore.restore.result import Record
+from trestore.restore.scores import Distance, Scores
 
 METHOD = "multiframe"
 
@@ -59,20 +63,22 @@ class _Task:
 
 
 def restore_shots(pairs: Iterator[Pair], setting: Setting, executor: Executor) -> Iterator[Done]:
-    budget = Budget.for_frames(setting.format.height * setting.format.width, setting.camera.options)
+    budget = Workload.for_frames(
+        setting.format.height * setting.format.width, setting.camera.options
+    )
     tasks = _with_raw_neighbours(_tasks(pairs, setting, budget), budget)
     singles = executor.map(partial(_alone, setting, budget), tasks)
     return executor.map(partial(_merged, setting, budget), _with_neighbours(singles, budget))
 
 
-def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[_Task]:
+def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Workload) -> Iterator[_Task]:
     format, camera = setting.format, setting.camera
     # The amount is of the finished frame, so the plans are for all of the change.
     camera = replace(camera, options=replace(camera.options, amount=None))
     setting = replace(setting, camera=camera)
     white = format.levels[1]
     items = ((pair, camera.main(pair[0])) for pair in pairs)
-    pieces = stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
+    pieces = in_stretches(items, lambda item: thumbnail(brightness(item[1]), white), budget.stretch)
     for shot, its_pieces in groupby(pieces, key=lambda piece: piece[0]):
         planner = Planner(camera.options, setting.field_step, budget.adapt)
         chroma: dict[Plan, Plan | None] = {}
@@ -104,12 +110,12 @@ def _tasks(pairs: Iterator[Pair], setting: Setting, budget: Budget) -> Iterator[
             for (pair, seen), recipe in zip(stretch, recipes, strict=True):
                 colour = None if recipe.unchanged else chroma[recipe.plan]
                 if colour and recipe.own:
-                    colour = replace(colour, blur=planes.chroma_blur(recipe.own, format.layout))
+                    colour = colour.under(planes.chroma_blur(recipe.own, format.layout))
                 yield _Task(pair, seen, shot, window, recipe, (colour, movers_chroma))
 
 
 def _with_raw_neighbours(
-    tasks: Iterator[_Task], budget: Budget
+    tasks: Iterator[_Task], budget: Workload
 ) -> Iterator[tuple[_Task, dict[int, Single]]]:
     """By their offsets: those that are averaged in, or that show what moves."""
     for before, task, after in in_context(tasks, budget.reach if budget.twice else 1):
@@ -121,7 +127,7 @@ def _with_raw_neighbours(
 
 @one_opencv_thread()  # on a cluster too
 def _alone(
-    setting: Setting, budget: Budget, work: tuple[_Task, dict[int, Single]]
+    setting: Setting, budget: Workload, work: tuple[_Task, dict[int, Single]]
 ) -> tuple[_Task, Single, Record]:
     """The chroma is finished here, and goes on in the task's frame."""
     task, neighbours = work
@@ -144,7 +150,7 @@ _Neighbourhood = tuple[_Task, Single, Record, list[Single]]
 
 
 def _with_neighbours(
-    singles: Iterator[tuple[_Task, Single, Record]], budget: Budget
+    singles: Iterator[tuple[_Task, Single, Record]], budget: Workload
 ) -> Iterator[_Neighbourhood]:
     for before, (task, single, record), after in in_context(singles, budget.reach):
         reach = budget.reach_for(task.main)
@@ -154,7 +160,7 @@ def _with_neighbours(
 
 
 @one_opencv_thread()
-def _merged(setting: Setting, budget: Budget, work: _Neighbourhood) -> Done:
+def _merged(setting: Setting, budget: Workload, work: _Neighbourhood) -> Done:
     (task, single, record, neighbours), layout = work, setting.format.layout
     frame, truth = task.pair
     image = merge(single, task.raw().image, neighbours, budget.flow_step)

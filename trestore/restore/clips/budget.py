@@ -3,14 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from trestore.restore.clips.blurs import blur_given
 from trestore.restore.clips.recipe import Recipe
 from trestore.restore.options import Options
 from trestore.restore.plan.decisions import Plan
 
 
 @dataclass(frozen=True)
-class Budget:
+class Workload:
     """Frames that are planned together, neighbours on each side, and the flow's coarseness."""
 
     stretch: int
@@ -19,8 +18,8 @@ class Budget:
     effort: Literal["quick", "usual", "thorough"]
 
     @classmethod
-    def for_frames(cls, pixels: int, options: Options) -> "Budget":
-        stretch = 9 if blur_given(options) else min(max(50_000_000 // pixels, 9), 24)
+    def for_frames(cls, pixels: int, options: Options) -> "Workload":
+        stretch = 9 if options.gives_blur else min(max(50_000_000 // pixels, 9), 24)
         if pixels < 500_000:
             return cls(stretch, 3, 2, "thorough")
         return cls(stretch, 3, 4, "usual") if pixels < 1_000_000 else cls(stretch, 2, 4, "quick")
