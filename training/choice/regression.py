@@ -15,9 +15,10 @@ from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
 PARTS = {"kernel": (24, 0.0014), "local": (8, 0.0007), "moving": (14, 0.0001)}
-MEMBERS, ROUNDS, HUBER, SPREAD = 3, 300, 0.7, 0.2
-RANKING, TEMPERATURE = 2.0, 0.5  # the weight of the expected regret, and its softness in dB
+MEMBERS, ROUNDS, HUBER, SPREAD = 5, 300, 0.7, 0.2
+RANKING, TEMPERATURE = 1.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
+SOLVERS = 3.0  # and in that between the two solvers, where either gains over 1 dB
 WORST = -4.0  # how much worse than this a finalist is does not matter
 _OUTPUTS = 2 * len(WAYS)
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
@@ -105,6 +106,8 @@ def _fitted(trials: Sequence[Trial], seed: int) -> dict[str, Regression]:
         errors = torch.where((predicted < WORST) & (true == WORST), 0, predicted - true) * real
         loss = F.huber_loss(errors, 0 * errors, delta=HUBER)
         loss += WITHIN * _within(errors, (true > WORST) & real, owners)
+        between = (errors[:, 1] - errors[:, 2]) * real[:, 1] * (true[:, 1:].amax(1) > 1)
+        loss += SOLVERS * F.huber_loss(between, 0 * between, delta=HUBER)
         laplace = (errors.detach().abs() + 0.02) * (-log_spread).exp() + log_spread
         loss += SPREAD * (laplace * real * (true > WORST).logical_or(errors > 0)).mean()
         for allowed in real & plain, real & ~plain:

@@ -16,6 +16,7 @@ from trestore.estimate.likelihood import Terms
 from trestore.estimate.noise import quiet_power
 from trestore.estimate.observation import Observation, Tile
 from trestore.estimate.proposal import Proposal
+from trestore.estimate.rivals import Features, with_rivals
 from trestore.estimate.verdict import blurred_places
 from trestore.operators.kernels import Blur, reduced
 from trestore.operators.widths import covariance, extent, width_and_elongation
@@ -23,8 +24,6 @@ from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import Prediction, look
 from trestore.solvers.learned.passes import LONGEST
 from trestore.threads import in_threads
-
-Features = dict[str, float]
 
 FLOOR = (2 / 255) ** 2  # a mean squared error that does not show
 _TRIED = 4  # tiles that are deconvolved
@@ -43,7 +42,7 @@ def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features
             return known
         return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own.blur, rivals)
 
-    return list(in_threads(describe, finalists, seen.request.threads))
+    return with_rivals([*in_threads(describe, finalists, seen.request.threads)])
 
 
 def _of_picture(seen: Observation, factor: int) -> Features:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from trestore.estimate.features import Features
 from trestore.estimate.finding import Removal
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
+from trestore.estimate.rivals import Features
 from trestore.operators.kernels import Blur
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.3  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made
+_EXACT, _CONFIRMED = math.log(0.07), 0.55  # of the features "kernel error" and "phase"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class Choice:
 
 def best_use(blur: Blur, features: Features, request: Request, model: Model) -> Choice:
     ways = ["gated", "learned"] if request.network else ["plain"]
+    ways = ways[:1] if _is_exact(features) else ways
     gated = request.network and blur.kind != "local"  # that is gated as it is restored
     predicted, uses = model.gains(features), []
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
@@ -42,6 +45,16 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
         gain -= CAUTION * spread + NETWORK_COST * learned
         uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))
     return max(uses, key=lambda use: use.gain)
+
+
+def _is_exact(features: Features) -> bool:
+    """Whether the kernel needs no forgiving solver. A spot's phase has to show its dark rings.
+
+    This is not left to the fit: its examples come from the renderer that the network was trained
+    on, and flatter it. Under such a kernel `patch` comes closer on real pictures.
+    """
+    fits = features.get("kernel error", math.inf) < _EXACT
+    return fits and (bool(features["free-form"]) or features["phase"] > _CONFIRMED)
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:
