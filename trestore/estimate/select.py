@@ -48,13 +48,12 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
 
 
 def _is_exact(features: Features) -> bool:
-    """Whether the kernel needs no forgiving solver. A spot's phase has to show its dark rings.
+    """Whether the kernel's phase confirms it, and its valleys are as deep as they should be.
 
     This is not left to the fit: its examples come from the renderer that the network was trained
     on, and flatter it. Under such a kernel `patch` comes closer on real pictures.
     """
-    fits = features.get("kernel error", math.inf) < _EXACT
-    return fits and (bool(features["free-form"]) or features["phase"] > _CONFIRMED)
+    return features.get("phase", 0) > _CONFIRMED and features["kernel error"] < _EXACT
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:

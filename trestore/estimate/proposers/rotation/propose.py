@@ -16,6 +16,7 @@ from trestore.estimate.proposers.rotation.trajectory import Trajectory
 from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
+_HALFWAY = 4  # levels above the thumbnail
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
 _COARSE = Stage(7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, splat_width=0.5)
 _FINE = Stage(8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, splat_width=0.6)
@@ -39,7 +40,8 @@ class Shake:
         return Proposal(replace(blur, linear=linear, toe=toe), self)
 
 
-def from_rest(seen: Observation) -> Iterator[Proposal]:
+def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
+    """Given up halfway, before the dear sizes, if it is then no likelier than the `rival`."""
     picture, path = seen.picture, Trajectory(np.zeros((1, 3)))
     first = max(round(math.log(min(picture.shape) / _THUMBNAIL, ZOOM)), 1)
     for level in range(first, -1, -1):
@@ -52,3 +54,8 @@ def from_rest(seen: Observation) -> Iterator[Proposal]:
             shake = Shake(tiles.improve(path, _FINE), scale, _SPLAT_WIDTH)
             yield shake.proposal(picture.shape, seen.linear)
             return
+        if first - level == _HALFWAY:
+            rough = Shake(path, scale, _SPLAT_WIDTH).proposal(picture.shape, seen.linear)
+            own, other = (seen.likelihood(x.blur, seen.factor(1 / scale)) for x in (rough, rival))
+            if own < max(other, 0):
+                return
