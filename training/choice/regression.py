@@ -23,7 +23,7 @@ WORST = -4.0  # how much worse than this a finalist is does not matter
 _OUTPUTS = 2 * len(WAYS)
 # A gain may only rise with evidence, and only fall with misfit (Sill 1997). That carries over to
 # pictures unlike the examples, and so fewer are needed.
-_RISING = {"spectrum", "phase", "worst tiles", "lights", "lead over spots", "lead over paths"}
+_RISING = {"spectrum", "phase", "worst tiles", "lead over spots", "lead over paths"}
 _RISING |= {"Wiener gain", "network gain", "quick gain", "local gain", "map gain"}
 _FALLING = {"harm where sharp", "kernel error", "width misfit", "direction misfit", "pieces"}
 

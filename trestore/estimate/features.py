@@ -32,7 +32,7 @@ _TRIED = 4  # tiles that are deconvolved
 def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features]:
     """Lengths are in pixels of the picture as it is analysed, so that its size does not matter."""
     of_picture = cache(partial(_of_picture, seen))
-    rivals = [own.blur for own in finalists if own.blur.kind != "local"]
+    rivals = [own for own in finalists if own.blur.kind != "local"]
 
     def describe(own: Proposal) -> Features:
         factor = seen.factor_for(own.blur)
@@ -40,7 +40,7 @@ def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features
             known = of_picture(factor) | _of_local(seen, own.blur)
             del known["pattern"]  # only a kernel undoes the blur of a pattern
             return known
-        return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own.blur, rivals)
+        return of_picture(factor) | _of_kernel(seen, own, factor) | _leads(seen, own, rivals)
 
     return with_rivals([*in_threads(describe, finalists, seen.request.threads)])
 
@@ -90,10 +90,9 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "toe": blur.toe,
         "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
         "pieces": math.log(_pieces(kernels[0])),
-        "lights": math.sqrt(proposal.lights),
-        "spectrum": math.asinh(20 * mean.spectrum),
+        "spectrum": math.asinh(20 * (mean.spectrum + proposal.evidence)),
         "phase": math.asinh(30 * mean.phase),
-        "worst tiles": math.asinh(20 * np.quantile(totals, 0.2)),
+        "worst tiles": math.asinh(20 * (np.quantile(totals, 0.2) + proposal.evidence)),
         "kernel error": math.log(mean.kernel_error + 0.01),
         "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
         "harm where sharp": _harm_where_sharp(seen, blur),
@@ -102,18 +101,18 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
     }
 
 
-def _leads(seen: Observation, blur: Blur, rivals: Sequence[Blur]) -> Features:
+def _leads(seen: Observation, own: Proposal, rivals: Sequence[Proposal]) -> Features:
     """By how much it is likelier than the best round finalist, and the best of the others."""
 
-    def lead(rival: Blur) -> float:
-        factor = max(map(seen.factor_for, (blur, rival)))
-        return seen.likelihood(blur, factor) - seen.likelihood(rival, factor)
+    def score(proposal: Proposal, *others: Proposal) -> float:
+        factor = max(seen.factor_for(each.blur) for each in (proposal, *others))
+        return seen.likelihood(proposal.blur, factor) + proposal.evidence
 
-    own = seen.likelihood(blur, seen.factor_for(blur))
-    return {
-        name: math.asinh(40 * min([own, *(lead(x) for x in rivals if x.is_round == is_round)]))
-        for name, is_round in (("lead over spots", True), ("lead over paths", False))
-    }
+    def lead(is_round: bool) -> float:
+        leads = (score(own, x) - score(x, own) for x in rivals if x.blur.is_round == is_round)
+        return math.asinh(40 * min([score(own), *leads]))
+
+    return {"lead over spots": lead(True), "lead over paths": lead(False)}
 
 
 def _of_local(seen: Observation, blur: Blur) -> Features:

@@ -5,6 +5,8 @@ from typing import Any
 
 from trestore.operators.kernels import Blur
 
+_LIGHTS = 0.7  # the likelihood that it is worth, were all such detail explained
+
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
@@ -17,3 +19,8 @@ class Proposal:
     state: Any = None
     lights: float = 0.0
     advice: str | None = None  # for the user, if it is chosen
+
+    @property
+    def evidence(self) -> float:
+        """To be added to the likelihood, which does not see clipped lights."""
+        return _LIGHTS * self.lights

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trestore.estimate.finding import Removal
 from trestore.estimate.gain import Model
@@ -37,14 +37,14 @@ class Choice:
 
 def best_use(blur: Blur, features: Features, request: Request, model: Model) -> Choice:
     ways = ["gated", "learned"] if request.network else ["plain"]
-    ways = ways[:1] if _is_exact(features) else ways
     gated = request.network and blur.kind != "local"  # that is gated as it is restored
     predicted, uses = model.gains(features), []
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
         gain -= CAUTION * spread + NETWORK_COST * learned
         uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))
-    return max(uses, key=lambda use: use.gain)
+    best = max(uses, key=lambda use: use.gain)
+    return replace(best, way=uses[0].way, removal=uses[0].removal) if _is_exact(features) else best
 
 
 def _is_exact(features: Features) -> bool:
