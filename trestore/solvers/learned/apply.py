@@ -20,6 +20,7 @@ from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 # What the solver was trained for, in pixels: the longest path, and the σ of the widest spot.
 LONGEST, WIDEST = 64, 4.0
+_MISFIT = 0.03  # of colour: the scale of Cauchy's weights, for what the tone curve has bent
 
 
 def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -> np.ndarray:
@@ -92,9 +93,12 @@ def _colour_step(channels: np.ndarray, change: np.ndarray, window: rounds.Window
     A camera's path is the same for all colours. A lens's spot is not, and its fringes would grow.
     """
     step, extra = window.step(steps.WEIGHTS[:1]), np.zeros_like(change)
+    unclipped = cv2.GaussianBlur((channels.max(0) < rounds.CLIPPED).astype("f4"), (0, 0), 2) ** 4
     for channel in 0, 2:
         data = window.completed(channels[channel] - channels[1])
         scene = data.copy()
         scene[window.frame] += change[channel] - change[1]
-        extra[channel] = step(window.residual(data, scene, True))[0][window.frame]
+        residual = window.residual(data, scene, True)
+        residual[window.frame] *= unclipped
+        extra[channel] = step(residual / (1 + (residual / _MISFIT) ** 2))[0][window.frame]
     return extra - luminance(np.moveaxis(extra, 0, -1))
