@@ -14,11 +14,14 @@ from trestore.estimate.proposers import optics
 from trestore.estimate.proposers.from_map import local, moving_things, round_spots
 from trestore.estimate.proposers.parametric import propose as parametric
 from trestore.estimate.verdict import blurred_places
+from trestore.operators.kernels import Blur
+from trestore.operators.widths import principal_widths
 from trestore.threads import in_threads
 
 Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.4  # of the progress: the map and the first PSF
+_SHARP = 0.6  # the σ that a sharp picture has by itself
 _NOTHING = 0.01  # a blurred share of the detail that is not worth a search
 
 
@@ -74,8 +77,13 @@ def _place_by_place(seen: Observation) -> list[Proposal]:
 
 
 def _is_wanted(proposal: Proposal, seen: Observation) -> bool:
-    """Of the kind that was asked for, and with room in the picture."""
+    """Of the kind that was asked for, wider than no blur, and with room in the picture."""
     blur = proposal.blur
     kind = {"ellipse": "gaussian"}.get(blur.kind, blur.kind)
     fits = np.less_equal(blur.envelope.shape, seen.picture.shape).all()
-    return bool(fits) and not blur.is_identity and seen.request.kind in ("auto", kind)
+    return bool(fits) and seen.request.kind in ("auto", kind) and shows(blur)
+
+
+def shows(blur: Blur) -> bool:
+    widths = (principal_widths(kernel)[1] for row in blur.nodes for kernel in row)
+    return blur.is_local or any(width > _SHARP for width in widths)
