@@ -31,6 +31,7 @@ from trestore.operators.transforms import about_origin, forward, inverse, power,
 
 WIDEST = 32  # pixels of a view; a wider kernel is better scored on a reduced picture
 EXPLAINED = 0.12  # a likelihood at which no other kind of blur need be tried
+CHANCE = 0.03  # and one that a kernel which has learnt a sharp scene seldom reaches
 TAPER = 0.1  # the share of a view's side that fades out, at each end
 FAINT = 0.3  # of the mean energy; or what a rough kernel spills into flat parts would decide
 PHASE = 2.5  # makes up for what that floor takes from the fall
@@ -65,8 +66,7 @@ class Terms:
 class Likelihood:
     """Scores kernels on one view, with the tone curve undone if `linear`.
 
-    A kernel should be no wider than a quarter of the view. A true one scores 0.05 to 0.5, and one
-    that has learnt a sharp scene seldom 0.03.
+    A kernel should be no wider than a quarter of the view. A true one scores 0.05 to 0.5.
     """
 
     def __init__(self, view: View, linear: bool = False, toe: float = 0.0) -> None:

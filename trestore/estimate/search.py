@@ -13,7 +13,6 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers import optics
 from trestore.estimate.proposers.from_map import local, moving_things, round_spots
 from trestore.estimate.proposers.parametric import propose as parametric
-from trestore.estimate.verdict import blurred_places
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import principal_widths
 from trestore.threads import in_threads
@@ -22,14 +21,14 @@ Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.4  # of the progress: the map and the first PSF
 _SHARP = 0.6  # the σ that a sharp picture has by itself
-_NOTHING = 0.01  # a blurred share of the detail that is not worth a search
+_MOSTLY = 0.8  # with this share of the detail sharp, no kernel gains more than the network alone
 
 
 def finalists(
     seen: Observation, progress: Callable[[float], None] = lambda fraction: None
 ) -> list[Proposal]:
     request, found = seen.request, seen.map
-    if request.kind == "auto" and found.mean(blurred_places(found)) < _NOTHING:
+    if request.kind == "auto" and found.mean(found.sharp) > _MOSTLY:
         return _place_by_place(seen)
     spots = seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
     progress(_FIRST / 2)

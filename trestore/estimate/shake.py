@@ -47,7 +47,8 @@ def is_convincing(seen: Observation, proposal: Proposal) -> bool:
 def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
     doubtful = not is_convincing(seen, first)
     searches: list[Search] = [
-        partial(long_paths, rival=None if doubtful else first),  # a part of one is convincing too
+        # A part of a long path is convincing too.
+        partial(long_paths, rival=first, share=0.7 if doubtful else 1),
         *((_by_intensity, _short_paths) if doubtful else ()),
         light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
     ]

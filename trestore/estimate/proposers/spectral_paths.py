@@ -15,6 +15,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
+from trestore.estimate.likelihood import CHANCE
 from trestore.estimate.observation import Observation
 from trestore.estimate.picture import View
 from trestore.estimate.proposal import Proposal
@@ -41,12 +42,12 @@ def short_paths(seen: Observation) -> Iterator[Proposal]:
     yield from seen.likeliest([*_paths(seen, range(_FIRST_LONG_OCTAVE))])
 
 
-def long_paths(seen: Observation, rival: Proposal | None = None) -> Iterator[Proposal]:
-    """Corrected, since they are broad when upsampled. A `rival` has first to be beaten at the size
-    at which a path was found."""
+def long_paths(seen: Observation, rival: Proposal, share: float) -> Iterator[Proposal]:
+    """Corrected, since they are broad when upsampled. That is dear, so a path has first to reach a
+    `share` of the `rival`'s likelihood, at the size at which it was found."""
     for halvings, path in enumerate(_paths(seen, count(_FIRST_LONG_OCTAVE)), _FIRST_LONG_OCTAVE):
-        factor = seen.factor(2**halvings)
-        if not rival or seen.likelihood(path.blur, factor) > seen.likelihood(rival.blur, factor):
+        own, other = (seen.likelihood(x.blur, seen.factor(2**halvings)) for x in (path, rival))
+        if own > max(share * other, CHANCE):
             yield corrected(seen, path)
 
 

@@ -24,7 +24,7 @@ _SHORTEST = 4
 _HANDED_OVER = 2.2, 2.8  # σ at which a place is restored at this size, and not at twice the size
 _FADE = 0.85, 1.15  # of the reach: where defocus starts to be left, and is left wholly
 _ALIGNED = 0.25, 0.5  # the elongation along a path at which that path's bank takes over
-_SHOWN = 1.5  # the σ that a reduced picture still has to show
+_SHOWN = 1.25  # the σ that a reduced picture still has to show
 
 
 def gate(seen: Pyramid, blur: Blur, tiling: Tiling, known: Gate | None = None) -> Gate:
