@@ -233,14 +233,5 @@ def test_group_filtering_equals_plain_numpy(wiener):
         for box, patch in zip(boxes, clean, strict=True):
             sums[box] += weight * patch
             weights[box] += weight
-    assert_allclose(
-        denoise(
-            noisy,
-            corners,
-            variance[None],
-            np.zeros(len(corners), int),
-            pilot if wiener else None,
-        ),
-        sums / weights,
-        atol=1e-5,
-    )
+    found = denoise(noisy, corners, variance, pilot if wiener else None)
+    assert_allclose(found, sums / weights, atol=1e-5)

@@ -33,7 +33,7 @@ class Solved:
 class Problem:
     """Channels come first, in a working space: `basis` (orthonormal) times the picture's own.
 
-    `weights` has one for each pixel of the frame, or is None if all count. Where it is 0, `data`
+    `weights` marks the pixels of the frame that count, or is None if all do. At the others, `data`
     holds a smooth stand-in. `noise` and `mu` are each working channel's effective noise and best μ
     for a gradient penalty.
 
@@ -63,8 +63,8 @@ class Problem:
 
     @property
     def uniform(self) -> bool:
-        """Whether one kernel serves the frame and pixels count wholly or not at all."""
-        return self.operator is self.grid and (self.weights is None or self.weights.dtype == bool)
+        """Whether one kernel serves the frame."""
+        return self.operator is self.grid
 
     @property
     def noise_norm(self) -> float:
@@ -73,7 +73,7 @@ class Problem:
 
     @property
     def count(self) -> float:
-        """How many pixels there are, by weight."""
+        """How many pixels count."""
         return float(self.data[0].size if self.weights is None else self.weights.sum())
 
     @property

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from trestore.operators.boxes import grown
+from trestore.solvers.photon.blocks import block_reduced
 
 _NOISE = 9.0  # times the median crispness: 13 deviations of white noise
 _FAINT = 0.02  # of the picture's range
@@ -27,8 +28,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     if min(planes.shape[1:]) < 8:
         return None
     some = np.s_[:, 2 :: planes.size // 50_000 + 1, 2::3]
-    ordered = np.sort(planes[some], axis=None)
-    low, high = _quantile(ordered, 0.002), _quantile(ordered, 0.998)
+    low, high = np.quantile(planes[some], [0.002, 0.998]).tolist()
     faint = max(_FAINT * (high - low), 1e-5 * high)
     crispness, spikes, both = _measured(planes, faint)
     least = max(_NOISE * lively_quantile(crispness[some], 0.5, _CROSS), faint)
@@ -40,7 +40,7 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
     cross = np.outer([-2, -1, 0, 1, 2], [1, planes.shape[2]]).reshape(-1, 1)
     crispness.put(spikes + cross, 0, mode="clip")
 
-    blocks = _block_maxima(crispness)
+    blocks = block_reduced(np.maximum, crispness, (1, _BLOCK, _BLOCK))
     usual = max(lively_quantile(blocks, 0.75), 0.3 * least)
     places = _things(planes, crispness, blocks, usual)
     blocks[_blocks_of(places, planes.shape)] = 0
@@ -54,17 +54,9 @@ def find_crisp(planes: np.ndarray) -> np.ndarray | None:
 
 def lively_quantile(crispness: np.ndarray, share: float, fewest: int = 0) -> float:
     """A quantile over the lively part of a picture. A blown sky has no noise to set a standard."""
-    ordered = np.sort(crispness, axis=None)
-    lively = ordered[ordered.searchsorted(1e-4 * ordered[-1], "right") :]
-    enough = len(lively) > max(_LIVELY * len(ordered), fewest)
-    return _quantile(lively if enough else ordered, share)
-
-
-def _quantile(ordered: np.ndarray, share: float) -> float:
-    """Sorting is several times quicker than the selection that NumPy's own quantile makes."""
-    place = share * (len(ordered) - 1)
-    pair = ordered[int(place) :][:2].tolist()
-    return pair[0] + place % 1 * (pair[-1] - pair[0])
+    lively = crispness[crispness > 1e-4 * crispness.max()]
+    enough = len(lively) > max(_LIVELY * crispness.size, fewest)
+    return float(np.quantile(lively if enough else crispness, share))
 
 
 def _things(
@@ -120,14 +112,3 @@ def _measured(planes: np.ndarray, faint: float) -> tuple[np.ndarray, np.ndarray,
             places.append(found + (number * height + top) * width)
             amounts.append(down.flat[found])
     return crispness, np.concatenate(places), np.concatenate(amounts)
-
-
-def _block_maxima(values: np.ndarray) -> np.ndarray:
-    for axis in (1, 2):
-        lines = values.swapaxes(0, axis)
-        most = lines[::_BLOCK].copy(order="K")
-        for first in range(1, _BLOCK):
-            others = lines[first::_BLOCK]
-            np.maximum(most[: len(others)], others, out=most[: len(others)])
-        values = most.swapaxes(0, axis)
-    return values

@@ -42,7 +42,7 @@ def mended(problem: Problem, spectra: np.ndarray | None = None) -> np.ndarray:
     # The part of the data that no likely scene explains: noise, and the kinks of clipping.
     spectrum *= misfit_weights(grid, _LENIENT * mu)
     misfit = grid.crop(grid.invert(spectrum, overwrite=True))
-    seen = np.ones(grid.frame, bool) if problem.weights is None else problem.weights > 0
+    seen = np.ones(grid.frame, bool) if problem.weights is None else problem.weights
     # Much clipping inflates the effective noise, so the misfit is judged by its own median.
     sample = np.abs(misfit[::5, ::5][seen[::5, ::5] & ~clipped[:, ::5, ::5].any(axis=0)])
     deviation = max(1.48 * float(np.median(sample)) if sample.size else 0, noise / 8)

@@ -1,4 +1,4 @@
-"""The data step for any blur and any weights, by preconditioned conjugate gradients.
+"""The data step for any blur and any mask, by preconditioned conjugate gradients.
 
 Over a small block the blur is nearly one kernel, so the filter that would solve that block's
 problem is a good preconditioner. The state is kept from call to call: the steps of a prior move
@@ -19,17 +19,17 @@ _ENOUGH, _ENOUGH_FOR_NOW = 2e-3, 5e-2
 
 
 class Iterative:
-    """`misfits` are b − A x for the last solution."""
+    """`misfits` are b − A x for the last solution, and 0 at pixels that do not count."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         grid, data, weights = problem.grid, mended(problem), problem.weights
         self._weights = np.asarray(1 if weights is None else weights, grid.dtype)
-        self._filters = LocalFilters(problem.operator, float(self._weights.max()) or 1.0)
+        self._filters = LocalFilters(problem.operator)
         scenes = bridged(data, grid.shape)
         self._spectra = grid.transform(scenes)
-        self.misfits = data - problem.operator.forward(scenes)
-        self._pulls = problem.operator.adjoint(self._weights * self.misfits)
+        self.misfits = self._weights * (data - problem.operator.forward(scenes))
+        self._pulls = problem.operator.adjoint(self.misfits)
 
     def solve(
         self, coupling: np.ndarray, guess: np.ndarray | None = None, settle: bool = False
@@ -47,7 +47,7 @@ class Iterative:
         return self._spectra.copy()
 
     def residual(self) -> float:
-        return float(np.sqrt(np.vdot(self.misfits, self._weights * self.misfits)))
+        return float(np.linalg.norm(self.misfits))
 
     def _descend(self, channel: int, coupling: np.ndarray, away: np.ndarray, share: float) -> None:
         problem, grid = self._problem, self._problem.grid
@@ -59,8 +59,8 @@ class Iterative:
             smoothed = precondition(residual)
             size = float(np.vdot(residual, smoothed))
             direction, before = smoothed + size / before * direction, size
-            spectrum, image = grid.transform(direction), problem.operator.forward(direction)
-            pull = problem.operator.adjoint(self._weights * image)
+            image = self._weights * problem.operator.forward(direction)
+            spectrum, pull = grid.transform(direction), problem.operator.adjoint(image)
             coupled = coupling * spectrum
             curvature = float(np.vdot(direction, pull)) + grid.inner(spectrum, coupled)
             if not (size > 0 and curvature > 0):

@@ -21,7 +21,7 @@ class LocalFilters:
     kept in OpenCV's packing, for its transforms take half the time.
     """
 
-    def __init__(self, operator: Blurring, weight: float) -> None:
+    def __init__(self, operator: Blurring) -> None:
         grid = operator.grid
         least = max(_LEAST_SIDE, _KERNELS_A_SIDE * max(grid.kernel.shape))
         self._step = step = fft.next_fast_len(-(-least // 2), real=True)
@@ -37,7 +37,7 @@ class LocalFilters:
         strips = (np.array([operator.kernel_at((i, j)) for j in columns]) for i in rows)
         down, across = _packing(2 * step)
         self._gains = [
-            np.ascontiguousarray(weight * tapered_gains(kernels, taper)[:, down, across])
+            np.ascontiguousarray(tapered_gains(kernels, taper)[:, down, across])
             for kernels in strips
         ]
         self._frequencies = (

@@ -62,7 +62,7 @@ def solve_varying(
             _Symmetric(lambda plane: canvas.invert(penalty * canvas.transform(plane))),
             square.forward(scenes) + misfits,
             goals,
-            _Symmetric(LocalFilters(square, 1.0).inverse(DAMPING / mu * penalty)),
+            _Symmetric(LocalFilters(square).inverse(DAMPING / mu * penalty)),
         )
     return grid.transform(np.roll(x, (-top, -left), (1, 2))), runs
 
@@ -73,7 +73,7 @@ def _completed(task: Subproblem, reg: str, shift: list[int]) -> tuple[np.ndarray
     fit = Iterative(problem)
     weights = problem.per_channel(1 / np.array([aim.mu for aim in task.aims]))
     scenes = grid.invert(fit.solve(weights * grid.penalty(reg)))
-    misfits = grid.embed(fit.misfits if problem.weights is None else fit.misfits * problem.weights)
+    misfits = grid.embed(fit.misfits)
     return np.roll(scenes, shift, (1, 2)), np.roll(misfits, shift, (1, 2))
 
 

@@ -5,25 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 
-def block_means(x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
-    """The last block of an axis may be short."""
+def block_reduced(combine: np.ufunc, x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
+    """In float32. The last block of an axis may be short. This is far quicker than `reduceat`."""
     for axis, side in enumerate(sides):
         if side > 1:
             lines = x.swapaxes(0, axis)
-            sums = lines[::side].astype(np.float32)
+            total = lines[::side].astype(np.float32)
             for start in range(1, side):
                 part = lines[start::side]
-                sums[: len(part)] += part
-            sums[:-1] /= side
-            sums[-1] /= (len(lines) - 1) % side + 1
-            x = sums.swapaxes(0, axis)
+                combine(total[: len(part)], part, out=total[: len(part)])
+            x = total.swapaxes(0, axis)
     return x
 
 
-def block_maxima(x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
+def block_means(x: np.ndarray, sides: Sequence[int]) -> np.ndarray:
+    sums = block_reduced(np.add, x, sides)
     for axis, side in enumerate(sides):
-        x = np.maximum.reduceat(x, np.arange(0, x.shape[axis], side), axis)
-    return x
+        if side > 1:
+            sums.swapaxes(0, axis)[:-1] /= side
+            sums.swapaxes(0, axis)[-1] /= (x.shape[axis] - 1) % side + 1
+    return sums
 
 
 def interpolated(means: np.ndarray, sides: Sequence[int], shape: Sequence[int]) -> np.ndarray:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from trestore.operators.grid import Blurring
+from trestore.operators.grid import Blurring, bridged
 from trestore.operators.widths import fwhm
 from trestore.solvers.photon import loops
 from trestore.solvers.photon.blocks import block_means
@@ -60,12 +60,13 @@ class Descent:
         self._data = ((data - floor) / self.unit).astype(np.float32, copy=False)
         del floor
         planes, rows, columns = (1, *grid.shape)[-3:]
-        self._noise = _continued(noise / self.unit, (planes, -(-rows // self._cell), columns))
+        noise = (noise / self.unit).astype(np.float32)
+        self._noise = bridged(noise, (planes, -(-rows // self._cell), columns))
         self._penalty = Penalty(grid.kernel, stiffness)
         self._dim = np.float32(_DIM * stiffness)
         self._reach = self._back(np.ones_like(self._data))
         self._reach = 1 / (self._reach.clip(0) + np.float32(_UNSEEN))
-        self._light = _continued(
+        self._light = bridged(
             _solid(ndimage.gaussian_filter(self._data, min(width / 5, 0.8), truncate=2.5)),
             self._reach.shape,
         )
@@ -156,11 +157,3 @@ class Descent:
 def _solid(x: np.ndarray) -> np.ndarray:
     """A picture as a volume of one plane."""
     return x.reshape(-1, *x.shape[-2:])
-
-
-def _continued(frame: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """`frame` on a grid, whose margin takes the value of the nearer edge."""
-    for axis, (n, size) in enumerate(zip(frame.shape, shape, strict=True)):
-        places = np.arange(size)
-        frame = frame.take(np.where(places < (n + size) // 2, places.clip(0, n - 1), 0), axis)
-    return np.ascontiguousarray(frame, np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from trestore.operators.widths import moments
-from trestore.solvers.photon.blocks import block_maxima, block_means, interpolated
+from trestore.solvers.photon.blocks import block_means, block_reduced, interpolated
 from trestore.solvers.photon.camera import Camera
 
 #: Deviations of the noise between the floor and a blank scene: light grows by factors, from this.
@@ -56,7 +56,8 @@ class Sky(Floor):
         """
         before, sharp = self._levels, self._means + block_means(moved, self._sides)
         usual = ndimage.median_filter(sharp, _BESIDE)
-        self._levels = self._laid(usual, sharp - usual + block_maxima(moved, self._sides))
+        peaks = sharp - usual + block_reduced(np.maximum, moved, self._sides)
+        self._levels = self._laid(usual, peaks)
         return interpolated(self._levels - before, self._sides, self._shape)
 
     def _first(self) -> np.ndarray:

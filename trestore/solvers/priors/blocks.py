@@ -58,17 +58,11 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Iterable[int]) -> Any:
 
 
 def _pointers(context: Any, builder: Any, array_type: Any, array: Any, y: Any, x: Any) -> list[Any]:
-    """To eight rows of an array whose rows are its last axis."""
+    """To eight rows of an array. In a stack of planes, the rows are counted through all."""
     array = context.make_array(array_type)(context, builder, array)
     width = builder.extract_value(array.shape, array_type.ndim - 1)
     starts = (builder.add(builder.mul(builder.add(y, y.type(i)), width), x) for i in range(SIDE))
     return [builder.bitcast(builder.gep(array.data, [s]), _ROW.as_pointer()) for s in starts]
-
-
-def _slot(context: Any, builder: Any, stack_type: Any, stack: Any, index: Any) -> list[Any]:
-    data = context.make_array(stack_type)(context, builder, stack).data
-    block = builder.gep(builder.bitcast(data, _BLOCK.as_pointer()), [index])
-    return [builder.gep(block, [_INT(0), _INT(i)]) for i in range(SIDE)]
 
 
 @intrinsic
@@ -83,39 +77,15 @@ def read(typing: Any, image: Any, y: Any, x: Any) -> Any:
 
 
 @intrinsic
-def accumulate(typing: Any, image: Any, y: Any, x: Any, block: Any) -> Any:
-    """image[y : y + 8, x : x + 8] += block"""
+def write(typing: Any, image: Any, y: Any, x: Any, block: Any) -> Any:
+    """image[y : y + 8, x : x + 8] = block"""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointers = _pointers(context, builder, image, *arguments[:3])
         for pointer, row in zip(pointers, _rows(builder, arguments[3]), strict=True):
-            value = builder.fadd(builder.load(pointer, align=4), row, flags=_FAST)
-            builder.store(value, pointer, align=4)
-
-    return types.void(image, types.intp, types.intp, Block), emit
-
-
-@intrinsic
-def get(typing: Any, stack: Any, index: Any) -> Any:
-    """stack[index], of a k × 8 × 8 array"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointers = _slot(context, builder, stack, *arguments)
-        return _block(builder, [builder.load(pointer, align=4) for pointer in pointers])
-
-    return Block(stack, types.intp), emit
-
-
-@intrinsic
-def put(typing: Any, stack: Any, index: Any, block: Any) -> Any:
-    """stack[index] = block"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointers = _slot(context, builder, stack, *arguments[:2])
-        for pointer, row in zip(pointers, _rows(builder, arguments[2]), strict=True):
             builder.store(row, pointer, align=4)
 
-    return types.void(stack, types.intp, Block), emit
+    return types.void(image, types.intp, types.intp, Block), emit
 
 
 @intrinsic

@@ -8,18 +8,7 @@ import numba
 import numpy as np
 
 from trestore.compiled import compiled
-from trestore.solvers.priors.blocks import (
-    SIDE,
-    above,
-    accumulate,
-    dct,
-    full,
-    get,
-    idct,
-    put,
-    read,
-    total,
-)
+from trestore.solvers.priors.blocks import SIDE, above, dct, full, idct, read, total, write
 
 _WINDOW = np.kaiser(SIDE, 2).astype(np.float32)
 _NEAR = 2  # beyond this many pixels, every other position is tried
@@ -47,23 +36,20 @@ def offsets(radius: int) -> np.ndarray:
 
 
 def denoise(
-    noisy: np.ndarray,
-    corners: np.ndarray,
-    variances: np.ndarray,
-    kinds: np.ndarray,
-    pilot: np.ndarray | None = None,
+    noisy: np.ndarray, corners: np.ndarray, variances: np.ndarray, pilot: np.ndarray | None = None
 ) -> np.ndarray:
     """Shrink each of groups × size × 2 `corners` against a variance for each DCT coefficient.
 
-    A group's is `variances[kind]`. Coefficients below its root are dropped; with a `pilot`
-    estimate, all are Wiener-filtered. Pixels that no patch covers stay as they are.
+    Coefficients below its root are dropped; with a `pilot` estimate, all are Wiener-filtered.
+    Pixels that no patch covers stay as they are.
     """
     image = np.ascontiguousarray(noisy, np.float32)
     guide = image if pilot is None else np.ascontiguousarray(pilot, np.float32)
-    variances = np.ascontiguousarray(np.maximum(variances, 1e-30).mT, np.float32)
+    variances = np.array([np.maximum(variances, 1e-30).T] * 2, np.float32, order="C")
+    variances[0, 0, 0] = 0  # for a group's first block, since its mean is never shrunk
     sums, weights = np.zeros_like(image), np.zeros_like(image)
-    window = np.outer(_WINDOW, _WINDOW)[None]
-    _filter(image, guide, pilot is not None, corners, variances, kinds, window, sums, weights)
+    window = np.outer(_WINDOW, _WINDOW)
+    _filter(image, guide, pilot is not None, corners, variances, window, sums, weights)
     _average(sums, weights, _WINDOW, image)
     return sums
 
@@ -106,16 +92,16 @@ def _butterflies(stack: np.ndarray, size: int, gap: int) -> None:
     """One level of the Haar transform; it is its own inverse."""
     root = full(np.float32(0.5**0.5))
     for k in range(0, size, 2 * gap):
-        a, b = get(stack, k), get(stack, k + gap)
-        put(stack, k, (a + b) * root)
-        put(stack, k + gap, (a - b) * root)
+        a, b = read(stack, SIDE * k, 0), read(stack, SIDE * (k + gap), 0)
+        write(stack, SIDE * k, 0, (a + b) * root)
+        write(stack, SIDE * (k + gap), 0, (a - b) * root)
 
 
 @numba.njit(inline="always")
 def _gather(image: np.ndarray, corners: np.ndarray, group: int, stack: np.ndarray) -> None:
     size = len(stack)
     for k in range(size):
-        put(stack, k, read(image, corners[group, k, 0], corners[group, k, 1]))
+        write(stack, SIDE * k, 0, read(image, corners[group, k, 0], corners[group, k, 1]))
     gap = 1
     while gap < size:
         _butterflies(stack, size, gap)
@@ -129,31 +115,24 @@ def _filter(
     wiener: bool,
     corners: np.ndarray,
     variances: np.ndarray,
-    kinds: np.ndarray,
     window: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
     """Adds the windowed patches to `sums`, and their weights to `weights` at their corners."""
     size, zero = corners.shape[1], np.float32(0)
-    stack, guide = (
-        np.empty((size, SIDE, SIDE), np.float32),
-        np.empty((size, SIDE, SIDE), np.float32),
-    )
-    spare = np.zeros((2, SIDE, SIDE), np.float32)
-    spare[1] = 1
-    spare[1, 0, 0] = 0  # the mean of the whole group is never shrunk
+    stack = np.empty((size, SIDE, SIDE), np.float32)
+    guide = np.empty((size, SIDE, SIDE), np.float32)
     for group in range(len(corners)):
         _gather(image, corners, group, stack)
         if wiener:
             _gather(pilot, corners, group, guide)
-        put(spare, 0, get(variances, kinds[group]))
         kept = zero
         for k in range(size):
-            variance = get(spare, 0) if k else get(spare, 0) * get(spare, 1)
-            coefficients = dct(get(stack, k))
+            variance = read(variances, SIDE * min(k, 1), 0)
+            coefficients = dct(read(stack, SIDE * k, 0))
             if wiener:
-                power = dct(get(guide, k))
+                power = dct(read(guide, SIDE * k, 0))
                 power = power * power + full(np.float32(1e-35))
                 share = power / (power + variance)
             else:
@@ -161,7 +140,7 @@ def _filter(
             count = total(share * share)
             kept += count
             # Most differences within a group are all noise, and need no inverse.
-            put(stack, k, idct(coefficients * share) if count > 1e-3 else full(zero))
+            write(stack, SIDE * k, 0, idct(coefficients * share) if count > 1e-3 else full(zero))
         gap = size // 2
         while gap:
             _butterflies(stack, size, gap)
@@ -170,7 +149,8 @@ def _filter(
         weight = np.float32(1) / (kept + np.float32(1))
         for k in range(size):
             y, x = corners[group, k, 0], corners[group, k, 1]
-            accumulate(sums, y, x, get(stack, k) * (get(window, 0) * full(weight)))
+            patch = read(stack, SIDE * k, 0) * (read(window, 0, 0) * full(weight))
+            write(sums, y, x, read(sums, y, x) + patch)
             weights[y, x] += weight
 
 

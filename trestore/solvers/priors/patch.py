@@ -19,7 +19,7 @@ from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
 from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.choose import DataStep, fit_for
-from trestore.solvers.priors.blocks import DCT, SIDE
+from trestore.solvers.priors.blocks import DCT
 from trestore.solvers.priors.groups import denoise, match
 from trestore.solvers.priors.prior import Prior, Residuals
 from trestore.solvers.priors.tv import total_variation
@@ -90,7 +90,7 @@ def _refine(
 ) -> np.ndarray:
     """The solution's spectra, from those of a start. Each round adds its residual to the list."""
     view, leading = Passband(problem), problem.leading
-    groups = _Groups(view, view.picture(start[leading]), schedule)
+    corners = match(view.picture(start[leading]), _GROUP, schedule.stride, schedule.radius)
     tilt = _tilt(view.shape, problem.grid.dtype)
     spread = view.widened(tilt, np.full(start.shape[1:], tilt.max()))
     # The cleaner the data, the finer the detail that is left to find.
@@ -107,9 +107,9 @@ def _refine(
         x, noise, error = view.picture(fitted[channel]), problem.noise[channel], errors[channel]
         amplified = noise**2 * _patch_variances(view.gains, trusts[channel])
         variances = error * np.sqrt(amplified + 0.05 * error**2)
-        cleaned = groups.denoise(x, _HARD * variances, hard)
+        cleaned = denoise(x, _groups(corners, hard), _HARD * variances)
         if wiener:
-            cleaned = groups.denoise(x, _WIENER * variances, wiener, cleaned)
+            cleaned = denoise(x, _groups(corners, wiener), _WIENER * variances, cleaned)
         view.widened(view.spectrum(cleaned), solution[channel])
 
     for number, doubt in enumerate(np.geomspace(*_DOUBTS, len(schedule.full))):
@@ -124,21 +124,11 @@ def _refine(
     return fit.solve(problem.per_channel(_LAST_TRUST / problem.mu), solution)
 
 
-class _Groups:
-    """The similar patches of a view, each with the kernel of its place."""
-
-    def __init__(self, view: Passband, guide: np.ndarray, schedule: _Schedule) -> None:
-        self._corners = match(guide, _GROUP, schedule.stride, schedule.radius)
-        places = view.places(self._corners[:, 0, 0, 0], self._corners[0, :, 0, 1], SIDE / 2)
-        self._kinds = view.nearest(*places)
-        rows, columns = np.indices(self._kinds.shape)
-        self._quarters = 2 * ((rows + columns) % 2) + rows % 2  # 0 and 1 make a chequerboard
-
-    def denoise(
-        self, x: np.ndarray, variances: np.ndarray, quarters: str, pilot: np.ndarray | None = None
-    ) -> np.ndarray:
-        used = np.isin(np.arange(4), list(map(int, quarters)))[self._quarters]
-        return denoise(x, self._corners[used], variances, self._kinds[used], pilot)
+def _groups(corners: np.ndarray, quarters: str) -> np.ndarray:
+    """Of rows × columns of groups, those in these quarters; 0 and 1 make a chequerboard."""
+    rows, columns = np.indices(corners.shape[:2])
+    used = np.isin(np.arange(4), list(map(int, quarters)))
+    return corners[used[2 * ((rows + columns) % 2) + rows % 2]]
 
 
 def _tilt(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -147,8 +137,8 @@ def _tilt(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 
 def _patch_variances(gains: np.ndarray, trust: float) -> np.ndarray:
-    """For each kernel, what a data step leaves of unit noise in each DCT coefficient."""
+    """What a data step leaves of unit noise in each DCT coefficient: the mean over the kernels."""
     size = gains.shape[1]
     waves = np.abs(fft.fft(DCT, size)) ** 2 / size
-    power = gains / (gains + trust * _tilt((size, size), float)) ** 2
+    power = np.mean(gains / (gains + trust * _tilt((size, size), float)) ** 2, axis=0)
     return waves @ power @ (waves[:, : size // 2 + 1] * multiplicity(size)).T

@@ -22,8 +22,8 @@ class Passband:
 
     def __init__(self, problem: Problem) -> None:
         grid = problem.grid
-        self._grid, self._nodes = grid, 1 if problem.operator is grid else _NODES
-        down, across = ((np.arange(self._nodes) + 0.5) * n / self._nodes for n in grid.frame)
+        nodes = 1 if problem.uniform else _NODES
+        down, across = ((np.arange(nodes) + 0.5) * n / nodes for n in grid.frame)
         kernels = [problem.operator.kernel_at((y, x)) for y in down for x in across]
         cutoff = max(_cutoff(kernel, problem.mu[problem.leading]) for kernel in kernels)
         self.zoom = float(np.clip(_CUTOFF / cutoff, 1, max(min(grid.shape) / 64, 1)))
@@ -52,28 +52,6 @@ class Passband:
     def spectrum(self, picture: np.ndarray) -> np.ndarray:
         x = np.roll(picture[: self.shape[0], : self.shape[1]], -self._shift, (0, 1))
         return fft.rfft2(x, norm="ortho")
-
-    def places(self, rows: np.ndarray, columns: np.ndarray, offset: float) -> list[np.ndarray]:
-        """The frame's rows and columns that lie nearest to `offset` beyond these of a picture."""
-        axes = zip(
-            (rows, columns),
-            self._shift,
-            self.shape,
-            self._grid.shape,
-            self._grid.frame,
-            strict=True,
-        )
-        return [
-            ((lines + offset - shift) * size / mine).astype(int).clip(0, n - 1)
-            for lines, shift, mine, size, n in axes
-        ]
-
-    def nearest(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The number of the node for each of the frame's rows × columns."""
-        down, across = (
-            a * self._nodes // n for a, n in zip((rows, columns), self._grid.frame, strict=True)
-        )
-        return self._nodes * down[:, None] + across
 
 
 def _low(shape: tuple[int, ...], within: tuple[int, ...]) -> tuple[slice | np.ndarray, slice]:
