@@ -11,10 +11,11 @@ def scene(height, width, channels=0, seed=0):
     """Overlapping disks of all sizes in 0.1..0.9: edges and a spectrum like a photograph's."""
     rng = np.random.default_rng(seed)
     picture = np.full((height, width, channels or 1), 0.5)
-    y, x = np.ogrid[:height, :width]
     for radius in np.sort(2.5 / np.sqrt(rng.uniform(0.002, 1, height * width // 40 + 3)))[::-1]:
-        inside = np.hypot(y - rng.uniform(0, height), x - rng.uniform(0, width)) < radius
-        picture[inside] = rng.uniform(0.2, 0.8) + rng.uniform(-0.1, 0.1, picture.shape[2])
+        y, x = np.arange(height) - rng.uniform(0, height), np.arange(width) - rng.uniform(0, width)
+        box = [slice(*a.searchsorted([-radius, radius])) for a in (y, x)]
+        inside = np.hypot(y[box[0], None], x[box[1]]) < radius
+        picture[*box][inside] = rng.uniform(0.2, 0.8) + rng.uniform(-0.1, 0.1, picture.shape[2])
     return picture if channels else picture[..., 0]
 
 

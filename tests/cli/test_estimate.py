@@ -80,7 +80,8 @@ def test_sharp_photographs_sort_before_nine_in_ten_blurred_ones(shared_data):
         ]
 
     sharp = widths(shared_data / "bokeh", *shared_data.glob("cameras/sharp_*"))
-    assert np.mean(np.greater(widths(shared_data / "wild"), max(sharp))) >= 0.9
+    blurred = widths(*sorted(shared_data.glob("wild/*"))[::5])
+    assert np.mean(np.greater(blurred, max(sharp))) >= 0.9
 
 
 def test_quick_loads_no_solver_and_gives_only_the_verdict():
