@@ -16,8 +16,10 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import click
+import numpy as np
 
 from training.choice.collect import collected
+from training.choice.forest import grown
 from training.choice.regression import fitted
 from training.choice.trial import basis, report
 from trestore.estimate import gain
@@ -33,7 +35,7 @@ def written(weights: dict) -> str:
 
 @click.command(help=__doc__)
 @click.argument("photographs", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--count", default=1700, help="Of examples.")
+@click.option("--count", default=2700, help="Of examples.")
 @click.option("--run", "folder", default="build/choice", type=click.Path(path_type=Path))
 @click.option("--workers", default=1, help="Processes that try the examples.")
 def main(photographs: Path, count: int, folder: Path, workers: int) -> None:
@@ -41,12 +43,11 @@ def main(photographs: Path, count: int, folder: Path, workers: int) -> None:
     collect = partial(collected, photographs, folder, methods=("patch", "learned"))
     with get_context("spawn").Pool(workers) as pool:
         trials = pool.map(collect, range(count), 1)
-    held_out = [
-        gain.Model(fitted([trial for n, trial in enumerate(trials) if n % _FOLDS != fold]))
-        for fold in range(_FOLDS)
-    ]
+    folds = ([t for n, t in enumerate(trials) if n % _FOLDS != fold] for fold in range(_FOLDS))
+    held_out = [gain.Model(fitted(others), grown(others)) for others in folds]
     report(trials, [held_out[n % _FOLDS] for n in range(count)])
     gain.WEIGHTS.write_text(written({"examples": count, **basis(), **fitted(trials)}))
+    np.savez_compressed(gain.FORESTS, **grown(trials))
 
 
 if __name__ == "__main__":

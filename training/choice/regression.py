@@ -14,7 +14,7 @@ from trestore.estimate.gain import WAYS, part_for
 from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
-PARTS = {"kernel": (24, 0.0014), "local": (8, 0.0007), "moving": (14, 0.0001)}
+SIZES = {"kernel": (24, 0.0014), "local": (8, 0.0007), "moving": (14, 0.0001)}
 MEMBERS, ROUNDS, HUBER, SPREAD = 5, 300, 0.7, 0.2
 RANKING, TEMPERATURE = 1.0, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
@@ -67,7 +67,7 @@ class Regression(torch.nn.Module):
 def fitted(trials: Sequence[Trial]) -> dict:
     """The mean of several fits, which varies less than any one and is again such a regression."""
     fits = [_fitted(trials, seed) for seed in range(MEMBERS)]
-    return {name: _mean([fit[name] for fit in fits]) for name in PARTS}
+    return {name: _mean([fit[name] for fit in fits]) for name in SIZES}
 
 
 def _mean(parts: Sequence[Regression]) -> dict:
@@ -86,7 +86,7 @@ def _fitted(trials: Sequence[Trial], seed: int) -> dict[str, Regression]:
     torch.manual_seed(seed)
     torch.set_num_threads(1)
     parts, entries = {}, []
-    for name, (hidden, _) in PARTS.items():
+    for name, (hidden, _) in SIZES.items():
         found = [
             (number, own)
             for number, trial in enumerate(trials)
@@ -112,7 +112,7 @@ def _fitted(trials: Sequence[Trial], seed: int) -> dict[str, Regression]:
         loss += SPREAD * (laplace * real * (true > WORST).logical_or(errors > 0)).mean()
         for allowed in real & plain, real & ~plain:
             loss -= RANKING / 2 * _chosen(predicted, true, allowed, owners)
-        loss += sum(decay * parts[name].penalty() for name, (_, decay) in PARTS.items())
+        loss += sum(decay * parts[name].penalty() for name, (_, decay) in SIZES.items())
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

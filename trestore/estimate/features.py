@@ -70,6 +70,24 @@ def _of_picture(seen: Observation, factor: int) -> Features:
         "error": lost,
         "pattern": periodic * (lost + 5),  # a halftone is periodic too, but loses far more
         "central blur": found.mean(found.sharp, ~middle) - found.mean(found.sharp, middle),
+        **of_levels(picture.stored),
+    }
+
+
+def of_levels(plane: np.ndarray) -> Features:
+    """What tells a computed picture from a recorded one, in the middle and at 8 bits."""
+    top, left = (max(n - 400, 0) // 2 for n in plane.shape)
+    levels = np.rint(255 * plane[top : top + 400, left : left + 400].clip(0, 1))
+
+    def span(side: int) -> np.ndarray:
+        return cv2.morphologyEx(levels, cv2.MORPH_GRADIENT, np.ones((side, side), np.uint8))
+
+    steepest, edge = cv2.dilate(span(2), np.ones((11, 11), np.uint8)), span(11)
+    shares = np.bincount(levels.astype(int).ravel()) / levels.size
+    return {
+        "flat": math.sqrt(np.mean(span(4) == 0)),
+        "crisp": float(np.average(steepest / (edge + 4), weights=edge**2 + 1e-6)),
+        "entropy": float(-shares @ np.log(shares + 1e-9)),
     }
 
 

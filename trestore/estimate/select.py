@@ -14,8 +14,9 @@ from trestore.operators.kernels import Blur
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
-CAUTION = 0.3  # each dB of a prediction's usual error
+CAUTION = 0.25  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made
+UNCHECKED_COST = 0.3  # each dB that the network expects of itself, with no kernel to check it by
 _EXACT, _CONFIRMED = math.log(0.07), 0.55  # of the features "kernel error" and "phase"
 
 
@@ -39,9 +40,10 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
     ways = ["gated", "learned"] if request.network else ["plain"]
     gated = request.network and blur.kind != "local"  # that is gated as it is restored
     predicted, uses = model.gains(features), []
+    unchecked = 0 if blur.paths else features.get("local gain", 0)
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
-        gain -= CAUTION * spread + NETWORK_COST * learned
+        gain -= CAUTION * spread + NETWORK_COST * learned + UNCHECKED_COST * unchecked
         uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))
     best = max(uses, key=lambda use: use.gain)
     return replace(best, way=uses[0].way, removal=uses[0].removal) if _is_exact(features) else best
