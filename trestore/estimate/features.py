@@ -108,9 +108,9 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "toe": blur.toe,
         "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
         "pieces": math.log(_pieces(kernels[0])),
-        "spectrum": math.asinh(20 * (mean.spectrum + proposal.evidence)),
+        "spectrum": math.asinh(20 * proposal.evidence(mean.spectrum)),
         "phase": math.asinh(30 * mean.phase),
-        "worst tiles": math.asinh(20 * (np.quantile(totals, 0.2) + proposal.evidence)),
+        "worst tiles": math.asinh(20 * proposal.evidence(np.quantile(totals, 0.2))),
         "kernel error": math.log(mean.kernel_error + 0.01),
         "Wiener gain": math.asinh(_decibels(mean.before / mean.after) / 3),
         "harm where sharp": _harm_where_sharp(seen, blur),
@@ -124,7 +124,7 @@ def _leads(seen: Observation, own: Proposal, rivals: Sequence[Proposal]) -> Feat
 
     def score(proposal: Proposal, *others: Proposal) -> float:
         factor = max(seen.factor_for(each.blur) for each in (proposal, *others))
-        return seen.likelihood(proposal.blur, factor) + proposal.evidence
+        return proposal.evidence(seen.likelihood(proposal.blur, factor))
 
     def lead(is_round: bool) -> float:
         leads = (score(own, x) - score(x, own) for x in rivals if x.blur.is_round == is_round)

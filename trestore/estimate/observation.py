@@ -126,7 +126,7 @@ class Observation:
         if len(proposals) < 2:
             return [*proposals]
         factor = max(self.factor_for(own.blur) for own in proposals)
-        return [max(proposals, key=lambda own: self.likelihood(own.blur, factor) + own.evidence)]
+        return [max(proposals, key=lambda own: own.evidence(self.likelihood(own.blur, factor)))]
 
     def factor_for(self, blur: Blur) -> int:
         """The reduction at which a blur is analysed, whatever the picture's size."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from trestore.estimate.likelihood import EXPLAINED
 from trestore.operators.kernels import Blur
 
 _LIGHTS = 0.7  # the likelihood that it is worth, were all such detail explained
@@ -20,7 +21,6 @@ class Proposal:
     lights: float = 0.0
     advice: str | None = None  # for the user, if it is chosen
 
-    @property
-    def evidence(self) -> float:
-        """To be added to the likelihood, which does not see clipped lights."""
-        return _LIGHTS * self.lights
+    def evidence(self, likelihood: float) -> float:
+        """The likelihood does not see clipped lights, so they add to one that is unconvincing."""
+        return max(likelihood, min(likelihood + _LIGHTS * self.lights, EXPLAINED))

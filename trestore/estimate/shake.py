@@ -30,7 +30,7 @@ _CONVINCING = 0.04
 # The rise in likelihood, as a share, for which a finer stage is kept. It sees little of the finest
 # detail, so in a clean picture a tie goes to the finer PSF; JPEG's faint detail was never blurred.
 _RISE, _TIE = 0.02, -0.04
-_FIELD = 0.045  # and for which a field is, since it takes twice as long to remove
+_FIELD = 0.003  # the lead that is asked of a field, which takes twice as long to remove
 _REPEATS = 5
 
 
@@ -74,8 +74,10 @@ def _finest(seen: Observation, best: Proposal) -> Proposal:
     """Admit ever fainter detail. Light spreads slowly along a long path, so that is repeated."""
     least = _RISE if seen.request.camera else _TIE
     for stage in pyramid.FINER, *[pyramid.FINEST] * _REPEATS:
-        rise = _rise(seen, best, finer := refined(seen, best, stage))
-        if rise > (least if seen.factor_for(best.blur) == 1 else min(least, 0)):
+        finer, factor = refined(seen, best, stage), seen.factor_for(best.blur)
+        before, after = (seen.likelihood(own.blur, factor) for own in (best, finer))
+        rise = (after - before) / max(before, EXPLAINED)
+        if rise > (least if factor == 1 else min(least, 0)):
             best = finer
         if rise < least:
             break
@@ -83,14 +85,10 @@ def _finest(seen: Observation, best: Proposal) -> Proposal:
     return best
 
 
-def _rise(seen: Observation, old: Proposal, new: Proposal) -> float:
-    before, after = (seen.likelihood(own.blur, seen.factor_for(old.blur)) for own in (old, new))
-    return (after - before) / max(before, EXPLAINED)
-
-
 def _field(seen: Observation, uniform: Proposal) -> Proposal:
-    fields = (own for own in rotation_zoom(seen, uniform) if _rise(seen, uniform, own) > _FIELD)
-    best = next(fields, uniform)
+    likelihood = partial(seen.likelihood, factor=seen.factor_for(uniform.blur))
+    least = likelihood(uniform.blur) + _FIELD
+    best = next((x for x in rotation_zoom(seen, uniform) if likelihood(x.blur) > least), uniform)
     totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]
     if np.quantile(totals, 0.2) > EXPLAINED or not seen.is_streaked:
         return best

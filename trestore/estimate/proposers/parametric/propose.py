@@ -20,6 +20,7 @@ SIDE = 1024  # of the view
 _SPOT, _STREAK = 6.0, 14.0  # the widest σ in it
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
 _STRETCH_PENALTY = 0.005  # on the likelihood, for an ellipse's further parameters
+RINGS = 0.015  # by which a disk leads if its dark rings show; a Gaussian passes for one without
 ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
 
 
@@ -43,7 +44,8 @@ def _likeliest(seen: Observation, *blurs: Blur) -> Proposal:
 
     def posterior(blur: Blur) -> float:
         stretched = np.size(blur.parameters.get("sigma", 0)) > 1 or blur.kind == "ellipse"
-        return seen.likelihood(blur, factor) - _STRETCH_PENALTY * stretched
+        penalty = _STRETCH_PENALTY * stretched + RINGS * (blur.kind == "disk")
+        return seen.likelihood(blur, factor) - penalty
 
     return Proposal(max(curved, key=posterior))
 
