@@ -1,7 +1,12 @@
 """The published tables. docs/paper.md explains each exception made here."""
 
+from functools import cache
+
+import paper
 import pytest
-from paper import PUBLISHED, examples
+from paper import PUBLISHED
+
+examples = cache(paper.examples)
 
 
 def cases(*names):

@@ -1,4 +1,4 @@
-"""`trestore video` in a real process."""
+"""`trestore video`: in a real process where that matters, and else in this one."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import time
 import psutil
 import pytest
 from clips import pattern, read
+from pictures import FAST, call
 from support import run
 
 COMMAND = [sys.executable, "-m", "trestore", "video"]
@@ -31,11 +32,11 @@ def test_the_bare_command_estimates_and_reports_each_frame(clip):
 
 def test_json_and_skip_existing(clip):
     arguments = ("video", clip, "--sigma", 2, "--json", "--skip-existing")
-    report = json.loads(run(*arguments).stdout)
+    (report,) = call(*arguments).reports
     assert report["output"] == str(clip.with_name("in_restored.mp4"))
     assert len(report["steps"]) == len(report["mu"]) == len(report["frame_scores"]) == 12
     assert report["psnr"] is None and report["fit_psnr"] > 20
-    assert "skipped" in json.loads(run(*arguments).stdout)
+    assert "skipped" in call(*arguments).reports[0]
 
 
 def test_a_failed_input_is_reported(tmp_path):
@@ -85,7 +86,7 @@ def test_usage_is_settled_without_numpy(tmp_path, arguments, status, words):
 def test_an_interruption_leaves_no_file_and_no_ffmpeg(tmp_path, victim, number, output, status):
     source = pattern(tmp_path / "in.mp4", "-pix_fmt yuv420p -preset ultrafast", frames=1500)
     process = psutil.Popen(
-        [*COMMAND, "in.mp4", "--sigma", "1", "-o", output],
+        [*COMMAND, "in.mp4", *FAST, "-o", output],
         cwd=tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -114,7 +115,7 @@ def test_progress_on_a_terminal_has_the_speed_and_the_time_left(clip):
     ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
     environment = os.environ | {"TQDM_MININTERVAL": "0"}
-    subprocess.run([*COMMAND, clip, "--sigma", "2"], stderr=theirs, env=environment, check=True)
+    subprocess.run([*COMMAND, clip, *FAST], stderr=theirs, env=environment, check=True)
     shown = os.read(ours, 1 << 16).decode()
     os.close(ours), os.close(theirs)
     assert "6/12 frames" in shown and " fps" in shown and "<00:" in shown
@@ -122,8 +123,8 @@ def test_progress_on_a_terminal_has_the_speed_and_the_time_left(clip):
 
 def test_the_page_has_frames_before_and_after_and_the_blur_over_time(clip):
     page = clip.with_name("clip <1>.html")
-    done = run("video", clip, "--sigma", 2, "--frames", 4, "--report", page)
-    assert done.returncode == 0 and "frames 0 to 3: gaussian" in done.stdout
+    done = call("video", clip, "--sigma", 2, "--frames", 4, "--report", page)
+    assert done.status == 0 and "frames 0 to 3: gaussian" in done.stdout
     text = page.read_text("utf-8")
     assert text.count('class="slider"') == 3 and 'aria-label="blur by frame"' in text
     assert "shot 1" in text and "<1>" not in text
@@ -131,5 +132,5 @@ def test_the_page_has_frames_before_and_after_and_the_blur_over_time(clip):
 
 def test_fps_sets_the_rate_of_a_bare_stream_whatever_its_name(tmp_path):
     source = pattern(tmp_path / "in.mp4", "-pix_fmt yuv420p -c:v libx264 -f h264", frames=3)
-    assert run("video", source, "--fps", 10, "--sigma", 1, "--method", "tikhonov").returncode == 0
+    assert call("video", source, "--fps", 10, *FAST).status == 0
     assert list(read(tmp_path / "in_restored.mp4").times) == pytest.approx([0, 0.1, 0.2])

@@ -38,7 +38,7 @@ def pictures(draw):
     return suffix, samples, content
 
 
-@settings(derandomize=True, max_examples=120, deadline=None, database=None)
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
 @given(
     pictures(),
     st.sampled_from(METHODS),

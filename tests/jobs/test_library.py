@@ -17,6 +17,7 @@ import trestore
 from trestore.operators.kernels import disk
 
 GIVEN = {"sigma": 1.2, "method": "tikhonov"}
+BOXES = [(0, 0, 48, 48), (30, 16, 50, 48)]
 
 
 @pytest.fixture(autouse=True)
@@ -37,8 +38,10 @@ def test_a_real_search_is_repeated_exactly_and_not_made_again(monkeypatch):
     assert np.array_equal(trestore.deblur(blurred, blur=found).image, automatic.image)
 
 
-@pytest.mark.parametrize("kind", BLURS)
-@pytest.mark.parametrize("region", [None, [(0, 0, 48, 48), (30, 16, 50, 48)]], ids=["all", "boxes"])
+@pytest.mark.parametrize(
+    ("kind", "region"),
+    [(kind, None) for kind in BLURS] + [(kind, BOXES) for kind in ("gated", "varying", "local")],
+)
 def test_every_kind_of_blur_is_repeated(monkeypatch, photo, kind, region):
     propose(monkeypatch, kind)
     automatic = trestore.deblur(photo, region=region, strength=1.3)

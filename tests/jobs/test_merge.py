@@ -11,6 +11,7 @@ from PIL import Image
 from scipy import ndimage
 from support import psnr, scene
 
+SHARP = "--sigma", 0.1  # the frames share no blur, so the search for one is spared
 WIDE = ndimage.gaussian_filter(scene(200, 230), 0.5)
 TRUTH = WIDE[20:-20, 20:-20]
 KERNELS = [np.rot90(hook(length), turn) for turn, length in enumerate((9, 11, 8, 10))]
@@ -48,29 +49,30 @@ def test_a_burst_beats_its_frames_for_any_number_of_jobs(tmp_path):
 def test_a_stranger_is_named_and_a_passer_by_leaves_no_ghost(tmp_path):
     planes, place = list(frames()), np.s_[60:100, 70:100]
     planes[2][place] = 1
-    report, still = merged(saved(tmp_path / "burst", [*planes, scene(160, 190, seed=5)]))
+    report, still = merged(saved(tmp_path / "burst", [*planes, scene(160, 190, seed=5)]), *SHARP)
     assert report["frames"] == 4 and "4.png is left out" in report["warnings"][0]
     assert abs(np.mean(still[place] / 255 - TRUTH[place])) < 0.01
 
 
 def test_the_depth_is_the_first_frames(tmp_path):
-    first, *others = (plane[:96, :96] for plane in frames())
-    burst = saved(tmp_path / "burst", [first, *others])
+    first, second, *_ = (plane[:64, :64] for plane in frames())
+    burst = saved(tmp_path / "burst", [first, second])
     write_png(burst / "0.png", np.uint16(65535 * first)[..., None])
-    merged(burst)
+    merged(burst, *SHARP)
     assert read_png(tmp_path / "still.png")[1] == 16
 
 
 def test_a_clip_streams_and_its_frames_can_be_chosen(tmp_path):
     noise = np.random.default_rng(0).normal(0, 6, (45, 96, 96))
     clip, peaks = luma_clip(tmp_path / "in.mkv", 16 + 219 * TRUTH[:96, :96] + noise), []
-    for count in 2, 10, 40:  # the first run makes the imports
+    merged(clip, "--frames", 2, *SHARP)  # makes the imports
+    for count in 10, 40:
         tracemalloc.start()
-        report, still = merged(clip, "--start", 5, "--frames", count, "--jobs", 1, "--sigma", 0.1)
+        report, still = merged(clip, "--start", 5, "--frames", count, "--jobs", 1, *SHARP)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert report["frames"] == 40 and report["sources"][0]["name"] == "frame 5"
-    assert peaks[2] < peaks[1] + 30 * 96 * 96 * 8  # what 30 more frames would take, at the least
+    assert peaks[1] < peaks[0] + 30 * 96 * 96 * 8  # what 30 more frames would take, at the least
     assert psnr(still[..., 0] / 255, TRUTH[:96, :96]) > 20 * np.log10(219 / 6) + 8
 
 
@@ -79,7 +81,7 @@ def test_bad_input_is_named(tmp_path):
     assert call("merge", burst, "-o", burst / "0.png").status == 2
     assert call("merge", "-", "-o", tmp_path / "out.png").status == 2
     (burst / "2.png").write_bytes(b"no picture")
-    done = call("merge", burst, "-o", tmp_path / "out.png", "--json")
+    done = call("merge", burst, "-o", tmp_path / "out.png", "--json", *SHARP)
     assert done.status == 1 and (tmp_path / "out.png").exists()
     assert "2.png is left out" in done.reports[0]["warnings"][0]
 

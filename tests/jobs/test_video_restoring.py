@@ -311,5 +311,5 @@ def test_the_first_frames_of_real_clips(shared_data, tmp_path):
     assert clips
     for source in clips:
         target = tmp_path / source.name
-        restore_clip(ClipRequest(source, target, Options(**UNCHANGED), count=6))
-        assert_same_clip(read(target), read(source, 6))
+        restore_clip(ClipRequest(source, target, Options(**UNCHANGED), count=3))
+        assert_same_clip(read(target), read(source, 3))

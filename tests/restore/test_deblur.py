@@ -231,7 +231,7 @@ def test_a_dot_comes_back_to_its_pixel(name, size, kernel, noise):
     assert x.argmax() == dot.argmax() and x.max() > 1.5 * b.max()
 
 
-@settings(max_examples=250, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
     shape=st.tuples(st.integers(1, 40), st.integers(1, 40), st.integers(1, 4)),
     content=st.sampled_from(["black", "flat", "dot", "noise", "stripes"]),

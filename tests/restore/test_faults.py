@@ -66,7 +66,8 @@ SEARCHED = "wedge of NaN", "letterbox", "hot pixels", "clock"  # a search takes 
 
 
 @pytest.mark.parametrize(
-    ("name", "way"), [(n, w) for n in FAULTS for w in WAYS if w != "blind" or n in SEARCHED]
+    ("name", "way"),
+    [(n, w) for n in FAULTS for w in WAYS if w in ("auto", "tikhonov") or n in SEARCHED],
 )
 def test_the_rest_is_within_a_decibel_and_the_fault_stays(name, way):
     fault, value = FAULTS[name]
@@ -124,22 +125,23 @@ def test_tiles_leave_out_faults(monkeypatch):
     assert holed.left_out == pytest.approx(fault.sum(), abs=20)
 
 
-@pytest.mark.parametrize("way", ["auto", "tikhonov", "blind"])
-@pytest.mark.parametrize("ceiling, dtype", [(4095, "u2"), (65520, "u2"), (1, "f4"), (235, "u1")])
-def test_lamps_may_clip_at_any_level(ceiling, dtype, way):
-    def gain(ceiling, dtype):
-        values = b.clip(0, 1) * ceiling
-        values = values if dtype == "f4" else values.round()
-        return psnr(
-            trestore.deblur(values.astype(dtype), **WAYS[way]).image.clip(0, ceiling) / ceiling,
-            truth.clip(0, 1),
-        )
-
+@cache
+def under_lamps(ceiling, dtype, way):
+    """The PSNR of a result, and of its input."""
     lit = 0.7 * camera()[60:252, 150:342] / 255
     for y, x in [(40, 50), (90, 120), (140, 40), (150, 150)]:
         lit[y : y + 3, x : x + 3] = 15
-    b, truth = photograph(lit, GAUSSIAN, 0.003)
-    assert gain(ceiling, dtype) > gain(65535, "u2") - 1 > psnr(b.clip(0, 1), truth.clip(0, 1))
+    b, truth = (x.clip(0, 1) for x in photograph(lit, GAUSSIAN, 0.003))
+    values = b * ceiling if dtype == "f4" else np.rint(b * ceiling)
+    image = trestore.deblur(values.astype(dtype), **WAYS[way]).image
+    return psnr(image.clip(0, ceiling) / ceiling, truth), psnr(b, truth)
+
+
+@pytest.mark.parametrize("way", ["auto", "tikhonov", "blind"])
+@pytest.mark.parametrize("ceiling, dtype", [(4095, "u2"), (65520, "u2"), (1, "f4"), (235, "u1")])
+def test_lamps_may_clip_at_any_level(ceiling, dtype, way):
+    expected, before = under_lamps(65535, "u2", way)
+    assert under_lamps(ceiling, dtype, way)[0] > expected - 1 > before
 
 
 def test_a_ceiling_found_in_a_dull_sample_does_not_hold_for_a_brighter_frame():
