@@ -1,12 +1,7 @@
 """The published tables. docs/paper.md explains each exception made here."""
 
-from functools import cache
-
-import paper
 import pytest
-from paper import PUBLISHED
-
-examples = cache(paper.examples)
+from paper import PUBLISHED, examples
 
 
 def cases(*names):

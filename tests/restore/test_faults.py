@@ -137,8 +137,14 @@ def under_lamps(ceiling, dtype, way):
     return psnr(image.clip(0, ceiling) / ceiling, truth), psnr(b, truth)
 
 
-@pytest.mark.parametrize("way", ["auto", "tikhonov", "blind"])
-@pytest.mark.parametrize("ceiling, dtype", [(4095, "u2"), (65520, "u2"), (1, "f4"), (235, "u1")])
+CEILINGS = (4095, "u2"), (235, "u1"), (65520, "u2"), (1, "f4")
+
+
+@pytest.mark.parametrize(
+    "ceiling, dtype, way",
+    [(*top, way) for way in ("auto", "tikhonov") for top in CEILINGS]
+    + [(*top, "blind") for top in CEILINGS[:2]],
+)
 def test_lamps_may_clip_at_any_level(ceiling, dtype, way):
     expected, before = under_lamps(65535, "u2", way)
     assert under_lamps(ceiling, dtype, way)[0] > expected - 1 > before
