@@ -1,5 +1,7 @@
 """The search sends few finalists, and the choice does what the model says, whatever that is."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from observed import hook, observed
@@ -15,11 +17,11 @@ from trestore.operators import kernels
 PLANE = photograph(scene(110, 120), kernels.disk(3).kernel, 0.004)[0]
 
 
-def used(plain, gated, learned, **request):
+def used(plain, gated, learned, features=None, **request):
     """Under a model that predicts these gains, each with a usual error of 1 dB."""
-    part = {"inputs": {"constant": [plain, gated, learned, *[0] * 4]}, "hidden": [[0] * 6]}
-    model = gain.Model({"kernel": part | {"ranges": {}}})
-    return best_use(kernels.disk(3), {}, Request(**request), model)
+    gains = {"plain": (plain, 1), "gated": (gated, 1), "learned": (learned, 1)}
+    model = SimpleNamespace(gains=lambda features: gains)
+    return best_use(kernels.disk(3), features or {}, Request(**request), model)
 
 
 def test_the_greatest_predicted_gain_is_chosen():
@@ -45,6 +47,29 @@ def test_a_gain_that_is_small_beside_its_error_is_not_taken():
 def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, learned, gated):
     removal = used(*gains, **request_).removal
     assert (removal.learned, removal.gated) == (learned, gated)
+
+
+@pytest.mark.parametrize(
+    ("error", "phase", "camera", "learned"),
+    [(0.04, 1.5, 1, False), (0.1, 1.5, 1, True), (0.04, 0, 1, True), (0.04, 0, 0, False)],
+)
+def test_an_exact_kernel_is_left_to_patch(error, phase, camera, learned):
+    known = {"kernel error": np.log(error), "phase": phase, "camera": camera}
+    choice = used(1, 2, 3, known | {"free-form": 1, "spectrum": 2}, network=True)
+    assert choice.removal.learned == learned
+
+
+def test_a_forest_votes_by_the_leaves_that_the_features_lead_to():
+    shipped = gain.shipped()
+    nodes = np.zeros(6, shipped.forests["local"].dtype)
+    nodes["root"], nodes["skip"] = [1, 0, 0, 0, 0, 1], [4, 2, 0, 0, 0, 0]
+    nodes["feature"][1], nodes["gains"][:, 2] = 1, [0, 0, 10, 30, 70, 50]
+    silent = {"inputs": dict.fromkeys("1ab", [0] * 7), "hidden": [[0] * 6]}
+    model = gain.Model(
+        {"kernel": silent | {"ranges": dict.fromkeys("ab", (-9, 9))}}, {"kernel": nodes}
+    )
+    gains = [model.gains({"a": a, "b": b})["learned"][0] for a, b in ((-1, -1), (-1, 1), (1, -1))]
+    assert gains == pytest.approx(np.add([1, 3, 7], 5) / 4)
 
 
 def test_a_spot_that_convinces_or_a_sharp_picture_spares_the_search_for_shake():

@@ -17,7 +17,7 @@ LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.25  # each dB of a prediction's usual error
 NETWORK_COST = 0.05  # having pixels that a network made
 UNCHECKED_COST = 0.3  # each dB that the network expects of itself, with no kernel to check it by
-_EXACT, _CONFIRMED = math.log(0.07), 0.55  # of the features "kernel error" and "phase"
+_EXACT, _PHASE, _SPECTRUM = math.log(0.07), 0.55, 1.4  # in the features' units
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,16 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
 
 
 def _is_exact(features: Features) -> bool:
-    """Whether the kernel's phase confirms it, and its valleys are as deep as they should be.
+    """Whether the kernel's valleys are as deep as they should be, and its phase confirms it. Where
+    no JPEG has coloured the noise, the spectrum can confirm a path too.
 
     This is not left to the fit: its examples come from the renderer that the network was trained
     on, and flatter it. Under such a kernel `patch` comes closer on real pictures.
     """
-    return features.get("phase", 0) > _CONFIRMED and features["kernel error"] < _EXACT
+    if features.get("kernel error", 0) > _EXACT:
+        return False
+    is_clean_path = features["free-form"] and not features["camera"]
+    return features["phase"] > _PHASE or (bool(is_clean_path) and features["spectrum"] > _SPECTRUM)
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:
