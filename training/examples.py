@@ -58,7 +58,8 @@ class Renderer:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
         `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake, a
-        `slight` roll, or a spot as `wide` as those of a camera's own large files.
+        `slight` roll, a spot as `wide` as those of a camera's own large files, or a truth as soft
+        as their `native` pixels.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = "night" not in self.words and rng.random() < (0.4 if kind == "soft" else 0.12)
@@ -69,6 +70,9 @@ class Renderer:
         )
         exposure = expose(getattr(self, kind)())
         lights = exposure.seen, exposure.truth
+        if "native" in self.words:
+            width = rng.uniform(0.5, 0.8)
+            lights = tuple(cv2.GaussianBlur(light, (0, 0), width) for light in lights)
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
         if "plain" in self.words:
             seen, truth = camera.recorded(rng, self.curve, lights[0]), self.curve.values(lights[1])

@@ -99,7 +99,7 @@ def test_long_shake_in_a_busy_scene():
 def test_a_long_path_is_found_from_a_small_view():
     true = hook(48)
     blurred, _ = shaken(ndimage.zoom(scene(140, 140), 4, order=1), true)
-    (path,) = spectral_paths.long_paths(observed(blurred))
+    (path,) = spectral_paths.long_paths(observed(blurred), Proposal(kernels.no_blur()), 1)
     assert mismatch(path.blur.kernel, true) < 0.35 < mismatch(path.blur.kernel, true[::-1, ::-1])
 
 
