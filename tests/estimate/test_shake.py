@@ -21,6 +21,7 @@ from trestore.estimate.refiners.splat import Splat, lit_taps
 from trestore.estimate.refiners.tap_weights import tap_weights
 from trestore.estimate.region import Regions
 from trestore.estimate.shake import first_psf
+from trestore.operators import kernels
 from trestore.operators.kernels import from_psf
 
 KERNEL = hook(13)
@@ -196,3 +197,10 @@ def test_optical_shake(shared_data, picture, number):
         for x in (blurred, trestore.deblur(blurred).image)
     )
     assert after > before + 5
+
+
+def test_a_kernel_that_has_learnt_print_is_cut_back_to_its_path():
+    path = np.pad(hook(12), 14)
+    scattered = path + sum(0.12 * np.roll(path, (4 * n, 15 * n), (0, 1)) for n in (-1, 1))
+    assert taps.pieces(path) < 1.05 and taps.pieces(scattered) > 1.25
+    assert mismatch(taps.brightest_piece(scattered), path) < mismatch(scattered, path)

@@ -107,7 +107,7 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "linear": float(blur.linear),
         "toe": blur.toe,
         "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
-        "pieces": math.log(_pieces(kernels[0])),
+        "pieces": math.log(taps.pieces(kernels[0])),
         "spectrum": math.asinh(20 * proposal.evidence(mean.spectrum)),
         "phase": math.asinh(30 * mean.phase),
         "worst tiles": math.asinh(20 * proposal.evidence(np.quantile(totals, 0.2))),
@@ -214,16 +214,6 @@ def _quick_look(
 
 def _expected(prediction: Prediction, change: np.ndarray | float) -> float:
     return float(np.mean((change - prediction.gated) ** 2) + prediction.error.mean())
-
-
-def _pieces(kernel: np.ndarray) -> float:
-    """The perplexity of the light's islands. A kernel that has learnt a pattern is scattered."""
-    kernel = np.pad(kernel / kernel.sum(), 4)
-    around = cv2.GaussianBlur(kernel, (0, 0), 1)
-    labels = cv2.connectedComponents((around > 0.1 * np.vdot(around, kernel)).view(np.uint8))[1]
-    light = np.bincount(labels.ravel(), kernel.clip(0).ravel())[1:] + 1e-12
-    shares = light / light.sum()
-    return float(np.exp(-shares @ np.log(shares)))
 
 
 def _parts(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

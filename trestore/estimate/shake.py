@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from trestore.estimate import taps
 from trestore.estimate.likelihood import EXPLAINED, Terms
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
@@ -16,7 +17,7 @@ from trestore.estimate.proposers.light_streaks.propose import light_streaks
 from trestore.estimate.proposers.spectral_paths import corrected, long_paths, short_paths
 from trestore.estimate.proposers.variational import pyramid
 from trestore.estimate.proposers.variational.latent import Latent
-from trestore.estimate.proposers.variational.propose import grown
+from trestore.estimate.proposers.variational.propose import grown, regrown
 from trestore.estimate.proposers.variational.sparse import SparseIntensity
 from trestore.estimate.refiners.rotation_zoom import rotation_zoom
 from trestore.estimate.refiners.tap_weights import tap_weights
@@ -31,7 +32,7 @@ _CONVINCING = 0.04
 # detail, so in a clean picture a tie goes to the finer PSF; JPEG's faint detail was never blurred.
 _RISE, _TIE = 0.02, -0.04
 _FIELD = 0.003  # the lead that is asked of a field, which takes twice as long to remove
-_REPEATS = 5
+_REPEATS, _SCATTERED = 5, 1.25
 
 
 def first_psf(seen: Observation) -> Proposal:
@@ -53,12 +54,22 @@ def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
         light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
     ]
     *starts, lights = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
-    (best,) = seen.likeliest([first, *chain(*starts)])
+    best = _likeliest_path(seen, [first, *chain(*starts)])
     found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
     # The edges cannot tell how a long path is lit, nor clipped lights how any is.
     uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
     (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
     yield _field(seen, best) if seen.may_vary else best
+
+
+def _likeliest_path(seen: Observation, starts: list[Proposal]) -> Proposal:
+    """A scattered kernel is likely because it has learnt the scene, so its pieces divide that."""
+    (best,) = seen.likeliest(starts)
+    if taps.pieces(best.blur.kernel) < _SCATTERED:
+        return best
+    starts = [*starts, regrown(seen, best, SparseIntensity)]
+    likelihood = partial(seen.likelihood, factor=seen.factor_for(starts[-1].blur))
+    return max(starts, key=lambda own: likelihood(own.blur) / taps.pieces(own.blur.kernel) ** 2)
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:

@@ -34,6 +34,23 @@ def without_strays(kernel: np.ndarray) -> np.ndarray:
     return _keep_islands(kernel, ndimage.maximum_filter(kernel > 0, gap), STRAY)
 
 
+def pieces(kernel: np.ndarray) -> float:
+    """The perplexity of the light's islands. A kernel that has learnt a pattern is scattered."""
+    kernel = np.pad(kernel / kernel.sum(), 4)
+    around = cv2.GaussianBlur(kernel, (0, 0), 1)
+    labels = cv2.connectedComponents((around > 0.1 * np.vdot(around, kernel)).view(np.uint8))[1]
+    light = np.bincount(labels.ravel(), kernel.clip(0).ravel())[1:] + 1e-12
+    shares = light / light.sum()
+    return float(np.exp(-shares @ np.log(shares)))
+
+
+def brightest_piece(kernel: np.ndarray) -> np.ndarray:
+    around = cv2.GaussianBlur(kernel, (0, 0), 0.7)
+    labels = cv2.connectedComponents((around > 0.3 * around.max()).view(np.uint8))[1]
+    kept = kernel * ndimage.maximum_filter(labels == labels.flat[around.argmax()], 3)
+    return with_room(kept / kept.sum(), 2)
+
+
 def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
     labels = cv2.connectedComponents(land.view(np.uint8))[1].astype(np.intp)
     light = np.bincount(labels.ravel(), kernel.ravel())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from trestore.estimate import taps
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.variational import pyramid
@@ -15,6 +16,14 @@ from trestore.operators import kernels
 def grown(seen: Observation, scene: type[Latent]) -> Proposal:
     point = pyramid.point(seen.picture, seen.limit, scene)
     return proposal(seen, pyramid.grow(seen.picture, point, seen.linear, seen.limit), seen.linear)
+
+
+def regrown(seen: Observation, scattered: Proposal, scene: type[Latent]) -> Proposal:
+    """From its brightest piece, which is the path where the rest is print that it has learnt."""
+    picture, linear, limit, psf = seen.picture, seen.linear, seen.limit, scattered.state
+    psf = replace(psf, kernel=taps.brightest_piece(psf.kernel), scene=scene)
+    psf = pyramid.grow(picture, psf, linear, limit)
+    return proposal(seen, pyramid.refine(picture, psf, linear, limit, pyramid.FINE), linear)
 
 
 def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) -> Proposal:
