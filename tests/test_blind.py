@@ -22,7 +22,7 @@ FLOORS = {
     "shake": 4.5,
     "night": 6,
     "roll": 2,
-    "dust": -1,  # it should not lose at all; this only keeps it from losing more
+    "dust": 0.7,
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
 

@@ -15,7 +15,7 @@ from trestore.operators.kernels import Blur
 # What things are worth, in dB. These are preferences, and so are not fitted.
 LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.25  # each dB of a prediction's usual error
-NETWORK_COST = 0.05  # having pixels that a network made
+RINGING_COST = 0.2  # `patch` where the network is on offer: its rings look worse than they score
 UNCHECKED_COST = 0.3  # each dB that the network expects of itself, with no kernel to check it by
 _EXACT, _PHASE, _SPECTRUM = math.log(0.07), 0.55, 1.4  # in the features' units
 
@@ -43,7 +43,7 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
     unchecked = 0 if blur.paths else features.get("local gain", 0)
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
-        gain -= CAUTION * spread + NETWORK_COST * learned + UNCHECKED_COST * unchecked
+        gain -= CAUTION * spread + RINGING_COST * (way == "gated") + UNCHECKED_COST * unchecked
         uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))
     best = max(uses, key=lambda use: use.gain)
     return replace(best, way=uses[0].way, removal=uses[0].removal) if _is_exact(features) else best

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trestore.estimate.likelihood import WIDEST
+from trestore.estimate.likelihood import CHANCE, WIDEST
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.parametric import cells, search
@@ -58,7 +58,10 @@ def lines(seen: Observation) -> Iterator[Proposal]:
     close = abs(np.radians(motion.angle - nearest)) * motion.size < 0.12
     angle = nearest if close else round(motion.angle, 1)
     line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
-    yield Proposal(with_likeliest_curve(seen, line))
+    line = with_likeliest_curve(seen, line)
+    # A scene's own parallel edges make a line somewhat likely.
+    if seen.request.kind == "motion" or seen.likelihood(line, seen.factor_for(line)) > 2 * CHANCE:
+        yield Proposal(line)
 
 
 def _model(seen: Observation, widest: float) -> tuple[CellModel, int]:
