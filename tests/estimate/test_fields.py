@@ -17,7 +17,7 @@ from trestore.estimate.proposers.rotation.propose import from_rest
 from trestore.estimate.proposers.rotation.trajectory import Trajectory
 from trestore.estimate.refiners.rotation_zoom import rotation_zoom
 from trestore.estimate.refiners.tone_curve import with_likeliest_curve
-from trestore.operators.kernels import from_grid, from_psf
+from trestore.operators.kernels import from_grid, from_psf, no_blur
 
 SHARP = ndimage.gaussian_filter(leaves(330, 440), 0.45)
 V, U = np.meshgrid(np.linspace(-0.6, 0.6, 7), np.linspace(-0.8, 0.8, 9), indexing="ij")
@@ -52,7 +52,7 @@ def test_soft_corners_are_found():
 
 
 def test_roll_is_found():
-    *_, proposal = from_rest(under(trails(5)))
+    *_, proposal = from_rest(under(trails(5)), Proposal(no_blur()))
     assert proposal.blur.parameters["turn"] == pytest.approx(np.degrees(10 / 275), rel=0.2)
     assert_corners_match(proposal.blur.grid, trails(5), 0.1)
 
@@ -66,7 +66,7 @@ def test_a_turn_about_a_point_in_the_frame_is_found():
         return down @ across.T / np.sum(down @ across.T)
 
     true = np.array([list(map(kernel, v - 0.2, u + 0.3)) for v, u in zip(V, U, strict=True)])
-    *_, proposal = from_rest(under(true))
+    *_, proposal = from_rest(under(true), Proposal(no_blur()))
     assert_corners_match(proposal.blur.grid, true, 0.2)
 
 

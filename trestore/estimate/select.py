@@ -16,7 +16,7 @@ from trestore.operators.kernels import Blur
 LEAST_GAIN = 0.1  # changing the picture at all
 CAUTION = 0.25  # each dB of a prediction's usual error
 RINGING_COST = 0.2  # `patch` where the network is on offer: its rings look worse than they score
-UNCHECKED_COST = 0.3  # each dB that the network expects of itself, with no kernel to check it by
+UNCHECKED_COST = 0.9  # each dB over a half that the network expects of itself, with no kernel
 _EXACT, _PHASE, _SPECTRUM = math.log(0.07), 0.55, 1.4  # in the features' units
 
 
@@ -40,7 +40,7 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
     ways = ["gated", "learned"] if request.network else ["plain"]
     gated = request.network and blur.kind != "local"  # that is gated as it is restored
     predicted, uses = model.gains(features), []
-    unchecked = 0 if blur.paths else features.get("local gain", 0)
+    unchecked = 0 if blur.paths else min(max(features.get("local gain", 0) - 0.5, 0), 2)
     for way in ways if request.solver and blur.kind != "local" else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
         gain -= CAUTION * spread + RINGING_COST * (way == "gated") + UNCHECKED_COST * unchecked

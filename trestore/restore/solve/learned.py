@@ -69,7 +69,8 @@ def _pyramid(frame: np.ndarray, plan: Plan) -> Pyramid:
     if plan.encoding.holds(low, high):
         return Pyramid(pixels, 0, min(plan.encoding.ceiling or white, white), hidden)
     black = low if low < 0 or low > high / 2 else 0.0
-    return Pyramid(pixels, black, 1.25 * (high - black) or 1.0, hidden)
+    top = high if plan.encoding.stated else black + 1.25 * (high - black)  # it was seen to clip
+    return Pyramid(pixels, black, top - black or 1.0, hidden)
 
 
 def _fit(image: np.ndarray, frame: np.ndarray, plan: Plan) -> Distance:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trestore.estimate.likelihood import CHANCE, WIDEST
+from trestore.estimate.likelihood import WIDEST
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.parametric import cells, search
@@ -21,6 +21,7 @@ _SPOT, _STREAK = 6.0, 14.0  # the widest σ in it
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
 _STRETCH_PENALTY = 0.005  # on the likelihood, for an ellipse's further parameters
 RINGS = 0.015  # by which a disk leads if its dark rings show; a Gaussian passes for one without
+_PARALLEL = 0.075  # the likelihood that a scene's own parallel edges may give a line
 ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
 
 
@@ -59,8 +60,7 @@ def lines(seen: Observation) -> Iterator[Proposal]:
     angle = nearest if close else round(motion.angle, 1)
     line = kernels.motion(max(round(scale * motion.size, 1), 1), angle % 180)
     line = with_likeliest_curve(seen, line)
-    # A scene's own parallel edges make a line somewhat likely.
-    if seen.request.kind == "motion" or seen.likelihood(line, seen.factor_for(line)) > 2 * CHANCE:
+    if seen.request.kind == "motion" or seen.likelihood(line, seen.factor_for(line)) > _PARALLEL:
         yield Proposal(line)
 
 
