@@ -20,6 +20,7 @@ from trestore.threads import in_threads
 Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.4  # of the progress: the map and the first PSF
+_FREEDOM = 1.5  # times a disk's likelihood: what its many taps earn a free-form kernel anyway
 _SHARP = 0.6  # the σ that a sharp picture has by itself
 _MOSTLY = 0.8  # with this share of the detail sharp, no kernel gains more than the network alone
 
@@ -30,25 +31,44 @@ def finalists(
     request, found = seen.request, seen.map
     if request.kind == "auto" and found.mean(found.sharp) > _MOSTLY:
         return _place_by_place(seen)
-    spots = seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
-    progress(_FIRST / 2)
-    kinds = _kinds(seen, spots)
+    spots, first = in_threads(lambda start: start(seen), [_spots, _first_psf], request.threads)
+    kinds = _kinds(seen, spots, first)
     progress(_FIRST)
     proposals = list[Proposal]()
     for done, own in enumerate(in_threads(lambda kind: [*kind(seen)], kinds, request.threads), 1):
         proposals += own
         progress(_FIRST + (1 - _FIRST) * done / len(kinds))
-    return [own for own in proposals if _is_wanted(own, seen)]
+    proposals = [own for own in proposals if _is_wanted(own, seen)]
+    return [own for own in proposals if not any(_is_copy(seen, own, x) for x in proposals)]
 
 
-def _kinds(seen: Observation, spots: list[Proposal]) -> list[Kind]:
+def _is_copy(seen: Observation, free: Proposal, disk: Proposal) -> bool:
+    """Whether a free-form kernel has only drawn a disk again, with the scene's strokes in it."""
+    if seen.is_streaked or free.blur.kind not in ("shake", "roll") or disk.blur.kind != "disk":
+        return False
+    likelihood = partial(seen.likelihood, factor=seen.factor_for(free.blur))
+    return free.evidence(likelihood(free.blur)) < _FREEDOM * likelihood(disk.blur)
+
+
+def _spots(seen: Observation) -> list[Proposal]:
+    return seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
+
+
+def _first_psf(seen: Observation) -> Proposal | None:
+    if min(seen.picture.shape) < SMALLEST_SHAKEN or seen.request.kind not in ("auto", "shake"):
+        return None
+    from trestore.estimate.shake import first_psf
+
+    return first_psf(seen)
+
+
+def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> list[Kind]:
     """Where the map and the likelihood agree on a spot, or on a path, the other is not sought."""
     wanted, kinds = seen.request.kind, list[Kind]()
     may_be_round = wanted in ("auto", "gaussian", "disk")
-    if wanted in ("auto", "shake") and min(seen.picture.shape) >= SMALLEST_SHAKEN:
-        from trestore.estimate.shake import first_psf, is_convincing, shake
+    if first:
+        from trestore.estimate.shake import is_convincing, shake
 
-        first = first_psf(seen)
         is_path = is_convincing(seen, first) and seen.likeliest([first, *spots])[0] is first
         scores = (seen.likelihood(own.blur, seen.factor_for(own.blur)) for own in spots)
         if is_path or seen.is_streaked or not any(score > EXPLAINED for score in scores):

@@ -13,7 +13,7 @@ from trestore.estimate.rivals import Features
 from trestore.operators.kernels import Blur
 
 # What things are worth, in dB. These are preferences, and so are not fitted.
-LEAST_GAIN = 0.1  # changing the picture at all
+LEAST_GAIN = 0.05  # changing the picture at all
 CAUTION = 0.25  # each dB of a prediction's usual error
 RINGING_COST = 0.2  # `patch` where the network is on offer: its rings look worse than they score
 UNCHECKED_COST = 0.9  # each dB over a half that the network expects of itself, with no kernel

@@ -1,0 +1,49 @@
+"""The bare command on pictures that are right as they are, and on cameras' own files."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+import trestore
+
+Y, X = np.mgrid[:192, :192]
+NOISE = np.random.default_rng(0).normal(size=(6, 192, 192))
+HEIGHTS = sum(4**n * ndimage.gaussian_filter(x, 2**n / 2) for n, x in enumerate(NOISE))
+DRAWN = {
+    "code": np.kron(np.random.default_rng(1).integers(0, 2, (24, 24)), np.ones((8, 8))),
+    "chessboard": (Y // 12 + X // 12) % 2,
+    "dots": (np.hypot(Y % 14 - 6.5, X % 14 - 6.5) - 3).clip(0, 1),
+    "relief": 0.5 + np.gradient(HEIGHTS)[0] / np.ptp(np.gradient(HEIGHTS)[0]),
+}
+
+
+@pytest.mark.parametrize("name", DRAWN)
+def test_a_drawn_picture_stays_as_it_is(name):
+    pixels = np.rint(255 * DRAWN[name].clip(0, 1)).astype(np.uint8)
+    assert np.abs(trestore.deblur(pixels).image - pixels).max() < 2
+
+
+def found(path):
+    return trestore.estimate_blur(Image.open(path)).blur
+
+
+@pytest.mark.parametrize(
+    ("name", "radius"),
+    [("cameras/defocus_106", 10), ("cameras/defocus_176", 18), ("photos/text_defocus", 9.5)],
+)
+def test_a_real_defocus_is_a_disk(shared_data, name, radius):
+    blur = found(shared_data / f"{name}.jpg")
+    assert (blur["kind"], blur["radius"]) == ("disk", pytest.approx(radius, rel=0.1))
+
+
+def test_streaked_print_is_a_motion(shared_data):
+    assert found(shared_data / "photos" / "text_motion.jpg")["kind"] in ("motion", "shake")
+
+
+def test_the_streaks_of_lamps_give_the_path_in_a_dark_picture(shared_data):
+    assert max(found(shared_data / "wild" / "car2.jpg")["shape"]) > 35
+
+
+def test_a_camera_s_sharp_file_is_left_alone(shared_data):
+    assert found(shared_data / "cameras" / "sharp_DSC05405.jpg")["kind"] == "none"
