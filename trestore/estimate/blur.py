@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from trestore.estimate import advice, features, gain
+from trestore.estimate import advice, features, gain, taps
 from trestore.estimate.finding import Finding, Removal
 from trestore.estimate.observation import Observation, Request
 from trestore.estimate.picture import best_pictures, unmasked_box
@@ -16,6 +16,8 @@ from trestore.estimate.select import Choice, best_use, choose
 from trestore.estimate.verdict import Verdict
 from trestore.operators.kernels import Blur, no_blur
 from trestore.operators.varying import Field
+
+_THINNING = 0.05, 0.2  # pixels²: the least variance that a path keeps, and the most that it loses
 
 
 def find_blur(
@@ -38,6 +40,8 @@ def find_blur(
     blur, removal = no_blur(), Removal()
     if choice := choose(choices) or _insisted(choices, request):
         blur, removal = _over_frame(choice.blur, planes[0]), choice.removal
+        if not (request.camera or removal.learned or choices[choice].lights):
+            blur = _thinned(blur)
         reason = advice.IN_DOUBT if choice.is_uncertain else choices[choice].advice
     else:
         reason = None if request.quick else advice.left_alone(verdict, request)
@@ -60,6 +64,15 @@ def _insisted(choices: Iterable[Choice], request: Request) -> Choice | None:
     """`--method learned` and `--all-in-focus` ask for the network, which spares sharp places."""
     asked = request.all_in_focus or not request.solver
     return next((own for own in choices if asked and own.blur.is_local), None)
+
+
+def _thinned(blur: Blur) -> Blur:
+    """In a clean picture the likeliest path takes in some of the lens's own softness, which is
+    part of a sharp photograph and is not to be removed."""
+    if blur.kind not in ("shake", "roll"):
+        return blur
+    thin = np.vectorize(lambda kernel: taps.thin(kernel, *_THINNING), signature="(m,n)->(m,n)")
+    return replace(blur, kernel=thin(blur.kernel), grid=thin(blur.grid) if blur.varies else None)
 
 
 def _over_frame(blur: Blur, plane: np.ndarray) -> Blur:

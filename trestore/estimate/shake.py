@@ -63,13 +63,13 @@ def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
 
 
 def _likeliest_path(seen: Observation, starts: list[Proposal]) -> Proposal:
-    """A scattered kernel is likely because it has learnt the scene, so its pieces divide that."""
+    """A scattered kernel may have learnt print. Then one piece of it is as likely as the whole."""
     (best,) = seen.likeliest(starts)
     if taps.pieces(best.blur.kernel) < _SCATTERED:
         return best
-    starts = [*starts, regrown(seen, best, SparseIntensity)]
-    likelihood = partial(seen.likelihood, factor=seen.factor_for(starts[-1].blur))
-    return max(starts, key=lambda own: likelihood(own.blur) / taps.pieces(own.blur.kernel) ** 2)
+    piece = regrown(seen, best, SparseIntensity)
+    own, whole = (seen.likelihood(x.blur, seen.factor_for(piece.blur)) for x in (piece, best))
+    return piece if own > (1 + _TIE) * whole else best
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:

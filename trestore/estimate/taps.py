@@ -78,14 +78,14 @@ def centre(kernel: np.ndarray) -> np.ndarray:
     return moved / moved.sum()
 
 
-def thin(kernel: np.ndarray, thinnest: float) -> np.ndarray:
+def thin(kernel: np.ndarray, thinnest: float, softest: float = SOFTEST) -> np.ndarray:
     """Take out the scene's own softness by Richardson-Lucy steps.
 
     The search explains a picture by perfect steps, so its kernel includes the width that every
     real edge has. Removing that from the picture would over-sharpen it. The path keeps a
     variance of `thinnest` across it.
     """
-    variance = np.clip(breadth(kernel) - thinnest, 0, SOFTEST)
+    variance = np.clip(breadth(kernel) - thinnest, 0, softest)
     line = np.array([variance / 2, 1 - variance, variance / 2])
     soften = partial(ndimage.convolve, weights=np.outer(line, line), mode="constant")
     thinner = kernel
