@@ -84,10 +84,11 @@ def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> 
 def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     """The best fit to the spectrum; unless its rings show, the map's width too; and a field."""
     found = [*parametric.spots(seen), *spots]
-    factor = max(seen.factor_for(own.blur) for own in found)
-    fitted, *others = (seen.likelihood(own.blur, factor) for own in found)
-    if found[0].blur.kind == "disk" and all(fitted > own + parametric.RINGS for own in others):
-        found = found[:1]
+    likelihood = partial(seen.likelihood, factor=max(seen.factor_for(x.blur) for x in found))
+    if found[0].blur.kind == "disk":
+        best = likelihood(found[0].blur)
+        rivals = ((own, parametric.RINGS * (own.blur.kind != "disk")) for own in spots)
+        found[1:] = [own for own, allowed in rivals if likelihood(own.blur) + allowed > best]
     if seen.may_vary and not seen.is_streaked:
         best = seen.likeliest([*found, *optics.tilt(seen), *optics.lens(seen)])
         found += [own for own in best if own.blur.grid is not None]
