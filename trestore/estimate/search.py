@@ -86,9 +86,9 @@ def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     found = [*parametric.spots(seen), *spots]
     likelihood = partial(seen.likelihood, factor=max(seen.factor_for(x.blur) for x in found))
     if found[0].blur.kind == "disk":
-        best = likelihood(found[0].blur)
+        fitted = likelihood(found[0].blur)
         rivals = ((own, parametric.RINGS * (own.blur.kind != "disk")) for own in spots)
-        found[1:] = [own for own, allowed in rivals if likelihood(own.blur) + allowed > best]
+        found[1:] = [own for own, allowed in rivals if likelihood(own.blur) + allowed > fitted]
     if seen.may_vary and not seen.is_streaked:
         best = seen.likeliest([*found, *optics.tilt(seen), *optics.lens(seen)])
         found += [own for own in best if own.blur.grid is not None]
