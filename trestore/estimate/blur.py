@@ -40,7 +40,7 @@ def find_blur(
     blur, removal = no_blur(), Removal()
     if choice := choose(choices) or _insisted(choices, request):
         blur, removal = _over_frame(choice.blur, planes[0]), choice.removal
-        if not (request.camera or removal.learned or choices[choice].lights):
+        if choice.way == "gated" and not (request.camera or choices[choice].lights):
             blur = _thinned(blur)
         reason = advice.IN_DOUBT if choice.is_uncertain else choices[choice].advice
     else:
@@ -52,11 +52,15 @@ def find_blur(
 
 def _choices(seen: Observation, progress: Callable[[float], None]) -> dict[Choice, Proposal]:
     """The most promising first."""
-    from trestore.estimate.search import finalists
+    from trestore.estimate.search import finalists, is_copy
 
     proposals, model = finalists(seen, progress), gain.shipped()
     pairs = zip(proposals, features.described(seen, proposals), strict=True)
-    choices = ((best_use(own.blur, known, seen.request, model), own) for own, known in pairs)
+    choices = (
+        (best_use(own.blur, known, seen.request, model), own)
+        for own, known in pairs  # a copy is described, as a rival, but is not on offer
+        if not any(is_copy(seen, own, other) for other in proposals)
+    )
     return dict(sorted(choices, key=lambda pair: -pair[0].gain))
 
 

@@ -38,11 +38,10 @@ def finalists(
     for done, own in enumerate(in_threads(lambda kind: [*kind(seen)], kinds, request.threads), 1):
         proposals += own
         progress(_FIRST + (1 - _FIRST) * done / len(kinds))
-    proposals = [own for own in proposals if _is_wanted(own, seen)]
-    return [own for own in proposals if not any(_is_copy(seen, own, x) for x in proposals)]
+    return [own for own in proposals if _is_wanted(own, seen)]
 
 
-def _is_copy(seen: Observation, free: Proposal, disk: Proposal) -> bool:
+def is_copy(seen: Observation, free: Proposal, disk: Proposal) -> bool:
     """Whether a free-form kernel has only drawn a disk again, with the scene's strokes in it."""
     if seen.is_streaked or free.blur.kind not in ("shake", "roll") or disk.blur.kind != "disk":
         return False
