@@ -20,16 +20,16 @@ from trestore.threads import in_threads
 Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.4  # of the progress: the map and the first PSF
-_FREEDOM = 1.5  # times a disk's likelihood: what its many taps earn a free-form kernel anyway
-_SHARP = 0.6  # the σ that a sharp picture has by itself
-_MOSTLY = 0.8  # with this share of the detail sharp, no kernel gains more than the network alone
+_OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
+_SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
+_SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
 
 
 def finalists(
     seen: Observation, progress: Callable[[float], None] = lambda fraction: None
 ) -> list[Proposal]:
     request, found = seen.request, seen.map
-    if request.kind == "auto" and found.mean(found.sharp) > _MOSTLY:
+    if request.kind == "auto" and found.mean(found.sharp) > _SHARP_SHARE:
         return _place_by_place(seen)
     spots, first = in_threads(lambda start: start(seen), [_spots, _first_psf], request.threads)
     kinds = _kinds(seen, spots, first)
@@ -41,12 +41,12 @@ def finalists(
     return [own for own in proposals if _is_wanted(own, seen)]
 
 
-def is_copy(seen: Observation, free: Proposal, disk: Proposal) -> bool:
-    """Whether a free-form kernel has only drawn a disk again, with the scene's strokes in it."""
+def overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:
+    """Whether a free-form kernel is no likelier than a disk, allowing for its many taps."""
     if seen.is_streaked or free.blur.kind not in ("shake", "roll") or disk.blur.kind != "disk":
         return False
     likelihood = partial(seen.likelihood, factor=seen.factor_for(free.blur))
-    return free.evidence(likelihood(free.blur)) < _FREEDOM * likelihood(disk.blur)
+    return free.evidence(likelihood(free.blur)) < _OVERFIT * likelihood(disk.blur)
 
 
 def _spots(seen: Observation) -> list[Proposal]:
@@ -86,7 +86,7 @@ def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     likelihood = partial(seen.likelihood, factor=max(seen.factor_for(x.blur) for x in found))
     if found[0].blur.kind == "disk":
         fitted = likelihood(found[0].blur)
-        rivals = ((own, parametric.RINGS * (own.blur.kind != "disk")) for own in spots)
+        rivals = ((own, parametric.DISK_PENALTY * (own.blur.kind != "disk")) for own in spots)
         found[1:] = [own for own, allowed in rivals if likelihood(own.blur) + allowed > fitted]
     if seen.may_vary and not seen.is_streaked:
         best = seen.likeliest([*found, *optics.tilt(seen), *optics.lens(seen)])
@@ -104,9 +104,9 @@ def _is_wanted(proposal: Proposal, seen: Observation) -> bool:
     blur = proposal.blur
     kind = {"ellipse": "gaussian"}.get(blur.kind, blur.kind)
     fits = np.less_equal(blur.envelope.shape, seen.picture.shape).all()
-    return bool(fits) and seen.request.kind in ("auto", kind) and shows(blur)
+    return bool(fits) and seen.request.kind in ("auto", kind) and _is_visible(blur)
 
 
-def shows(blur: Blur) -> bool:
+def _is_visible(blur: Blur) -> bool:
     widths = (principal_widths(kernel)[1] for row in blur.nodes for kernel in row)
-    return blur.is_local or any(width > _SHARP for width in widths)
+    return blur.is_local or any(width > _SHARP_SIGMA for width in widths)

@@ -38,10 +38,10 @@ class Choice:
 
 def best_use(blur: Blur, features: Features, request: Request, model: Model) -> Choice:
     ways = ["gated", "learned"] if request.network else ["plain"]
-    gated = request.network and blur.kind != "local"  # that is gated as it is restored
+    gated = request.network and not blur.is_local  # that is gated as it is restored
     predicted, uses = model.gains(features), []
     unchecked = 0 if blur.paths else min(max(features.get("local gain", 0) - 0.5, 0), 2)
-    for way in ways if request.solver and blur.kind != "local" else ["learned"]:
+    for way in ways if request.solver and not blur.is_local else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
         gain -= CAUTION * spread + RINGING_COST * (way == "gated") + UNCHECKED_COST * unchecked
         uses.append(Choice(blur, way, gain, spread, Removal(learned, gated)))

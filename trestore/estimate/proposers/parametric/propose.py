@@ -20,7 +20,7 @@ SIDE = 1024  # of the view
 _SPOT, _STREAK = 6.0, 14.0  # the widest σ in it
 LENS_SOFTNESS = 0.45  # of a typical sharp photograph, which is what a restoration aims at
 _STRETCH_PENALTY = 0.005  # on the likelihood, for an ellipse's further parameters
-RINGS = 0.015  # by which a disk leads if its dark rings show; a Gaussian passes for one without
+DISK_PENALTY = 0.015  # on the likelihood: a disk whose zeros are in the noise fits any Gaussian
 _PARALLEL = 0.075  # the likelihood that a scene's own parallel edges may give a line
 _RESOLVED = 3.0  # the radius below which noise may hide even the first ring
 ALIGNED = 5  # degrees from an axis, within which an ellipse is a Gaussian of two widths
@@ -47,7 +47,7 @@ def _likeliest(seen: Observation, *blurs: Blur) -> Proposal:
     def posterior(blur: Blur) -> float:
         stretched = np.size(blur.parameters.get("sigma", 0)) > 1 or blur.kind == "ellipse"
         is_small_disk = blur.parameters.get("radius", _RESOLVED) < _RESOLVED
-        penalty = _STRETCH_PENALTY * stretched + RINGS * is_small_disk
+        penalty = _STRETCH_PENALTY * stretched + DISK_PENALTY * is_small_disk
         return seen.likelihood(blur, factor) - penalty
 
     return Proposal(max(curved, key=posterior))
