@@ -34,7 +34,7 @@ def with_lamps(rng: Rng, light: np.ndarray) -> np.ndarray:
     """At night: lamps and signs far brighter than white."""
     side = len(light)
     lamps = np.zeros_like(light)
-    for _ in range(int(log_uniform(rng, 2, 40) * (side / 320) ** 2)):
+    for _ in range(int(log_uniform(rng, 2, 40) * (max(side, 190) / 320) ** 2)):
         place, size = rng.integers(0, side, 2), rng.choice([0, 0, 1, 1, 2, 4])
         colour = log_uniform(rng, 3, 300) / (1 + size) * rng.uniform(0.4, 1, 3)
         end = place + (rng.random() < 0.2) * rng.integers(-25, 26, 2)

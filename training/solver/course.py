@@ -30,7 +30,8 @@ def prepare(network: Network, batch: Callable[[int], Sequence[Tensor]], fresh: b
 
 def losses(network: Network, batch: Sequence[Tensor], dtype: torch.dtype) -> dict[str, Tensor]:
     """The log of the error over the input's is minus the gain, so faint and bold scenes count
-    alike. The same over small cells makes a ring on a plain wall count, as it does to the eye."""
+    alike. The same over small cells makes a ring on a plain wall count, as it does to the eye;
+    and the same of the error's slopes, a ragged edge."""
     planes, *blur = batch
     seen, truth = (x.contiguous() for x in model.polyphase(planes).split(1, 1))
     errors = [
@@ -39,7 +40,14 @@ def losses(network: Network, batch: Sequence[Tensor], dtype: torch.dtype) -> dic
     before, *after = (x.square().mean(2) + _FLOOR for x in (seen - truth, *errors))
     *early, last = ((x.mean((2, 3)) / before.mean((2, 3))).log().mean() for x in after)
     cells = (F.avg_pool2d(after[-1], 8) / F.avg_pool2d(before, 8)).log().mean()
-    return {"restoration": last, "cells": 0.3 * cells, "early": 0.06 * sum(early)}
+    slopes = (_roughness(errors[-1]) / _roughness(seen - truth)).log().mean()
+    terms = {"restoration": last, "cells": 0.3 * cells, "slopes": 0.4 * slopes}
+    return terms | {"early": 0.06 * sum(early)}
+
+
+def _roughness(error: Tensor) -> Tensor:
+    """The variance within each square of four pixels, averaged over small cells."""
+    return F.avg_pool2d((error - error.mean(2, keepdim=True)).square().mean(2), 8) + _FLOOR / 4
 
 
 class Round(nn.Module):

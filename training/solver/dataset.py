@@ -15,20 +15,26 @@ from trestore.solvers.learned import bank, rounds, steps
 
 #: Recipes for `Renderer.render`.
 SHARES = {
-    "soft": 17,
+    "soft": 13,
+    "soft photograph native": 5,
+    "soft photograph night": 1,
     "soft photograph plain": 5,
     "soft photograph astigmatic plain": 5,
     "soft photograph astigmatic": 2,
     "soft photograph dust plain": 2,
     "soft photograph screen plain": 2,
     "soft print": 2,
-    "depth": 8,
-    "depth photograph": 12,
-    "shake": 16,
-    "shake photograph plain": 9,
-    "shake photograph night plain": 6,
+    "depth": 6,
+    "depth photograph": 7,
+    "depth photograph native": 6,
+    "shake": 11,
+    "shake photograph plain": 13,
+    "shake photograph native": 3,
+    "shake photograph night": 4,
+    "shake photograph night plain": 11,
     "motion": 5,
-    "sharp": 4,
+    "sharp": 3,
+    "sharp computed noiseless": 1.5,
     "small": 3,
 }
 
@@ -84,4 +90,6 @@ def _told(sample: Sample, rng: Rng) -> np.ndarray:
         return lens.spot(radius)
     shape = (lens.aspect, lens.angle) if lens.gaussian and rng.random() < 0.6 else (1.0, 0.0)
     fitted = Lens(aspect=shape[0], angle=shape[1], gaussian=lens.gaussian != (rng.random() < 0.2))
+    if rng.random() < 0.12:  # a spot that was fitted to a nearer part of the scene
+        return fitted.spot(max(radius * rng.uniform(0.4, 0.8), 1.2))
     return fitted.spot(radius * np.exp(rng.normal(-0.03, rng.choice([0.03, 0.08, 0.2]))))
