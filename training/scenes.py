@@ -37,6 +37,7 @@ class Scenes:
             self.dead_leaves: 0.09,
             self.graphic: 0.02,
             self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
+            self.heat_map: 0.0,
             self.print: 0.09,
             self.signs: 0.05,
             self.bars: 0.035,
@@ -168,19 +169,21 @@ class Scenes:
 
     def computed(self) -> np.ndarray:
         """A random surface as a plot shows it: shaded relief, its normals, or a heat map."""
-        rng, side = self.rng, self.side
-        kind, roughness = rng.random(), rng.uniform(0.25, 0.6)
-        finest = side if kind < 0.6 else side / log_uniform(rng, 6, 50)
-        octaves = np.arange(max(np.log2(finest / 2), 1)) + rng.random()
-        height = sum(roughness**n * smooth_noise(rng, side, int(2 * 2**n)) for n in octaves)
+        rng, kind = self.rng, self.rng.random()
         if kind >= 0.6:
-            stops = rng.random((3, rng.integers(2, 8)))
-            levels = np.linspace(height.min(), height.max(), stops.shape[1])
-            return np.dstack([np.interp(height, levels, channel) for channel in stops])
-        slopes = np.dstack(np.gradient(height))
+            return self.heat_map()
+        slopes = np.dstack(np.gradient(self._surface(self.side, rng.uniform(0.25, 0.6))))
         light = np.tile(rng.normal(size=(2, 1)), 3) if kind < 0.45 else np.eye(2, 3)
         shade = slopes @ light
         return rng.uniform(0.4, 0.7) + shade * rng.uniform(0.06, 0.25) / shade.std()
+
+    def heat_map(self) -> np.ndarray:
+        """Smooth, and perhaps all of one scale."""
+        rng = self.rng
+        height = self._surface(self.side / log_uniform(rng, 7, 36), log_uniform(rng, 0.5, 5))
+        stops = rng.random((3, rng.integers(2, 9)))
+        levels = np.linspace(height.min(), height.max(), stops.shape[1])
+        return np.dstack([np.interp(height, levels, channel) for channel in stops])
 
     def lettering(self, size: float, leading: float, filled: float) -> np.ndarray:
         """The ink of lines of random words, of which a share is `filled`."""
@@ -200,6 +203,11 @@ class Scenes:
                 left = rng.uniform(0, 1.05 - filled) * large
                 ImageDraw.Draw(sheet).text((left, top), words, 255, font)
         return self._reduced(np.asarray(sheet))
+
+    def _surface(self, finest: float, roughness: float) -> np.ndarray:
+        """Octaves of noise up to `finest` cells across, each `roughness` times the last."""
+        octaves = np.arange(max(np.log2(finest / 2), 1)) + self.rng.random()
+        return sum(roughness**n * smooth_noise(self.rng, self.side, int(2 * 2**n)) for n in octaves)
 
     def _crop(self) -> np.ndarray:
         rng = self.rng
