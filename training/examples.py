@@ -58,11 +58,13 @@ class Renderer:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
         `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake, a
-        `slight` roll, a spot as `wide` as those of a camera's own large files, or a truth as soft
-        as their `native` pixels.
+        `slight` roll, a spot as `wide` as those of a camera's own large files, a truth as soft
+        as their `native` pixels, or a JPEG that was `reduced` from one and has little noise left.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
-        edited = "night" not in self.words and rng.random() < (0.4 if kind == "soft" else 0.12)
+        edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (
+            0.4 if kind == "soft" else 0.12
+        )
         self.curve = camera.Curve(rng, edited)
         chance = 1 if "night" in self.words else 0.25 if kind in ("shake", "roll") else 0.1
         self.night = (
@@ -74,8 +76,10 @@ class Renderer:
             width = rng.uniform(0.5, 0.8)
             lights = tuple(cv2.GaussianBlur(light, (0, 0), width) for light in lights)
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
-        if "plain" in self.words:
+        if "plain" in self.words or "reduced" in self.words:
             seen, truth = camera.recorded(rng, self.curve, lights[0]), self.curve.values(lights[1])
+        if "reduced" in self.words:
+            seen += np.float32(rng.uniform(0.5, 0.9)) * (self.curve.values(lights[0]) - seen)
         if self._has("noiseless", 0.3 if kind == "sharp" else 0.03):
             seen, truth = map(self.curve.values, lights)
         exposure = replace(exposure, seen=seen, truth=truth)
@@ -90,7 +94,7 @@ class Renderer:
             seen, truth = ((x * shading).clip(0, 1) for x in (seen, truth))
         if rng.random() < 0.12:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
-        jpeg = 0.2 if "noiseless" in self.words else 0.55
+        jpeg = 0.2 if "noiseless" in self.words else 1 if "reduced" in self.words else 0.55
         planes = camera.stored(rng, seen, jpeg), truth, exposure.covariance, exposure.blurred
         frame = np.s_[self.beyond : self.side - self.beyond,] * 2
         blur = self.path, self.radius, self.lens, self.curve, self.followed

@@ -145,8 +145,28 @@ SMOOTH = {
     "soft bars plain": 4,
     "depth photograph subject plain": 3,
 }
+#: As photographs are shared: soft, nearly free of noise, and compressed. Their evidence is weak.
+SHARED = {
+    "shake photograph native reduced": 5,
+    "shake photograph night native reduced": 5,
+    "shake tiles native reduced": 1,
+    "roll photograph native reduced": 4,
+    "roll photograph night native reduced": 3,
+    "depth photograph subject native reduced": 2,
+    "motion photograph subject native reduced": 1,
+    "sharp photograph night native reduced": 1,
+}
 #: By the number of the first such example.
-_GROUPS = {0: BROAD, 600: HARD, 1000: SMALL, 1720: SHAKEN, 2100: LENSES, 2700: NATIVE, 2800: SMOOTH}
+_GROUPS = {
+    0: BROAD,
+    600: HARD,
+    1000: SMALL,
+    1720: SHAKEN,
+    2100: LENSES,
+    2700: NATIVE,
+    2800: SMOOTH,
+    2980: SHARED,
+}
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
 _FAR = 4.4  # σ of a background that is meant to be soft
@@ -176,8 +196,8 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     sides = next((ends for word, ends in _SIDES.items() if word in words), (210, 380))
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:
         sides = 36, 200
-    sides = (160, 200) if shares is SMALL else (180, 260) if number >= 2100 else sides
-    sides = (sides[0], sides[0] + 110) if shares is SHAKEN else sides
+    sides = (160, 200) if shares is SMALL else (180, 260) if 2100 <= number < 2980 else sides
+    sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides
     example = Renderer(photographs, rng, int(log_uniform(rng, *sides))).render(recipe)
     trial = Trial.of(f"{recipe} {number}", np.rint(255 * example.seen).astype(np.uint8))
     change, weights = (plane.astype(np.float16) for plane in _wanted(example))
