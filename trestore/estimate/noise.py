@@ -17,7 +17,7 @@ everywhere, so there can be no more of it than the picture's quieter places hold
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -193,33 +193,34 @@ def _fit(
     """The cost; and scene, noise and wrong-size power by bin, by Fisher scoring."""
     gradient = spectrum.gradient
     u, tilt = np.log(gradient / _PIVOT), (spectrum.across - spectrum.down) / gradient
-    shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1], axis=1)
-    colour = np.stack([np.interp(np.sqrt(gradient), _KNOTS, e) for e in np.eye(len(_KNOTS))], 1)
+    shape = np.stack([u**0, u, u**2, tilt, spectrum.slant, 2 * tilt**2 - 1])
+    colour = np.stack([np.interp(np.sqrt(gradient), _KNOTS, e) for e in np.eye(len(_KNOTS))])
 
-    typical = np.exp(shape[:, 1:] @ _SCENE) * spectrum.seen
+    typical = np.exp(_SCENE @ shape[1:]) * spectrum.seen
     strong = typical >= np.quantile(typical, 0.97)
     weak = typical <= np.quantile(typical, 0.3)
     floor = np.full(len(_KNOTS), np.log(np.median(power[weak])))
     theta = np.r_[
         np.log(np.median((power / typical)[strong])), _SCENE, _SIZE_ERROR, floor, 0, _GRAIN
     ]
-    middle = np.mean(_BAND)
+    middle, jacobian = np.mean(_BAND), np.empty((len(theta), len(power)))
     for _ in range(40):
         theta[-2:] = theta[-2:].clip((-12, 0.4), (0, 4))  # its log share of the most, and its width
         grain = quiet * np.exp(theta[-2] - _GRAIN * middle - theta[-1] * (gradient - middle))
-        scene = np.exp(shape @ theta[:6])
-        signal, noise = scene * spectrum.seen, np.exp(colour @ theta[7:-2])
+        scene = np.exp(theta[:6] @ shape)
+        signal, noise = scene * spectrum.seen, np.exp(theta[7:-2] @ colour)
         wrong = scene * spectrum.drift * np.exp(theta[6])
         total = signal + wrong + noise + grain
         share = (signal + wrong) / total
-        jacobian = np.c_[shape * share[:, None], wrong / total, colour * (noise / total)[:, None]]
-        jacobian = np.c_[jacobian, grain / total, grain / total * (middle - gradient)]
+        jacobian[:6], jacobian[6] = shape * share, wrong / total
+        jacobian[7:-2], jacobian[-2] = colour * (noise / total), grain / total
+        jacobian[-1] = jacobian[-2] * (middle - gradient)
         precision = 1 / (1 / spectrum.samples + (_SCENE_SCATTER * share) ** 2 + _NOISE_SCATTER**2)
         # Means are what matters, but one bin with a periodic pattern must not carry the fit.
         excess = np.minimum(power / total - 1, 3 + np.log(np.maximum(power / total / 4, 1)))
-        weighted = jacobian.T * precision
+        weighted = jacobian * precision
         prior, expected = _prior(theta)
-        normal = weighted @ jacobian + prior.T @ prior + 1e-3 * np.eye(len(theta))
+        normal = weighted @ jacobian.T + prior.T @ prior + 1e-3 * np.eye(len(theta))
         pull = weighted @ excess + prior.T @ (expected - prior @ theta)
         normal[-2, -2] += 1e9 if theta[-2] == 0 and pull[-2] > 0 else 0.1  # held at its bound
         step = np.linalg.solve(normal, pull)
@@ -237,14 +238,19 @@ def _prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Print and stars are far from a typical scene, and some kernels are exact. But a kernel that is
     far off in size is unlikely: allowing for it would explain small print away as misfit.
     """
-    eye, typical = np.eye(len(theta)), np.r_[_SCENE, _SIZE_ERROR]
-    tails = np.r_[np.full(len(_SCENE), 0.3), 0.7 * (theta[6] < _SIZE_ERROR)]
-    spread = np.hypot(np.r_[_SCENE_SPREAD, _SIZE_SPREAD], tails * (theta[1:7] - typical))
-    slopes = np.diff(eye[7:-2], axis=0)
-    surprise = np.r_[slopes[:-1] - _COLOUR_CARRY * slopes[1:], slopes[-1:] / 3]
-    prior = np.r_[
-        eye[1:7] / spread[:, None], surprise / _COLOUR_SPREAD, eye[-2:] / [[1], [_GRAIN_SPREAD]]
-    ]
-    return prior, np.r_[
-        typical / spread, np.zeros(len(_KNOTS) - 1), _NO_GRAIN, _GRAIN / _GRAIN_SPREAD
-    ]
+    rows, typical, spread = _gaussian_prior(len(theta))
+    tails = np.zeros_like(typical)
+    tails[:5], tails[5] = 0.3, 0.7 * (theta[6] < _SIZE_ERROR)
+    spread = np.hypot(spread, tails * (rows @ theta - typical))
+    return rows / spread[:, None], typical / spread
+
+
+@cache
+def _gaussian_prior(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Combinations of the parameters, with the typical value and the spread of each."""
+    slopes = np.diff((eye := np.eye(count))[7:-2], axis=0)
+    surprises = np.r_[slopes[:-1] - _COLOUR_CARRY * slopes[1:], slopes[-1:] / 3]
+    each = np.ones(len(surprises))
+    typical = np.r_[_SCENE, _SIZE_ERROR, 0 * each, _NO_GRAIN, _GRAIN]
+    spread = np.r_[_SCENE_SPREAD, _SIZE_SPREAD, _COLOUR_SPREAD * each, 1, _GRAIN_SPREAD]
+    return np.r_[eye[1:7], surprises, eye[-2:]], typical, spread

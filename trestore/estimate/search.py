@@ -19,7 +19,7 @@ from trestore.threads import in_threads
 
 Kind = Callable[[Observation], Iterable[Proposal]]
 
-_FIRST = 0.4  # of the progress: the map and the first PSF
+_FIRST = 0.6  # of the progress: the map and the rough PSFs
 _OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
 _SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
 _SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
@@ -66,12 +66,12 @@ def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> 
     wanted, kinds = seen.request.kind, list[Kind]()
     may_be_round = wanted in ("auto", "gaussian", "disk")
     if first:
-        from trestore.estimate.shake import is_convincing, shake
+        from trestore.estimate.shake import is_convincing, shake, starts
 
         is_path = is_convincing(seen, first) and seen.likeliest([first, *spots])[0] is first
         scores = (seen.likelihood(own.blur, seen.factor_for(own.blur)) for own in spots)
         if is_path or seen.is_streaked or not any(score > EXPLAINED for score in scores):
-            kinds.append(partial(shake, first=first))
+            kinds.append(partial(shake, rough=starts(seen, first)))
         may_be_round &= not (is_path and seen.is_streaked)
     if may_be_round:
         kinds.append(partial(_round, spots=spots))

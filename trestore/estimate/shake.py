@@ -45,16 +45,21 @@ def is_convincing(seen: Observation, proposal: Proposal) -> bool:
     return Terms.mean(terms).phase > _CONVINCING
 
 
-def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
+def starts(seen: Observation, first: Proposal) -> list[Proposal]:
+    """The likeliest rough path, and then any that lights drew. This keeps all threads busy."""
     doubtful = not is_convincing(seen, first)
     searches: list[Search] = [
+        light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
         # A part of a long path is convincing too.
         partial(long_paths, rival=first, share=0.7 if doubtful else 1),
         *((_by_intensity, _short_paths) if doubtful else ()),
-        light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
     ]
-    *starts, lights = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
-    best = _likeliest_path(seen, [first, *chain(*starts)])
+    lights, *paths = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
+    return [_likeliest_path(seen, [first, *chain(*paths)]), *lights]
+
+
+def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
+    best, *lights = rough
     found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
     # The edges cannot tell how a long path is lit, nor clipped lights how any is.
     uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
@@ -62,9 +67,9 @@ def shake(seen: Observation, first: Proposal) -> Iterator[Proposal]:
     yield _field(seen, best) if seen.may_vary else best
 
 
-def _likeliest_path(seen: Observation, starts: list[Proposal]) -> Proposal:
+def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
     """A scattered kernel may have learnt print. Then one piece of it is as likely as the whole."""
-    (best,) = seen.likeliest(starts)
+    (best,) = seen.likeliest(paths)
     if taps.pieces(best.blur.kernel) < _SCATTERED:
         return best
     piece = regrown(seen, best, SparseIntensity)

@@ -54,7 +54,7 @@ class Field:
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The kernels at the pixels `rows` × `columns`."""
         by_row = np.tensordot(tents(self.down, rows), self.kernels, 1)
-        return np.einsum("cj,rjhw->rchw", tents(self.across, columns), by_row, optimize=True)
+        return np.tensordot(tents(self.across, columns), by_row, (1, 1)).swapaxes(0, 1)
 
 
 def tapered_gains(kernels: np.ndarray, taper: np.ndarray) -> np.ndarray:
