@@ -1,10 +1,12 @@
 """Every figure that the manual gives for trestore with no blur named.
 
-    python benchmarks/blind.py [drawn|recorded|pairs|barcodes|wild|stars|volumes|clips|burst]...
+    python benchmarks/blind.py [PART]...
 
-It runs the command as a user would. Gains are in dB of PSNR, on luminance. `recorded`, `pairs`,
-`barcodes`, `wild` and `clips` read the folder that TRESTORE_TEST_DATA names, and `barcodes` needs
-zxing-cpp. Results stay in build/blind, to be looked at. tests/test_blind.py runs a small part.
+The parts are drawn, recorded, pairs, barcodes, reading, wild, stars, volumes, clips and burst.
+
+It runs the command as a user would. Gains are in dB of PSNR, on luminance. The parts from
+`recorded` to `wild`, and `clips`, read the folder that TRESTORE_TEST_DATA names. `barcodes` needs
+zxing-cpp and `reading` Tesseract. Results stay in build/blind, to be looked at.
 """
 
 import json
@@ -12,11 +14,12 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import numpy as np
 from cases import KINDS, Cases
-from PIL import Image
+from PIL import Image, ImageOps
 from scipy import ndimage, signal
 from skimage.registration import phase_cross_correlation
 
@@ -121,6 +124,24 @@ def barcodes(folder, data):
     yield f"Of {len(reports)} bar codes, {read['input']} are read before, {read['output']} after."
 
 
+def reading(folder, data):
+    """The share of characters that Tesseract gets right, in print that a real lens defocused."""
+
+    def read(path, words):
+        grey = ImageOps.scale(ImageOps.autocontrast(Image.open(path).convert("L"), 0.5), 2)
+        grey.save(page := folder / "page.png")
+        text = subprocess.check_output(["tesseract", page, "-", "--psm", "6"], text=True)
+        return SequenceMatcher(None, "".join(text.split()), words, False).ratio()
+
+    shares = []
+    for report in deblur(sorted(data.glob("reading/*.png")), folder):
+        words = "".join(Path(report["input"]).with_suffix(".txt").read_text().split())
+        shares.append([read(report[key], words) for key in ("input", "output")])
+    yield "Of {} pages, {:.0%} is read before, {:.0%} after.".format(
+        len(shares), *np.mean(shares, 0)
+    )
+
+
 def wild(folder, data):
     """These have no truth, so this only says what was done."""
     reports = deblur([data / "wild"], folder)
@@ -222,7 +243,7 @@ def burst(folder, data):
 
 
 if __name__ == "__main__":
-    every = drawn, recorded, pairs, barcodes, wild, stars, volumes, clips, burst
+    every = drawn, recorded, pairs, barcodes, reading, wild, stars, volumes, clips, burst
     parts = {part.__name__: part for part in every}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)

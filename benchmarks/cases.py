@@ -43,6 +43,12 @@ class Cases:
         shade = (self.y / self.side) ** 1.5 + 0.3 * (self.x / self.side - self.rng.random()) ** 2
         return Case(*[[0.35, 0.5, 0.85] + shade[..., None] * [0.4, 0.3, 0.05]] * 2)
 
+    def plot(self):
+        """A heat map of a smooth field."""
+        field = ndimage.gaussian_filter(self.rng.standard_normal(self.y.shape), 9)
+        colours = _resized(self.rng.random((6, 1, 3)), 256, Image.BILINEAR)[:, 0]
+        return Case(*[colours[np.uint8(255 * (field - field.min()) / np.ptp(field))]] * 2)
+
     def soft(self):
         return self._softened(self._photograph(), 2)
 
@@ -74,6 +80,12 @@ class Cases:
         case = self._softened(self._photograph(), 2.5)
         grain = ndimage.gaussian_filter(self.rng.standard_normal(self.y.shape), 1.2)
         return Case(case.seen + _grey(0.022 * grain / grain.std()), case.truth)
+
+    def paper(self):
+        """A soft print, whose texture the scanner sees sharply."""
+        case, fibres = self._softened(self._photograph(), 2), self.rng.standard_normal(self.y.shape)
+        shading = _grey(1 + 0.06 * ndimage.gaussian_filter(fibres, 0.6))
+        return Case(shading * case.seen, shading * case.truth)
 
     def enlarged(self):
         truth, small = self._photograph(), round(self.side / 2.5)

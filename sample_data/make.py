@@ -12,7 +12,7 @@ from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage import data
 
@@ -69,6 +69,15 @@ def missed(scene: np.ndarray) -> np.ndarray:
     return np.asarray(Image.open(HERE / "missed.jpg"))
 
 
+def label() -> np.ndarray:
+    """Print that is too far out of focus to read."""
+    sheet = Image.new("L", (1416, 546), 215)
+    words = "Platform 4, coach 12, seat 37\nDeparts 08:52  Arrives 11:16\nBooking number KW-5093-TR"
+    ImageDraw.Draw(sheet).text((110, 80), words, 30, font_size=84, spacing=55)
+    light = blurred(to_linear(np.asarray(sheet.reduce(3)), 255), disk(8).kernel)[16:-16, 16:-16]
+    return np.dstack([noisy(from_linear(light, 255))] * 3)
+
+
 def clip(scene: np.ndarray) -> None:
     """One second of a slow pan, with a tone."""
     frames = [noisy(scene[40 + n : 280 + n, 90 + 3 * n : 410 + 3 * n]) for n in range(24)]
@@ -83,7 +92,7 @@ if __name__ == "__main__":
     pair("colour", data.coffee()[:, 60:532], disk(5).kernel)
     clip(blurred(data.coffee(), gaussian(1.8).kernel))
     rows = []
-    for before in shaken(data.coffee()), missed(data.astronaut()):
+    for before in shaken(data.coffee()), missed(data.astronaut()), label():
         both = np.array([before, as_bytes(trestore.deblur(before).image)])
         rows.append(np.hstack(np.pad(both, [(0, 0), (0, 6), (0, 6), (0, 0)], constant_values=255)))
     Image.fromarray(np.vstack(rows)[:-6, :-6]).save(

@@ -8,7 +8,8 @@ from PIL import Image
 
 FLOORS = {
     **dict.fromkeys(["sharp", "thumbnail", "sky", "screenshot", "portrait", "panning"], -0.1),
-    **dict.fromkeys(["grain", "enlarged"], -0.1),
+    **dict.fromkeys(["grain", "enlarged", "plot"], -0.1),
+    "paper": 1.5,
     "soft": 4,
     "defocus": 3.5,
     "page": 1.8,

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from blind import real_gain, real_pairs
+from pictures import call
 from PIL import Image
 from scipy import ndimage
 
@@ -10,11 +12,13 @@ import trestore
 Y, X = np.mgrid[:192, :192]
 NOISE = np.random.default_rng(0).normal(size=(6, 192, 192))
 HEIGHTS = sum(4**n * ndimage.gaussian_filter(x, 2**n / 2) for n, x in enumerate(NOISE))
+SLOPES = np.dstack(np.gradient(HEIGHTS)) / np.ptp(np.gradient(HEIGHTS))
 DRAWN = {
     "code": np.kron(np.random.default_rng(1).integers(0, 2, (24, 24)), np.ones((8, 8))),
     "chessboard": (Y // 12 + X // 12) % 2,
     "dots": (np.hypot(Y % 14 - 6.5, X % 14 - 6.5) - 3).clip(0, 1),
-    "relief": 0.5 + np.gradient(HEIGHTS)[0] / np.ptp(np.gradient(HEIGHTS)[0]),
+    "relief": 0.5 + SLOPES[..., 0],
+    "normals": 0.5 + np.dstack([SLOPES, 0.5 - np.sum(SLOPES**2, 2)]),
 }
 
 
@@ -43,6 +47,12 @@ def test_streaked_print_is_a_motion(shared_data):
 
 def test_the_streaks_of_lamps_give_the_path_in_a_dark_picture(shared_data):
     assert max(found(shared_data / "wild" / "car2.jpg")["shape"]) > 35
+
+
+def test_a_slightly_soft_phone_picture_gains(shared_data, tmp_path):
+    source, truth = real_pairs(shared_data, "phone")[0]
+    (report,) = call("deblur", source, "-o", tmp_path / "out.png", "--json").reports
+    assert real_gain(report, truth) > 1
 
 
 def test_a_camera_s_sharp_file_is_left_alone(shared_data):
