@@ -35,7 +35,7 @@ def described(seen: Observation, finalists: Sequence[Proposal]) -> list[Features
     rivals = [own for own in finalists if own.blur.kind != "local"]
 
     def describe(own: Proposal) -> Features:
-        factor = seen.factor_for(own.blur)
+        factor = seen.clearest_factor(own.blur)
         if own.blur.kind == "local":
             known = of_picture(factor) | _of_local(seen, own.blur)
             del known["pattern"]  # only a kernel undoes the blur of a pattern
@@ -100,6 +100,7 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "lamps": float(seen.picture.lamps.mean()) ** 0.25,
         "smallness": math.sqrt(100 * factor / min(seen.picture.shape)),
         "camera": float(seen.request.camera),
+        "halved": float(factor > seen.factor_for(blur)),
         "motion": float(not blur.is_round),
         "free-form": float(blur.kind in ("shake", "roll")),
         "smooth": float(blur.kind in ("gaussian", "ellipse", "lens")),
@@ -123,7 +124,7 @@ def _leads(seen: Observation, own: Proposal, rivals: Sequence[Proposal]) -> Feat
     """By how much it is likelier than the best round finalist, and the best of the others."""
 
     def score(proposal: Proposal, *others: Proposal) -> float:
-        factor = max(seen.factor_for(each.blur) for each in (proposal, *others))
+        factor = max(seen.clearest_factor(each.blur) for each in (proposal, *others))
         return proposal.evidence(seen.likelihood(proposal.blur, factor))
 
     def lead(is_round: bool) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from trestore.errors import InputError
 from trestore.estimate import fields
 from trestore.estimate.blur_map import BlurMap
-from trestore.estimate.likelihood import Likelihood, Terms
+from trestore.estimate.likelihood import CHANCE, EXPLAINED, Likelihood, Terms
 from trestore.estimate.picture import Picture, View
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.tiles import Tiles
@@ -27,6 +27,7 @@ from trestore.solvers.learned.passes import LONGEST, WIDEST
 SMALLEST_SHAKEN, _SMALLEST_VARYING = 48, 200  # the shorter side that can show such a blur
 _TILES, _LEAST_TILE, _CORE = 8, 144, 128
 _LARGEST_WINDOW = 255
+_ROOMY, _CLEARER = 256, 1.5  # the side that is worth reducing to, and the ratio of likelihoods
 _STREAKED = 0.4  # the mean elongation that a lens seldom makes
 
 
@@ -132,6 +133,18 @@ class Observation:
         """The reduction at which a blur is analysed, whatever the picture's size."""
         width = principal_widths(blur.envelope)[1]
         return self.factor(width / WIDEST if blur.is_round else extent(blur.envelope) / LONGEST)
+
+    def clearest_factor(self, blur: Blur) -> int:
+        """That, or twice as much for a path that explains little and shows far better there.
+
+        A soft lens or a camera's denoising leaves no fine detail in which a path could show.
+        """
+        factor = self.factor_for(blur)
+        if blur.is_round or blur.is_local or min(self.picture.shape) < 2 * factor * _ROOMY:
+            return factor
+        own = max(self.likelihood(blur, factor), CHANCE)
+        coarser = own < EXPLAINED and self.likelihood(blur, 2 * factor) > _CLEARER * own
+        return 2 * factor if coarser else factor
 
     def factor(self, wanted: float) -> int:
         """The nearest reduction that leaves the picture room for tiles."""

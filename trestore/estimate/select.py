@@ -56,7 +56,7 @@ def _is_exact(features: Features) -> bool:
     This is not left to the fit: its examples come from the renderer that the network was trained
     on, and flatter it. Under such a kernel `patch` comes closer on real pictures.
     """
-    if features.get("kernel error", 0) > _EXACT:
+    if features.get("kernel error", 0) > _EXACT or features.get("halved"):
         return False
     is_clean_path = features["free-form"] and not features["camera"]
     return features["phase"] > _PHASE or (bool(is_clean_path) and features["spectrum"] > _SPECTRUM)
