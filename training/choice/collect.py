@@ -156,6 +156,16 @@ SHARED = {
     "motion photograph subject native reduced": 1,
     "sharp photograph night native reduced": 1,
 }
+#: The same, out of focus or not.
+SHARED_STILL = {
+    "depth photograph native reduced": 8,
+    "depth photograph subject reduced": 3,
+    "soft photograph native reduced": 3,
+    "soft photograph astigmatic reduced": 4,
+    "small photograph enlarged": 2,
+    "sharp photograph native reduced": 2,
+    "sharp backdrop reduced": 1,
+}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -166,6 +176,7 @@ _GROUPS = {
     2700: NATIVE,
     2800: SMOOTH,
     2980: SHARED,
+    3300: SHARED_STILL,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
