@@ -166,6 +166,8 @@ SHARED_STILL = {
     "sharp photograph native reduced": 2,
     "sharp backdrop reduced": 1,
 }
+#: Fine patterns, in the scene or over it.
+PATTERNS = {"soft halftone plain": 3, "soft photograph grain plain": 2}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -177,6 +179,7 @@ _GROUPS = {
     2800: SMOOTH,
     2980: SHARED,
     3300: SHARED_STILL,
+    3560: PATTERNS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -207,7 +210,13 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
     sides = next((ends for word, ends in _SIDES.items() if word in words), (210, 380))
     if words[0] in ("sharp", "soft") and "wide" not in words and rng.random() < 0.12:
         sides = 36, 200
-    sides = (160, 200) if shares is SMALL else (180, 260) if 2100 <= number < 2980 else sides
+    sides = (
+        (160, 200)
+        if shares is SMALL
+        else (180, 260)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS)
+        else sides
+    )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides
     example = Renderer(photographs, rng, int(log_uniform(rng, *sides))).render(recipe)
     trial = Trial.of(f"{recipe} {number}", np.rint(255 * example.seen).astype(np.uint8))

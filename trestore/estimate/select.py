@@ -41,6 +41,7 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
     gated = request.network and not blur.is_local  # that is gated as it is restored
     predicted, uses = model.gains(features), []
     unchecked = 0 if blur.paths else min(max(features.get("local gain", 0) - 0.5, 0), 2)
+    unchecked *= max(1 - 2 * features.get("sharp share", 0), 0)  # no kernel suits a mixed picture
     for way in ways if request.solver and not blur.is_local else ["learned"]:
         (gain, spread), learned = predicted[way], way == "learned"
         gain -= CAUTION * spread + RINGING_COST * (way == "gated") + UNCHECKED_COST * unchecked
