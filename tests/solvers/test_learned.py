@@ -86,7 +86,7 @@ def test_the_step_under_a_field_of_like_kernels_is_near_that_under_one():
     kernel, residual = kernels.motion(5, 20).kernel, np.float32(scene(200, 220) - 0.5)
     field = Field.over(np.array([[kernel] * 2] * 2), residual.shape)
     one, blocks = steps.uniform(kernel, residual.shape)(residual), steps.varying(field)(residual)
-    assert np.std((one - blocks)[:, 40:-40, 40:-40]) < 0.1 * np.std(one)
+    assert np.std((one - blocks)[:, 40:-40, 40:-40]) < 0.06 * np.std(one)
 
 
 @pytest.mark.parametrize("blur", [LOCAL, SPOT], ids=["local", "kernel"])
@@ -106,7 +106,7 @@ def test_a_kernel_that_is_too_wide_harms_less_than_under_patch(half):
         gain(trestore.deblur(picture, disk=4.4, method=name).image, picture, truth)
         for name in ("learned", "patch")
     )
-    assert learned > max(patch + 1, 1.5)
+    assert learned > max(patch + 1, 2)
 
 
 def test_strength_has_a_plain_effect(half):

@@ -13,7 +13,7 @@ from trestore.estimate import features, select
 from trestore.estimate.finding import Finding
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
-from trestore.estimate.search import finalists
+from trestore.estimate.search import finalists, is_offered
 from trestore.operators.boxes import whole
 from trestore.operators.kernels import Blur, Gate, disk
 from trestore.operators.luminance import luminance
@@ -58,7 +58,8 @@ class Trial:
             return cls(name, grey, None, [])
         proposals = finalists(seen)
         pairs = zip(proposals, features.described(seen, proposals), strict=True)
-        return cls(name, grey, seen.map.gate, [Finalist(own.blur, known) for own, known in pairs])
+        offered = [Finalist(x.blur, known) for x, known in pairs if is_offered(seen, x, proposals)]
+        return cls(name, grey, seen.map.gate, offered)
 
     def measure(self, method: str, score: Score) -> None:
         """Fill in the gains of the method, patch or learned."""

@@ -52,14 +52,14 @@ def find_blur(
 
 def _choices(seen: Observation, progress: Callable[[float], None]) -> dict[Choice, Proposal]:
     """The most promising first."""
-    from trestore.estimate.search import finalists, overfits_disk
+    from trestore.estimate.search import finalists, is_offered
 
     proposals, model = finalists(seen, progress), gain.shipped()
     pairs = zip(proposals, features.described(seen, proposals), strict=True)
     choices = (
         (best_use(own.blur, known, seen.request, model), own)
-        for own, known in pairs  # an overfitted kernel counts in the others' features only
-        if not any(overfits_disk(seen, own, other) for other in proposals)
+        for own, known in pairs
+        if is_offered(seen, own, proposals)
     )
     return dict(sorted(choices, key=lambda pair: -pair[0].gain))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers import optics
 from trestore.estimate.proposers.from_map import local, moving_things, round_spots
 from trestore.estimate.proposers.parametric import propose as parametric
+from trestore.estimate.verdict import reach
 from trestore.operators.kernels import Blur
 from trestore.operators.widths import principal_widths
 from trestore.threads import in_threads
@@ -41,7 +42,17 @@ def finalists(
     return [own for own in proposals if _is_wanted(own, seen)]
 
 
-def overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:
+def is_offered(seen: Observation, own: Proposal, finalists: Sequence[Proposal]) -> bool:
+    """One that is not still counts as a rival in the others' features.
+
+    Defocus beyond the `reach` is a background, under a kernel as it is place by place.
+    """
+    if seen.request.kind == "auto" and own.blur.is_round and not own.blur.is_local:
+        return seen.width <= reach(seen.map, seen.request.all_in_focus)
+    return not any(_overfits_disk(seen, own, other) for other in finalists)
+
+
+def _overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:
     """Whether a free-form kernel is no likelier than a disk, allowing for its many taps."""
     if seen.is_streaked or free.blur.kind not in ("shake", "roll") or disk.blur.kind != "disk":
         return False
