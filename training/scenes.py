@@ -36,6 +36,7 @@ class Scenes:
             self.photograph: 0.6,
             self.dead_leaves: 0.09,
             self.graphic: 0.02,
+            self.dots: 0.0,
             self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
             self.heat_map: 0.0,
             self.print: 0.09,
@@ -166,6 +167,19 @@ class Scenes:
         palette[:2] = rng.permutation([palette[0] * rng.choice([0, 0.4]), 1 - palette[1] / 4])
         palette[:2] = palette[:2].round() if rng.random() < 0.4 else palette[:2]
         return self._reduced(np.uint8(255 * palette)[index])
+
+    def dots(self) -> np.ndarray:
+        """Crisp disks of one size, which look like lamps out of focus; in rows, or scattered."""
+        rng, large = self.rng, _FINE * self.side
+        radius = _FINE * log_uniform(rng, 1.8, 16)
+        pitch, sheet = radius * rng.uniform(2.6, 9), np.zeros((large, large, 3), np.uint8)
+        steps = np.arange(-pitch * rng.random(), large + pitch, pitch)
+        places = np.dstack(np.meshgrid(steps, steps)).reshape(-1, 2)
+        for place in places + rng.normal(0, pitch * rng.choice([0, 0, 0.3]), places.shape):
+            cv2.circle(sheet, place.astype(int).tolist(), round(radius), (255,) * 3, -1)
+        ground, ink = rng.uniform(0, 0.35, (2, 3)).astype("f4") * rng.integers(2, size=(2, 1))
+        cover = self._reduced(sheet)
+        return ground + (1 - ink - ground) * (cover if rng.random() < 0.8 else 1 - cover)
 
     def computed(self) -> np.ndarray:
         """A random surface as a plot shows it: shaded relief, its normals, or a heat map."""

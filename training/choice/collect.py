@@ -168,6 +168,8 @@ SHARED_STILL = {
 }
 #: Fine patterns, in the scene or over it.
 PATTERNS = {"soft halftone plain": 3, "soft photograph grain plain": 2}
+#: Crisp, and like defocused lamps.
+DOTS = {"sharp dots noiseless": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -180,6 +182,7 @@ _GROUPS = {
     2980: SHARED,
     3300: SHARED_STILL,
     3560: PATTERNS,
+    3740: DOTS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -214,7 +217,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
         (160, 200)
         if shares is SMALL
         else (180, 260)
-        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS)
         else sides
     )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides

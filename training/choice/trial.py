@@ -14,7 +14,6 @@ from trestore.estimate.finding import Finding
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
 from trestore.estimate.search import finalists, is_offered
-from trestore.operators.boxes import whole
 from trestore.operators.kernels import Blur, Gate, disk
 from trestore.operators.luminance import luminance
 from trestore.restore.encoding import Encoding
@@ -22,9 +21,10 @@ from trestore.restore.identify.found import Luminance
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.pipeline import restore
+from trestore.solvers.learned.apply import spare_sharp_places
 from trestore.solvers.learned.passes import checksum, gate
 from trestore.solvers.learned.runtime import WEIGHTS
-from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
+from trestore.solvers.learned.tiling import Pyramid, Tiling
 
 Score = Callable[[np.ndarray, Blur], float]  # the gain in dB of a restored luminance
 _ALONE = Options(threads=1)  # examples are shared among processes
@@ -53,32 +53,32 @@ class Trial:
         """For 8-bit RGB."""
         grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
         observed = Observed([pixels], Encoding.of(pixels.dtype, True), _ALONE)
-        seen = Luminance(*observed.scene(), _ALONE).observation()
+        (scene,), encoding = observed.scene()
+        seen = Luminance([scene], encoding, _ALONE).observation()
         if not seen or seen.picture.shape != grey.shape:
             return cls(name, grey, None, [])
         proposals = finalists(seen)
         pairs = zip(proposals, features.described(seen, proposals), strict=True)
         offered = [Finalist(x.blur, known) for x, known in pairs if is_offered(seen, x, proposals)]
-        return cls(name, grey, seen.map.gate, offered)
+        return cls(name, grey, None if np.ma.is_masked(scene) else seen.map.gate, offered)
 
     def measure(self, method: str, score: Score) -> None:
         """Fill in the gains of the method, patch or learned."""
-        before, options = self.grey / np.float32(255), replace(_ALONE, method=method)
-        observed = Observed([self.grey[..., None]], Encoding.of(self.grey.dtype, False), options)
+        options, grey = replace(_ALONE, method=method), self.grey[..., None]
+        observed = Observed([grey], Encoding.of(grey.dtype, False), options)
+        seen, opened = Pyramid(grey, 0, 255), self.gate
         for own in self.finalists:
             if (local := own.blur.is_local) and method == "patch":
                 continue
-            assert self.gate
             (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
-            result, box = image[..., 0].clip(0, 255) / np.float32(255), whole(before.shape)
-            known = replace(self.gate, checksum=checksum(self.grey))
-            opened = gate(Pyramid(self.grey[..., None], 0, 255), own.blur, Tiling(), known)
-            shares = 1 if local else enlarged(opened.shares, box, opened.cell, False)
-            gated = score(before + shares * (result - before), own.blur)
+            image = image.clip(0, 255)
             if method == "patch":
-                own.gains.update(gated=gated, plain=score(result, own.blur))
-            else:
-                own.gains.update(learned=gated)
+                own.gains["plain"] = score(image[..., 0] / 255, own.blur)
+            if not local:
+                opened = opened and replace(opened, checksum=checksum(grey))
+                opened = gate(seen, own.blur, Tiling(), opened)
+                spare_sharp_places(image, seen, opened, Tiling())
+            own.gains[{"patch": "gated"}.get(method, method)] = score(image[..., 0] / 255, own.blur)
 
     def outcome(self, model: Model, network: bool = True) -> tuple[float, str]:
         """What the choice gains, and its kind of blur and way."""

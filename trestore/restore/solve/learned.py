@@ -33,12 +33,16 @@ _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the 
 def restore_with_network(
     frames: Sequence[np.ndarray], screened: Sequence[np.ndarray], plan: Plan, progress: Progress
 ) -> Restored:
-    """A solver of the plan's may make the pixels, and the network only say where."""
+    """A solver of the plan's may make the pixels, and the network only say where.
+
+    The map looks at the frames as recorded: screening may have taken a sharp subject for a fault,
+    and the stand-ins would make what is left of it look blurred.
+    """
     tiling, blur, removal = _tiling(frames, plan), plan.blur, plan.found.removal
     whole = _SOLVER if removal.gated else 1
     if plan.learned:
         images, share = [], whole / len(frames)
-        for index, frame in enumerate(screened):
+        for index, frame in enumerate(frames if blur.is_local else screened):
             own = replace(tiling, progress=span(progress, index * share, share))
             images.append(restored(_pyramid(frame, plan), blur, own, plan.settings.strength))
         run = Run(1, None, Stop.DIRECT) if blur.is_local else Run(ROUNDS, None, Stop.SCHEDULE)

@@ -47,10 +47,14 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
 
 
 def spare_sharp_places(result: np.ndarray, seen: Pyramid, opened: Gate, tiling: Tiling) -> None:
-    """Multiply the change from the picture to the `result` by the map's gate."""
+    """Multiply the change from the picture to the `result` by the map's gate.
+
+    That is shut a cell beyond a sharp thing's outline, across which no kernel holds.
+    """
+    shares = cv2.erode(opened.shares, np.ones((3, 3), np.uint8))
 
     def blend(box: Box) -> None:
-        pixels, own = seen.pixels[box], enlarged(opened.shares, box, opened.cell, False)[..., None]
+        pixels, own = seen.pixels[box], enlarged(shares, box, opened.cell, False)[..., None]
         np.copyto(result[box], pixels + own * (result[box] - pixels), where=own < 1)
 
     tiling.each(seen.shape(1), blend)
