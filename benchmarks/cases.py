@@ -49,6 +49,12 @@ class Cases:
         colours = _resized(self.rng.random((6, 1, 3)), 256, Image.BILINEAR)[:, 0]
         return Case(*[colours[np.uint8(255 * (field - field.min()) / np.ptp(field))]] * 2)
 
+    def dots(self):
+        """Crisp and white on black, as lamps out of focus would be."""
+        radius, pitch = self.rng.uniform(4.5, 7), self.rng.integers(28, 44)
+        away = np.hypot(self.y % pitch - pitch / 2, self.x % pitch - pitch / 2)
+        return Case(*[_grey((radius + 0.5 - away).clip(0, 1))] * 2)
+
     def soft(self):
         return self._softened(self._photograph(), 2)
 

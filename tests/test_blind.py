@@ -7,8 +7,8 @@ from pictures import call
 from PIL import Image
 
 FLOORS = {
-    **dict.fromkeys(["sharp", "thumbnail", "sky", "screenshot", "portrait", "panning"], -0.1),
-    **dict.fromkeys(["grain", "enlarged", "plot"], -0.1),
+    **dict.fromkeys(["sharp", "thumbnail", "sky", "portrait", "panning"], -0.1),
+    **dict.fromkeys(["grain", "enlarged", "plot", "dots"], -0.1),
     "paper": 1.5,
     "soft": 4,
     "defocus": 3.5,
@@ -24,6 +24,7 @@ FLOORS = {
     "night": 6,
     "roll": 2,
     "dust": 0.7,
+    "screenshot": 1,
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
 

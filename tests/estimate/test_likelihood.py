@@ -6,7 +6,7 @@ from support import photograph, scene
 
 import trestore
 from trestore.estimate.likelihood import Likelihood
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import GreyPicture
 from trestore.operators import kernels, transforms
 
 SHARP = ndimage.gaussian_filter(scene(240, 260), 0.5)
@@ -15,7 +15,7 @@ CORNER[2, 2:12] = CORNER[2:9, 2] = 1 / 16
 
 
 def likelihood_of(plane):
-    return Likelihood(Picture(plane).view(1, 300))
+    return Likelihood(GreyPicture(plane).view(1, 300))
 
 
 @pytest.mark.parametrize("shape", [(4, 4), (12, 30), (50, 16)])

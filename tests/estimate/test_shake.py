@@ -13,7 +13,7 @@ from support import photograph, psnr, scene
 import trestore
 from trestore.errors import InputError
 from trestore.estimate import strength, taps
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import GreyPicture
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers import spectral_paths
 from trestore.estimate.proposers.light_streaks.copies import common_streak
@@ -113,14 +113,14 @@ def test_a_shaken_page_shows_its_path():
 def test_lamps_and_glints_show_their_path(ground, least):
     dusk = np.zeros((300, 300)) + ground
     dusk[40:280:60, 40:280:60] = np.random.default_rng(1).uniform(least, 2 * least, (4, 4))
-    streak = common_streak(Picture(shaken(dusk, hook(24))[0]), 60)
+    streak = common_streak(GreyPicture(shaken(dusk, hook(24))[0]), 60)
     assert streak.halvings == 0 and mismatch(streak.kernel, hook(24)) < 0.15
 
 
 def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():
     sharp, errors = scene(300, 300), []
     for true in hook(11), hook(14).T[::-1], hook(17):
-        kernel = spectral_paths.best_path(Picture(shaken(sharp, true)[0]).view(1, 300), False)
+        kernel = spectral_paths.best_path(GreyPicture(shaken(sharp, true)[0]).view(1, 300), False)
         errors.append(min(mismatch(k, true) for k in (kernel, kernel[::-1, ::-1])))
     assert np.median(errors) < 0.2, errors
 

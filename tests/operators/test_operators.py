@@ -8,12 +8,12 @@ from scipy import linalg, ndimage
 from trestore import InputError, tensor
 from trestore.operators import kernels
 from trestore.operators.boundaries import Convolution
-from trestore.operators.faces import DenseFaces, to_faces
 from trestore.operators.grid import Grid
 from trestore.operators.packed import Packed
 from trestore.operators.paper import PaperBlur, paper_kernel
 from trestore.operators.regularisers import face_penalty, gradient, gradient_adjoint
 from trestore.restore.paper.tensors import apply_tensor
+from trestore.tensor.faces import DenseFaces, to_faces
 
 RANDOM = np.random.default_rng(0).standard_normal
 MODES = {"open": "reflect", "reflect": "reflect", "periodic": "wrap", "zero": "constant"}

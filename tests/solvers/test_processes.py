@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from trestore.operators.faces import DenseFaces, DiagonalFaces, Flattened, to_faces
+from trestore.operators.faces import DiagonalFaces, Flattened
 from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
 from trestore.tensor import basis
+from trestore.tensor.faces import DenseFaces, to_faces
 
 
 def run(process, steps):

@@ -20,14 +20,17 @@ SHAPE, MEMBERS = slice(3, 6), slice(6, None)
 STILL = {
     "sharp": 6,
     "sharp graphic noiseless": 4,
+    "sharp dots noiseless": 3,
     "sharp computed noiseless": 5,
     "sharp backdrop noiseless": 1,
     "small": 6,
     "soft": 30,
     "soft photograph paper": 1,
-    "soft photograph screen": 2,
+    "soft photograph screen": 3,
+    "soft photograph screen plain": 3,
     "soft photograph dust": 1,
-    "depth": 44,
+    "depth": 36,
+    "depth photograph native": 8,
 }
 MOVING = {"shake": 6, "motion": 4}
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from trestore.estimate import fields
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import GreyPicture
 from trestore.estimate.tiles import Tiles
 from trestore.operators.kernels import Gate
 from trestore.solvers.learned import bank
@@ -43,7 +43,7 @@ class BlurMap:
     gate: Gate
 
     @classmethod
-    def of(cls, picture: Picture, threads: int = 1) -> BlurMap:
+    def of(cls, picture: GreyPicture, threads: int = 1) -> BlurMap:
         """A large picture is reduced, and tiles of it show what that hides."""
         factor = map_reduction(picture.shape)
         view = picture.whole_view(1 / factor, lamps=True)
@@ -83,7 +83,7 @@ class BlurMap:
         weights = np.cumsum((self.detail * among + 1e-12).ravel()[order], dtype=float)
         return float(np.interp(share * weights[-1], weights, self.width.ravel()[order]))
 
-    def _resolved(self, picture: Picture, factor: int, threads: int) -> BlurMap:
+    def _resolved(self, picture: GreyPicture, factor: int, threads: int) -> BlurMap:
         """With the widths that the reduced picture cannot tell taken from the nearest tile."""
         finer = max(factor // 5, 1)
         view = picture.whole_view(1 / finer, lamps=True)

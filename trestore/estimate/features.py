@@ -14,7 +14,7 @@ from trestore.estimate.blur_map import cell_means
 from trestore.estimate.interpolation import periodicity
 from trestore.estimate.likelihood import Terms
 from trestore.estimate.noise import quiet_power
-from trestore.estimate.observation import Observation, Tile
+from trestore.estimate.observation import Observation, SampledTile
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.rivals import Features, with_rivals
 from trestore.estimate.verdict import blurred_places
@@ -145,7 +145,7 @@ def _of_local(seen: Observation, blur: Blur) -> Features:
     streaked = lost * ((found.elongation * np.conj(along)).real > 0.4)
     factor = seen.factor(extent(blur.paths[0]) / LONGEST)
 
-    def nearness(tile: Tile) -> float:
+    def nearness(tile: SampledTile) -> float:
         return streaked.ravel() @ (np.hypot(*(found.places - tile.place).T) < 0.3)
 
     tiles = sorted(seen.tiles(factor), key=nearness)[-2:]
@@ -186,7 +186,7 @@ def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
 
 
 def _quick_look(
-    tiles: list[Tile], kernels: list[np.ndarray], is_round: bool, linear: bool
+    tiles: list[SampledTile], kernels: list[np.ndarray], is_round: bool, linear: bool
 ) -> Features:
     """Deconvolve a few tiles, and ask the network how far each result is from the scene.
 

@@ -12,7 +12,7 @@ from trestore.errors import InputError
 from trestore.estimate import fields
 from trestore.estimate.blur_map import BlurMap
 from trestore.estimate.likelihood import CHANCE, EXPLAINED, Likelihood, Terms
-from trestore.estimate.picture import Picture, View
+from trestore.estimate.picture import GreyPicture, View
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.tiles import Tiles
 from trestore.estimate.verdict import blurred_places
@@ -46,15 +46,15 @@ class Request:
     curves: tuple[bool, ...] = (False,)
     toes: bool = False
     camera: bool = False
-    solver: bool = True  # whether a solver may have the last word,
-    network: bool = False  # and whether the network may
+    solver: bool = True  # whether `patch` may remove the blur,
+    network: bool = False  # and whether a network may
     all_in_focus: bool = False
     quick: bool = False  # only the verdict
     threads: int = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class SampledTile:
     """`view` has the lamps painted out; `stored`, its middle, has them. `place` as in `fields`."""
 
     view: View
@@ -69,7 +69,7 @@ class Tile:
 class Observation:
     """Of `pictures` that share a blur. The first shows the most, and is searched."""
 
-    def __init__(self, pictures: Sequence[Picture], request: Request) -> None:
+    def __init__(self, pictures: Sequence[GreyPicture], request: Request) -> None:
         self.pictures, self.picture, self.request = pictures, pictures[0], request
         self.linear = request.curves[0]
         self.tiles, self.likelihoods = cache(self._tiles), cache(self._likelihoods)
@@ -150,13 +150,13 @@ class Observation:
         """The nearest reduction that leaves the picture room for tiles."""
         return int(np.clip(np.ceil(wanted), 1, max(min(self.picture.shape) // 64, 1)))
 
-    def _tiles(self, factor: int) -> list[Tile]:
-        found: list[Tile] = []
+    def _tiles(self, factor: int) -> list[SampledTile]:
+        found: list[SampledTile] = []
         for picture in self.pictures:
             view, lit = (picture.whole_view(1 / factor, lamps) for lamps in (False, True))
             tiles = Tiles.over(view, -(-_TILES // len(self.pictures)), least=_LEAST_TILE)
             stored = (_middle(part.plane).clip(0, 1) for part in tiles.of(lit))
-            found += map(Tile, tiles.of(view), stored, tiles.places)
+            found += map(SampledTile, tiles.of(view), stored, tiles.places)
         return found
 
     def _likelihoods(self, factor: int, linear: bool, toe: float) -> list[Likelihood]:

@@ -42,7 +42,7 @@ class View:
         return light / (2 * np.sqrt(np.maximum(around, 0) + 0.01))
 
 
-class Picture:
+class GreyPicture:
     """Luminance in about 0..1. Masked pixels, and lights clipped at `ceiling`, are hidden."""
 
     def __init__(self, plane: np.ndarray, ceiling: float = 1.0) -> None:
@@ -94,10 +94,12 @@ class Picture:
         return planes if factor == 1 else [binned(plane, factor) for plane in planes]
 
 
-def best_pictures(samples: Sequence[np.ndarray], ceiling: float) -> list[Picture]:
+def best_pictures(samples: Sequence[np.ndarray], ceiling: float) -> list[GreyPicture]:
     """Those that show the most, best first."""
     planes = [sample[unmasked_box(sample)] for sample in samples]
-    pictures = [Picture(plane, ceiling) for plane in planes if min(plane.shape) >= SMALLEST_SIDE]
+    pictures = [
+        GreyPicture(plane, ceiling) for plane in planes if min(plane.shape) >= SMALLEST_SIDE
+    ]
     pictures = [picture for picture in pictures if not picture.is_featureless]
     pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
     return pictures[:MOST_PICTURES]

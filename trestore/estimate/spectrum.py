@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 
 from trestore.operators.boxes import Box
-from trestore.operators.faces import multiplicity
 from trestore.operators.grid import transfer_function
 from trestore.operators.regularisers import combine_differences, difference_symbols
+from trestore.tensor.faces import multiplicity
 
 _PIXELS = 1_000_000  # in all windows together
 _IRRATIONAL = np.array([0.4142135624, 0.7548776662, 0.5698402910])

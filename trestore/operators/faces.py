@@ -4,11 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.tensor.faces import DenseFaces, Operator, from_faces, multiplicity, to_faces
-
-__all__ = [
-    "DenseFaces", "DiagonalFaces", "Flattened", "Operator", "from_faces", "multiplicity", "to_faces"
-]  # fmt: skip
+from trestore.tensor.faces import FaceOperator
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class DiagonalFaces:
 class Flattened:
     """An operator on data of `shape`, seen as one real face: the global inner product."""
 
-    operator: Operator
+    operator: FaceOperator
     shape: tuple[int, ...]
     dtype: np.dtype
 

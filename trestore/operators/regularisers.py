@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import DTypeLike
 
-from trestore.operators.faces import Operator
+from trestore.tensor.faces import FaceOperator
 
 # name: (order of the difference down the columns, its squared scale, weight along the rows)
 _DIFFERENCES = {"L1": (2, 1 / 16, 0.0), "L2": (1, 1 / 4, 0.0), "grad": (1, 1.0, 1.0)}
@@ -63,7 +63,7 @@ def combine_differences(name: str, down: np.ndarray, across: np.ndarray) -> np.n
     return scale * (down**order + max(weight, _LEAST_ACROSS) * across)
 
 
-def face_penalty(name: str, n: int) -> Operator | None:
+def face_penalty(name: str, n: int) -> FaceOperator | None:
     """LᵀL for the paper's regularisation tensors with n frontal slices; None for the identity."""
     if name == "I":
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 
-class Operator(Protocol):
+class FaceOperator(Protocol):
     """The argument is left as it is. The result may be overwritten by the next call."""
 
     def forward(self, x: np.ndarray) -> np.ndarray: ...

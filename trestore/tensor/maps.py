@@ -32,7 +32,7 @@ class LinearMap:
     """
 
     shape: tuple[int, ...]
-    operator: faces.Operator
+    operator: faces.FaceOperator
     unit: float = 1.0
 
     @property

@@ -10,14 +10,14 @@ with zero vectors, so that the other faces need no special care.
 import numpy as np
 
 from trestore.tensor.basis import Basis
-from trestore.tensor.faces import Operator
+from trestore.tensor.faces import FaceOperator
 
 
 class Arnoldi:
     """A Q_ℓ = Q_{ℓ+1} H, from b. `left` and `right` are both Q."""
 
     def __init__(
-        self, operator: Operator, b: np.ndarray, limit: int, reorthogonalise: bool = True
+        self, operator: FaceOperator, b: np.ndarray, limit: int, reorthogonalise: bool = True
     ) -> None:
         self.operator = operator
         self.left = self.right = Basis(limit + 1, reorthogonalise)

@@ -20,7 +20,7 @@ _TRANSFERS = {"linear": 8, "smpte2084": 16, "arib-std-b67": 18}
 
 
 @dataclass(frozen=True)
-class Entry:
+class MergeInput:
     """A frame as a picture of one page, or why it cannot be read."""
 
     number: int
@@ -32,7 +32,7 @@ class Frames(Protocol):
     numbers: range
     warnings: list[str]
 
-    def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
+    def read(self, numbers: Sequence[int] | None = None) -> Generator[MergeInput]:
         """The frames with these increasing numbers, or all."""
 
 
@@ -69,20 +69,20 @@ class _Pictures:
         whole = len(self._pages.pages if self._pages else merge.sources)
         self.numbers = select(Path(first.name), whole, merge.start, merge.count, self.warnings)
 
-    def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
+    def read(self, numbers: Sequence[int] | None = None) -> Generator[MergeInput]:
         for number in self.numbers if numbers is None else numbers:
             if self._pages:
-                yield Entry(number, f"page {number}", _page_of(self._pages, number))
+                yield MergeInput(number, f"page {number}", _page_of(self._pages, number))
                 continue
             source = self._merge.sources[number]
             try:
                 picture = source.read(self._merge.request.budget())
             except InputError as error:
-                yield Entry(number, source.name, error)
+                yield MergeInput(number, source.name, error)
                 continue
             if picture.pages[1:]:
                 self.warnings.append("of files with several pages, only the first is merged")
-            yield Entry(number, source.name, _page_of(picture, 0))
+            yield MergeInput(number, source.name, _page_of(picture, 0))
 
 
 def _page_of(picture: Picture, number: int) -> Picture:
@@ -109,12 +109,12 @@ class _ClipFrames:
         if clip.format.layout.family == "yuv" or not clip.format.full_range:
             clip.read_as_rgb()
 
-    def read(self, numbers: Sequence[int] | None = None) -> Generator[Entry]:
+    def read(self, numbers: Sequence[int] | None = None) -> Generator[MergeInput]:
         with closing(
             self._clip.frames() if numbers is None else self._clip.pick(numbers)
         ) as frames:
             for frame in frames:
-                yield Entry(frame.number, f"frame {frame.number}", self._picture(frame))
+                yield MergeInput(frame.number, f"frame {frame.number}", self._picture(frame))
 
     def _picture(self, frame: Frame) -> Picture:
         layout = self._clip.format.layout

@@ -9,13 +9,13 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from trestore.estimate.clips.combs import find_fields, moving
-from trestore.media.video.frames import Format, Frame, Source
+from trestore.media.video.frames import Frame, FrameFormat, FrameSource
 
 _HEAD, _PLACES = 4, 6  # frames that are searched for combs; other places, if those stand still
 _FOUND = "its frames are interlaced, although it does not say so; each field is restored singly"
 
 
-def with_found_fields(source: Source, frames: Iterator[Frame]) -> Iterator[Frame]:
+def with_found_fields(source: FrameSource, frames: Iterator[Frame]) -> Iterator[Frame]:
     """The source's `frames`. If they show combs, its format is changed to say so."""
     head, white = deque(islice(frames, _HEAD)), source.format.levels[1]
     pairs = moving(pairwise(frame.planes[0] for frame in head), white)
@@ -36,7 +36,7 @@ class Fields:
     `step` is how many rows and columns of the frame there are to one of a field.
     """
 
-    def __init__(self, whole: Format) -> None:
+    def __init__(self, whole: FrameFormat) -> None:
         self._whole, self._axis = whole, whole.field_axis
         self.step = down, across = (1, 2) if self._axis else (2, 1)
         height, width = -(-whole.height // down), -(-whole.width // across)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from trestore.media.video.frames import Format
+from trestore.media.video.frames import FrameFormat
 from trestore.restore.options import Options
 
 _MERGING = 32  # bytes for each sample: flow, weights and a warped neighbour
 
 
-def held_by_shots(format: Format, options: Options, frames: int, jobs: int) -> float:
+def held_by_shots(format: FrameFormat, options: Options, frames: int, jobs: int) -> float:
     """One stretch is restored while the next is gathered; each frame waits for its neighbours."""
     from trestore.estimate.clips.cuts import CONTEXT
     from trestore.restore.clips import Workload
@@ -28,15 +28,15 @@ def held_by_shots(format: Format, options: Options, frames: int, jobs: int) -> f
     )
 
 
-def frame_bytes(format: Format) -> int:
+def frame_bytes(format: FrameFormat) -> int:
     return sum(map(math.prod, format.layout.shapes(format.height, format.width))) * _itemsize(
         format
     )
 
 
-def main_shape(format: Format) -> tuple[int, int, int]:
+def main_shape(format: FrameFormat) -> tuple[int, int, int]:
     return format.height, format.width, 3 if format.layout.family == "rgb" else 1
 
 
-def _itemsize(format: Format) -> int:
+def _itemsize(format: FrameFormat) -> int:
     return np.dtype(format.layout.dtype).itemsize

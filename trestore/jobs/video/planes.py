@@ -9,7 +9,7 @@ import numpy as np
 
 from trestore.jobs.video.window import Window
 from trestore.media.images.levels import quantise
-from trestore.media.video.frames import Format, Frame, Layout
+from trestore.media.video.frames import Frame, FrameFormat, Layout
 from trestore.operators.kernels import Blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.options import Options
@@ -62,19 +62,19 @@ def chroma_options(options: Options, layout: Layout) -> Options:
     return replace(options, noise_level=None, noise_std=std)
 
 
-def grey_format(format: Format) -> Format:
+def grey_format(format: FrameFormat) -> FrameFormat:
     """The format of the frames that `greyed` makes."""
     tags = {name: value for name, value in format.tags.items() if value != "gbr"}
     tags["range"] = "pc" if format.full_range else "tv"
     return replace(format, layout=Layout("grey", format.layout.depth), tags=tags)
 
 
-def greyed(frame: Frame, format: Format) -> Frame:
+def greyed(frame: Frame, format: FrameFormat) -> Frame:
     plane = quantise(luma(frame, format, format), format.layout.dtype)
     return replace(frame, planes=(plane,))
 
 
-def luma(frame: Frame, format: Format, like: Format) -> np.ndarray:
+def luma(frame: Frame, format: FrameFormat, like: FrameFormat) -> np.ndarray:
     """The frame's luma; that of RGB is weighted as in the clip `like`."""
     if format.layout.family != "rgb":
         return frame.planes[0]
@@ -82,7 +82,7 @@ def luma(frame: Frame, format: Format, like: Format) -> np.ndarray:
     return main_picture(frame, format.layout) @ np.array([red, 1 - red - blue, blue], np.float32)
 
 
-def colours(frame: Frame, format: Format) -> np.ndarray:
+def colours(frame: Frame, format: FrameFormat) -> np.ndarray:
     """Red, green and blue in about 0..1, for looking at."""
     layout, (black, white) = format.layout, format.levels
     main = (main_picture(frame, layout) - np.float32(black)) / (white - black)

@@ -7,7 +7,7 @@ from trestore.errors import InputError
 from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Footage
 from trestore.jobs.video.window import Window, find_window, whole
-from trestore.media.video.frames import Format, Frame
+from trestore.media.video.frames import Frame, FrameFormat
 from trestore.restore.clips import clip_blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.observed import Observed
@@ -24,7 +24,7 @@ class Setting:
     With a `box`, only that.
     """
 
-    format: Format
+    format: FrameFormat
     camera: Footage
     field_step: tuple[int, int]
     luma_only: bool

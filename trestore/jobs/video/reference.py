@@ -11,13 +11,15 @@ from trestore.jobs.video import planes
 from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.stream import open_source
 from trestore.media.video.decode import Clip
-from trestore.media.video.frames import Format, Frame
+from trestore.media.video.frames import Frame, FrameFormat
 
 
 class Reference:
     """Frame n of the reference is the truth of frame n of the input, whatever their times."""
 
-    def __init__(self, path: Path, request: ClipRequest, format: Format, numbers: range) -> None:
+    def __init__(
+        self, path: Path, request: ClipRequest, format: FrameFormat, numbers: range
+    ) -> None:
         self._path, self._like = path, format
         self._source = source = open_source(path, request)
         own = source.format

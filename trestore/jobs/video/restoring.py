@@ -25,7 +25,7 @@ from trestore.jobs.video.sampling import sampled
 from trestore.jobs.video.stream import in_groups, open_sink, open_source, share_machine
 from trestore.jobs.video.tally import Done, Tally
 from trestore.jobs.video.views import Viewer
-from trestore.media.video.frames import Frame, Source
+from trestore.media.video.frames import Frame, FrameSource
 from trestore.restore.machine import one_opencv_thread
 from trestore.restore.regions import boxes_in
 from trestore.solvers.methods import find_method
@@ -70,7 +70,7 @@ def _takes_whole_frames(request: ClipRequest) -> bool:
 
 class _Job:
     def __init__(
-        self, request: ClipRequest, source: Source, watch: Watcher, views: list | None
+        self, request: ClipRequest, source: FrameSource, watch: Watcher, views: list | None
     ) -> None:
         self._request, self._source, self._watch = request, source, watch
         self.format = planes.grey_format(source.format) if request.grey else source.format

@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from trestore.jobs.video.memory import frame_bytes
-from trestore.media.video.frames import Frame, Source, evenly
+from trestore.media.video.frames import Frame, FrameSource, evenly
 
 Picker = Callable[[Sequence[int]], Generator[Frame]]
 
@@ -21,7 +21,7 @@ _HELD_FRAMES, _HELD_BYTES = 64, 1 << 28
 
 
 def sampled(
-    source: Source, frames: Iterator[Frame], may_hold: bool
+    source: FrameSource, frames: Iterator[Frame], may_hold: bool
 ) -> tuple[list[Frame], Iterator[Frame]]:
     """The samples, and all the source's `frames`. A short selection is held, and so read once."""
     count, size = len(source.numbers), frame_bytes(source.format)
@@ -32,7 +32,7 @@ def sampled(
     return chosen, (held.popleft() for _ in range(len(held)))
 
 
-def _informative(source: Source, pick: Picker) -> list[Frame]:
+def _informative(source: FrameSource, pick: Picker) -> list[Frame]:
     """A few frames from all over the selection that are not black, flat, faded or titles."""
     white = source.format.levels[1]
     ranked = _ranked(pick(source.spread(_CANDIDATES)), white)

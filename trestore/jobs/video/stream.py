@@ -16,7 +16,7 @@ from trestore.jobs.video.request import ClipRequest
 from trestore.jobs.video.sampling import HELD_SAMPLES
 from trestore.media.video.decode import Clip
 from trestore.media.video.encode import ClipWriter, PngWriter
-from trestore.media.video.frames import Format, Frame, Source
+from trestore.media.video.frames import Frame, FrameFormat, FrameSource
 from trestore.media.video.staging import check_folder
 from trestore.restore.machine import cores
 from trestore.restore.memory import check_memory, least_need
@@ -36,7 +36,7 @@ class Sink(Protocol):
     def write(self, frames: Iterator[Frame]) -> None: ...
 
 
-def open_source(path: Path, request: ClipRequest) -> Source:
+def open_source(path: Path, request: ClipRequest) -> FrameSource:
     """The requested frames of a clip or a folder."""
     selection = (path, request.start, request.count, request.max_pixels)
     if path.is_dir():
@@ -52,7 +52,7 @@ def open_source(path: Path, request: ClipRequest) -> Source:
     return Clip(*selection, request.rate if path == request.source else None)
 
 
-def open_sink(request: ClipRequest, format: Format, source: Source) -> Sink:
+def open_sink(request: ClipRequest, format: FrameFormat, source: FrameSource) -> Sink:
     if not request.as_folder:
         return ClipWriter(request.target, format, request.quality, source)
     from trestore.media.video.folders import FolderWriter, FrameFolder
@@ -66,7 +66,9 @@ def open_sink(request: ClipRequest, format: Format, source: Source) -> Sink:
     return sink
 
 
-def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Iterator[list[Item]]:
+def in_groups(
+    items: Iterable[Item], format: FrameFormat, joint: bool = False
+) -> Iterator[list[Item]]:
     """Groups that depend on the clip and the method alone, never on the number of jobs.
 
     For a joint method, frames left over at the end go with the last group.
@@ -82,7 +84,7 @@ def in_groups(items: Iterable[Item], format: Format, joint: bool = False) -> Ite
 
 
 def share_machine(
-    request: ClipRequest, frames: int, format: Format, joint: bool, singly: bool
+    request: ClipRequest, frames: int, format: FrameFormat, joint: bool, singly: bool
 ) -> tuple[int, Options]:
     """How many groups to work on at once, and options with each one's share of the machine.
 
@@ -109,6 +111,6 @@ def share_machine(
     return jobs, replace(options, threads=max(cores() // jobs, 1), max_memory=memory)
 
 
-def _group_size(format: Format, joint: bool) -> int:
+def _group_size(format: FrameFormat, joint: bool) -> int:
     pixels = format.height * format.width
     return _JOINT_GROUP if joint else min(math.ceil(_GROUP_PIXELS / pixels), _JOINT_GROUP)

@@ -10,7 +10,7 @@ import numpy as np
 from trestore.jobs.video import planes
 from trestore.jobs.video.camera import Footage
 from trestore.media.limits import PAGE_BYTES
-from trestore.media.video.frames import Format, Frame, evenly
+from trestore.media.video.frames import Frame, FrameFormat, evenly
 
 if TYPE_CHECKING:
     from PIL import Image
@@ -23,7 +23,7 @@ _COUNT, _SIDE = 3, 960
 class Viewer:
     """Watches frames go in and come out, and leaves views of some in `views`."""
 
-    def __init__(self, format: Format, numbers: range, views: list[BeforeAfter]) -> None:
+    def __init__(self, format: FrameFormat, numbers: range, views: list[BeforeAfter]) -> None:
         self._format, self._views = format, views
         self._wanted = evenly(numbers, _COUNT)
         self._before: dict[int, Image.Image] = {}

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trestore.estimate.faults.fill import find_fill
-from trestore.media.video.frames import Format
+from trestore.media.video.frames import FrameFormat
 from trestore.operators.boxes import Box
 
 _DARK = 0.03  # of white: how far above black a bar may be on average
@@ -55,17 +55,17 @@ class Window:
         bottom, right = -(-self.bottom // down), -(-self.right // across)
         return Window(self.top // down, bottom, self.left // across, right)
 
-    def holds(self, pixels: np.ndarray, format: Format) -> bool:
+    def holds(self, pixels: np.ndarray, format: FrameFormat) -> bool:
         """Whether the bars of this frame are dark too; a film may change its shape."""
         black, white = format.levels
         return all(bar.mean() <= black + _DARK * white for bar in self.around(pixels))
 
 
-def whole(format: Format) -> Window:
+def whole(format: FrameFormat) -> Window:
     return Window(0, format.height, 0, format.width)
 
 
-def find_window(planes: Sequence[np.ndarray], format: Format) -> Window:
+def find_window(planes: Sequence[np.ndarray], format: FrameFormat) -> Window:
     """What lies inside the bars that the planes show, as far as they are bars in all of them."""
     down, across = format.layout.chroma_step
     for plane in planes:

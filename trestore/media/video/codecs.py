@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from trestore.errors import OptionError
-from trestore.media.video.frames import Format, Layout
+from trestore.media.video.frames import FrameFormat, Layout
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Codec:
     quick: str | None = None  # settings for large frames at the default CRF
     interlaced: str | None = None  # settings that mark frames as interlaced, if it can
 
-    def stored(self, format: Format, lossless: bool) -> Layout:
+    def stored(self, format: FrameFormat, lossless: bool) -> Layout:
         """The nearest layout to the frames' that this codec takes."""
         layout = format.layout
         depth = next((n for n in self.depths if n >= layout.depth), self.depths[-1])
@@ -43,7 +43,7 @@ class Codec:
             stored = Layout("yuv", depth, next(fitting, self.samplings[-1]), layout.alpha)
         return replace(stored, alpha=stored.alpha and f"{stored.name}.".startswith(self.alpha))
 
-    def _fits(self, format: Format, sampling: str) -> bool:
+    def _fits(self, format: FrameFormat, sampling: str) -> bool:
         down, across = Layout("yuv", sampling=sampling).chroma_step
         return not self.even or not (format.height % down or format.width % across)
 
@@ -152,7 +152,7 @@ class Quality:
         self._check(CODECS[names[0]])
         return [CODECS[name] for name in names]
 
-    def choose(self, target: Path, format: Format) -> Codec:
+    def choose(self, target: Path, format: FrameFormat) -> Codec:
         codecs = self.candidates(target)
         if self.lossless:
             exact = (c for c in codecs if c.lossless is not None and _holds(c, format))
@@ -173,7 +173,7 @@ class Quality:
             return CODECS["hevc"]
         return codecs[0]
 
-    def arguments(self, codec: Codec, format: Format) -> list[str]:
+    def arguments(self, codec: Codec, format: FrameFormat) -> list[str]:
         if self.lossless or not codec.crf:
             return f"{codec.settings} {codec.lossless or ''}".split()
         small = format.height * format.width < _SMALL
@@ -203,7 +203,7 @@ def find_container(target: Path) -> Container:
     )
 
 
-def _holds(codec: Codec, format: Format) -> bool:
+def _holds(codec: Codec, format: FrameFormat) -> bool:
     stored, layout = codec.stored(format, lossless=True), format.layout
     if layout.family == "grey":
         return stored.depth == layout.depth and (

@@ -11,7 +11,7 @@ import numpy as np
 
 from trestore.errors import InputError, OptionError
 from trestore.media.video.ffmpeg import Ffmpeg, reading, running
-from trestore.media.video.frames import Format, Frame, Layout, evenly, select
+from trestore.media.video.frames import Frame, FrameFormat, Layout, evenly, select
 from trestore.media.video.matrices import UNLABELLED, to_rgb
 from trestore.media.video.probe import probe
 from trestore.media.video.timeline import scan
@@ -235,7 +235,9 @@ class Clip:
         return name.replace("yuv", "yuvj") if "yuvj" in self.contents.pixel_format else name
 
 
-def _read_frame(ffmpeg: Ffmpeg, format: Format) -> tuple[tuple[np.ndarray, ...], Fraction] | None:
+def _read_frame(
+    ffmpeg: Ffmpeg, format: FrameFormat
+) -> tuple[tuple[np.ndarray, ...], Fraction] | None:
     heading = ffmpeg.pipe.readline(100).split()
     if len(heading) != 3:
         return None

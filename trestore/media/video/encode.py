@@ -16,7 +16,7 @@ from trestore.media.video import matroska
 from trestore.media.video.codecs import PNG, Codec, Container, Quality, find_container
 from trestore.media.video.decode import Clip
 from trestore.media.video.ffmpeg import running, url
-from trestore.media.video.frames import Format, Frame, Layout, Source
+from trestore.media.video.frames import Frame, FrameFormat, FrameSource, Layout
 from trestore.media.video.matrices import to_rgb
 from trestore.media.video.side_data import ambient_box, extend_sample_entry
 from trestore.media.video.staging import staged_folder
@@ -29,7 +29,9 @@ _PIPED = ["-probesize", "32", "-analyzeduration", "0", "-f", "matroska", "-i", "
 class ClipWriter:
     """Checks what it can when it is made; `write` then leaves a whole clip or nothing."""
 
-    def __init__(self, target: Path, format: Format, quality: Quality, source: Source) -> None:
+    def __init__(
+        self, target: Path, format: FrameFormat, quality: Quality, source: FrameSource
+    ) -> None:
         check_writable(target)
         self._target, self._format = target, format
         container, codec = find_container(target), quality.choose(target, format)
@@ -67,7 +69,7 @@ class ClipWriter:
 class PngWriter:
     """Writes NAME_000000.png and so on into a folder, numbered as in the clip."""
 
-    def __init__(self, folder: Path, format: Format, name: str) -> None:
+    def __init__(self, folder: Path, format: FrameFormat, name: str) -> None:
         self._folder, self._name = folder, name
         self._encoder = _Encoder(folder, format, PNG, Quality())
         self.warnings: list[str] = []
@@ -88,7 +90,12 @@ class _Encoder:
     """Codecs interlace rows only. Fields that are columns are stored `_turned`, with a matrix."""
 
     def __init__(
-        self, target: Path, format: Format, codec: Codec, quality: Quality, may_turn: bool = False
+        self,
+        target: Path,
+        format: FrameFormat,
+        codec: Codec,
+        quality: Quality,
+        may_turn: bool = False,
     ) -> None:
         self._target, self._format, self._codec, self._quality = target, format, codec, quality
         self._stored = codec.stored(format, quality.lossless)
@@ -143,7 +150,7 @@ class _Encoder:
                 )
         return count
 
-    def _piped(self) -> tuple[Format, Callable[[Frame], Frame]]:
+    def _piped(self) -> tuple[FrameFormat, Callable[[Frame], Frame]]:
         """Give grey its neutral chroma here, since FFmpeg takes all grey for full range."""
         format, layout = self._format, self._format.layout
         if layout.family != "grey" or (self._stored.family == "grey" and format.full_range):
@@ -156,7 +163,7 @@ class _Encoder:
         piped = replace(format, layout=layout, tags=tags)
         return piped, lambda frame: replace(frame, planes=frame.planes + neutral)
 
-    def _arguments(self, piped: Format) -> list[str]:
+    def _arguments(self, piped: FrameFormat) -> list[str]:
         codec, stored = self._codec, self._stored
         encoder = codec.rgb_encoder if stored.family == "rgb" else codec.encoder
         arguments = ["-c:v", str(encoder), "-fps_mode:v", "passthrough"]
@@ -176,7 +183,7 @@ class _Encoder:
 
 
 def _muxing(
-    container: Container, codec: Codec, format: Format, steady: bool, movflags: str
+    container: Container, codec: Codec, format: FrameFormat, steady: bool, movflags: str
 ) -> list[str]:
     settings, tick, quicktime = ["-avoid_negative_ts", "disabled"], format.tick, container.quicktime
     if quicktime:
@@ -192,7 +199,7 @@ def _muxing(
     return [*settings, "-enc_time_base:v", _ratio(tick), "-f", container.muxer]
 
 
-def _filters(piped: Format, stored: Layout) -> list[str]:
+def _filters(piped: FrameFormat, stored: Layout) -> list[str]:
     """Label the frames, then convert them to the stored layout if it differs."""
     labels = piped.tags | {"field_mode": piped.field_order or "prog"}
     filters = ["setparams=" + ":".join(f"{name}={value}" for name, value in labels.items())]

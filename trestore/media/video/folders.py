@@ -13,7 +13,7 @@ from trestore.media.images.picture import Page, Picture
 from trestore.media.images.reading import read_picture
 from trestore.media.images.table import HEAD_BYTES, default_suffix, is_image_suffix, output_format
 from trestore.media.images.writing import Writer
-from trestore.media.video.frames import Format, Frame, Layout, evenly, natural_order, select
+from trestore.media.video.frames import Frame, FrameFormat, Layout, evenly, natural_order, select
 from trestore.media.video.staging import staged_folder
 
 _SRGB = {"color_primaries": "bt709", "color_trc": "iec61966-2-1"}
@@ -35,7 +35,7 @@ class FrameFolder:
         self.numbers = select(path, len(self.files), start, count, self.warnings)
         page = self._picture(start).pages[0]
         height, width = page.pixels.shape[:2]
-        self.format = Format(
+        self.format = FrameFormat(
             height, width, _layout(page), rate, 1 / rate, tags=_SRGB, plain_rgb=True
         )
 
@@ -96,7 +96,7 @@ class FrameFolder:
 class FolderWriter:
     """Writes each frame under its own name and with its own metadata; lossy formats become PNG."""
 
-    def __init__(self, folder: Path, format: Format, source: FrameFolder) -> None:
+    def __init__(self, folder: Path, format: FrameFormat, source: FrameFolder) -> None:
         self._folder, self._layout = folder, format.layout
         self._pictures = source.pictures
         self._names = {number: _output_name(source.files[number]) for number in source.numbers}

@@ -87,7 +87,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Format:
+class FrameFormat:
     """What the frames of a clip are, as displayed.
 
     `tags` holds the known ones of range, colorspace, color_primaries and color_trc, and
@@ -156,10 +156,10 @@ class Frame:
     duration: Fraction
 
 
-class Source(Protocol):
+class FrameSource(Protocol):
     """A clip or a folder of frames. `warnings` may grow as frames are read."""
 
-    format: Format
+    format: FrameFormat
     numbers: range  # the selected frames
     warnings: list[str]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from trestore.media.video.frames import Format
+from trestore.media.video.frames import FrameFormat
 
 #: Size, depth and sampling can be changed without knowing what the planes mean.
 UNLABELLED = "setparams=colorspace=unknown"
@@ -11,7 +11,7 @@ UNLABELLED = "setparams=colorspace=unknown"
 _ASSUMED = {"color_primaries": "bt2020", "color_trc": "bt2020-10"}
 
 
-def to_rgb(format: Format) -> list[str]:
+def to_rgb(format: FrameFormat) -> list[str]:
     """Convert with the zimg library, which knows them."""
     assumed = _ASSUMED if format.tags["colorspace"] != "ycgco" else {}
     if format.tags["colorspace"] == "ictcp":

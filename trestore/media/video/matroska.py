@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from trestore.media.video.frames import Format, Frame, Layout
+from trestore.media.video.frames import Frame, FrameFormat, Layout
 
 _UNKNOWN_SIZE = b"\x01" + b"\xff" * 7
 _EIGHT_BIT_TAGS = {"yuv420p": b"I420", "yuv422p": b"Y42B", "yuv444p": b"444P", "gray": b"Y800"}
@@ -18,7 +18,7 @@ _EIGHT_BIT_TAGS = {"yuv420p": b"I420", "yuv422p": b"Y42B", "yuv444p": b"444P", "
 _MASTERING = (*range(0x55D1, 0x55D9), 0x55DA, 0x55D9)
 
 
-def header(format: Format) -> bytes:
+def header(format: FrameFormat) -> bytes:
     colour = b"".join(map(_element, (0x55BC, 0x55BD), format.light))
     if format.mastering:
         colour += _element(0x55D0, b"".join(map(_element, _MASTERING, format.mastering)))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trestore.errors import InputError
 from trestore.media.video.ffmpeg import reading, running, url
-from trestore.media.video.frames import Format, Layout
+from trestore.media.video.frames import FrameFormat, Layout
 from trestore.media.video.timeline import scan
 
 _TRACK = re.compile(
@@ -42,14 +42,14 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Header:
+class ContainerHeader:
     """A file's streams, and the names of its tags."""
 
     tracks: tuple[Track, ...]
     tags: tuple[str, ...]
 
     @classmethod
-    def parse(cls, log: str) -> "Header":
+    def parse(cls, log: str) -> "ContainerHeader":
         tracks = {}  # a stream is listed once for each programme that it is in
         for index, kind, codec, details in _TRACK.findall(log):
             cover = "(attached pic)" in details.partition("\n")[0]
@@ -65,11 +65,11 @@ class Contents:
     path: Path
     demuxer: str
     start: Fraction
-    header: Header
+    header: ContainerHeader
     video: Track
     decoder: list[str]  # FFmpeg's arguments, if its own choice would lose something
     pixel_format: str
-    format: Format
+    format: FrameFormat
     timecode: str | None
     side_data: tuple[str, ...]  # a line on each thing that the first frames carry
 
@@ -80,7 +80,7 @@ def probe(path: Path, max_pixels: int) -> Contents:
     opened = re.search(r"^\[info\] Input #0, (\w+)", header, re.MULTILINE)
     if not opened:
         raise InputError(_not_opened(path, complaint))
-    listed = Header.parse(header)
+    listed = ContainerHeader.parse(header)
     videos = [track for track in listed.tracks if track.kind == "Video"]
     if not videos:
         raise InputError(f"{path}: it holds no video stream; give a clip")
@@ -149,7 +149,7 @@ def _display_matrix(path: Path, stream: int) -> tuple[int, ...]:
     return struct.unpack_from(">9i", track, 52 if track[0] else 40) if track else (1, 0, 0, 0, 1)
 
 
-def _with_turned_fields(format: Format, matrix: tuple[int, ...]) -> Format:
+def _with_turned_fields(format: FrameFormat, matrix: tuple[int, ...]) -> FrameFormat:
     """A step down the stored frame is shown as matrix[3] across and matrix[4] down."""
     across, down = matrix[3:5]
     format = replace(format, field_axis=int(abs(across) > abs(down)))
@@ -165,7 +165,7 @@ def _first_moving(path: Path, videos: list[Track]) -> Track:
     return next((track for track in videos if len(scan(path, track.index, 2)) > 1), videos[0])
 
 
-def _format(log: str, frame: re.Match[str], plain_rgb: bool) -> Format:
+def _format(log: str, frame: re.Match[str], plain_rgb: bool) -> FrameFormat:
     pixel_format, location, wide, tall, width, height, scan_type = frame.groups()
     tick, rate = (_ratio(*pair) for pair in re.findall(r"(\d+)/(\d+)", log)[:2])
     found = {name: re.search(rf"\b{key}:([\w-]+)", log) for name, key in _TAGS.items()}
@@ -173,7 +173,7 @@ def _format(log: str, frame: re.Match[str], plain_rgb: bool) -> Format:
     tags = {name: value for name, value in tags.items() if value not in ("unknown", "reserved")}
     mastering = re.search(r"has_primaries:1 has_luminance:1 (.*)", log)
     light = re.search(r"MaxCLL=(\d+), MaxFALL=(\d+)", log)
-    return Format(
+    return FrameFormat(
         int(height),
         int(width),
         Layout.holding(pixel_format),

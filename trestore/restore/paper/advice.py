@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trestore.operators.faces import Operator
 from trestore.restore.options import Options
 from trestore.restore.scores import Distance
 from trestore.solvers.outcome import Run, Stop
+from trestore.tensor.faces import FaceOperator
 
 _ROUNDING = 1e-4  # of the data: more than an operator in single precision is off by
 _UNEXPLAINED = 0.9  # of the data
@@ -22,7 +22,7 @@ NO_ADJOINT = (
 class DotTest:
     """An operator that compares ⟨y, A x⟩ with ⟨Aᵀ y, x⟩, once, on products that are made anyway."""
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: FaceOperator) -> None:
         self._operator = operator
         self._pair: tuple[np.ndarray, np.ndarray] | None = None
         self._tested = False

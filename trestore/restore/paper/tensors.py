@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from trestore.errors import OptionError
-from trestore.operators.faces import Operator, from_faces, to_faces
 from trestore.operators.regularisers import face_penalty
 from trestore.restore.options import Options
 from trestore.restore.scores import largest
@@ -17,6 +16,7 @@ from trestore.solvers.krylov.stopping import SETTLED, Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.methods import Method
 from trestore.solvers.outcome import Run
+from trestore.tensor.faces import FaceOperator, from_faces, to_faces
 from trestore.tensor.maps import LinearMap
 
 PAPER_ETA = 1.1
@@ -39,13 +39,13 @@ def noise_norms(B: np.ndarray, level: float | None, stds: Sequence[float] | None
     return [std * math.sqrt(B[:, 0].size) for std in stds or ()]
 
 
-def apply_tensor(operator: Operator, X: np.ndarray) -> np.ndarray:
+def apply_tensor(operator: FaceOperator, X: np.ndarray) -> np.ndarray:
     """A * X."""
     return from_faces(operator.forward(to_faces(X)), X.shape[2])
 
 
 def solve_tensor(
-    operator: Operator,
+    operator: FaceOperator,
     B: np.ndarray,
     deltas: Sequence[float],
     method: Method,

@@ -11,7 +11,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid, bridged
 from trestore.solvers.fitting.closed import complete_closed
 from trestore.solvers.fitting.highlights import mended
@@ -20,6 +19,7 @@ from trestore.solvers.fitting.margin import Margin
 from trestore.solvers.fitting.strips import Strips, by_strips
 from trestore.solvers.problem import Problem
 from trestore.solvers.rules import Diagonal
+from trestore.tensor.faces import multiplicity
 
 Made = TypeVar("Made")
 

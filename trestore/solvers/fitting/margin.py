@@ -9,10 +9,10 @@ All of it is done on the spectrum, with matrix products as thin as the strips.
 
 import numpy as np
 
-from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
 from trestore.solvers.channels import each_channel
 from trestore.solvers.fitting.toeplitz import inverter
+from trestore.tensor.faces import multiplicity
 
 _MOST_SWEEPS = 40
 _ENOUGH = 1e-4  # a sweep that would lower J by less than this share is not made

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from trestore.compiled import compiled
-from trestore.operators.faces import multiplicity
 from trestore.operators.grid import Grid
+from trestore.tensor.faces import multiplicity
 
 
 def step(

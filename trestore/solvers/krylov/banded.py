@@ -11,7 +11,6 @@ import numpy as np
 from scipy import fft, sparse
 
 from trestore.lazy import lazy
-from trestore.operators.faces import from_faces, to_faces
 from trestore.operators.regularisers import penalty_symbol
 from trestore.operators.support import trimmed
 from trestore.solvers.krylov.equaliser import Equaliser
@@ -19,6 +18,7 @@ from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
+from trestore.tensor.faces import from_faces, to_faces
 
 _FAINT = 1e-3  # where the signal is this far below the noise, a face is left out
 

@@ -15,13 +15,14 @@ from functools import reduce
 
 import numpy as np
 
-from trestore.operators.faces import DiagonalFaces, multiplicity
+from trestore.operators.faces import DiagonalFaces
 from trestore.operators.grid import Grid
 from trestore.solvers.krylov.equaliser import equaliser
 from trestore.solvers.krylov.loop import solve_krylov
 from trestore.solvers.krylov.stopping import Goal
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run
+from trestore.tensor.faces import multiplicity
 
 # Where the signal is this far below the noise, a frequency is left out. Tikhonov's methods drop
 # only whole faces, to save work. Least squares has no damping, so it drops each such frequency.

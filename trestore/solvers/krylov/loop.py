@@ -6,31 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trestore.operators.faces import Flattened, Operator
+from trestore.operators.faces import Flattened
 from trestore.solvers.krylov.penalty import Factor, Penalty
 from trestore.solvers.krylov.projected import Projector
 from trestore.solvers.krylov.stopping import Goal, Monitor
 from trestore.solvers.krylov.subspaces import Arnoldi, GolubKahan
 from trestore.solvers.krylov.variant import Variant
 from trestore.solvers.outcome import Run, Stop
+from trestore.tensor.faces import FaceOperator
 
 _HELPS = 0.9  # a shared subspace is worth extending while a step cuts the gap to ηδ to this share
 _LEEWAY = 3.0  # on the μ of the slice that built it
 
 
 class _System(NamedTuple):
-    blur: Operator
+    blur: FaceOperator
     penalty: Penalty
-    preconditioner: Operator | None
+    preconditioner: FaceOperator | None
 
 
 def solve_krylov(
     method: Variant,
-    operator: Operator,
+    operator: FaceOperator,
     penalty: Penalty,
     data: np.ndarray,
     goals: Sequence[Goal],
-    preconditioner: Operator | None = None,
+    preconditioner: FaceOperator | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
     """Solve A * X = B for `data`, p × faces × m, with a goal for each of the p slices.
 

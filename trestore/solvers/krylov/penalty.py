@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trestore.operators.faces import Operator
 from trestore.tensor.basis import Vectors, block_length
+from trestore.tensor.faces import FaceOperator
 
 
 @dataclass(frozen=True)
 class Factor:
     """L itself, which may be rectangular. L W is kept, so G needs no adjoint."""
 
-    L: Operator
+    L: FaceOperator
 
 
 #: An operator stands for LᵀL, and None for the identity.
-Penalty = Operator | Factor | None
+Penalty = FaceOperator | Factor | None
 
 
 class Gram:
-    def __init__(self, penalty: Operator | Factor, basis: Vectors) -> None:
+    def __init__(self, penalty: FaceOperator | Factor, basis: Vectors) -> None:
         self._penalty, self._basis = penalty, basis
         self._images = Vectors(basis.capacity)
         self._matrix = np.zeros((1, 0, 0))

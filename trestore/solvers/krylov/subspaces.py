@@ -3,7 +3,7 @@
 import numpy as np
 
 from trestore.tensor.basis import Basis
-from trestore.tensor.faces import Operator
+from trestore.tensor.faces import FaceOperator
 from trestore.tensor.process import Arnoldi
 
 __all__ = ["Arnoldi", "GolubKahan"]
@@ -17,11 +17,11 @@ class GolubKahan(Arnoldi):
 
     def __init__(
         self,
-        operator: Operator,
+        operator: FaceOperator,
         b: np.ndarray,
         limit: int,
         reorthogonalise: bool = True,
-        preconditioner: Operator | None = None,
+        preconditioner: FaceOperator | None = None,
     ) -> None:
         super().__init__(operator, b, limit, reorthogonalise)
         self.right, self.preconditioner = Basis(limit, reorthogonalise), preconditioner

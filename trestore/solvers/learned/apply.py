@@ -78,7 +78,7 @@ def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: fl
         plane = luminance(picture)
         if hidden is not None and hidden.all():
             return np.zeros((picture.shape[2], *plane.shape), np.float32)
-        window = rounds.Window(plane.shape, field.window(box[0].start, box[1].start), hidden)
+        window = rounds.PaddedFrame(plane.shape, field.window(box[0].start, box[1].start), hidden)
         scene = rounds.solved(plane, window, gamma)
         if strength != 1:  # more or less of the finest detail that the blur can have left
             detail = scene - cv2.GaussianBlur(scene, (0, 0), 1 + narrow / 4)
@@ -91,7 +91,9 @@ def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: fl
     return tiling.reaching(extent(blur.envelope) // factor).blended(seen.shape(factor), work)
 
 
-def _colour_step(channels: np.ndarray, change: np.ndarray, window: rounds.Window) -> np.ndarray:
+def _colour_step(
+    channels: np.ndarray, change: np.ndarray, window: rounds.PaddedFrame
+) -> np.ndarray:
     """A damped data step on red − green and blue − green, which leaves the luminance as it is.
 
     A camera's path is the same for all colours. A lens's spot is not, and its fringes would grow.

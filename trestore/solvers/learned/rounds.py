@@ -35,7 +35,7 @@ def gamma_of(linear: bool, toe: float) -> float:
     return 2.4 - 1.6 * toe if linear else 1.0
 
 
-class Window:
+class PaddedFrame:
     """A blur on a frame, which lies in the middle of a periodic canvas.
 
     The data in the margin, and where they are `hidden`, start as Tikhonov's functional would have
@@ -82,7 +82,7 @@ class Window:
         return steps.uniform(self._grid.kernel, self._grid.shape, weights)
 
 
-def solved(plane: np.ndarray, window: Window, gamma: float) -> np.ndarray:
+def solved(plane: np.ndarray, window: PaddedFrame, gamma: float) -> np.ndarray:
     """The scene behind a float32 plane of stored values in 0..1."""
     seen = scene = window.completed(plane).clip(0, 1)
     data = light = cv2.pow((seen + DARK) / np.float32(1 + DARK), gamma)

@@ -14,7 +14,6 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from trestore.errors import OptionError
-from trestore.operators.faces import multiplicity
 from trestore.operators.kernels import Blur
 from trestore.operators.regularisers import penalty_symbol
 from trestore.solvers.channels import each_channel
@@ -26,6 +25,7 @@ from trestore.solvers.priors.tv import total_variation
 from trestore.solvers.priors.view import Passband
 from trestore.solvers.problem import Problem, Solved
 from trestore.solvers.solver import Settings, Survey
+from trestore.tensor.faces import multiplicity
 
 _START_WEIGHT = 0.7
 _START_SHARE = 0.2  # of the start in the result: the two priors err differently

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import GreyPicture
 from trestore.estimate.proposers.light_streaks.thin import CLIPPED, Thin, square
 from trestore.estimate.region import binned
 
@@ -35,7 +35,7 @@ class Streak:
     clipped: float
 
 
-def common_streak(picture: Picture, limit: int) -> Streak | None:
+def common_streak(picture: GreyPicture, limit: int) -> Streak | None:
     """One of at most `limit` pixels across, if lights have drawn any."""
     halvings = max(0, round(math.log2(picture.stored.size / PIXELS) / 2))
     thin = Thin(binned(picture.stored, 2**halvings) / np.float32(picture.ceiling))

@@ -11,15 +11,19 @@ import numpy as np
 from trestore.estimate import fields
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
-from trestore.estimate.proposers.rotation.tile_em import Stage, TileEM
+from trestore.estimate.proposers.rotation.tile_em import TileEM, TileStage
 from trestore.estimate.proposers.rotation.trajectory import Trajectory
 from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
 _HALFWAY = 4  # levels above the thumbnail
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
-_COARSE = Stage(7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, splat_width=0.5)
-_FINE = Stage(8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, splat_width=0.6)
+_COARSE = TileStage(
+    7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, splat_width=0.5
+)
+_FINE = TileStage(
+    8, degrees=12, details=(0.05, 0.03), faint_slope=0.01, ridge=0.15, splat_width=0.6
+)
 _SPLAT_WIDTH = 0.55  # of the line that is drawn in the end
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from trestore.estimate import strength
 from trestore.estimate.fields import corners
-from trestore.estimate.picture import Picture, View
+from trestore.estimate.picture import GreyPicture, View
 from trestore.estimate.proposers.rotation.gauss_newton import GaussNewton
 from trestore.estimate.proposers.rotation.trajectory import Trajectory
 from trestore.estimate.proposers.variational.alternate import unexplained
@@ -26,7 +26,7 @@ _FIRST_LENGTH = 6  # pixels
 
 
 @dataclass(frozen=True)
-class Stage:
+class TileStage:
     """A run of rounds, as for one kernel. `splat_width` includes the edges' own softness."""
 
     rounds: int
@@ -59,7 +59,7 @@ class TileEM:
 
     @classmethod
     def around(
-        cls, path: Trajectory, picture: Picture, scale: float, linear: bool
+        cls, path: Trajectory, picture: GreyPicture, scale: float, linear: bool
     ) -> TileEM | None:
         """Of the picture at `scale`, with room for the path to grow; None if that is too small."""
         window = 2 * int(1.15 * max(path.reach(corners(picture.shape)), 2) + 3) + 1
@@ -70,7 +70,7 @@ class TileEM:
             return None
         return cls(tiles.of(view), tiles.places, linear, window, scale * picture.white_noise)
 
-    def improve(self, path: Trajectory, stage: Stage) -> Trajectory:
+    def improve(self, path: Trajectory, stage: TileStage) -> Trajectory:
         """From a path that stands still, the first round only chooses a direction."""
         path = ahead = Trajectory(
             np.pad(path.terms, ((0, stage.degrees - len(path.terms)), (0, 0)))
@@ -94,7 +94,7 @@ class TileEM:
             ahead = Trajectory(path.terms + _MOMENTUM * (path.terms - previous.terms))
         return path
 
-    def _kernels(self, path: Trajectory, stage: Stage) -> np.ndarray:
+    def _kernels(self, path: Trajectory, stage: TileStage) -> np.ndarray:
         return path.kernels(
             self._places, self._window, stage.splat_width if path.terms.any() else 1.0
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trestore.estimate import strength, taps
-from trestore.estimate.picture import Picture
+from trestore.estimate.picture import GreyPicture
 from trestore.estimate.proposers.variational.alternate import Stage, alternate
 from trestore.estimate.proposers.variational.canvas import Canvas
 from trestore.estimate.proposers.variational.latent import Latent
@@ -92,32 +92,36 @@ class ScaledPsf:
         return taps.trim(taps.cut(kernel, limit))
 
 
-def point(picture: Picture, limit: int, scene: type[Latent] = Latent) -> ScaledPsf:
+def point(picture: GreyPicture, limit: int, scene: type[Latent] = Latent) -> ScaledPsf:
     """No blur, at a size where none that fits in `limit` pixels would show."""
     reduction = min(limit / SEED, min(picture.shape) / THUMBNAIL)
     level = 1 + max(1, math.ceil(math.log(reduction, ZOOM)))
     return ScaledPsf(np.ones((1, 1), np.float32), level, scene=scene)
 
 
-def settle(picture: Picture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
+def settle(picture: GreyPicture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
     """A guess, corrected by the edges at its own size."""
     return improve(picture, psf.with_room(limit), linear, COARSE, COARSE_SIDE)
 
 
-def grow(picture: Picture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
+def grow(picture: GreyPicture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
     """Follow a PSF to ever larger sizes, in a window of at most `limit` pixels of the picture."""
     while psf.wants_more_pixels(LONGEST):
         psf = improve(picture, psf.enlarged(limit), linear, COARSE, COARSE_SIDE)
     return psf
 
 
-def refine(picture: Picture, psf: ScaledPsf, linear: bool, limit: int, stage: Stage) -> ScaledPsf:
+def refine(
+    picture: GreyPicture, psf: ScaledPsf, linear: bool, limit: int, stage: Stage
+) -> ScaledPsf:
     if psf.wants_more_pixels(LONGEST_REFINED):
         psf = psf.enlarged(limit)
     return improve(picture, psf.with_room(limit), linear, stage, FINE_SIDE)
 
 
-def improve(picture: Picture, psf: ScaledPsf, linear: bool, stage: Stage, side: int) -> ScaledPsf:
+def improve(
+    picture: GreyPicture, psf: ScaledPsf, linear: bool, stage: Stage, side: int
+) -> ScaledPsf:
     window = len(psf.kernel)
     view = picture.view(psf.scale, max(side, 4 * window))
     light = view.light(linear)

@@ -52,7 +52,7 @@ class Header:
         )
 
 
-class _Bits:
+class _BitReader:
     def __init__(self, data: bytes) -> None:
         self._rest, self._length, self.place = int.from_bytes(data, "little"), 8 * len(data), 0
 
@@ -78,7 +78,7 @@ def codestream(data: bytes, most: int | None = None) -> bytes:
 
 def read_header(data: bytes) -> Header:
     """From a file or its start. Raises ValueError if the header is not all there."""
-    bits = _Bits(codestream(data, 4096)[2:])
+    bits = _BitReader(codestream(data, 4096)[2:])
     header, size = Header(*_size(bits)), bits.place
     if bits.take():  # all is as by default
         return header
@@ -108,7 +108,7 @@ def is_plain_and_lossless(head: bytes) -> bool:
     return not header.animated and (header.floating or not (header.xyb or header.repacked))
 
 
-def _size(bits: _Bits) -> tuple[int, int]:
+def _size(bits: _BitReader) -> tuple[int, int]:
     small = bits.take()
 
     def side() -> int:
@@ -118,7 +118,7 @@ def _size(bits: _Bits) -> tuple[int, int]:
     return height * _RATIOS[ratio - 1][0] // _RATIOS[ratio - 1][1] if ratio else side(), height
 
 
-def _extra_fields(bits: _Bits, header: Header) -> None:
+def _extra_fields(bits: _BitReader, header: Header) -> None:
     bits.take(3)  # orientation
     if bits.take():
         _size(bits)  # to be shown at
@@ -140,7 +140,7 @@ def _extra_fields(bits: _Bits, header: Header) -> None:
         bits.take()
 
 
-def _depth(bits: _Bits) -> tuple[bool, int]:
+def _depth(bits: _BitReader) -> tuple[bool, int]:
     """Whether samples are floats, and their bits."""
     if not bits.take():
         return False, bits.number((0, 8), (0, 10), (0, 12), (6, 1))
@@ -149,7 +149,7 @@ def _depth(bits: _Bits) -> tuple[bool, int]:
     return True, count
 
 
-def _extra_channel(bits: _Bits) -> tuple[int, bool]:
+def _extra_channel(bits: _BitReader) -> tuple[int, bool]:
     """Its kind, and whether the colours are multiplied by it."""
     if bits.take():
         return _ALPHA, False
@@ -163,7 +163,7 @@ def _extra_channel(bits: _Bits) -> tuple[int, bool]:
     return kind, kind == _ALPHA and bool(more)
 
 
-def _colour(bits: _Bits, header: Header) -> None:
+def _colour(bits: _BitReader, header: Header) -> None:
     """Reads only as far as the space can be named."""
     if bits.take():
         return

@@ -32,7 +32,7 @@ _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _ICC_HEAD = 128
 
 
-class _Bits:
+class _BitWriter:
     def __init__(self) -> None:
         self._value = self._count = 0
 
@@ -56,7 +56,7 @@ def can_tag(tags: tuple[int, int]) -> bool:
 
 def with_colour(stream: bytes, colour: bytes | tuple[int, int]) -> bytes:
     """A still that imagecodecs wrote without loss, with an ICC profile or H.273's tags."""
-    header, bits = read_header(stream), _Bits()
+    header, bits = read_header(stream), _BitWriter()
     size, depth, old_colour, rest = header.places
     old = int.from_bytes(stream[2 : 3 + rest // 8], "little")
     nits = None if isinstance(colour, bytes) else HDR_CURVES.get(colour[1])
@@ -78,7 +78,7 @@ def with_colour(stream: bytes, colour: bytes | tuple[int, int]) -> bytes:
     return CODESTREAM + bits.padded() + stream[2 + -(-(rest + 3) // 8) :]
 
 
-def _put_tags(bits: _Bits, primaries: int, curve: int, grey: bool) -> None:
+def _put_tags(bits: _BitWriter, primaries: int, curve: int, grey: bool) -> None:
     white, gamut = GAMUTS.get(primaries, (D65, CUSTOM))
     bits.number(white)
     if not grey:
@@ -93,7 +93,7 @@ def _put_tags(bits: _Bits, primaries: int, curve: int, grey: bool) -> None:
     bits.number(_RELATIVE)
 
 
-def _put_profile(bits: _Bits, icc: bytes) -> None:
+def _put_profile(bits: _BitWriter, icc: bytes) -> None:
     """In the simplest form allowed: no prediction past its header, and 8 bits for every byte."""
     head = bytes((a - b) % 256 for a, b in zip(icc, _predicted(icc), strict=False))
     rest = icc[_ICC_HEAD:]
