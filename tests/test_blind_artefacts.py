@@ -55,3 +55,13 @@ def test_a_long_streak_leaves_no_black_halo_beside_white():
     near, truth = ndimage.maximum_filter(light[..., 0] > 1, 41), light.clip(0, 1) ** (1 / 2.2)
     assert gain(before, after, truth) > 2
     assert np.quantile(after[near], 0.002) > 0.7 * truth.min()
+
+
+def test_a_subject_so_crisp_that_it_passes_for_a_fault_keeps_its_outline():
+    distance = np.hypot(*np.ogrid[-140:116, -110:146])
+    subject = (astronaut()[::2, ::2] / 85 - 1).clip(0.02, 0.98)
+    behind = ndimage.convolve(astronaut()[:256, 100:356] / 255, kernels.disk(4).kernel, axes=(0, 1))
+    seen = behind + (55 - distance).clip(0, 1)[..., None] * (subject - behind)
+    before, after = before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
+    assert np.std((after - before)[distance > 60]) > 0.02
+    assert np.abs(after - before)[distance < 54].max() < 8 / 255

@@ -66,12 +66,12 @@ class Trial:
         """Fill in the gains of the method, patch or learned."""
         options, grey = replace(_ALONE, method=method), self.grey[..., None]
         observed = Observed([grey], Encoding.of(grey.dtype, False), options)
-        seen, opened = Pyramid(grey, 0, 255), self.gate
+        opened = self.gate
         for own in self.finalists:
             if (local := own.blur.is_local) and method == "patch":
                 continue
-            (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
-            image = image.clip(0, 255)
+            done = restore(observed, options, Finding(own.blur, estimated=True))
+            image, seen = done.images[0].clip(0, 255), Pyramid(grey, 0, 255, done.hidden[0])
             if method == "patch":
                 own.gains["plain"] = score(image[..., 0] / 255, own.blur)
             if not local:

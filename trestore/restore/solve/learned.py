@@ -50,10 +50,11 @@ def restore_with_network(
     else:
         done = restore_in_tiles(screened, plan, span(progress, 0, whole))
     for frame, own_screened, image in zip(frames, screened, done.images, strict=True):
+        hidden = missing(own_screened)
         if removal.gated:
-            seen = _pyramid(frame, plan)
+            seen = replace(_pyramid(frame, plan), hidden=hidden)
             spare_sharp_places(image, seen, gate(seen, blur, tiling, removal.gate), tiling)
-        if (hidden := missing(own_screened)) is not None:
+        if hidden is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])
     progress(1.0)
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
