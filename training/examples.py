@@ -57,9 +57,10 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake, a
-        `slight` roll, a spot as `wide` as those of a camera's own large files, a truth as soft
-        as their `native` pixels, or a JPEG that was `reduced` from one and has little noise left.
+        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake,
+        perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own large
+        files, a truth as soft as their `native` pixels, or a JPEG that was `reduced` from one and
+        has little noise left.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (
@@ -140,6 +141,12 @@ class Renderer:
         rng = self.rng
         if "long" in self.words:  # only a turn of the camera goes so far, and that has no parallax
             self.path = Trajectory.random(rng, self.side / rng.uniform(5.5, 10), 0.8)
+            if "pausing" in self.words:
+                dwell = self.path.dwell.copy()
+                dwell[rng.choice([0, -1, *rng.integers(len(dwell), size=2)], 2)] += (
+                    rng.uniform(0.03, 0.3, 2) * dwell.sum()
+                )
+                self.path = replace(self.path, dwell=dwell)
             return [self._moved(self._layer(), 1, 0)]
         self.path = Trajectory.random(
             rng, log_uniform(rng, 6, max(self.side / 5, min(self.side / 2, 56))), 0.6

@@ -39,6 +39,8 @@ class Scenes:
             self.dots: 0.0,
             self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
             self.heat_map: 0.0,
+            self.relief: 0.0,
+            self.random_field: 0.0,
             self.print: 0.09,
             self.signs: 0.05,
             self.bars: 0.035,
@@ -195,7 +197,32 @@ class Scenes:
         """Smooth, and perhaps all of one scale."""
         rng = self.rng
         height = self._surface(self.side / log_uniform(rng, 7, 36), log_uniform(rng, 0.5, 5))
-        stops = rng.random((3, rng.integers(2, 9)))
+        return self._false_colour(height)
+
+    def relief(self) -> np.ndarray:
+        """A fractal surface, rough down to the pixel, lit from any side or from a corner."""
+        rng = self.rng
+        height = self._filtered_noise(lambda f: (f + 1e-3) ** -rng.uniform(1.6, 2.8))
+        angle = np.pi / 4 * (rng.integers(8) if rng.random() < 0.6 else rng.uniform(0, 8))
+        shade = np.dstack(np.gradient(height)) @ [np.cos(angle), np.sin(angle)]
+        shade = rng.uniform(0.4, 0.7) + shade * rng.uniform(0.06, 0.22) / shade.std()
+        return shade[..., None] * rng.uniform(rng.choice([0.6, 1, 1]), 1, 3)
+
+    def random_field(self) -> np.ndarray:
+        """A heat map with one scale, as a simulation or a density estimate has."""
+        width = log_uniform(self.rng, 4, 18)
+        return self._false_colour(
+            self._filtered_noise(lambda f: np.exp(-2 * (np.pi * width * f) ** 2))
+        )
+
+    def _filtered_noise(self, response: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """For a response to the frequency, in cycles a pixel."""
+        frequency = np.hypot(np.fft.fftfreq(self.side)[:, None], np.fft.rfftfreq(self.side))
+        noise = self.rng.standard_normal((self.side,) * 2)
+        return np.fft.irfft2(np.fft.rfft2(noise) * response(frequency), noise.shape)
+
+    def _false_colour(self, height: np.ndarray) -> np.ndarray:
+        stops = self.rng.random((3, self.rng.integers(2, 9)))
         levels = np.linspace(height.min(), height.max(), stops.shape[1])
         return np.dstack([np.interp(height, levels, channel) for channel in stops])
 

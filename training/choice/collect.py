@@ -170,6 +170,10 @@ SHARED_STILL = {
 PATTERNS = {"soft halftone plain": 3, "soft photograph grain plain": 2}
 #: Crisp, and like defocused lamps.
 DOTS = {"sharp dots noiseless": 1}
+#: Computed from random surfaces. Their spectra are those of a blurred scene.
+SURFACES = {"sharp relief noiseless": 2, "sharp random_field noiseless": 3}
+#: Where a long shake pauses it leaves a crisp ghost, which the map takes for a sharp picture.
+GHOSTS = {"shake photograph long pausing plain": 2, "shake photograph long pausing reduced": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -183,6 +187,8 @@ _GROUPS = {
     3300: SHARED_STILL,
     3560: PATTERNS,
     3740: DOTS,
+    3860: SURFACES,
+    4100: GHOSTS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}

@@ -84,7 +84,7 @@ class _Copies:
     def common(self) -> tuple[np.ndarray, float]:
         """The median light of the likest copies, and the share of it that is clipped."""
         rows, columns = self._streak.shape
-        good = self._likeness >= 1 - 2 * (1 - self._likeness[1])
+        good = self._likeness >= self._likeness[1] - abs(1 - self._likeness[1])
         places = [np.s_[i : i + rows, j : j + columns] for i, j in self._corners[good]]
         places = places[:MOST_COPIES]
         lights = np.array([self._thin.light(place) for place in places])
