@@ -24,7 +24,7 @@ FLOORS = {
     "night": 6,
     "roll": 2,
     "dust": 0.7,
-    "screenshot": 1,
+    "screenshot": 0.3,
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
 

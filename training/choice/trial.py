@@ -53,31 +53,29 @@ class Trial:
         """For 8-bit RGB."""
         grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
         observed = Observed([pixels], Encoding.of(pixels.dtype, True), _ALONE)
-        (scene,), encoding = observed.scene()
-        seen = Luminance([scene], encoding, _ALONE).observation()
+        seen = Luminance(*observed.scene(), _ALONE).observation()
         if not seen or seen.picture.shape != grey.shape:
             return cls(name, grey, None, [])
         proposals = finalists(seen)
         pairs = zip(proposals, features.described(seen, proposals), strict=True)
         offered = [Finalist(x.blur, known) for x, known in pairs if is_offered(seen, x, proposals)]
-        return cls(name, grey, None if np.ma.is_masked(scene) else seen.map.gate, offered)
+        return cls(name, grey, seen.map.gate, offered)
 
     def measure(self, method: str, score: Score) -> None:
         """Fill in the gains of the method, patch or learned."""
         options, grey = replace(_ALONE, method=method), self.grey[..., None]
         observed = Observed([grey], Encoding.of(grey.dtype, False), options)
-        opened = self.gate
+        seen = Pyramid(grey, 0, 255)
         for own in self.finalists:
             if (local := own.blur.is_local) and method == "patch":
                 continue
-            done = restore(observed, options, Finding(own.blur, estimated=True))
-            image, seen = done.images[0].clip(0, 255), Pyramid(grey, 0, 255, done.hidden[0])
+            (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
+            image = image.clip(0, 255)
             if method == "patch":
                 own.gains["plain"] = score(image[..., 0] / 255, own.blur)
             if not local:
-                opened = opened and replace(opened, checksum=checksum(grey))
-                opened = gate(seen, own.blur, Tiling(), opened)
-                spare_sharp_places(image, seen, opened, Tiling())
+                known = self.gate and replace(self.gate, checksum=checksum(grey))
+                spare_sharp_places(image, seen, gate(seen, own.blur, Tiling(), known), Tiling())
             own.gains[{"patch": "gated"}.get(method, method)] = score(image[..., 0] / 255, own.blur)
 
     def outcome(self, model: Model, network: bool = True) -> tuple[float, str]:

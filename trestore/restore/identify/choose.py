@@ -99,7 +99,7 @@ def _searched(observed: Observed, options: Options, progress: Progress, network:
     if found.removal.gate and len(frames) == 1:
         from trestore.solvers.learned.passes import checksum
 
-        gate = replace(found.removal.gate, checksum=checksum(frames[0]))
+        gate = replace(found.removal.gate, checksum=checksum(observed.even[0]))
         return replace(found, removal=replace(found.removal, gate=gate))
     return found
 

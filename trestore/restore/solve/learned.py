@@ -35,8 +35,8 @@ def restore_with_network(
 ) -> Restored:
     """A solver of the plan's may make the pixels, and the network only say where.
 
-    The map looks at the frames as recorded: screening may have taken a sharp subject for a fault,
-    and the stand-ins would make what is left of it look blurred.
+    Place by place, it restores the frames as recorded: screening may have taken a sharp subject for
+    a fault, and the stand-ins would make what is left of it look blurred.
     """
     tiling, blur, removal = _tiling(frames, plan), plan.blur, plan.found.removal
     whole = _SOLVER if removal.gated else 1
@@ -50,11 +50,10 @@ def restore_with_network(
     else:
         done = restore_in_tiles(screened, plan, span(progress, 0, whole))
     for frame, own_screened, image in zip(frames, screened, done.images, strict=True):
-        hidden = missing(own_screened)
         if removal.gated:
-            seen = replace(_pyramid(frame, plan), hidden=hidden)
+            seen = _pyramid(frame, plan)
             spare_sharp_places(image, seen, gate(seen, blur, tiling, removal.gate), tiling)
-        if hidden is not None:
+        if (hidden := missing(own_screened)) is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])
     progress(1.0)
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])

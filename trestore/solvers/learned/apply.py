@@ -8,7 +8,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from trestore.operators.boxes import Box, whole
+from trestore.operators.boxes import Box
 from trestore.operators.kernels import Blur, Gate, reduced
 from trestore.operators.luminance import luminance
 from trestore.operators.varying import Field
@@ -49,12 +49,9 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
 def spare_sharp_places(result: np.ndarray, seen: Pyramid, opened: Gate, tiling: Tiling) -> None:
     """Multiply the change from the picture to the `result` by the map's gate.
 
-    That is shut a cell beyond the outline of what is sharp or hidden, across which no kernel holds.
+    That is shut a cell beyond a sharp thing's outline, across which no kernel holds.
     """
-    shares, cells = opened.shares.copy(), whole(seen.shape(opened.cell))
-    if (hidden := seen.hidden_in(cells, opened.cell)) is not None:
-        shares[cells][hidden] = 0
-    shares = cv2.erode(shares, np.ones((3, 3), np.uint8))
+    shares = cv2.erode(opened.shares, np.ones((3, 3), np.uint8))
 
     def blend(box: Box) -> None:
         pixels, own = seen.pixels[box], enlarged(shares, box, opened.cell, False)[..., None]
