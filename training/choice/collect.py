@@ -174,6 +174,8 @@ DOTS = {"sharp dots noiseless": 1}
 SURFACES = {"sharp relief noiseless": 2, "sharp random_field noiseless": 3}
 #: Where a long shake pauses it leaves a crisp ghost, which the map takes for a sharp picture.
 GHOSTS = {"shake photograph long pausing plain": 2, "shake photograph long pausing reduced": 1}
+#: Nothing but their levels tells these from a scene that an editor blurred, so many are needed.
+PLOTS = {"sharp random_field noiseless": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -189,6 +191,8 @@ _GROUPS = {
     3740: DOTS,
     3860: SURFACES,
     4100: GHOSTS,
+    4190: PLOTS,
+    4400: GHOSTS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -223,7 +227,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
         (160, 200)
         if shares is SMALL
         else (180, 260)
-        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS)
         else sides
     )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides
