@@ -176,6 +176,8 @@ SURFACES = {"sharp relief noiseless": 2, "sharp random_field noiseless": 3}
 GHOSTS = {"shake photograph long pausing plain": 2, "shake photograph long pausing reduced": 1}
 #: Nothing but their levels tells these from a scene that an editor blurred, so many are needed.
 PLOTS = {"sharp random_field noiseless": 1}
+#: Soft photographs, which those plots resemble.
+UNEVEN = {"corners photograph plain": 3, "depth photograph plain": 2}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -193,6 +195,7 @@ _GROUPS = {
     4100: GHOSTS,
     4190: PLOTS,
     4400: GHOSTS,
+    4540: UNEVEN,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}

@@ -26,6 +26,7 @@ from trestore.solvers.learned.rounds import ROUNDS
 from trestore.solvers.learned.tiling import SIDES, Pyramid, Tiling
 from trestore.solvers.outcome import Run, Stop
 
+_SPECKS = 0.01  # of the pixels: stand-ins for so few do not change the map
 _SOLVER = 0.85  # of the progress
 _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the fit, and all of them
 
@@ -35,8 +36,8 @@ def restore_with_network(
 ) -> Restored:
     """A solver of the plan's may make the pixels, and the network only say where.
 
-    Place by place, it restores the frames as recorded: screening may have taken a sharp subject for
-    a fault, and the stand-ins would make what is left of it look blurred.
+    Screening may take a sharp subject's edges for faults, and with stand-ins for those the rest of
+    it looks blurred. So the map also sees such a frame as it was recorded.
     """
     tiling, blur, removal = _tiling(frames, plan), plan.blur, plan.found.removal
     whole = _SOLVER if removal.gated else 1
@@ -50,10 +51,15 @@ def restore_with_network(
     else:
         done = restore_in_tiles(screened, plan, span(progress, 0, whole))
     for frame, own_screened, image in zip(frames, screened, done.images, strict=True):
+        hidden = missing(own_screened)
         if removal.gated:
             seen = _pyramid(frame, plan)
-            spare_sharp_places(image, seen, gate(seen, blur, tiling, removal.gate), tiling)
-        if (hidden := missing(own_screened)) is not None:
+            spare_sharp_places(
+                image, seen, opened := gate(seen, blur, tiling, removal.gate), tiling
+            )
+            if opened is removal.gate and hidden is not None and hidden.mean() > _SPECKS:
+                spare_sharp_places(image, seen, gate(seen, blur, tiling), tiling)
+        if hidden is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])
     progress(1.0)
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
