@@ -196,6 +196,7 @@ _GROUPS = {
     4190: PLOTS,
     4400: GHOSTS,
     4540: UNEVEN,
+    4630: NATIVE,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
