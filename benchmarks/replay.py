@@ -59,7 +59,8 @@ def solvers(trials):
 
 
 if __name__ == "__main__":
-    data, kinds = Path(os.environ.get("TRESTORE_TEST_DATA", "")), "depth phone aperture handheld"
+    data = Path(os.environ.get("TRESTORE_TEST_DATA", ""))
+    kinds = "depth phone aperture handheld moving"
     sets = {
         "drawn": drawn,
         "recorded": lambda: real(recorded_pairs(data)),
