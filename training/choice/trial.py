@@ -65,7 +65,8 @@ class Trial:
         """Fill in the gains of the method, patch or learned."""
         options, grey = replace(_ALONE, method=method), self.grey[..., None]
         observed = Observed([grey], Encoding.of(grey.dtype, False), options)
-        seen = Pyramid(grey, 0, 255)
+        seen, way = Pyramid(grey, 0, 255), "gated" if method == "patch" else "learned"
+        known = self.gate and replace(self.gate, checksum=checksum(grey))
         for own in self.finalists:
             if (local := own.blur.is_local) and method == "patch":
                 continue
@@ -74,9 +75,8 @@ class Trial:
             if method == "patch":
                 own.gains["plain"] = score(image[..., 0] / 255, own.blur)
             if not local:
-                known = self.gate and replace(self.gate, checksum=checksum(grey))
                 spare_sharp_places(image, seen, gate(seen, own.blur, Tiling(), known), Tiling())
-            own.gains[{"patch": "gated"}.get(method, method)] = score(image[..., 0] / 255, own.blur)
+            own.gains[way] = score(image[..., 0] / 255, own.blur)
 
     def outcome(self, model: Model, network: bool = True) -> tuple[float, str]:
         """What the choice gains, and its kind of blur and way."""

@@ -22,7 +22,7 @@ Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.6  # of the progress: the map and the rough PSFs
 _OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
-_SAME = 1.15  # the ratio of widths within which the map cannot tell two Gaussians apart
+_WIDTH_TOLERANCE = 1.15  # the ratio of widths within which two Gaussians count as one
 _SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
 _SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
 
@@ -44,23 +44,24 @@ def finalists(
 
 
 def is_offered(seen: Observation, own: Proposal, finalists: Sequence[Proposal]) -> bool:
-    """One that is not still counts as a rival in the others' features.
+    """Whether the choice may take this finalist. If not, it still counts in the others' features.
 
-    Defocus beyond the `reach` is a background, under a kernel as it is place by place.
+    Excluded are a near duplicate, defocus beyond the `reach` (a background that is meant to be
+    soft), and a free-form kernel that only overfits a disk.
     """
-    if any(repeats(own.blur, other.blur) for other in finalists[: finalists.index(own)]):
+    if any(_duplicates(own.blur, other.blur) for other in finalists[: finalists.index(own)]):
         return False
     if seen.request.kind == "auto" and own.blur.is_round and not own.blur.is_local:
         return seen.width <= reach(seen.map, seen.request.all_in_focus)
     return not any(_overfits_disk(seen, own, other) for other in finalists)
 
 
-def repeats(blur: Blur, fitted: Blur) -> bool:
+def _duplicates(blur: Blur, fitted: Blur) -> bool:
     """Whether the map's Gaussian only confirms the fitted one, which is then the more exact."""
     if blur.kind != "gaussian" or fitted.kind not in ("gaussian", "ellipse"):
         return False
     widths = [sum(principal_widths(own.kernel)) for own in (blur, fitted)]
-    return max(widths) < _SAME * min(widths)
+    return max(widths) < _WIDTH_TOLERANCE * min(widths)
 
 
 def _overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:

@@ -26,7 +26,7 @@ from trestore.solvers.learned.rounds import ROUNDS
 from trestore.solvers.learned.tiling import SIDES, Pyramid, Tiling
 from trestore.solvers.outcome import Run, Stop
 
-_SPECKS = 0.01  # of the pixels: stand-ins for so few do not change the map
+_FEW_HIDDEN = 0.01  # of the pixels: for so few stand-ins, a second map is not worth its time
 _SOLVER = 0.85  # of the progress
 _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the fit, and all of them
 
@@ -54,10 +54,9 @@ def restore_with_network(
         hidden = missing(own_screened)
         if removal.gated:
             seen = _pyramid(frame, plan)
-            spare_sharp_places(
-                image, seen, opened := gate(seen, blur, tiling, removal.gate), tiling
-            )
-            if opened is removal.gate and hidden is not None and hidden.mean() > _SPECKS:
+            opened = gate(seen, blur, tiling, removal.gate)
+            spare_sharp_places(image, seen, opened, tiling)
+            if opened is removal.gate and hidden is not None and hidden.mean() > _FEW_HIDDEN:
                 spare_sharp_places(image, seen, gate(seen, blur, tiling), tiling)
         if hidden is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])

@@ -49,7 +49,7 @@ def restored(seen: Pyramid, blur: Blur, tiling: Tiling, strength: float = 1.0) -
 def spare_sharp_places(result: np.ndarray, seen: Pyramid, opened: Gate, tiling: Tiling) -> None:
     """Multiply the change from the picture to the `result` by the map's gate.
 
-    That is shut a cell beyond a sharp thing's outline, across which no kernel holds.
+    The gate is first eroded by one cell, since no kernel holds across a sharp subject's outline.
     """
     shares = cv2.erode(opened.shares, np.ones((3, 3), np.uint8))
 
