@@ -58,7 +58,8 @@ def solvers(trials):
         print("{:11} {:5.2f} {:8.2f}".format(kind, *np.mean(gains, 0)))
 
 
-if __name__ == "__main__":
+def pictures(names):
+    """The name, pixels and scoring function of each picture in these sets, or in all."""
     data = Path(os.environ.get("TRESTORE_TEST_DATA", ""))
     kinds = "depth phone aperture handheld moving"
     sets = {
@@ -66,7 +67,11 @@ if __name__ == "__main__":
         "recorded": lambda: real(recorded_pairs(data)),
         "pairs": lambda: real(pair for kind in kinds.split() for pair in real_pairs(data, kind)),
     }
+    return (each for name in names or sets for each in sets[name]())
+
+
+if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    trials = [tried(*each) for name in sys.argv[1:] or sets for each in sets[name]()]
+    trials = [tried(*each) for each in pictures(sys.argv[1:])]
     report(trials, [gain.shipped()] * len(trials))
     solvers(trials)

@@ -78,16 +78,20 @@ class Trial:
                 spare_sharp_places(image, seen, gate(seen, own.blur, Tiling(), known), Tiling())
             own.gains[way] = score(image[..., 0] / 255, own.blur)
 
-    def outcome(self, model: Model, network: bool = True) -> tuple[float, str]:
-        """What the choice gains, and its kind of blur and way."""
+    def chosen(self, model: Model, network: bool = True) -> tuple[Finalist, str] | None:
+        """The finalist and its way."""
         choices = {
             select.best_use(own.blur, own.features, Request(network=network), model): own
             for own in self.finalists
             if network or not own.blur.is_local
         }
-        if choice := select.choose(choices):
-            return choices[choice].gains[choice.way], f"{choice.blur.kind} {choice.way}"
-        return 0.0, "none"
+        choice = select.choose(choices)
+        return choice and (choices[choice], choice.way)
+
+    def outcome(self, model: Model, network: bool = True) -> float:
+        """What the choice gains."""
+        chosen = self.chosen(model, network)
+        return chosen[0].gains[chosen[1]] if chosen else 0.0
 
 
 def basis() -> dict:
@@ -107,7 +111,7 @@ def report(trials: Sequence[Trial], models: Sequence[Model]) -> None:
     table = np.array(
         [
             [
-                *(trial.outcome(model, network)[0] for network in (True, False)),
+                *(trial.outcome(model, network) for network in (True, False)),
                 max([0, *(gain for own in trial.finalists for gain in own.gains.values())]),
             ]
             for trial, model in zip(trials, models, strict=True)
