@@ -42,6 +42,32 @@ def with_lamps(rng: Rng, light: np.ndarray) -> np.ndarray:
     return light * np.float32(log_uniform(rng, 0.04, 1)) + cv2.GaussianBlur(lamps, (0, 0), 0.7)
 
 
+def with_panes(rng: Rng, light: np.ndarray) -> np.ndarray:
+    """Windows, screens and their reflections: white and broad, as a defocused lamp is too.
+
+    Many lie on something dark and glossy.
+    """
+    side = len(light)
+    dark, panes = np.zeros((side, side), np.float32), np.zeros((2 * side, 2 * side, 3), np.float32)
+    for _ in range(int(log_uniform(rng, 2, 12) * (max(side, 190) / 256) ** 2) + 1):
+        place, size = rng.uniform(0, 2 * side, 2), log_uniform(rng, 10, 90)
+        box = place, size * rng.uniform(0.4, 1.6, 2), rng.normal(0, rng.choice([8, 60]))
+        colour = (log_uniform(rng, 0.7, 6) * rng.uniform(rng.choice([0.5, 1, 1]), 1, 3)).tolist()
+        if rng.random() < 0.3:
+            cv2.ellipse(panes, box, colour, -1)
+        else:
+            corners = cv2.boxPoints(box) + rng.normal(0, size / 16, (4, 2))
+            cv2.fillPoly(panes, [corners.astype(np.int32)], colour)
+        if rng.random() < 0.6:
+            centre = (place / 2 + rng.normal(0, size / 4, 2)).astype(int).tolist()
+            cv2.circle(dark, centre, int(size + rng.uniform(5, 50)), rng.uniform(0.9, 1), -1)
+    dark, panes = (
+        cv2.GaussianBlur(x, (0, 0), rng.uniform(0.3, 0.7))
+        for x in (dark, cv2.resize(panes, (side, side), interpolation=cv2.INTER_AREA))
+    )
+    return light * (1 - dark[..., None]) + panes
+
+
 def with_highlights(rng: Rng, light: np.ndarray) -> np.ndarray:
     """What is white in a photograph was brighter than that."""
     return light * (1 + np.float32(log_uniform(rng, 0.3, 8)) * (10 * light - 9).clip(0))

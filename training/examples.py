@@ -57,10 +57,10 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, a central `subject`, a `plain` camera with an ideal lens, a `long` shake,
-        perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own large
-        files, a truth as soft as their `native` pixels, or a JPEG that was `reduced` from one and
-        has little noise left.
+        `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `long`
+        shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own
+        large files, a truth as soft as their `native` pixels, or a JPEG that was `reduced` from one
+        and has little noise left.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (
@@ -237,6 +237,8 @@ class Renderer:
             light = camera.with_lamps(rng, light)
         elif name == "photograph" and not self.curve.edited and rng.random() < 0.4:
             light = camera.with_highlights(rng, light)
+        if "panes" in self.words:
+            light = camera.with_panes(rng, light)
         return Layer(light, outline(rng, self.side, "subject" in self.words) if front else None)
 
     def _defocused(

@@ -23,13 +23,17 @@ STILL = {
     "sharp dots noiseless": 3,
     "sharp computed noiseless": 5,
     "sharp backdrop noiseless": 1,
+    "sharp photograph panes": 3,
+    "sharp photograph panes native": 2,
     "small": 6,
     "soft": 30,
     "soft photograph paper": 1,
     "soft photograph screen": 3,
     "soft photograph screen plain": 3,
     "soft photograph dust": 1,
+    "soft photograph panes": 4,
     "depth": 36,
+    "depth photograph panes": 6,
     "depth photograph native": 8,
 }
 MOVING = {"shake": 6, "motion": 4}
