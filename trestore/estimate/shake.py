@@ -61,10 +61,9 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
 def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     best, *lights = rough
     found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
-    # The edges cannot tell how a long path is lit, nor clipped lights how any is.
-    uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
-    (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
-    yield _field(seen, best) if seen.may_vary else best
+    searches = [_bent, _turned] if seen.may_vary and seen.is_streaked else [_bent]
+    results = in_threads(lambda search: [*search(seen, found)], searches, seen.request.threads)
+    yield from seen.likeliest([*chain(*results)])
 
 
 def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
@@ -78,7 +77,7 @@ def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:
-    yield refined(seen, grown(seen, SparseIntensity), pyramid.FINE)
+    yield refined(seen, grown(seen, SparseIntensity), pyramid.ROUGH)
 
 
 def _short_paths(seen: Observation) -> Iterator[Proposal]:
@@ -101,15 +100,22 @@ def _finest(seen: Observation, best: Proposal) -> Proposal:
     return best
 
 
-def _field(seen: Observation, uniform: Proposal) -> Proposal:
-    likelihood = partial(seen.likelihood, factor=seen.factor_for(uniform.blur))
-    least = likelihood(uniform.blur) + _FIELD
-    best = next((x for x in rotation_zoom(seen, uniform) if likelihood(x.blur) > least), uniform)
-    totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]
-    if np.quantile(totals, 0.2) > EXPLAINED or not seen.is_streaked:
-        return best
-    from trestore.estimate.proposers.rotation.propose import from_rest
-    from trestore.estimate.refiners.trajectory import trajectory
+def _bent(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
+    """The likeliest, once it is reweighted; or its field, if that is likelier still."""
+    # The edges cannot tell how a long path is lit, nor clipped lights how any is.
+    uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
+    (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
+    likelihood = partial(seen.likelihood, factor=seen.factor_for(best.blur))
+    fields = rotation_zoom(seen, best) if seen.may_vary else ()
+    yield next((x for x in fields if likelihood(x.blur) > likelihood(best.blur) + _FIELD), best)
 
-    turns = (better for rough in from_rest(seen, best) for better in trajectory(seen, rough))
-    return seen.likeliest([best, *turns])[0]
+
+def _turned(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
+    """A camera's trajectory, where one kernel leaves some tiles unexplained."""
+    (best,) = seen.likeliest(found)
+    totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]
+    if np.quantile(totals, 0.2) <= EXPLAINED:
+        from trestore.estimate.proposers.rotation.propose import from_rest
+        from trestore.estimate.refiners.trajectory import trajectory
+
+        yield from (better for rough in from_rest(seen, best) for better in trajectory(seen, rough))

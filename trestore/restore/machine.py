@@ -50,7 +50,7 @@ def one_blas_thread() -> _SharedLimit:
 
 
 def one_opencv_thread() -> _SharedLimit:
-    """For clips, whose work is shared by frame."""
+    """For work that is shared already: a clip by its frames, the search by its steps."""
     return _OPENCV
 
 

@@ -15,7 +15,7 @@ from trestore.operators.luminance import luminance
 from trestore.progress import Progress
 from trestore.restore.encoding import Encoding
 from trestore.restore.intake.validation import missing
-from trestore.restore.machine import cores, one_blas_thread
+from trestore.restore.machine import cores, one_blas_thread, one_opencv_thread
 from trestore.restore.options import Options
 from trestore.solvers.methods import find_method
 
@@ -73,6 +73,7 @@ class Luminance:
         return Observation(pictures, self.request) if pictures else None
 
     @one_blas_thread()
+    @one_opencv_thread()
     def blur(self, progress: Progress) -> Finding:
         from trestore.estimate.blur import find_blur
 

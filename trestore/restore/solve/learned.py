@@ -14,6 +14,7 @@ from trestore.operators.tone import reblurred
 from trestore.progress import Progress, span
 from trestore.restore.intake.stand_ins import stand_ins
 from trestore.restore.intake.validation import missing
+from trestore.restore.machine import one_opencv_thread
 from trestore.restore.memory import OVERHEAD, frame_need, network_need, network_tile_need
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.result import Restored
@@ -31,6 +32,7 @@ _SOLVER = 0.85  # of the progress
 _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the fit, and all of them
 
 
+@one_opencv_thread()
 def restore_with_network(
     frames: Sequence[np.ndarray], screened: Sequence[np.ndarray], plan: Plan, progress: Progress
 ) -> Restored:

@@ -88,7 +88,9 @@ def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: fl
             change += _colour_step(np.moveaxis(picture, -1, 0), change, window)
         return change
 
-    return tiling.reaching(extent(blur.envelope) // factor).blended(seen.shape(factor), work)
+    return tiling.reaching(2 * extent(blur.envelope) // (3 * factor)).blended(
+        seen.shape(factor), work
+    )
 
 
 def _colour_step(

@@ -13,8 +13,8 @@ import numpy as np
 from trestore.operators.boxes import Box
 from trestore.threads import in_threads
 
-SIDES = 576, 320, 160  # of a tile's core: the usual one, and those for less memory
-OVERLAP = 48  # beyond each side of it; farther pixels hardly change the result
+SIDES = 448, 320, 160  # of a tile's core: the usual one, and those for less memory
+OVERLAP = 32  # beyond each side of it; farther pixels hardly change the result
 STRIDE = 16  # of the coarsest features: tiles agree only if they start at multiples of this
 _BLEND = 8  # pixels to each side of a seam
 

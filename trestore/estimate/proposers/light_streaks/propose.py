@@ -18,10 +18,11 @@ def light_streaks(seen: Observation) -> Iterator[Proposal]:
         return
     linear = max(seen.request.curves)  # only light that adds up before the curve draws streaks
     start = pyramid.ScaledPsf(streak.kernel, 2 * streak.halvings).with_room(seen.limit)
-    fitted = pyramid.improve(seen.picture, start, linear, pyramid.FINE, pyramid.FINE_SIDE).kernel
-    fitted = fitted * (start.kernel > 0)
-    share = min(2 * streak.clipped, 1) * fitted.any()
-    kernel = (1 - share) * start.kernel + share * fitted / (fitted.sum() or 1)
+    kernel = start.kernel
+    if streak.clipped:
+        fitted = pyramid.improve(seen.picture, start, linear, pyramid.FINE).kernel * (kernel > 0)
+        share = min(2 * streak.clipped, 1) * fitted.any()
+        kernel = (1 - share) * kernel + share * fitted / (fitted.sum() or 1)
     # It has no state, for the edges alone would lose what the lights have shown.
     blur = proposal(seen, replace(start, kernel=kernel), linear).blur
     yield Proposal(blur, lights=streak.support)

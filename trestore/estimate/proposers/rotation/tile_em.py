@@ -21,7 +21,7 @@ from trestore.estimate.proposers.variational.fit import normal_equations
 from trestore.estimate.proposers.variational.latent import Latent
 from trestore.estimate.tiles import Tiles
 
-_TILES, _MOMENTUM = 20, 0.6
+_MOMENTUM = 0.6
 _FIRST_LENGTH = 6  # pixels
 
 
@@ -59,13 +59,13 @@ class TileEM:
 
     @classmethod
     def around(
-        cls, path: Trajectory, picture: GreyPicture, scale: float, linear: bool
+        cls, path: Trajectory, picture: GreyPicture, scale: float, linear: bool, count: int
     ) -> TileEM | None:
-        """Of the picture at `scale`, with room for the path to grow; None if that is too small."""
+        """About `count` of the picture at `scale`, with room for the path to grow, if it has any."""
         window = 2 * int(1.15 * max(path.reach(corners(picture.shape)), 2) + 3) + 1
         # Lamps stay: their streaks show a trajectory well, and holes would shorten it.
         view = picture.whole_view(scale, lamps=True)
-        tiles = Tiles.over(view, _TILES, window)
+        tiles = Tiles.over(view, count, window)
         if len(tiles.boxes) < 3 or window > min(view.plane.shape) / 2:
             return None
         return cls(tiles.of(view), tiles.places, linear, window, scale * picture.white_noise)

@@ -17,8 +17,9 @@ NOISE_FACTOR = 1.1  # noise taken for detail speckles the kernel, so err high
 
 @dataclass(frozen=True)
 class Stage:
-    """A run of rounds. Brightness is in the canvas's units."""
+    """A run of rounds on about `side`² pixels. Brightness is in the canvas's units."""
 
+    side: int
     rounds: int
     details: tuple[float, float]  # what the scene may leave unexplained, first and last
     faint_slope: float

@@ -19,9 +19,9 @@ GROWTH, ROOM = 1.3, 10  # each window is this much larger than the kernel so far
 # In pixels. A longer kernel stays at its present size, or a view would hold too few lengths of it.
 LONGEST, LONGEST_REFINED = 45, 70
 BROADEST = 2.2  # pixels²; so does a softer one, to which a larger picture would add only noise
-COARSE_SIDE, FINE_SIDE = 320, 560
 
 COARSE = Stage(
+    side=288,
     rounds=6,
     details=(0.08, 0.04),
     faint_slope=0.015,
@@ -32,6 +32,7 @@ COARSE = Stage(
     momentum=0.5,
 )
 FINE = Stage(
+    side=560,
     rounds=10,
     details=(0.04, 0.025),
     faint_slope=0.005,
@@ -41,6 +42,7 @@ FINE = Stage(
     faint_taps=(0.025, 0.08),
     momentum=0.8,
 )
+ROUGH = replace(FINE, side=400, rounds=8)  # enough to tell which start is the likeliest
 # Only clean pictures gain by this. In others, faint detail was never blurred, and draws the light
 # to one point.
 FINER = replace(
@@ -101,13 +103,13 @@ def point(picture: GreyPicture, limit: int, scene: type[Latent] = Latent) -> Sca
 
 def settle(picture: GreyPicture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
     """A guess, corrected by the edges at its own size."""
-    return improve(picture, psf.with_room(limit), linear, COARSE, COARSE_SIDE)
+    return improve(picture, psf.with_room(limit), linear, COARSE)
 
 
 def grow(picture: GreyPicture, psf: ScaledPsf, linear: bool, limit: int) -> ScaledPsf:
     """Follow a PSF to ever larger sizes, in a window of at most `limit` pixels of the picture."""
     while psf.wants_more_pixels(LONGEST):
-        psf = improve(picture, psf.enlarged(limit), linear, COARSE, COARSE_SIDE)
+        psf = improve(picture, psf.enlarged(limit), linear, COARSE)
     return psf
 
 
@@ -116,14 +118,12 @@ def refine(
 ) -> ScaledPsf:
     if psf.wants_more_pixels(LONGEST_REFINED):
         psf = psf.enlarged(limit)
-    return improve(picture, psf.with_room(limit), linear, stage, FINE_SIDE)
+    return improve(picture, psf.with_room(limit), linear, stage)
 
 
-def improve(
-    picture: GreyPicture, psf: ScaledPsf, linear: bool, stage: Stage, side: int
-) -> ScaledPsf:
+def improve(picture: GreyPicture, psf: ScaledPsf, linear: bool, stage: Stage) -> ScaledPsf:
     window = len(psf.kernel)
-    view = picture.view(psf.scale, max(side, 4 * window))
+    view = picture.view(psf.scale, max(stage.side, 4 * window))
     light = view.light(linear)
     gain = strength.gain(light)
     noise = strength.noise(light, psf.scale * picture.white_noise, taps.extent(psf.kernel))
