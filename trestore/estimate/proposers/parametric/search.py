@@ -16,7 +16,7 @@ SMALLEST_DISK = 1.3
 
 def fit_gaussian(model: CellModel) -> Fit:
     widths = _ladder(0.5, model.cells.side / 20, 1.6)
-    return _best(model, (model.refine(model.start(shapes.plain, [], w), 6) for w in widths))
+    return _best(model, (model.refine(model.start(shapes.plain, [], w), 4) for w in widths))
 
 
 def fit_disk(model: CellModel) -> Fit:
@@ -28,7 +28,7 @@ def fit_stretch(model: CellModel, gaussian: Fit) -> Fit:
     width = max(gaussian.softness, 1)
     starts = [[np.log(k * width), i * np.pi / 4] for k in (1, 2.5) for i in range(4)]
     rough = (model.start(shapes.stretch, values, 0.7 * width) for values in starts)
-    return _best(model, (model.refine(fit, 6) for fit in rough))
+    return _best(model, (model.refine(fit, 3) for fit in rough))
 
 
 def fit_smear(model: CellModel) -> Fit:
@@ -59,7 +59,7 @@ def _stripes(model: CellModel, smooth: Fit, count: int = 5) -> list[list[float]]
 
 
 def _scan(model: CellModel, shape: shapes.Shape, starts: Sequence[list[float]]) -> Fit:
-    return _best(model, (model.refine(model.start(shape, values, 0.6), 4) for values in starts))
+    return _best(model, (model.refine(model.start(shape, values, 0.6), 2) for values in starts))
 
 
 def _best(model: CellModel, rough: Iterable[Fit]) -> Fit:
