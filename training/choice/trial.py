@@ -21,8 +21,8 @@ from trestore.restore.identify.found import Luminance
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.pipeline import restore
-from trestore.solvers.learned.apply import spare_sharp_places
-from trestore.solvers.learned.passes import checksum, gate
+from trestore.restore.solve.learned import apply_gate
+from trestore.solvers.learned.passes import checksum
 from trestore.solvers.learned.runtime import WEIGHTS
 from trestore.solvers.learned.tiling import Pyramid, Tiling
 
@@ -70,12 +70,12 @@ class Trial:
         for own in self.finalists:
             if (local := own.blur.is_local) and method == "patch":
                 continue
-            (image,) = restore(observed, options, Finding(own.blur, estimated=True)).images
-            image = image.clip(0, 255)
+            done = restore(observed, options, Finding(own.blur, estimated=True))
+            image = done.images[0].clip(0, 255)
             if method == "patch":
                 own.gains["plain"] = score(image[..., 0] / 255, own.blur)
             if not local:
-                spare_sharp_places(image, seen, gate(seen, own.blur, Tiling(), known), Tiling())
+                apply_gate(image, seen, own.blur, Tiling(), known, done.hidden[0])
             own.gains[way] = score(image[..., 0] / 255, own.blur)
 
     def chosen(self, model: Model, network: bool = True) -> tuple[Finalist, str] | None:

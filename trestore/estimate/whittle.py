@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 FIDELITY = 0.012  # at standard contrast; finer differences are compression's, and not described
-FITTED = 2500  # about as many frequencies fix scene and noise
+FITTED = 4000  # about as many frequencies fix scene and noise
 TILT, KNEE = 1.75, 0.03  # octaves count about alike, down to this many cycles a pixel
 LOUD = 5.0  # times the expected power; beyond it a frequency holds a pattern, and costs less
 

@@ -40,7 +40,7 @@ def network_need(size: tuple[int, ...]) -> float:
 
 def network_tile_need(size: tuple[int, ...], side: int) -> float:
     """Of one tile with a core of `side`."""
-    return _NETWORK * math.prod(min(n, side + 80) + 16 for n in size)
+    return _NETWORK * math.prod(min(n, side + 112) + 16 for n in size)
 
 
 def solver_need(solver: BaseSolver, pixels: int) -> float:

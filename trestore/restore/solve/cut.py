@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from trestore.operators.grid import profile
+from trestore.operators.tiles import Tile
 from trestore.restore.memory import OVERHEAD, frame_need, solver_need, tile_need
 from trestore.restore.plan.decisions import Plan
-from trestore.restore.tiling import Demand, Tile, lay_out
+from trestore.restore.tiling import Demand, lay_out
 
 _WHOLE = 2_300_000  # pixels up to which a plane is not cut: 1080p
 _SIDE = 1280  # larger tiles fall out of the cache; smaller ones spend too much on their overlap

@@ -10,6 +10,7 @@ import numpy as np
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators import kernels
 from trestore.operators.boxes import middle
+from trestore.operators.kernels import Blur, Gate
 from trestore.operators.tone import reblurred
 from trestore.progress import Progress, span
 from trestore.restore.intake.stand_ins import stand_ins
@@ -36,11 +37,7 @@ _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the 
 def restore_with_network(
     frames: Sequence[np.ndarray], screened: Sequence[np.ndarray], plan: Plan, progress: Progress
 ) -> Restored:
-    """A solver of the plan's may make the pixels, and the network only say where.
-
-    Screening may take a sharp subject's edges for faults, and with stand-ins for those the rest of
-    it looks blurred. So the map also sees such a frame as it was recorded.
-    """
+    """A solver of the plan's may make the pixels, and the network only say where."""
     tiling, blur, removal = _tiling(frames, plan), plan.blur, plan.found.removal
     whole = _SOLVER if removal.gated else 1
     if plan.learned:
@@ -55,15 +52,30 @@ def restore_with_network(
     for frame, own_screened, image in zip(frames, screened, done.images, strict=True):
         hidden = missing(own_screened)
         if removal.gated:
-            seen = _pyramid(frame, plan)
-            opened = gate(seen, blur, tiling, removal.gate)
-            spare_sharp_places(image, seen, opened, tiling)
-            if opened is removal.gate and hidden is not None and hidden.mean() > _FEW_HIDDEN:
-                spare_sharp_places(image, seen, gate(seen, blur, tiling), tiling)
+            apply_gate(image, _pyramid(frame, plan), blur, tiling, removal.gate, hidden)
         if hidden is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])
     progress(1.0)
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
+
+
+def apply_gate(
+    image: np.ndarray,
+    seen: Pyramid,
+    blur: Blur,
+    tiling: Tiling,
+    known: Gate | None,
+    hidden: np.ndarray | None,
+) -> None:
+    """Take the change back where the map finds the picture sharp.
+
+    Screening may take a sharp subject's edges for faults. The search's map, which is `known`, saw
+    stand-ins for those and finds the rest of it blurred. So such a frame is mapped as recorded too.
+    """
+    opened = gate(seen, blur, tiling, known)
+    spare_sharp_places(image, seen, opened, tiling)
+    if opened is known and hidden is not None and hidden.mean() > _FEW_HIDDEN:
+        spare_sharp_places(image, seen, gate(seen, blur, tiling), tiling)
 
 
 def _tiling(frames: Sequence[np.ndarray], plan: Plan) -> Tiling:

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
+from trestore.operators.tiles import Tile
 from trestore.restore.observed import Observed
 from trestore.restore.plan.decisions import Plan
 from trestore.restore.result import Restored
 from trestore.restore.scores import Distance, largest
 from trestore.restore.solve.cut import tiles_for
 from trestore.restore.solve.run import run_window
-from trestore.restore.tiling import Tile
 from trestore.solvers.outcome import Run, Stop
 from trestore.solvers.problem import Problem, Solved, mix
 from trestore.threads import in_threads

@@ -20,6 +20,7 @@ from trestore.solvers.learned.tiling import Pyramid, Tiling, enlarged
 
 # What the solver was trained for, in pixels: the longest path, and the σ of the widest spot.
 LONGEST, WIDEST = 64, 4.0
+_OVERLAP = 32  # less than the map needs, since each tile also completes a margin of its own
 _MISFIT = 0.03  # of colour: the scale of Cauchy's weights, for what the tone curve has bent
 
 
@@ -88,9 +89,8 @@ def _solved(seen: Pyramid, blur: Blur, factor: int, tiling: Tiling, strength: fl
             change += _colour_step(np.moveaxis(picture, -1, 0), change, window)
         return change
 
-    return tiling.reaching(2 * extent(blur.envelope) // (3 * factor)).blended(
-        seen.shape(factor), work
-    )
+    reach = max(2 * extent(blur.envelope) // (3 * factor), _OVERLAP)
+    return tiling.reaching(reach).blended(seen.shape(factor), work)
 
 
 def _colour_step(

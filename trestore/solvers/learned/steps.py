@@ -16,7 +16,7 @@ import numpy as np
 from trestore.operators.boxes import Box, middle
 from trestore.operators.transforms import even_size, forward, inverse, power, transfer
 from trestore.operators.varying import Field
-from trestore.solvers.learned.tiling import Tiling
+from trestore.solvers.learned.tiling import OVERLAP, Tiling
 
 WEIGHTS = np.array([0.1, 0.008, 0.0006], np.float32)  # λ
 RIDGE = 0.03  # ε
@@ -45,7 +45,7 @@ def varying(field: Field, weights: np.ndarray = WEIGHTS) -> Step:
     That is only near the minimum, but the next residual is the field's own and shows what is left.
     """
     taps, steps = max(field.kernels.shape[2:]), {}
-    tiling = Tiling(_BLOCK).reaching(taps)
+    tiling = Tiling(_BLOCK).reaching(max(taps, OVERLAP))
 
     def block(residual: np.ndarray, box: Box) -> np.ndarray:
         rows, columns = residual[box].shape

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import product
 
 import cv2
 import numpy as np
 
 from trestore.operators.boxes import Box
+from trestore.operators.tiles import tiled
 from trestore.threads import in_threads
 
 SIDES = 448, 320, 160  # of a tile's core: the usual one, and those for less memory
-OVERLAP = 32  # beyond each side of it; farther pixels hardly change the result
+OVERLAP = 48  # beyond each side of it; farther pixels hardly change the result
 STRIDE = 16  # of the coarsest features: tiles agree only if they start at multiples of this
 _BLEND = 8  # pixels to each side of a seam
 
@@ -66,27 +65,25 @@ class Tiling:
 
     def reaching(self, pixels: int) -> Tiling:
         """For work that needs so many pixels beyond a tile."""
-        return replace(self, overlap=max(OVERLAP, -(-pixels // STRIDE) * STRIDE))
+        return replace(self, overlap=-(-pixels // STRIDE) * STRIDE)
 
     def each(self, shape: tuple[int, int], work: Callable[[Box], None]) -> None:
         """Do `work` on boxes that do not overlap."""
-        spans = (
-            [slice(at, min(at + self.side, n)) for at in range(0, n, self.side)] for n in shape
-        )
-        list(in_threads(work, list(product(*spans)), self.threads))
+        cores = [tile.core for tile in tiled(shape, self.side, (0, 0))]
+        list(in_threads(work, cores, self.threads))
 
     def blended(
         self, shape: tuple[int, ...], work: Callable[[Box], np.ndarray], cell: int = 1
     ) -> np.ndarray:
         """What `work` makes of each window: planes, with an entry for every `cell` pixels."""
-        tiles = list(product(*(_spans(n, self.side, self.overlap) for n in shape)))
-        total = np.empty(0)
-        results = in_threads(lambda tile: work(tuple(w for w, _ in tile)), tiles, self.threads)
+        tiles = tiled(shape, self.side + 2 * self.overlap, [self.overlap] * 2, stride=STRIDE)
+        total, results = np.empty(0), in_threads(work, [own.window for own in tiles], self.threads)
         for done, (tile, planes) in enumerate(zip(tiles, results, strict=True), 1):
             if not total.size:
                 total = np.zeros((len(planes), *(-(-n // cell) for n in shape)), planes.dtype)
-            box = (slice(w.start // cell, -(-w.stop // cell)) for w, _ in tile)
-            total[:, *box] += planes * np.outer(*(weights[::cell] for _, weights in tile))
+            box = (slice(w.start // cell, -(-w.stop // cell)) for w in tile.window)
+            weights = map(_weights, tile.window, tile.core, shape)
+            total[:, *box] += planes * np.outer(*(own[::cell] for own in weights))
             self.progress(done / len(tiles))
         return total
 
@@ -104,12 +101,8 @@ def enlarged(plane: np.ndarray, box: Box, factor: int, smooth: bool = True) -> n
     ]
 
 
-def _spans(size: int, side: int, overlap: int) -> Iterator[tuple[slice, np.ndarray]]:
-    """Windows along one axis, and weights in them that add up to 1."""
-    count = max(math.ceil((size - overlap) / side), 1)
-    seams = [STRIDE * round(size * n / count / STRIDE) for n in range(count)] + [size]
-    for first, last in zip(seams, seams[1:], strict=False):
-        window = slice(max(first - overlap, 0), min(last + overlap, size))
-        places = np.arange(window.start, window.stop, dtype=np.float32) + 0.5
-        rise, fall = (((places - seam) / (2 * _BLEND) + 0.5).clip(0, 1) for seam in (first, last))
-        yield window, np.maximum(rise, first == 0) - fall * (last < size)
+def _weights(window: slice, core: slice, size: int) -> np.ndarray:
+    """Along one axis of a window. They add up to 1 with its neighbours'."""
+    places, seams = np.arange(window.start, window.stop, dtype=np.float32), (core.start, core.stop)
+    rise, fall = (((places + 0.5 - seam) / (2 * _BLEND) + 0.5).clip(0, 1) for seam in seams)
+    return np.maximum(rise, core.start == 0) - fall * (core.stop < size)
