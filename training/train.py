@@ -50,6 +50,7 @@ class Run:
     def __init__(self, course: ModuleType, network: torch.nn.Module, dtype: torch.dtype) -> None:
         self.course, self.dtype = course, dtype
         self.network = network.to(_DEVICE, memory_format=torch.channels_last)
+        self.start = copy.deepcopy(self.network.state_dict())
         self.average = AveragedModel(self.network, multi_avg_fn=get_ema_multi_avg_fn(0.995))
         named = {n: p for n, p in self.network.named_parameters() if p.requires_grad}
         inner = (
@@ -74,13 +75,14 @@ class Run:
             self.average.update_parameters(self.network)
         return {name: term.item() for name, term in terms.items()}
 
-    def save(self, folder: Path, history: str) -> torch.nn.Module:
-        """Returns the network that was exported."""
+    def save(self, folder: Path, history: str, keep: float) -> torch.nn.Module:
+        """Returns the network that was exported, which keeps a share of the starting weights."""
         states = [part.state_dict() for part in (self.network, self.average, *self.optimisers)]
         torch.save((self.steps, self.seconds, states), folder / "checkpoint.part")
         (folder / "checkpoint.part").replace(folder / "checkpoint.pt")
         plain = self.course.Network()
-        plain.load_state_dict(self.average.module.state_dict())
+        trained = self.average.module.state_dict().items()
+        plain.load_state_dict({name: x.lerp(self.start[name], keep) for name, x in trained})
         self.course.save(copy.deepcopy(plain), folder, history)
         return plain.to(_DEVICE)
 
@@ -108,6 +110,11 @@ def provenance(photographs: Path, command: str) -> str:
 @click.option("--minutes", default=60.0, help="Of the whole run, with what it has already had.")
 @click.option("--run", "folder", type=click.Path(path_type=Path), help="[default: build/NAME]")
 @click.option("--fresh", is_flag=True, help="Start from random weights.")
+@click.option(
+    "--keep",
+    default=0.0,
+    help="The share of the starting weights in the result, against forgetting (Wortsman 2022).",
+)
 @click.option("--seed", default=0)
 @click.option("--scale", default=1, help="Of the batch and of its reuse; try 12 on a GPU.")
 @click.option("--workers", default=0, help="Other processes that render examples.")
@@ -118,6 +125,7 @@ def main(
     minutes: float,
     folder: Path | None,
     fresh: bool,
+    keep: float,
     seed: int,
     scale: int,
     workers: int,
@@ -131,7 +139,9 @@ def main(
     folder.mkdir(parents=True, exist_ok=True)
     network = course.Network().to(_DEVICE)
     earlier = "" if fresh else course.load(network, _SHIPPED) + "\n"
-    flags = f"--minutes {minutes:g} --seed {seed} --scale {scale}" + " --fresh" * fresh
+    flags = (
+        f"--minutes {minutes:g} --seed {seed} --scale {scale} --keep {keep:g}" + " --fresh" * fresh
+    )
     history = earlier + provenance(photographs, f"train {name} {flags}" + " --bfloat16" * bfloat16)
     phases, rng = course.PHASES if fresh else course.PHASES[-1:], np.random.default_rng(seed)
     first, unseen = (
@@ -158,7 +168,7 @@ def main(
                 ).items():
                     terms[term].append(value)
                 run.seconds += min(time.perf_counter() - start, 2)  # a pause is not training
-            plain = run.save(folder, f"{history}; {run.steps} steps")
+            plain = run.save(folder, f"{history}; {run.steps} steps", keep)
             with torch.no_grad():
                 errors = [course.losses(plain, x, torch.float32)["restoration"] for x in trials]
             gain = -10 * np.log10(np.e) * torch.stack(errors).mean().item()
@@ -167,6 +177,7 @@ def main(
                 f"{run.seconds / 60:4.0f} min {run.steps:7} steps  unseen {gain:+.2f} dB  {means}"
             )
             print(line, flush=True)
+    run.save(folder, f"{history}; {run.steps} steps", keep)  # a finished run may keep another share
 
 
 if __name__ == "__main__":
