@@ -49,6 +49,13 @@ class Cases:
         colours = _resized(self.rng.random((6, 1, 3)), 256, Image.BILINEAR)[:, 0]
         return Case(*[colours[np.uint8(255 * (field - field.min()) / np.ptp(field))]] * 2)
 
+    def relief(self):
+        """Hills of every size, lit from the left."""
+        noises = self.rng.standard_normal((6, *self.y.shape))
+        height = sum(ndimage.gaussian_filter(x, 2**n) * 4.5**n for n, x in enumerate(noises))
+        slope = np.gradient(height, axis=1)
+        return Case(*[_grey(0.55 + 0.14 * slope / slope.std())] * 2)
+
     def dots(self):
         """Crisp and white on black, as lamps out of focus would be."""
         radius, pitch = self.rng.uniform(4.5, 7), self.rng.integers(28, 44)

@@ -13,7 +13,7 @@ import trestore
 
 FLOORS = {
     **dict.fromkeys(["sharp", "thumbnail", "sky", "portrait", "panning"], -0.1),
-    **dict.fromkeys(["grain", "enlarged", "plot", "dots"], -0.1),
+    **dict.fromkeys(["grain", "enlarged", "plot", "relief", "dots"], -0.1),
     "paper": 1.5,
     "soft": 4,
     "defocus": 3.5,

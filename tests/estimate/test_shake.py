@@ -117,6 +117,13 @@ def test_lamps_and_glints_show_their_path(ground, least):
     assert streak.halvings == 0 and mismatch(streak.kernel, hook(24)) < 0.15
 
 
+def test_streaks_with_a_long_faint_tail_give_a_kernel():
+    plane = np.zeros((300, 300))
+    for top in range(30, 270, 50):
+        plane[top : top + 3, 100:150] = np.r_[np.geomspace(0.95, 0.09, 16), [0.09] * 34]
+    assert common_streak(GreyPicture(plane), 75).kernel.sum() == pytest.approx(1)
+
+
 def test_most_paths_are_found_from_the_spectrum_up_to_a_half_turn():
     sharp, errors = scene(300, 300), []
     for true in hook(11), hook(14).T[::-1], hook(17):
