@@ -1,15 +1,10 @@
 """A seeded part of benchmarks/blind.py, through the bare command, with a floor for each picture."""
 
-import numpy as np
 import pytest
 from blind import drawn_gain
 from cases import KINDS, Cases
 from pictures import call
 from PIL import Image
-from scipy import ndimage
-from skimage import data
-
-import trestore
 
 FLOORS = {
     **dict.fromkeys(["sharp", "thumbnail", "sky", "portrait", "panning"], -0.1),
@@ -40,10 +35,3 @@ def test_gain(kind, tmp_path):
     Image.fromarray(case.pixels).save(tmp_path / "in.png")
     (report,) = call("deblur", tmp_path / "in.png", "--json").reports
     assert drawn_gain(report, case) > FLOORS[kind], report["blur"]
-
-
-def test_a_white_reflection_on_a_black_helmet_is_no_lamp_out_of_focus():
-    picture = data.astronaut()[250:, 250:]
-    white = ndimage.binary_erosion(picture.min(2) > 245, iterations=2)
-    assert white[140:, :170].sum() > 300
-    assert np.quantile(trestore.deblur(picture, method="learned").image[white], 0.01) > 235

@@ -178,8 +178,6 @@ GHOSTS = {"shake photograph long pausing plain": 2, "shake photograph long pausi
 PLOTS = {"sharp random_field noiseless": 1}
 #: Soft photographs, which those plots resemble.
 UNEVEN = {"corners photograph plain": 3, "depth photograph plain": 2}
-#: Broad highlights, which are no defocused lamps.
-PANES = {"sharp photograph panes": 2, "depth photograph panes": 2, "soft photograph panes": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -199,7 +197,6 @@ _GROUPS = {
     4400: GHOSTS,
     4540: UNEVEN,
     4630: NATIVE,
-    4680: PANES,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
