@@ -14,7 +14,7 @@ from trestore.estimate.proposers.variational import loops
 from trestore.estimate.proposers.variational.canvas import Canvas
 from trestore.operators.transforms import forward, inverse, power
 
-STEPS = 2  # for the scene in each round; the error, of which only the power counts, takes one
+STEPS = 2
 TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
 NEIGHBOURS = 0.1  # the share of a variance that comes from the 3 × 3 pixels around
 
@@ -61,9 +61,11 @@ class Latent:
         shares = loops.shrinkage(self.edges, NEIGHBOURS, self._faint**2, TYPICAL**2)
         for _ in range(STEPS):
             scene.plane = inverse(self._blended(self._pull(scene, shares), data, 1.0, sigma))
-        spectrum = self._blended(self._pull(error, shares), self._noise, sigma, sigma)
-        self.error = power(spectrum)
-        error.plane = inverse(spectrum)
+        for step in range(STEPS):
+            spectrum = self._blended(self._pull(error, shares), self._noise, sigma, sigma)
+            if step == STEPS - 1:
+                self.error = power(spectrum)
+            error.plane = inverse(spectrum)
         self.edges = loops.edge_energy(scene.plane)
         # Unbounded, a scene would buy sparser edges with more contrast and a haze in the kernel.
         self.spectrum = forward(canvas.possible(scene.plane))
