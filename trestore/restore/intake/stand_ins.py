@@ -1,5 +1,7 @@
 """Values for masked pixels that depend only on the others, so that filters can pass over them."""
 
+import math
+
 import numpy as np
 
 from trestore.operators.boxes import boxes, grown
@@ -7,6 +9,7 @@ from trestore.operators.inpainting import inpainted
 from trestore.restore.intake.validation import masked, missing
 
 _SHALLOW, _BOX = 4, 256  # pixels
+_WHOLE = 4e6  # pixels; the depths of a larger picture's holes are filled at about this size
 
 
 def stand_ins(frame: np.ndarray) -> np.ndarray:
@@ -22,8 +25,11 @@ def stand_ins(frame: np.ndarray) -> np.ndarray:
         if holes.any() and not holes.all():
             # Small holes are filled where they lie. A deep one needs all that is round it.
             side = _BOX if grown(~holes, _SHALLOW).all() else max(holes.shape)
-            for core, box, inner in boxes(holes, side, 4 * _SHALLOW):
-                pixels[core] = _continued(pixels[box], holes[box])[inner]
+            step, rest = math.ceil(math.sqrt(holes.size / _WHOLE)), holes
+            if side > _BOX and step > 1 and not holes[::step, ::step].all():
+                side, rest = _BOX, _fill_depths(pixels, holes, step)
+            for core, box, inner in boxes(rest, side, 4 * _SHALLOW):
+                pixels[core] = _continued(pixels[box], rest[box])[inner]
     seen = np.flatnonzero(counts)
     for blank in np.flatnonzero(counts == 0):
         result[blank] = result[seen[np.abs(seen - blank).argmin()]]
@@ -35,6 +41,21 @@ def filled(frame: np.ndarray) -> np.ndarray:
     return masked(stand_ins(frame), missing(frame))
 
 
+def _fill_depths(pixels: np.ndarray, holes: np.ndarray, step: int) -> np.ndarray:
+    """In place, from every `step`th pixel. Returns the rims of the holes, which are left."""
+    from scipy import ndimage
+
+    small = _continued(pixels[::step, ::step], holes[::step, ::step])
+    deep, scale = ~grown(~holes, 2 * _SHALLOW), [1 / step] * 2
+    for channel, plane in enumerate(np.moveaxis(small, -1, 0)):
+        plane = plane.astype(float)
+        for core, _, _ in boxes(deep, 4 * _BOX, 0):
+            corner, own = [span.start / step for span in core], deep[core]
+            values = ndimage.affine_transform(plane, scale, corner, own.shape, None, 1, "nearest")
+            pixels[core][own, channel] = _as_samples(values[own], pixels)
+    return holes & ~deep
+
+
 def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:
     wide = np.moveaxis(pixels, -1, 0).astype(np.result_type(pixels, np.float32), order="C")
     low = float(wide.min(where=~holes, initial=np.inf))
@@ -43,11 +64,13 @@ def _continued(pixels: np.ndarray, holes: np.ndarray) -> np.ndarray:
     wide /= span or 1.0
     values = inpainted(wide, holes)[:, holes].T.clip(0, 1).astype(float) * span + low
     result = pixels.copy()
-    result[holes] = values if pixels.dtype.kind == "f" else np.rint(values).clip(*_limits(pixels))
+    result[holes] = _as_samples(values, pixels)
     return result
 
 
-def _limits(pixels: np.ndarray) -> tuple[float, float]:
-    """The top of a 64-bit type rounds up as a float."""
+def _as_samples(values: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Rounded, for integers. The top of a 64-bit type would round up as a float."""
+    if pixels.dtype.kind == "f":
+        return values
     limits = np.iinfo(pixels.dtype)
-    return limits.min, float(np.nextafter(limits.max + 1.0, 0))
+    return np.rint(values).clip(limits.min, float(np.nextafter(limits.max + 1.0, 0)))
