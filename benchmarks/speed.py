@@ -205,7 +205,7 @@ def wild(folder: Path) -> Iterator[str]:
         peer = sys.executable, "-c", PEER % LUCY[1], path, output, psf
         costs.append(in_turns(1, [TRESTORE, "deblur", path, "-o", output, "--quiet"], peer))
     ours, theirs = map(Cost, np.mean(costs, 0)[:, 0], np.max(costs, 0)[:, 1])
-    yield row("A real photograph under 1 MP, no options", ours, LUCY[0], theirs)
+    yield row("A real photograph of about 1 MP, no options", ours, LUCY[0], theirs)
 
 
 def large(folder: Path) -> Iterator[str]:

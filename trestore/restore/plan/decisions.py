@@ -26,9 +26,8 @@ class Plan:
 
     Tiles and the frames of a `clip` use the steady ones, and all the same `settings`, so that all
     get the same filter. `gain` is what the spectral model expects, in dB. If the channels differ
-    in their blur or in what they lack, each has its own plan in `channels`.
-    So has each of the `regions`. The plan is for samples
-    that were divided by 2 ** `exponent`.
+    in their blur or in what they lack, each has its own plan in `channels`. So has each of the
+    `regions`. The plan is for samples that were divided by 2 ** `exponent`.
     """
 
     method: Method
