@@ -16,7 +16,7 @@ def test_deep_holes_are_filled_smoothly_in_little_memory(monkeypatch, dtype):
     frame = np.ma.MaskedArray(np.where(holes[..., None], 0, pixels), np.dstack([holes] * 3))
     results, peaks = [], []
     for whole in holes.size, 1e5:
-        monkeypatch.setattr(module, "_WHOLE", whole)
+        monkeypatch.setattr(module, "_MOST_PIXELS", whole)
         tracemalloc.start()
         results.append(module.stand_ins(frame))
         peaks.append(tracemalloc.get_traced_memory()[1])

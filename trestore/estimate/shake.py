@@ -61,7 +61,11 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
 def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     best, *lights = rough
     found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
-    searches = [_bent, _turned] if seen.may_vary and seen.is_streaked else [_bent]
+    searches = (
+        [_psf_or_field, _camera_trajectory]
+        if seen.may_vary and seen.is_streaked
+        else [_psf_or_field]
+    )
     results = in_threads(lambda search: [*search(seen, found)], searches, seen.request.threads)
     yield from seen.likeliest([*chain(*results)])
 
@@ -77,7 +81,7 @@ def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:
-    yield refined(seen, grown(seen, SparseIntensity), pyramid.ROUGH)
+    yield refined(seen, grown(seen, SparseIntensity), pyramid.RIVAL)
 
 
 def _short_paths(seen: Observation) -> Iterator[Proposal]:
@@ -100,8 +104,8 @@ def _finest(seen: Observation, best: Proposal) -> Proposal:
     return best
 
 
-def _bent(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
-    """The likeliest, once it is reweighted; or its field, if that is likelier still."""
+def _psf_or_field(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
+    """The likeliest PSF once its taps are reweighted, or its field of rotation and zoom."""
     # The edges cannot tell how a long path is lit, nor clipped lights how any is.
     uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
     (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])
@@ -110,7 +114,7 @@ def _bent(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
     yield next((x for x in fields if likelihood(x.blur) > likelihood(best.blur) + _FIELD), best)
 
 
-def _turned(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
+def _camera_trajectory(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
     """A camera's trajectory, where one kernel leaves some tiles unexplained."""
     (best,) = seen.likeliest(found)
     totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]

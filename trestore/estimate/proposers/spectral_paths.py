@@ -55,7 +55,7 @@ def corrected(seen: Observation, path: Proposal) -> Proposal:
     """By the edges."""
     picture, linear, limit = seen.picture, seen.linear, seen.limit
     psf = pyramid.grow(picture, pyramid.settle(picture, path.state, linear, limit), linear, limit)
-    return refined(seen, proposal(seen, psf, linear), pyramid.ROUGH)
+    return refined(seen, proposal(seen, psf, linear), pyramid.RIVAL)
 
 
 def _paths(seen: Observation, octaves: Iterable[int]) -> Iterator[Proposal]:

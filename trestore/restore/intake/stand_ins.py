@@ -9,7 +9,7 @@ from trestore.operators.inpainting import inpainted
 from trestore.restore.intake.validation import masked, missing
 
 _SHALLOW, _BOX = 4, 256  # pixels
-_WHOLE = 4e6  # pixels; the depths of a larger picture's holes are filled at about this size
+_MOST_PIXELS = 4e6  # a larger picture is subsampled to inpaint the interiors of its holes
 
 
 def stand_ins(frame: np.ndarray) -> np.ndarray:
@@ -25,9 +25,9 @@ def stand_ins(frame: np.ndarray) -> np.ndarray:
         if holes.any() and not holes.all():
             # Small holes are filled where they lie. A deep one needs all that is round it.
             side = _BOX if grown(~holes, _SHALLOW).all() else max(holes.shape)
-            step, rest = math.ceil(math.sqrt(holes.size / _WHOLE)), holes
+            step, rest = math.ceil(math.sqrt(holes.size / _MOST_PIXELS)), holes
             if side > _BOX and step > 1 and not holes[::step, ::step].all():
-                side, rest = _BOX, _fill_depths(pixels, holes, step)
+                side, rest = _BOX, _fill_interiors(pixels, holes, step)
             for core, box, inner in boxes(rest, side, 4 * _SHALLOW):
                 pixels[core] = _continued(pixels[box], rest[box])[inner]
     seen = np.flatnonzero(counts)
@@ -41,8 +41,8 @@ def filled(frame: np.ndarray) -> np.ndarray:
     return masked(stand_ins(frame), missing(frame))
 
 
-def _fill_depths(pixels: np.ndarray, holes: np.ndarray, step: int) -> np.ndarray:
-    """In place, from every `step`th pixel. Returns the rims of the holes, which are left."""
+def _fill_interiors(pixels: np.ndarray, holes: np.ndarray, step: int) -> np.ndarray:
+    """Inpaint every `step`th pixel and interpolate, in place. Returns the rims that are left."""
     from scipy import ndimage
 
     small = _continued(pixels[::step, ::step], holes[::step, ::step])
@@ -51,7 +51,9 @@ def _fill_depths(pixels: np.ndarray, holes: np.ndarray, step: int) -> np.ndarray
         plane = plane.astype(float)
         for core, _, _ in boxes(deep, 4 * _BOX, 0):
             corner, own = [span.start / step for span in core], deep[core]
-            values = ndimage.affine_transform(plane, scale, corner, own.shape, None, 1, "nearest")
+            values = ndimage.affine_transform(
+                plane, scale, corner, own.shape, order=1, mode="nearest"
+            )
             pixels[core][own, channel] = _as_samples(values[own], pixels)
     return holes & ~deep
 

@@ -17,7 +17,7 @@ from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
 _HALFWAY = 4  # levels above the thumbnail
-_TILES = 12, 20  # up to there, and beyond
+_COARSE_TILES, _FINE_TILES = 12, 20  # up to that level; beyond it, and at the last
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
 _COARSE = TileStage(
     7, degrees=8, details=(0.08, 0.04), faint_slope=0.015, ridge=0.2, splat_width=0.5
@@ -52,7 +52,7 @@ def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
     for level in range(first, -1, -1):
         path, scale = Trajectory(ZOOM * path.terms), ZOOM**-level
         last = not level or path.reach(fields.corners(picture.shape)) > _FARTHEST
-        count = _TILES[last or first - level > _HALFWAY]
+        count = _FINE_TILES if last or first - level > _HALFWAY else _COARSE_TILES
         if not (tiles := TileEM.around(path, picture, scale, seen.linear, count)):
             return
         path = tiles.improve(path, replace(_COARSE, rounds=3) if last else _COARSE)

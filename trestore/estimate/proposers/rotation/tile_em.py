@@ -61,7 +61,7 @@ class TileEM:
     def around(
         cls, path: Trajectory, picture: GreyPicture, scale: float, linear: bool, count: int
     ) -> TileEM | None:
-        """About `count` of the picture at `scale`, with room for the path to grow; or None."""
+        """About `count` tiles of the picture at `scale`; None if the path has no room to grow."""
         window = 2 * int(1.15 * max(path.reach(corners(picture.shape)), 2) + 3) + 1
         # Lamps stay: their streaks show a trajectory well, and holes would shorten it.
         view = picture.whole_view(scale, lamps=True)

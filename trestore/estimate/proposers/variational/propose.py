@@ -23,7 +23,7 @@ def regrown(seen: Observation, scattered: Proposal, scene: type[Latent]) -> Prop
     picture, linear, limit, psf = seen.picture, seen.linear, seen.limit, scattered.state
     psf = replace(psf, kernel=taps.brightest_piece(psf.kernel), scene=scene)
     psf = pyramid.grow(picture, psf, linear, limit)
-    return proposal(seen, pyramid.refine(picture, psf, linear, limit, pyramid.ROUGH), linear)
+    return proposal(seen, pyramid.refine(picture, psf, linear, limit, pyramid.RIVAL), linear)
 
 
 def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) -> Proposal:

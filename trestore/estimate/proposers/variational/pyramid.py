@@ -42,7 +42,7 @@ FINE = Stage(
     faint_taps=(0.025, 0.08),
     momentum=0.8,
 )
-ROUGH = replace(FINE, side=400, rounds=8)  # enough to tell which start is the likeliest
+RIVAL = replace(FINE, side=400, rounds=8)  # enough to tell which start is the likeliest
 # Only clean pictures gain by this. In others, faint detail was never blurred, and draws the light
 # to one point.
 FINER = replace(
