@@ -23,7 +23,7 @@ STILL = {
     "sharp dots noiseless": 3,
     "sharp computed noiseless": 5,
     "sharp backdrop noiseless": 1,
-    "sharp photograph panes": 3,
+    "sharp photograph panes": 2,
     "sharp photograph panes native": 2,
     "small": 6,
     "soft": 30,
@@ -36,14 +36,20 @@ STILL = {
     "depth photograph panes": 6,
     "depth photograph native": 8,
 }
-MOVING = {"shake": 6, "motion": 4}
+MOVING = {
+    "shake": 10,
+    "shake photograph panes": 4,
+    "shake photograph long": 2,
+    "shake photograph plain": 4,
+    "motion": 8,
+}
 
 Sample = tuple[np.ndarray, np.ndarray]  # rows × columns × planes, and whether the bank is a path's
 
 
 def sample(photographs: Path, rng: Rng, side: int) -> Sample:
     along_path = rng.random() < 0.25
-    fitting = rng.random() < (0.92 if along_path else 0.78)  # else the bank is of the wrong family
+    fitting = rng.random() < (0.92 if along_path else 0.68)  # else the bank is of the wrong family
     recipe = draw(MOVING if along_path == fitting else STILL, rng)
     example, family = Renderer(photographs, rng, side).render(recipe), bank.disks()
     if along_path:
