@@ -21,8 +21,8 @@ from trestore.restore.identify.found import Luminance
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 from trestore.restore.pipeline import restore
-from trestore.restore.solve.learned import apply_gate
-from trestore.solvers.learned.passes import checksum
+from trestore.solvers.learned.apply import spare_sharp_places
+from trestore.solvers.learned.passes import checksum, gate
 from trestore.solvers.learned.runtime import WEIGHTS
 from trestore.solvers.learned.tiling import Pyramid, Tiling
 
@@ -53,7 +53,8 @@ class Trial:
         """For 8-bit RGB."""
         grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
         observed = Observed([pixels], Encoding.of(pixels.dtype, True), _ALONE)
-        seen = Luminance(*observed.scene(), _ALONE).observation()
+        frames, encoding = observed.scene()
+        seen = Luminance(frames, encoding, _ALONE, True, observed.with_crisp(frames)).observation()
         if not seen or seen.picture.shape != grey.shape:
             return cls(name, grey, None, [])
         proposals = finalists(seen)
@@ -75,7 +76,7 @@ class Trial:
             if method == "patch":
                 own.gains["plain"] = score(image[..., 0] / 255, own.blur)
             if not local:
-                apply_gate(image, seen, own.blur, Tiling(), known, done.hidden[0])
+                spare_sharp_places(image, seen, gate(seen, own.blur, Tiling(), known), Tiling())
             own.gains[way] = score(image[..., 0] / 255, own.blur)
 
     def chosen(self, model: Model, network: bool = True) -> tuple[Finalist, str] | None:

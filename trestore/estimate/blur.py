@@ -25,13 +25,14 @@ def find_blur(
     request: Request,
     ceiling: float = 1.0,
     progress: Callable[[float], None] = lambda fraction: None,
+    crisp: Sequence[np.ndarray | None] = (),
 ) -> Finding:
     """The blur that luminance planes share. They are in about 0..1, and may be masked.
 
     Lights clip at `ceiling`. If the picture is best left alone, the kernel is one pixel and
-    `advice` says why.
+    `advice` says why. `crisp` is as for `best_pictures`.
     """
-    if not (pictures := best_pictures(planes, ceiling)):
+    if not (pictures := best_pictures(planes, ceiling, crisp)):
         return Finding(no_blur(), estimated=True, advice=advice.TOO_LITTLE)
     seen = Observation(pictures, request)
     verdict = Verdict.of(seen.map)

@@ -22,7 +22,7 @@ from trestore.operators.kernels import Blur, reduced
 from trestore.operators.widths import covariance, extent, width_and_elongation
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import Prediction, look
-from trestore.solvers.learned.passes import LONGEST
+from trestore.solvers.learned.passes import LONGEST, map_reduction
 from trestore.threads import in_threads
 
 FLOOR = (2 / 255) ** 2  # a mean squared error that does not show
@@ -179,7 +179,8 @@ def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
     scale = len(found.plane) / found.frame[0]
     sharpest = np.average(found.places, 0, (found.sharp * found.detail).ravel() + 1e-12)
     (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
-    picture = found.plane.clip(0, 1)[..., None]
+    view = seen.picture.whole_view(1 / map_reduction(found.frame), lamps=True)
+    picture = view.plane.clip(0, 1)[..., None]
     (change,) = bank.deconvolutions(picture, bank.Family([kernel], True))
     harm = np.mean(cell_means(change**2) * found.sharp**2)
     return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import zip_longest
 
 import cv2
 import numpy as np
@@ -43,9 +44,15 @@ class View:
 
 
 class GreyPicture:
-    """Luminance in about 0..1. Masked pixels, and lights clipped at `ceiling`, are hidden."""
+    """Luminance in about 0..1. Masked pixels, and lights clipped at `ceiling`, are hidden.
 
-    def __init__(self, plane: np.ndarray, ceiling: float = 1.0) -> None:
+    `for_map` is the picture that the map sees: the `crisp` one, if there is such.
+    """
+
+    def __init__(
+        self, plane: np.ndarray, ceiling: float = 1.0, crisp: np.ndarray | None = None
+    ) -> None:
+        self.for_map: GreyPicture = self if crisp is None else GreyPicture(crisp, np.inf)
         self.stored = np.ascontiguousarray(np.ma.getdata(plane), np.float32)
         self.shape, self.ceiling = self.stored.shape, ceiling
         self.lamps = highlights.streaks(self.stored, ceiling)
@@ -94,12 +101,17 @@ class GreyPicture:
         return planes if factor == 1 else [binned(plane, factor) for plane in planes]
 
 
-def best_pictures(samples: Sequence[np.ndarray], ceiling: float) -> list[GreyPicture]:
-    """Those that show the most, best first."""
-    planes = [sample[unmasked_box(sample)] for sample in samples]
-    pictures = [
-        GreyPicture(plane, ceiling) for plane in planes if min(plane.shape) >= SMALLEST_SIDE
-    ]
+def best_pictures(
+    planes: Sequence[np.ndarray], ceiling: float, crisp: Sequence[np.ndarray | None] = ()
+) -> list[GreyPicture]:
+    """Those that show the most, best first.
+
+    Where screening has masked crisp things in a plane, `crisp` has that plane with them.
+    """
+    pictures = []
+    for plane, other in zip_longest(planes, crisp):
+        if min(plane[box := unmasked_box(plane)].shape) >= SMALLEST_SIDE:
+            pictures.append(GreyPicture(plane[box], ceiling, None if other is None else other[box]))
     pictures = [picture for picture in pictures if not picture.is_featureless]
     pictures.sort(key=lambda picture: -picture.regions.best(*picture.shape)[0])
     return pictures[:MOST_PICTURES]

@@ -13,9 +13,9 @@ from trestore.operators.boxes import Box
 from trestore.operators.kernels import Blur
 from trestore.restore.encoding import Encoding
 from trestore.restore.intake.magnitude import exponent_of, lowered, restated, scaled_down
-from trestore.restore.intake.screening import find_faults, find_suspects, without
+from trestore.restore.intake.screening import find_faults, find_suspects, is_crisp, without
 from trestore.restore.intake.stand_ins import filled
-from trestore.restore.intake.validation import admitted, evened, is_blank
+from trestore.restore.intake.validation import admitted, evened, is_blank, masked, missing
 from trestore.restore.memory import OVERHEAD, frame_need, screening_need
 from trestore.restore.options import Options
 from trestore.restore.regions import boxes_in, within
@@ -108,6 +108,18 @@ class Observed:
             return screened, self.encoding
         frames = list(map(filled, screened))
         return frames, self.stated.seen_in(frames)
+
+    def with_crisp(self, scene: Sequence[np.ndarray]) -> Iterator[np.ndarray | None]:
+        """Each frame of the scene with its crisp suspects put back, if it has any.
+
+        The map has to see them: they may be the subject, and the rest its soft background.
+        """
+        for frame, recorded, marks in zip(scene, self.even, self._suspects, strict=True):
+            if marks is None or not (crisp := is_crisp(marks)).any():
+                yield None
+            else:
+                pixels = np.where(crisp[..., None], np.ma.getdata(recorded), np.ma.getdata(frame))
+                yield masked(pixels, missing(frame) & ~crisp)
 
     def alike(self, image: np.ndarray) -> np.ndarray:
         """A result for the first frame, masked and scaled as `even` has that."""

@@ -27,10 +27,10 @@ def look_at(observed: Observed, options: Options) -> Finding:
     if options.region is not None:
         parts = observed.regions(options)
         return Finding.of_regions((name, look_at(part, own)) for name, part, own in parts)
-    frames = observed.even
-    if not all(map(_is_clean, frames)):
-        frames = list(map(filled, observed.screened(None, observed.stated)))
-    return Luminance(frames, observed.stated, options).verdict()
+    if all(map(_is_clean, observed.even)):
+        return Luminance(observed.even, observed.stated, options).verdict()
+    frames = list(map(filled, observed.screened(None, observed.stated)))
+    return Luminance(frames, observed.stated, options, crisp=observed.with_crisp(frames)).verdict()
 
 
 def verdict_of(found: Finding) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +30,8 @@ class Luminance:
     """The scene as the estimators take it: float32 `planes` in about 0..1, perhaps masked.
 
     Lights clip at `ceiling`. `request` is what the options and the picture allow. Without
-    `network`, no blur is sought that only a network could remove.
+    `network`, no blur is sought that only a network could remove. For each frame, `crisp` may have
+    another for the map to see.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Luminance:
         encoding: Encoding,
         options: Options,
         network: bool = True,
+        crisp: Iterable[np.ndarray | None] = (),
     ) -> None:
         from trestore.estimate.observation import Request
 
@@ -46,7 +49,9 @@ class Luminance:
         photograph = encoding.is_picture(frames[0]) and encoding.holds(low, high, -math.inf)
         if curved or options.linear_light:
             low, high = 0.0, encoding.unit
-        self.planes = [_plane(frame, encoding.rgb, low, high - low or 1.0) for frame in frames]
+        plane = partial(_plane, rgb=encoding.rgb, black=low, span=high - low or 1.0)
+        self.planes = list(map(plane, frames))
+        self.crisp = [None if frame is None else plane(frame) for frame in crisp]
         self.ceiling = ((encoding.ceiling or high) - low) / (high - low or 1.0)
         camera = encoding.rgb and is_from_camera(np.ma.getdata(self.planes[0]))
         kind = "gaussian" if options.paper else options.estimate or "auto"
@@ -69,7 +74,7 @@ class Luminance:
         from trestore.estimate.observation import Observation
         from trestore.estimate.picture import best_pictures
 
-        pictures = best_pictures(self.planes, self.ceiling)
+        pictures = best_pictures(self.planes, self.ceiling, self.crisp)
         return Observation(pictures, self.request) if pictures else None
 
     @one_blas_thread()
@@ -77,14 +82,14 @@ class Luminance:
     def blur(self, progress: Progress) -> Finding:
         from trestore.estimate.blur import find_blur
 
-        return find_blur(self.planes, self.request, self.ceiling, progress)
+        return find_blur(self.planes, self.request, self.ceiling, progress, self.crisp)
 
     @one_blas_thread()
     def verdict(self) -> Finding:
         from trestore.estimate.blur import find_blur
 
         # The map takes clipped lights as they are, so none need be found and painted out.
-        return find_blur(self.planes, replace(self.request, quick=True), math.inf)
+        return find_blur(self.planes, replace(self.request, quick=True), math.inf, crisp=self.crisp)
 
     @one_blas_thread()
     def curve(self, blur: Blur) -> Blur:

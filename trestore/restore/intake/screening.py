@@ -71,6 +71,11 @@ def find_faults(
     return faults.reshape(part.shape[:-1])
 
 
+def is_crisp(suspects: np.ndarray) -> np.ndarray:
+    """The suspects that may also be a part of the scene in focus."""
+    return suspects == _CRISP
+
+
 def without(frame: np.ndarray, faults: np.ndarray) -> np.ndarray:
     """An admitted frame with these pixels masked too."""
     absent = missing(frame)

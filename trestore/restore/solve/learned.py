@@ -10,7 +10,6 @@ import numpy as np
 from trestore.estimate.spectrum import sample_boxes
 from trestore.operators import kernels
 from trestore.operators.boxes import middle
-from trestore.operators.kernels import Blur, Gate
 from trestore.operators.tone import reblurred
 from trestore.progress import Progress, span
 from trestore.restore.intake.stand_ins import stand_ins
@@ -28,7 +27,6 @@ from trestore.solvers.learned.rounds import ROUNDS
 from trestore.solvers.learned.tiling import SIDES, Pyramid, Tiling
 from trestore.solvers.outcome import Run, Stop
 
-_FEW_HIDDEN = 0.01  # of the pixels: for so few stand-ins, a second map is not worth its time
 _SOLVER = 0.85  # of the progress
 _SAMPLE, _SAMPLED = 160, 300_000  # pixels: the side of a window that gives the fit, and all of them
 
@@ -50,32 +48,13 @@ def restore_with_network(
     else:
         done = restore_in_tiles(screened, plan, span(progress, 0, whole))
     for frame, own_screened, image in zip(frames, screened, done.images, strict=True):
-        hidden = missing(own_screened)
         if removal.gated:
-            apply_gate(image, _pyramid(frame, plan), blur, tiling, removal.gate, hidden)
-        if hidden is not None:
+            seen = _pyramid(frame, plan)
+            spare_sharp_places(image, seen, gate(seen, blur, tiling, removal.gate), tiling)
+        if (hidden := missing(own_screened)) is not None:
             np.copyto(image, np.ma.getdata(frame), "unsafe", hidden[..., None])
     progress(1.0)
     return replace(done, fits=[_fit(*pair, plan) for pair in zip(done.images, frames, strict=True)])
-
-
-def apply_gate(
-    image: np.ndarray,
-    seen: Pyramid,
-    blur: Blur,
-    tiling: Tiling,
-    known: Gate | None,
-    hidden: np.ndarray | None,
-) -> None:
-    """Take the change back where the map finds the picture sharp.
-
-    Screening may take a sharp subject's edges for faults. The search's map, which is `known`, saw
-    stand-ins for those and finds the rest of it blurred. So such a frame is mapped as recorded too.
-    """
-    opened = gate(seen, blur, tiling, known)
-    spare_sharp_places(image, seen, opened, tiling)
-    if opened is known and hidden is not None and hidden.mean() > _FEW_HIDDEN:
-        spare_sharp_places(image, seen, gate(seen, blur, tiling), tiling)
 
 
 def _tiling(frames: Sequence[np.ndarray], plan: Plan) -> Tiling:
