@@ -59,12 +59,12 @@ class Renderer:
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
         `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `long`
         shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own
-        large files, a truth as soft as their `native` pixels, or a JPEG that was `reduced` from one
-        and has little noise left.
+        large files, a truth as soft as their `native` pixels, a JPEG that was `reduced` from one
+        and has little noise left, or the slight softness of what was `scanned`.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (
-            0.4 if kind == "soft" else 0.12
+            0.8 if "scanned" in self.words else 0.4 if kind == "soft" else 0.12
         )
         self.curve = camera.Curve(rng, edited)
         chance = 1 if "night" in self.words else 0.25 if kind in ("shake", "roll") else 0.1
@@ -95,7 +95,8 @@ class Renderer:
             seen, truth = ((x * shading).clip(0, 1) for x in (seen, truth))
         if rng.random() < 0.12:
             seen, truth = (np.repeat(x.mean(axis=2, keepdims=True), 3, 2) for x in (seen, truth))
-        jpeg = 0.2 if "noiseless" in self.words else 1 if "reduced" in self.words else 0.55
+        jpeg = 0.2 if {"noiseless", "scanned"} & {*self.words} else 0.55
+        jpeg = 1 if "reduced" in self.words else jpeg
         planes = camera.stored(rng, seen, jpeg), truth, exposure.covariance, exposure.blurred
         frame = np.s_[self.beyond : self.side - self.beyond,] * 2
         blur = self.path, self.radius, self.lens, self.curve, self.followed
@@ -223,6 +224,8 @@ class Renderer:
         """Mostly one that can be undone, for those teach most. `far` is a huge one's chance."""
         if "wide" in self.words:
             return log_uniform(self.rng, 5, 28)
+        if "scanned" in self.words:
+            return self.rng.uniform(2, 5.5)
         ranges = (1.6, 7), (7, 12), (12, 28)
         return log_uniform(self.rng, *self.rng.choice(ranges, p=[0.86 - far, 0.14, far]))
 

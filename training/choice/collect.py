@@ -178,6 +178,21 @@ GHOSTS = {"shake photograph long pausing plain": 2, "shake photograph long pausi
 PLOTS = {"sharp random_field noiseless": 1}
 #: Soft photographs, which those plots resemble.
 UNEVEN = {"corners photograph plain": 3, "depth photograph plain": 2}
+#: Print has no softness of its own, so the map takes its blur for less than it is.
+SCANS = {
+    "soft bars plain scanned": 5,
+    "soft print plain scanned": 4,
+    "soft tiles plain scanned": 1,
+    "soft halftone plain scanned": 1,
+}
+#: Soft, beside something crisp.
+MIXED = {
+    "soft photograph screen plain scanned": 6,
+    "soft photograph screen": 1,
+    "soft photograph dust plain scanned": 2,
+    "depth photograph subject plain": 3,
+    "motion photograph subject plain": 3,
+}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -197,6 +212,8 @@ _GROUPS = {
     4400: GHOSTS,
     4540: UNEVEN,
     4630: NATIVE,
+    4650: SCANS,
+    4870: MIXED,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -231,7 +248,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
         (160, 200)
         if shares is SMALL
         else (180, 260)
-        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS, SCANS, MIXED)
         else sides
     )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides

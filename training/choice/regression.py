@@ -25,6 +25,7 @@ _OUTPUTS = 2 * len(WAYS)
 # pictures unlike the examples, and so fewer are needed.
 _RISING = {"spectrum", "phase", "worst tiles", "lead over spots", "lead over paths"}
 _RISING |= {"Wiener gain", "network gain", "quick gain", "local gain", "map gain"}
+_RISING |= {"likelihood where blurred"}
 _FALLING = {"harm where sharp", "kernel error", "width misfit", "direction misfit", "pieces"}
 
 

@@ -96,7 +96,9 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
     tiles, kernels = seen.tiles(factor), seen.kernels(blur, factor)
     terms = seen.terms(blur, factor)
     mean, totals = Terms.mean(terms), [term.total for term in terms]
+    unspared = seen.where_blurred.likelihood(blur, factor)
     return {
+        "screened": float(seen.picture.mask[::3, ::3].mean()) ** 0.25,
         "lamps": float(seen.picture.lamps.mean()) ** 0.25,
         "smallness": math.sqrt(100 * factor / min(seen.picture.shape)),
         "camera": float(seen.request.camera),
@@ -110,6 +112,7 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
         "pieces": math.log(taps.pieces(kernels[0])),
         "spectrum": math.asinh(20 * proposal.evidence(mean.spectrum)),
+        "likelihood where blurred": math.asinh(20 * proposal.evidence(unspared)),
         "phase": math.asinh(30 * mean.phase),
         "worst tiles": math.asinh(20 * proposal.evidence(np.quantile(totals, 0.2))),
         "kernel error": math.log(mean.kernel_error + 0.01),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+import cv2
 import numpy as np
 
 from trestore.errors import InputError
@@ -28,6 +29,7 @@ SMALLEST_SHAKEN, _SMALLEST_VARYING = 48, 200  # the shorter side that can show s
 _TILES, _LEAST_TILE, _CORE = 8, 144, 128
 _LARGEST_WINDOW = 255
 _ROOMY, _CLEARER = 256, 1.5  # the side that is worth reducing to, and the ratio of likelihoods
+_FEW_SHARP = 0.03  # of the detail: less is not worth a second set of tiles
 _STREAKED = 0.4  # the mean elongation that a lens seldom makes
 
 
@@ -87,6 +89,14 @@ class Observation:
     @lazy
     def is_streaked(self) -> bool:
         return self.map.mean(np.abs(self.map.elongation), blurred_places(self.map)) > _STREAKED
+
+    @lazy
+    def where_blurred(self) -> Observation:
+        """Without the places that the gate spares, which would refute any kernel."""
+        if self.map.mean(self.map.sharp) < _FEW_SHARP:
+            return self
+        sharp = cv2.blur(self.map.sharp, (3, 3)) > 0.2  # and their rims
+        return Observation([self.picture.hiding(sharp)], self.request)
 
     @property
     def may_vary(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from itertools import zip_longest
@@ -68,6 +69,13 @@ class GreyPicture:
         rows, columns = np.minimum(self.shape, 512)
         _, top, left = self.regions.best(rows, columns)
         return strength.is_featureless(self.stored[top : top + rows, left : left + columns])
+
+    def hiding(self, cells: np.ndarray) -> GreyPicture:
+        """With more pixels hidden, by a coarser plane of booleans. They are not painted out."""
+        other, more = copy(self), cv2.resize(cells.view(np.uint8), self.shape[::-1]) > 0
+        other.whole = View(self.whole.plane, self.whole.hidden | more)
+        other._binned = cache(other._bin)
+        return other
 
     def view(self, scale: float, side: int) -> View:
         """About side² pixels of the picture reduced by `scale`, where it is richest in edges."""

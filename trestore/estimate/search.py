@@ -22,7 +22,6 @@ Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.6  # of the progress: the map and the rough PSFs
 _OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
-_WIDTH_TOLERANCE = 1.15  # the ratio of widths within which two Gaussians count as one
 _SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
 _SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
 
@@ -46,22 +45,12 @@ def finalists(
 def is_offered(seen: Observation, own: Proposal, finalists: Sequence[Proposal]) -> bool:
     """Whether the choice may take this finalist. If not, it still counts in the others' features.
 
-    Excluded are a near duplicate, defocus beyond the `reach` (a background that is meant to be
-    soft), and a free-form kernel that only overfits a disk.
+    Excluded are defocus beyond the `reach` (a background that is meant to be soft), and a
+    free-form kernel that only overfits a disk.
     """
-    if any(_duplicates(own.blur, other.blur) for other in finalists[: finalists.index(own)]):
-        return False
     if seen.request.kind == "auto" and own.blur.is_round and not own.blur.is_local:
         return seen.width <= reach(seen.map, seen.request.all_in_focus)
     return not any(_overfits_disk(seen, own, other) for other in finalists)
-
-
-def _duplicates(blur: Blur, fitted: Blur) -> bool:
-    """Whether the map's Gaussian only confirms the fitted one, which is then the more exact."""
-    if blur.kind != "gaussian" or fitted.kind not in ("gaussian", "ellipse"):
-        return False
-    widths = [sum(principal_widths(own.kernel)) for own in (blur, fitted)]
-    return max(widths) < _WIDTH_TOLERANCE * min(widths)
 
 
 def _overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:
@@ -73,7 +62,7 @@ def _overfits_disk(seen: Observation, free: Proposal, disk: Proposal) -> bool:
 
 
 def _spots(seen: Observation) -> list[Proposal]:
-    return seen.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
+    return seen.where_blurred.likeliest([own for own in round_spots(seen) if _is_wanted(own, seen)])
 
 
 def _first_psf(seen: Observation) -> Proposal | None:

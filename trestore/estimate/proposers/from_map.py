@@ -62,7 +62,7 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
 def round_spots(seen: Observation) -> Iterator[Proposal]:
     """A Gaussian and a disk of the typical width. Patterns do not mislead these as they do fits."""
     for blur in kernels.gaussian(round(seen.width, 2)), kernels.disk(round(2 * seen.width, 2)):
-        yield Proposal(with_likeliest_curve(seen, blur))
+        yield Proposal(with_likeliest_curve(seen.where_blurred, blur))
 
 
 def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle: float) -> Blur:

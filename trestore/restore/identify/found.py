@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from trestore.estimate.observation import Observation
 
 _BLOCK, _BLOCKY = 8, 1.08  # JPEG's, and how much rougher its seams are than the rest
+_SEAM = 8 / 255  # a rougher place is an edge, such as the frame of a screenshot, and counts no more
 
 
 class Luminance:
@@ -128,5 +129,5 @@ def is_from_camera(plane: np.ndarray) -> bool:
     if width < 8 * _BLOCK:
         return False
     steps = np.abs(np.diff(plane[:: len(plane) // 512 + 1], 3))[:, :width]
-    rough = np.sqrt(steps).reshape(-1, _BLOCK).mean(0)
+    rough = np.sqrt(steps.clip(max=_SEAM)).reshape(-1, _BLOCK).mean(0)
     return bool(rough.max() > _BLOCKY * np.median(rough))
