@@ -44,6 +44,7 @@ class Scenes:
             self.print: 0.09,
             self.signs: 0.05,
             self.bars: 0.035,
+            self.label: 0.0,
             self.tiles: 0.055,
             self.halftone: 0.03,
             self.backdrop: 0.03,
@@ -112,6 +113,18 @@ class Scenes:
         top, left, bottom, right = (rng.uniform(-0.1, 0.3, 4).clip(0) * side).astype(int)
         box = np.s_[top : side - bottom, left : side - right]
         ink[box] = np.tile(line.reshape(side, _FINE).mean(axis=1), (side, 1))[box]
+        return self._inked(ink)
+
+    def label(self) -> np.ndarray:
+        """A bar code in its quiet zone, with a few words."""
+        rng, side = self.rng, self.side
+        widths = rng.integers(1, 5, side) * log_uniform(rng, 1.8, 6)
+        line = np.searchsorted(np.cumsum(widths), np.arange(_FINE * side) / _FINE) % 2
+        ink = self.lettering(size := log_uniform(rng, 12, 36), 1.5 * size, rng.uniform(0.3, 0.9))
+        top, left, bottom, right = (rng.uniform(0.08, 0.35, 4) * side).astype(int)
+        ink[top - 8 : side - bottom + 8] = 0
+        box = np.s_[top : side - bottom, left : side - right]
+        ink[box] = line.reshape(side, _FINE).mean(axis=1)[box[1]]
         return self._inked(ink)
 
     def tiles(self) -> np.ndarray:

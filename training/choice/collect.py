@@ -180,7 +180,7 @@ PLOTS = {"sharp random_field noiseless": 1}
 UNEVEN = {"corners photograph plain": 3, "depth photograph plain": 2}
 #: Print has no softness of its own, so the map takes its blur for less than it is.
 SCANS = {
-    "soft bars plain scanned": 5,
+    "soft label plain scanned": 5,
     "soft print plain scanned": 4,
     "soft tiles plain scanned": 1,
     "soft halftone plain scanned": 1,
