@@ -52,15 +52,15 @@ def best_use(blur: Blur, features: Features, request: Request, model: Model) -> 
 
 def _is_exact(features: Features) -> bool:
     """Whether the kernel's valleys are as deep as they should be, and its phase confirms it. Where
-    no JPEG has coloured the noise, the spectrum can confirm a path too.
+    no JPEG has coloured the noise, the spectrum can confirm any kernel that has valleys.
 
     This is not left to the fit: its examples come from the renderer that the network was trained
     on, and flatter it. Under such a kernel `patch` comes closer on real pictures.
     """
     if features.get("kernel error", 0) > _EXACT or features.get("halved"):
         return False
-    is_clean_path = features["free-form"] and not features["camera"]
-    return features["phase"] > _PHASE or (bool(is_clean_path) and features["spectrum"] > _SPECTRUM)
+    is_clean = not (features["smooth"] or features["camera"])
+    return features["phase"] > _PHASE or (is_clean and features["spectrum"] > _SPECTRUM)
 
 
 def choose(choices: Iterable[Choice]) -> Choice | None:
