@@ -187,12 +187,14 @@ SCANS = {
 }
 #: Soft, beside something crisp.
 MIXED = {
-    "soft photograph screen plain scanned": 6,
+    "soft photograph screen plain scanned": 8,
     "soft photograph screen": 1,
     "soft photograph dust plain scanned": 2,
     "depth photograph subject plain": 3,
     "motion photograph subject plain": 3,
 }
+#: Broad highlights, which are no defocused lamps.
+PANES = {"sharp photograph panes": 2, "depth photograph panes": 2, "soft photograph panes": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -213,7 +215,8 @@ _GROUPS = {
     4540: UNEVEN,
     4630: NATIVE,
     4650: SCANS,
-    4870: MIXED,
+    4850: MIXED,
+    5050: PANES,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -248,7 +251,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
         (160, 200)
         if shares is SMALL
         else (180, 260)
-        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS, SCANS, MIXED)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS, SCANS, MIXED, PANES)
         else sides
     )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides

@@ -95,7 +95,8 @@ def _searched(observed: Observed, options: Options, progress: Progress, network:
     frames, encoding = observed.scene()
     if stars := _stars(observed.even, frames, options, encoding):
         return stars
-    found = Luminance(frames, encoding, options, network, observed.with_crisp(frames)).blur(progress)
+    crisp = observed.with_crisp(frames)
+    found = Luminance(frames, encoding, options, network, crisp).blur(progress)
     if found.removal.gate and len(frames) == 1:
         from trestore.solvers.learned.passes import checksum
 

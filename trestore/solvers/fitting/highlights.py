@@ -13,7 +13,7 @@ from trestore.solvers.fitting.margin import misfit_weights
 from trestore.solvers.problem import Problem, mix
 
 _HOPELESS = 0.08  # under this much noise the result is too smooth to ring round highlights
-_BLOCK, _BOX = 16, 160
+_BLOCK, _BOX, _RIM = 16, 160, 3  # pixels
 _LENIENT = 3  # on μ, so that sharp edges alone leave little misfit
 _SUSPECT = 3.5  # deviations of that misfit
 _FEWEST = 3  # suspects in a block, so that noise alone starts no work
@@ -64,8 +64,9 @@ def mended(problem: Problem, spectra: np.ndarray | None = None) -> np.ndarray:
 
 
 def _votes(misfit: np.ndarray, clipped: np.ndarray, limit: float) -> np.ndarray:
-    """The blocks in which several clipped pixels fit badly."""
-    rows, columns = np.divmod(np.flatnonzero(clipped), clipped.shape[1])
+    """The blocks in which several pixels on a highlight's rim fit badly. Its inside has no kink."""
+    rim = clipped & grown(~clipped, _RIM)
+    rows, columns = np.divmod(np.flatnonzero(rim), clipped.shape[1])
     suspects = np.abs(misfit[rows, columns]) > limit
     votes = np.zeros([n // _BLOCK + 1 for n in clipped.shape], int)
     np.add.at(votes, (rows[suspects] // _BLOCK, columns[suspects] // _BLOCK), 1)
