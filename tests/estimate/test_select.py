@@ -50,12 +50,18 @@ def test_the_networks_are_used_only_where_they_are_allowed(gains, request_, lear
 
 
 @pytest.mark.parametrize(
-    ("error", "phase", "camera", "learned"),
-    [(0.04, 1.5, 1, False), (0.1, 1.5, 1, True), (0.04, 0, 1, True), (0.04, 0, 0, False)],
+    ("error", "phase", "camera", "smooth", "learned"),
+    [
+        (0.04, 1.5, 1, 0, False),
+        (0.1, 1.5, 1, 0, True),
+        (0.04, 0, 1, 0, True),
+        (0.04, 0, 0, 0, False),
+        (0.04, 0, 0, 1, True),
+    ],
 )
-def test_an_exact_kernel_is_left_to_patch(error, phase, camera, learned):
+def test_an_exact_kernel_is_left_to_patch(error, phase, camera, smooth, learned):
     known = {"kernel error": np.log(error), "phase": phase, "camera": camera}
-    choice = used(1, 2, 3, known | {"free-form": 1, "spectrum": 2}, network=True)
+    choice = used(1, 2, 3, known | {"smooth": smooth, "spectrum": 2}, network=True)
     assert choice.removal.learned == learned
 
 

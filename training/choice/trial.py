@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 from trestore.estimate import features, select
+from trestore.estimate.blur import offered, over_frame
 from trestore.estimate.finding import Finding
 from trestore.estimate.gain import Model
 from trestore.estimate.observation import Request
-from trestore.estimate.search import finalists, is_offered
 from trestore.operators.kernels import Blur, Gate, disk
 from trestore.operators.luminance import luminance
 from trestore.restore.encoding import Encoding
@@ -54,13 +54,11 @@ class Trial:
         grey = np.rint(luminance(pixels.astype(np.float32))).astype(np.uint8)
         observed = Observed([pixels], Encoding.of(pixels.dtype, True), _ALONE)
         frames, encoding = observed.scene()
-        seen = Luminance(frames, encoding, _ALONE, True, observed.with_crisp(frames)).observation()
-        if not seen or seen.picture.shape != grey.shape:
+        scene = Luminance(frames, encoding, _ALONE, True, observed.with_crisp(frames))
+        if not (seen := scene.observation()):
             return cls(name, grey, None, [])
-        proposals = finalists(seen)
-        pairs = zip(proposals, features.described(seen, proposals), strict=True)
-        offered = [Finalist(x.blur, known) for x, known in pairs if is_offered(seen, x, proposals)]
-        return cls(name, grey, seen.map.gate, offered)
+        found = [Finalist(over_frame(x.blur, scene.planes[0]), known) for x, known in offered(seen)]
+        return cls(name, grey, seen.map.gate if seen.picture.shape == grey.shape else None, found)
 
     def measure(self, method: str, score: Score) -> None:
         """Fill in the gains of the method, patch or learned."""

@@ -12,6 +12,7 @@ from trestore.estimate.finding import Finding, Removal
 from trestore.estimate.observation import Observation, Request
 from trestore.estimate.picture import best_pictures, unmasked_box
 from trestore.estimate.proposal import Proposal
+from trestore.estimate.rivals import Features
 from trestore.estimate.select import Choice, best_use, choose
 from trestore.estimate.verdict import Verdict
 from trestore.operators.kernels import Blur, no_blur
@@ -37,10 +38,10 @@ def find_blur(
     seen = Observation(pictures, request)
     verdict = Verdict.of(seen.map)
     choices = {} if request.quick else _choices(seen, progress)
-    others = tuple(_over_frame(own.blur, planes[0]) for own in choices)
+    others = tuple(over_frame(own.blur, planes[0]) for own in choices)
     blur, removal = no_blur(), Removal()
     if choice := choose(choices) or _insisted(choices, request):
-        blur, removal = _over_frame(choice.blur, planes[0]), choice.removal
+        blur, removal = over_frame(choice.blur, planes[0]), choice.removal
         if choice.way == "gated" and not (request.camera or choices[choice].lights):
             blur = _thinned(blur)
         reason = advice.IN_DOUBT if choice.is_uncertain else choices[choice].advice
@@ -51,16 +52,22 @@ def find_blur(
     return Finding(blur, removal, True, reason, asdict(verdict), seen.map.width, others)
 
 
-def _choices(seen: Observation, progress: Callable[[float], None]) -> dict[Choice, Proposal]:
-    """The most promising first."""
+def offered(
+    seen: Observation, progress: Callable[[float], None] = lambda fraction: None
+) -> list[tuple[Proposal, Features]]:
+    """The finalists that the choice may take, and what it knows of each."""
     from trestore.estimate.search import finalists, is_offered
 
-    proposals, model = finalists(seen, progress), gain.shipped()
+    proposals = finalists(seen, progress)
     pairs = zip(proposals, features.described(seen, proposals), strict=True)
+    return [(own, known) for own, known in pairs if is_offered(seen, own, proposals)]
+
+
+def _choices(seen: Observation, progress: Callable[[float], None]) -> dict[Choice, Proposal]:
+    """The most promising first."""
     choices = (
-        (best_use(own.blur, known, seen.request, model), own)
-        for own, known in pairs
-        if is_offered(seen, own, proposals)
+        (best_use(own.blur, known, seen.request, gain.shipped()), own)
+        for own, known in offered(seen, progress)
     )
     return dict(sorted(choices, key=lambda pair: -pair[0].gain))
 
@@ -80,7 +87,7 @@ def _thinned(blur: Blur) -> Blur:
     return replace(blur, kernel=thin(blur.kernel), grid=thin(blur.grid) if blur.varies else None)
 
 
-def _over_frame(blur: Blur, plane: np.ndarray) -> Blur:
+def over_frame(blur: Blur, plane: np.ndarray) -> Blur:
     """A field is found within any masked border, and its nodes have to span all of the frame."""
     if blur.grid is None or not np.ma.is_masked(plane):
         return blur

@@ -95,7 +95,8 @@ def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> 
 def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     """The best fit to the spectrum; unless its rings show, the map's width too; and a field."""
     found = [*parametric.spots(seen), *spots]
-    likelihood = partial(seen.likelihood, factor=max(seen.factor_for(x.blur) for x in found))
+    factor = max(seen.factor_for(own.blur) for own in found)
+    likelihood = partial(seen.where_blurred.likelihood, factor=factor)
     if found[0].blur.kind == "disk":
         fitted = likelihood(found[0].blur)
         rivals = ((own, parametric.DISK_PENALTY * (own.blur.kind != "disk")) for own in spots)
