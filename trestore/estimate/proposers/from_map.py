@@ -23,9 +23,9 @@ from trestore.operators.transforms import even_size
 _NARROWEST = 0.5  # σ of the spot that stands for a local blur
 _STREAKED = 0.5  # elongation
 _SPREAD = 0.35  # radians of twice the angle, over which streaks count as one thing's
-_TILE = 160
+_TILE = 192
 # Lengths, as ratios, and angles round the best so far.
-_SCANS = (1.12 ** np.arange(-7, 5), (-10, 0, 10)), ((0.95, 1, 1.05), (-6, -3, 0, 3, 6))
+_SCANS = (1.12 ** np.arange(-7, 5), (-8, -4, 0, 4, 8)), ((0.95, 1, 1.05), (-6, -3, 0, 3, 6))
 _MOST_PATHS = 3
 _STILL = 0.1  # the share that has to be sharp, or else it is the camera that moved
 _MINOR, _SMALL = 0.2, 0.04  # the least share that a thing has of the streaked detail, and of all
@@ -37,7 +37,10 @@ def local(seen: Observation) -> Iterator[Proposal]:
 
 
 def moving_things(seen: Observation) -> Iterator[Proposal]:
-    """The same, with a straight path for each direction in which things are streaked."""
+    """The same, with a straight path for each direction in which things are streaked.
+
+    Then the first of those paths as a kernel, which the gate confines to the blurred places.
+    """
     found = seen.map
     if found.mean(~blurred_places(found)) <= _STILL:
         return
@@ -57,6 +60,7 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
         motions = [[path.parameters["length"], path.parameters["angle"]] for path in paths]
         parameters = blur.parameters | {"motions": motions}
         yield Proposal(replace(blur, paths=tuple(p.kernel for p in paths), parameters=parameters))
+        yield Proposal(with_likeliest_curve(seen.where_blurred, paths[0]))
 
 
 def round_spots(seen: Observation) -> Iterator[Proposal]:
@@ -68,15 +72,14 @@ def round_spots(seen: Observation) -> Iterator[Proposal]:
 def _likeliest_line(seen: Observation, weights: np.ndarray, length: float, angle: float) -> Blur:
     """Near the map's, on the tile that has most of the `weights`, without its sharp places."""
     factor = seen.factor(length / WIDEST)
-    view = seen.picture.whole_view(1 / factor)
+    view = seen.where_blurred.picture.whole_view(1 / factor)
     shares = cv2.resize((weights / weights.max()).astype(np.float32), view.plane.shape[::-1])
     sides = [even_size(min(n, _TILE), up=False) for n in shares.shape]
     sums = cv2.boxFilter(shares, -1, sides[::-1], anchor=(0, 0))
     sums = sums[: len(sums) - sides[0] + 1, : sums.shape[1] - sides[1] + 1]
     corner = np.unravel_index(sums.argmax(), sums.shape)
     box = tuple(slice(at, at + n) for at, n in zip(corner, sides, strict=True))
-    sharp = cv2.resize(seen.map.sharp, shares.shape[::-1]) > 0.5
-    likelihood = Likelihood(View(view.plane[box], (view.hidden | sharp)[box]), seen.linear)
+    likelihood = Likelihood(View(view.plane[box], view.hidden[box]), seen.linear)
 
     def score(line: tuple[float, float]) -> float:
         return likelihood.spectrum(kernels.motion(line[0] / factor, line[1]).kernel)
