@@ -24,21 +24,14 @@ FLOORS = {
     "night": 6,
     "roll": 2,
     "dust": 0.7,
-    "screenshot": 0.3,
+    "screenshot": 1,
 }
 SIDES = {"shake": 320, "night": 320, "roll": 400, "tilt": 320, "corners": 320}
-UNMET = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it gains only 0.45 dB")
 
 
-@pytest.mark.parametrize(
-    ("kind", "floor"),
-    [
-        *(pytest.param(kind, FLOORS[kind], id=kind) for kind in KINDS),
-        pytest.param("screenshot", 1, marks=UNMET, id="screenshot-full-floor"),
-    ],
-)
-def test_gain(kind, floor, tmp_path):
+@pytest.mark.parametrize("kind", KINDS)
+def test_gain(kind, tmp_path):
     case = getattr(Cases(0, SIDES.get(kind, 192)), kind)()
     Image.fromarray(case.pixels).save(tmp_path / "in.png")
     (report,) = call("deblur", tmp_path / "in.png", "--json").reports
-    assert drawn_gain(report, case) > floor, report["blur"]
+    assert drawn_gain(report, case) > FLOORS[kind], report["blur"]

@@ -65,3 +65,21 @@ def test_a_subject_so_crisp_that_it_passes_for_a_fault_keeps_its_outline():
     before, after = before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
     assert np.std((after - before)[distance > 60]) > 0.02
     assert np.abs(after - before)[distance < 54].max() < 8 / 255
+
+
+def test_so_crisp_a_subject_keeps_its_far_background_too():
+    distance = np.hypot(*np.ogrid[-140:116, -110:146])
+    subject = (astronaut()[::2, ::2] / 85 - 1).clip(0.02, 0.98)
+    behind = ndimage.convolve(
+        astronaut()[:256, 100:356] / 255, kernels.disk(11).kernel, axes=(0, 1)
+    )
+    seen = behind + (55 - distance).clip(0, 1)[..., None] * (subject - behind)
+    before, after = before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
+    assert np.array_equal(after, before)
+
+
+def test_a_white_reflection_on_a_black_helmet_is_no_lamp_out_of_focus():
+    picture = astronaut()[250:, 250:]
+    white = ndimage.binary_erosion(picture.min(2) > 245, iterations=2)
+    assert white[140:, :170].sum() > 300
+    assert np.quantile(trestore.deblur(picture, method="learned").image[white], 0.01) > 235

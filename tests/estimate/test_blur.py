@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from observed import found, hook
+from observed import compressed, found, hook
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from support import photograph, psnr, scene
@@ -12,6 +12,7 @@ from support import photograph, psnr, scene
 import trestore
 from trestore.operators import kernels
 from trestore.restore.encoding import Encoding
+from trestore.restore.identify.found import is_from_camera
 from trestore.restore.observed import Observed
 from trestore.restore.options import Options
 
@@ -123,3 +124,8 @@ def test_real_sharp_photographs_come_back_as_they_were(shared_data):
     for path in sorted((shared_data / "sharp").iterdir())[:2]:
         pixels = np.asarray(Image.open(path))
         assert psnr(trestore.deblur(pixels).image + 1e-3, pixels, 255) > 40, path.name
+
+
+def test_the_frame_of_a_screenshot_is_no_seam_of_jpeg():
+    framed = np.pad(shot(kernels.gaussian(2)), 32, constant_values=0.95)
+    assert not is_from_camera(framed) and is_from_camera(compressed(framed, 80))
