@@ -57,8 +57,8 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `long`
-        shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own
+        `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `short`
+        or `long` shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own
         large files, a truth as soft as their `native` pixels, a JPEG that was `reduced` from one
         and has little noise left, or the slight softness of what was `scanned`.
         """
@@ -149,9 +149,9 @@ class Renderer:
                 )
                 self.path = replace(self.path, dwell=dwell)
             return [self._moved(self._layer(), 1, 0)]
-        self.path = Trajectory.random(
-            rng, log_uniform(rng, 6, max(self.side / 5, min(self.side / 2, 56))), 0.6
-        )
+        longest = max(self.side / 5, min(self.side / 2, 56))
+        lengths = (4, 9) if "short" in self.words else (6, longest)
+        self.path = Trajectory.random(rng, log_uniform(rng, *lengths), 0.6)
         layers = [self._moved(self._layer(), 1, rng.choice([0, 0, 0.1, 0.3]))]
         if rng.random() < 0.3:
             factor = np.exp(complex(rng.normal(0, 0.35), rng.normal(0, 0.2)))

@@ -195,6 +195,14 @@ MIXED = {
 }
 #: Broad highlights, which are no defocused lamps.
 PANES = {"sharp photograph panes": 2, "depth photograph panes": 2, "soft photograph panes": 1}
+#: Slight blurs, whose finalists are near ties.
+SLIGHT = {
+    "corners photograph plain": 6,
+    "shake photograph short plain": 3,
+    "soft backdrop plain scanned": 4,
+    "soft photograph grain plain scanned": 4,
+    "soft label plain scanned": 4,
+}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -217,6 +225,7 @@ _GROUPS = {
     4650: SCANS,
     4850: MIXED,
     5050: PANES,
+    5100: SLIGHT,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}

@@ -46,17 +46,17 @@ class BlurMap:
     def of(cls, picture: GreyPicture, threads: int = 1) -> BlurMap:
         """A large picture is reduced, and tiles of it show what that hides."""
         factor = map_reduction(picture.shape)
-        view = picture.whole_view(1 / factor, lamps=True)
+        view, scene = (x.whole_view(1 / factor, lamps=True) for x in (picture.for_map, picture))
         planes = Tiling(threads=threads).blended(
             view.plane.shape, lambda box: _at_half_size(view.plane[box]), 2
         )
         log_width, cos, sin, detail, change, error, opened = _cells(planes)
-        shown = 1 - view.hidden.astype(np.float32)
-        detail *= cell_means(shown)
+        detail *= 1 - cell_means(view.hidden.astype(np.float32))
+        clear = cell_means(scene.hidden.astype(np.float32), 2) == 0
         parts = factor * np.exp(log_width), cos + 1j * sin, detail + 1e-9, change, error, 1 - opened
-        gate = Gate(np.pad(planes[-1] * (cell_means(shown, 2) == 1), (0, 1), "edge"), 2 * factor)
+        gate = Gate(np.pad(planes[-1] * clear, (0, 1), "edge"), 2 * factor)
         found = cls(picture.shape, *parts, view.plane, gate)
-        return found if factor == 1 else found._resolved(picture, factor, threads)
+        return found if factor == 1 else found._resolved(picture.for_map, factor, threads)
 
     @property
     def places(self) -> np.ndarray:

@@ -79,7 +79,7 @@ class Observation:
 
     @lazy
     def map(self) -> BlurMap:
-        return BlurMap.of(self.picture.for_map, self.request.threads)
+        return BlurMap.of(self.picture, self.request.threads)
 
     @lazy
     def width(self) -> float:
