@@ -58,9 +58,9 @@ class Renderer:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
         `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `short`
-        or `long` shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a camera's own
-        large files, a truth as soft as their `native` pixels, a JPEG that was `reduced` from one
-        and has little noise left, or the slight softness of what was `scanned`.
+        or `long` shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a
+        camera's own large files, a truth as soft as their `native` pixels, a JPEG that was
+        `reduced` from one and has little noise left, or the slight softness of what was `scanned`.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (

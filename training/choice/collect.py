@@ -226,6 +226,7 @@ _GROUPS = {
     4850: MIXED,
     5050: PANES,
     5100: SLIGHT,
+    5700: GHOSTS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
