@@ -24,7 +24,7 @@ _LENS_NODES = 9
 _TILES, _LEAST_TILE, _WIDEST = 30, 80, 3.0  # and the σ beyond which the picture is reduced
 _STEEPER = 0.012  # log prior odds against twice the map's slope
 _VARYING = 1.3  # the ratio of widths over the frame that is worth a fit
-_SCALES, _SLOPES = (0.72, 0.85, 1.0, 1.15), (1, 1.6, 2.6)
+_SCALES, _SLOPES = (0.62, 0.72, 0.85, 1.0, 1.15), (0, 1, 1.6, 2.6)
 
 Kernels = Callable[..., np.ndarray]  # of values, v, u, and their reach or None
 
@@ -93,7 +93,7 @@ def _likeliest(
         return now, lambda slopes: np.tensordot(by_value, slopes, 3)
 
     starts = [
-        (scale * (even / factor + slope * (start - even / factor)), _STEEPER * (slope - 1))
+        (scale * (even / factor + slope * (start - even / factor)), _STEEPER * max(slope - 1, 0))
         for slope in _SLOPES
         for scale in _SCALES
     ]
