@@ -37,6 +37,7 @@ class Scenes:
             self.dead_leaves: 0.09,
             self.graphic: 0.02,
             self.dots: 0.0,
+            self.chequers: 0.0,
             self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
             self.heat_map: 0.0,
             self.relief: 0.0,
@@ -182,6 +183,10 @@ class Scenes:
         palette[:2] = rng.permutation([palette[0] * rng.choice([0, 0.4]), 1 - palette[1] / 4])
         palette[:2] = palette[:2].round() if rng.random() < 0.4 else palette[:2]
         return self._reduced(np.uint8(255 * palette)[index])
+
+    def chequers(self) -> np.ndarray:
+        steps = (np.arange(self.side) + self.rng.integers(99)) // int(log_uniform(self.rng, 3, 24))
+        return np.dstack([(steps[:, None] + steps) % 2] * 3)
 
     def dots(self) -> np.ndarray:
         """Crisp disks of one size, which look like lamps out of focus; in rows, or scattered."""

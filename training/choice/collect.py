@@ -205,6 +205,8 @@ SLIGHT = {
 }
 #: A steady camera, and things that move before it. They pass for a short shake.
 STREETS = {"motion photograph native": 3, "motion photograph native reduced": 2}
+#: The map takes some patterns of full contrast for blurred.
+STARK = {"sharp chequers stark noiseless": 2, "sharp dots stark noiseless": 3}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -230,6 +232,7 @@ _GROUPS = {
     5100: SLIGHT,
     5700: GHOSTS,
     5820: STREETS,
+    5960: STARK,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
