@@ -57,11 +57,10 @@ class Renderer:
     def render(self, recipe: str) -> Example:
         """Its first word is the kind of blur. Any others name what is then not left to chance: a
         kind of scene, `astigmatic`, `night`, `grain`, `noiseless`, `enlarged`, `dust`, `screen`,
-        `paper`, bright `panes`, `stark` black and white, a central `subject`, a `plain` camera and
-        ideal lens, a `short` or `long` shake, perhaps `pausing` twice, a `slight` roll, a spot as
-        `wide` as those of a camera's own large files, a truth as soft as their `native` pixels, a
-        JPEG that was `reduced` from one and has little noise left, or the slight softness of what
-        was `scanned`.
+        `paper`, bright `panes`, a central `subject`, a `plain` camera and ideal lens, a `short`
+        or `long` shake, perhaps `pausing` twice, a `slight` roll, a spot as `wide` as those of a
+        camera's own large files, a truth as soft as their `native` pixels, a JPEG that was
+        `reduced` from one and has little noise left, or the slight softness of what was `scanned`.
         """
         rng, (kind, *self.words) = self.rng, recipe.split()
         edited = {"night", "reduced"}.isdisjoint(self.words) and rng.random() < (
@@ -236,8 +235,6 @@ class Renderer:
         self.scene = self.scene or name
         if rng.random() < 0.15:  # haze, or a flat exposure
             values = np.float32(rng.uniform(0, 0.35)) + np.float32(rng.uniform(0.3, 0.65)) * values
-        if "stark" in self.words:
-            values = cv2.normalize(values[..., [1] * 3], None, 0, 1, cv2.NORM_MINMAX).clip(0, 1)
         light = self.curve.light(values)
         if self.night:
             light = camera.with_lamps(rng, light)

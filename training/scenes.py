@@ -37,7 +37,7 @@ class Scenes:
             self.dead_leaves: 0.09,
             self.graphic: 0.02,
             self.dots: 0.0,
-            self.chequers: 0.0,
+            self.pattern: 0.0,
             self.computed: 0.0,  # smooth by nature, so only ever asked for as a sharp scene
             self.heat_map: 0.0,
             self.relief: 0.0,
@@ -184,9 +184,13 @@ class Scenes:
         palette[:2] = palette[:2].round() if rng.random() < 0.4 else palette[:2]
         return self._reduced(np.uint8(255 * palette)[index])
 
-    def chequers(self) -> np.ndarray:
-        steps = (np.arange(self.side) + self.rng.integers(99)) // int(log_uniform(self.rng, 3, 24))
-        return np.dstack([(steps[:, None] + steps) % 2] * 3)
+    def pattern(self) -> np.ndarray:
+        """Chequers or dots as a program draws them: white on black, at a round pitch."""
+        rng, pitch = self.rng, self.rng.choice([8, 12, 16, 16, 20, 24, 24, 32])
+        places = ((np.arange(_FINE * self.side) + 0.5) / _FINE + rng.integers(8)) / pitch % 1 - 0.5
+        cover = np.hypot(places[:, None], places) < rng.uniform(0.08, 0.32)
+        cover = places[:, None] * places > 0 if rng.random() < 0.35 else cover
+        return np.dstack([self._reduced(255 * cover.astype(np.uint8))] * 3)
 
     def dots(self) -> np.ndarray:
         """Crisp disks of one size, which look like lamps out of focus; in rows, or scattered."""

@@ -206,7 +206,7 @@ SLIGHT = {
 #: A steady camera, and things that move before it. They pass for a short shake.
 STREETS = {"motion photograph native": 3, "motion photograph native reduced": 2}
 #: The map takes some patterns of full contrast for blurred.
-STARK = {"sharp chequers stark noiseless": 2, "sharp dots stark noiseless": 3}
+STARK = {"sharp pattern noiseless": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
