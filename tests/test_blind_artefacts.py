@@ -83,3 +83,10 @@ def test_a_white_reflection_on_a_black_helmet_is_no_lamp_out_of_focus():
     white = ndimage.binary_erosion(picture.min(2) > 245, iterations=2)
     assert white[140:, :170].sum() > 300
     assert np.quantile(trestore.deblur(picture, method="learned").image[white], 0.01) > 235
+
+
+def test_chequers_and_dots_at_a_round_pitch_are_left_alone():
+    y, x = np.indices((1264, 1264)) / 4 + 4
+    for cover in (y // 8 + x // 8) % 2, np.hypot(y % 24 - 12, x % 24 - 12) < 4:
+        before, after = before_and_after(cover.reshape(316, 4, 316, 4).mean((1, 3)))
+        assert np.array_equal(after, before)

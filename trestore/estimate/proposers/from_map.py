@@ -37,9 +37,9 @@ def local(seen: Observation) -> Iterator[Proposal]:
 
 
 def moving_things(seen: Observation) -> Iterator[Proposal]:
-    """The same, with a straight path for each direction in which things are streaked.
+    """The line along which most is streaked, which the gate confines to the blurred places.
 
-    Then the first of those paths as a kernel, which the gate confines to the blurred places.
+    If things moved in several directions, the network is also offered a path for each.
     """
     found = seen.map
     if found.mean(~blurred_places(found)) <= _STILL:
@@ -55,11 +55,12 @@ def moving_things(seen: Observation) -> Iterator[Proposal]:
         length = math.sqrt(12) * found.quantile(0.6, weights * own / found.detail)
         paths.append(_likeliest_line(seen, weights * own, length, angle))
         weights = weights * (own < 0.1)
-    if paths:
+    if paths[1:]:
         blur = _local(seen)
         motions = [[path.parameters["length"], path.parameters["angle"]] for path in paths]
         parameters = blur.parameters | {"motions": motions}
         yield Proposal(replace(blur, paths=tuple(p.kernel for p in paths), parameters=parameters))
+    if paths:
         yield Proposal(with_likeliest_curve(seen.where_blurred, paths[0]))
 
 
