@@ -33,16 +33,16 @@ def found(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "radius"),
+    ("name", "kind", "radius"),
     [
-        ("cameras/defocus_106", 10),
-        ("cameras/defocus_176", 18),
-        ("photos/text_defocus", 9.5),
+        ("cameras/defocus_106", "disk", 10),
+        ("cameras/defocus_176", "disk", 18),
+        ("photos/text_defocus", "tilt", 9.5),  # a field of disks; this is its mean radius
     ],
 )
-def test_a_real_defocus_is_a_disk(shared_data, name, radius):
+def test_a_real_defocus_is_a_disk(shared_data, name, kind, radius):
     blur = found(shared_data / f"{name}.jpg")
-    assert (blur["kind"], blur["radius"]) == ("disk", pytest.approx(radius, rel=0.1))
+    assert (blur["kind"], np.mean(blur["radius"])) == (kind, pytest.approx(radius, rel=0.1))
 
 
 def test_streaked_print_is_a_motion(shared_data):

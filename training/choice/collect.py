@@ -233,7 +233,6 @@ _GROUPS = {
     5700: GHOSTS,
     5820: STREETS,
     5960: STARK,
-    6500: STREETS,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}

@@ -35,7 +35,7 @@ def written(weights: dict) -> str:
 
 @click.command(help=__doc__)
 @click.argument("photographs", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--count", default=6640, help="Of examples.")
+@click.option("--count", default=6500, help="Of examples.")
 @click.option("--run", "folder", default="build/choice", type=click.Path(path_type=Path))
 @click.option("--workers", default=1, help="Processes that try the examples.")
 def main(photographs: Path, count: int, folder: Path, workers: int) -> None:
