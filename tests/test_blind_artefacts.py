@@ -57,24 +57,23 @@ def test_a_long_streak_leaves_no_black_halo_beside_white():
     assert np.quantile(after[near], 0.002) > 0.7 * truth.min()
 
 
-def test_a_subject_so_crisp_that_it_passes_for_a_fault_keeps_its_outline():
-    distance = np.hypot(*np.ogrid[-140:116, -110:146])
+def crisp_subject(radius):
+    """Before a background under a disk: each pixel's distance from its middle, before and after."""
+    distance, spot = np.hypot(*np.ogrid[-140:116, -110:146]), kernels.disk(radius).kernel
     subject = (astronaut()[::2, ::2] / 85 - 1).clip(0.02, 0.98)
-    behind = ndimage.convolve(astronaut()[:256, 100:356] / 255, kernels.disk(4).kernel, axes=(0, 1))
+    behind = ndimage.convolve(astronaut()[:256, 100:356] / 255, spot, axes=(0, 1))
     seen = behind + (55 - distance).clip(0, 1)[..., None] * (subject - behind)
-    before, after = before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
+    return distance, *before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
+
+
+def test_a_subject_so_crisp_that_it_passes_for_a_fault_keeps_its_outline():
+    distance, before, after = crisp_subject(4)
     assert np.std((after - before)[distance > 60]) > 0.02
     assert np.abs(after - before)[distance < 54].max() < 8 / 255
 
 
 def test_so_crisp_a_subject_keeps_its_far_background_too():
-    distance = np.hypot(*np.ogrid[-140:116, -110:146])
-    subject = (astronaut()[::2, ::2] / 85 - 1).clip(0.02, 0.98)
-    behind = ndimage.convolve(
-        astronaut()[:256, 100:356] / 255, kernels.disk(11).kernel, axes=(0, 1)
-    )
-    seen = behind + (55 - distance).clip(0, 1)[..., None] * (subject - behind)
-    before, after = before_and_after(seen + RANDOM(1).normal(0, 0.003, seen.shape))
+    _, before, after = crisp_subject(11)
     assert np.array_equal(after, before)
 
 

@@ -204,9 +204,9 @@ SLIGHT = {
     "soft label plain scanned": 4,
 }
 #: A steady camera, and things that move before it. They pass for a short shake.
-STREETS = {"motion photograph native": 3, "motion photograph native reduced": 2}
+MOVERS = {"motion photograph native": 3, "motion photograph native reduced": 2}
 #: The map takes some patterns of full contrast for blurred.
-STARK = {"sharp pattern noiseless": 1}
+ROUND_PITCH = {"sharp pattern noiseless": 1}
 #: By the number of the first such example.
 _GROUPS = {
     0: BROAD,
@@ -231,8 +231,8 @@ _GROUPS = {
     5050: PANES,
     5100: SLIGHT,
     5700: GHOSTS,
-    5820: STREETS,
-    5960: STARK,
+    5820: MOVERS,
+    5960: ROUND_PITCH,
 }
 #: The least and most side, by the first of these words that a recipe has.
 _SIDES = {"wide": (1000, 1300), "long": (480, 640), "roll": (340, 520), "shake": (260, 480)}
@@ -267,7 +267,7 @@ def _searched(photographs: Path, number: int) -> tuple[Trial, Score]:
         (160, 200)
         if shares is SMALL
         else (180, 260)
-        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS, SCANS, MIXED, PANES, STREETS)
+        if shares in (LENSES, NATIVE, SMOOTH, PATTERNS, DOTS, PLOTS, SCANS, MIXED, PANES, MOVERS)
         else sides
     )
     sides = (sides[0], sides[0] + 110) if shares in (SHAKEN, SHARED) else sides

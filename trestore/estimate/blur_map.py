@@ -29,7 +29,8 @@ class BlurMap:
     `width` is in the frame's pixels. `detail`, from 0 to 1, says how far a place can show a blur
     at all. `change` is the mean square of what the network would change there, and `sharp` the
     share that it would leave exactly alone. `plane` is the reduced picture that the cells cover,
-    and `gate` says the same as `sharp` more finely.
+    `screened` is that with its suspected faults inpainted, and `gate` says the same as `sharp`
+    more finely.
     """
 
     frame: tuple[int, ...]
@@ -40,22 +41,25 @@ class BlurMap:
     error: np.ndarray
     sharp: np.ndarray
     plane: np.ndarray
+    screened: np.ndarray
     gate: Gate
 
     @classmethod
     def of(cls, picture: GreyPicture, threads: int = 1) -> BlurMap:
         """A large picture is reduced, and tiles of it show what that hides."""
         factor = map_reduction(picture.shape)
-        view, scene = (x.whole_view(1 / factor, lamps=True) for x in (picture.for_map, picture))
+        view = screened = picture.whole_view(1 / factor, lamps=True)
+        if picture.for_map is not picture:
+            view = picture.for_map.whole_view(1 / factor, lamps=True)
         planes = Tiling(threads=threads).blended(
             view.plane.shape, lambda box: _at_half_size(view.plane[box]), 2
         )
         log_width, cos, sin, detail, change, error, opened = _cells(planes)
         detail *= 1 - cell_means(view.hidden.astype(np.float32))
-        clear = cell_means(scene.hidden.astype(np.float32), 2) == 0
+        clear = cell_means(screened.hidden.astype(np.float32), 2) == 0
         parts = factor * np.exp(log_width), cos + 1j * sin, detail + 1e-9, change, error, 1 - opened
         gate = Gate(np.pad(planes[-1] * clear, (0, 1), "edge"), 2 * factor)
-        found = cls(picture.shape, *parts, view.plane, gate)
+        found = cls(picture.shape, *parts, view.plane, screened.plane, gate)
         return found if factor == 1 else found._resolved(picture.for_map, factor, threads)
 
     @property

@@ -22,7 +22,7 @@ from trestore.operators.kernels import Blur, reduced
 from trestore.operators.widths import covariance, extent, width_and_elongation
 from trestore.solvers.learned import bank
 from trestore.solvers.learned.network import Prediction, look
-from trestore.solvers.learned.passes import LONGEST, map_reduction
+from trestore.solvers.learned.passes import LONGEST
 from trestore.threads import in_threads
 
 FLOOR = (2 / 255) ** 2  # a mean squared error that does not show
@@ -96,7 +96,7 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
     tiles, kernels = seen.tiles(factor), seen.kernels(blur, factor)
     terms = seen.terms(blur, factor)
     mean, totals = Terms.mean(terms), [term.total for term in terms]
-    unspared = seen.where_blurred.likelihood(blur, factor)
+    where_blurred = seen.where_blurred.likelihood(blur, factor)
     return {
         "screened": float(seen.picture.mask[::3, ::3].mean()) ** 0.25,
         "lamps": float(seen.picture.lamps.mean()) ** 0.25,
@@ -112,7 +112,7 @@ def _of_kernel(seen: Observation, proposal: Proposal, factor: int) -> Features:
         "area": math.log(taps.area(kernels[0] / kernels[0].sum())),
         "pieces": math.log(taps.pieces(kernels[0])),
         "spectrum": math.asinh(20 * proposal.evidence(mean.spectrum)),
-        "likelihood where blurred": math.asinh(20 * proposal.evidence(unspared)),
+        "likelihood where blurred": math.asinh(20 * proposal.evidence(where_blurred)),
         "phase": math.asinh(30 * mean.phase),
         "worst tiles": math.asinh(20 * proposal.evidence(np.quantile(totals, 0.2))),
         "kernel error": math.log(mean.kernel_error + 0.01),
@@ -182,8 +182,7 @@ def _harm_where_sharp(seen: Observation, blur: Blur) -> float:
     scale = len(found.plane) / found.frame[0]
     sharpest = np.average(found.places, 0, (found.sharp * found.detail).ravel() + 1e-12)
     (kernel,) = fields.kernels_at(blur, found.frame, sharpest[None], scale)
-    view = seen.picture.whole_view(1 / map_reduction(found.frame), lamps=True)
-    picture = view.plane.clip(0, 1)[..., None]
+    picture = found.screened.clip(0, 1)[..., None]
     (change,) = bank.deconvolutions(picture, bank.Family([kernel], True))
     harm = np.mean(cell_means(change**2) * found.sharp**2)
     return math.log1p(10 * harm / (np.mean(found.error + found.change) + FLOOR))

@@ -92,7 +92,7 @@ class Observation:
 
     @lazy
     def where_blurred(self) -> Observation:
-        """Without the places that the gate spares, which would refute any kernel."""
+        """With the sharp places masked: their high frequencies make every kernel unlikely."""
         if self.map.mean(self.map.sharp) < _FEW_SHARP:
             return self
         sharp = cv2.blur(self.map.sharp, (3, 3)) > 0.2  # and their rims

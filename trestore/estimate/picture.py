@@ -47,7 +47,8 @@ class View:
 class GreyPicture:
     """Luminance in about 0..1. Masked pixels, and lights clipped at `ceiling`, are hidden.
 
-    `for_map` is the picture that the map sees: the `crisp` one, if there is such.
+    `crisp` is the same plane with the crisp suspects that screening masked put back as recorded.
+    The blur map is made from `for_map`, which is that picture, or this one if there are none.
     """
 
     def __init__(

@@ -31,8 +31,8 @@ class Luminance:
     """The scene as the estimators take it: float32 `planes` in about 0..1, perhaps masked.
 
     Lights clip at `ceiling`. `request` is what the options and the picture allow. Without
-    `network`, no blur is sought that only a network could remove. For each frame, `crisp` may have
-    another for the map to see.
+    `network`, no blur is sought that only a network could remove. `crisp` has each frame with its
+    crisp suspects put back, or None, as `Observed.with_crisp` gives them.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from trestore.estimate.proposers.variational import loops
 from trestore.estimate.proposers.variational.canvas import Canvas
 from trestore.operators.transforms import forward, inverse, power
 
-STEPS = 2
+STEPS = 2  # of ADMM in each round, for the scene and for the draw of its error
 TYPICAL = 0.1  # ADMM settles fastest for gradients of about this size
 NEIGHBOURS = 0.1  # the share of a variance that comes from the 3 × 3 pixels around
 
