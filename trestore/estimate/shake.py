@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
 
 import numpy as np
@@ -17,7 +18,7 @@ from trestore.estimate.proposers.light_streaks.propose import light_streaks
 from trestore.estimate.proposers.spectral_paths import corrected, long_paths, short_paths
 from trestore.estimate.proposers.variational import pyramid
 from trestore.estimate.proposers.variational.latent import Latent
-from trestore.estimate.proposers.variational.propose import grown, regrown
+from trestore.estimate.proposers.variational.propose import grown
 from trestore.estimate.proposers.variational.sparse import SparseIntensity
 from trestore.estimate.refiners.rotation_zoom import rotation_zoom
 from trestore.estimate.refiners.tap_weights import tap_weights
@@ -33,10 +34,14 @@ _CONVINCING = 0.04
 _RISE, _TIE = 0.02, -0.04
 _FIELD = 0.003  # the lead that is asked of a field, which takes twice as long to remove
 _REPEATS, _SCATTERED = 5, 1.25
+_PIECES = (
+    0.04  # log prior odds against each e-fold of a kernel's pieces, as it may have learnt print
+)
+_WINDOW = 5  # the side that holds a path, in its σ
 
 
 def first_psf(seen: Observation) -> Proposal:
-    return refined(seen, grown(seen, Latent), pyramid.FINE)
+    return grown(seen, Latent, seen.limit, pyramid.FINE)
 
 
 def is_convincing(seen: Observation, proposal: Proposal) -> bool:
@@ -52,7 +57,8 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
         light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
         # A part of a long path is convincing too.
         partial(long_paths, rival=first, share=0.7 if doubtful else 1),
-        *((_by_intensity, _short_paths) if doubtful else ()),
+        *([_by_intensity] if doubtful or taps.pieces(first.blur.kernel) > _SCATTERED else []),
+        *([_short_paths] if doubtful else []),
     ]
     lights, *paths = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
     return [_likeliest_path(seen, [first, *chain(*paths)]), *lights]
@@ -71,17 +77,21 @@ def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
 
 
 def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
-    """A scattered kernel may have learnt print. Then one piece of it is as likely as the whole."""
-    (best,) = seen.likeliest(paths)
-    if taps.pieces(best.blur.kernel) < _SCATTERED:
-        return best
-    piece = regrown(seen, best, SparseIntensity)
-    own, whole = (seen.likelihood(x.blur, seen.factor_for(piece.blur)) for x in (piece, best))
-    return piece if own > (1 + _TIE) * whole else best
+    """In pairs from the shortest up, since a size that suits a long path hides the short ones."""
+
+    def likelier(best: Proposal, longer: Proposal) -> Proposal:
+        return max(best, longer, key=partial(posterior, factor=seen.factor_for(longer.blur)))
+
+    def posterior(own: Proposal, factor: int) -> float:
+        return seen.likelihood(own.blur, factor) - _PIECES * math.log(taps.pieces(own.blur.kernel))
+
+    return reduce(likelier, sorted(paths, key=lambda own: seen.factor_for(own.blur)))
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:
-    yield refined(seen, grown(seen, SparseIntensity), pyramid.RIVAL)
+    """In a window no wider than the map's blur needs: a wider one fills with lines of print."""
+    window = min(int(_WINDOW * (seen.width + 1)) | 1, seen.limit)
+    yield grown(seen, SparseIntensity, window, pyramid.RIVAL)
 
 
 def _short_paths(seen: Observation) -> Iterator[Proposal]:

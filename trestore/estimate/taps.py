@@ -44,13 +44,6 @@ def pieces(kernel: np.ndarray) -> float:
     return float(np.exp(-shares @ np.log(shares)))
 
 
-def brightest_piece(kernel: np.ndarray) -> np.ndarray:
-    around = cv2.GaussianBlur(kernel, (0, 0), 0.7)
-    labels = cv2.connectedComponents((around > 0.3 * around.max()).view(np.uint8))[1]
-    kept = kernel * ndimage.maximum_filter(labels == labels.flat[around.argmax()], 3)
-    return with_room(kept / kept.sum(), 2)
-
-
 def _keep_islands(kernel: np.ndarray, land: np.ndarray, least: float) -> np.ndarray:
     labels = cv2.connectedComponents(land.view(np.uint8))[1].astype(np.intp)
     light = np.bincount(labels.ravel(), kernel.ravel())

@@ -17,6 +17,7 @@ from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
 _HALFWAY = 4  # levels above the thumbnail
+_HOPEFUL = 0.8  # of the rival's likelihood there: that is finished, and the trajectory still rough
 _COARSE_TILES, _FINE_TILES = 12, 20  # up to that level; beyond it, and at the last
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
 _COARSE = TileStage(
@@ -46,7 +47,7 @@ class Shake:
 
 
 def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
-    """Given up halfway, before the dear sizes, if it is then no likelier than the `rival`."""
+    """Given up halfway, before the dear sizes, if it is then far behind the `rival`."""
     picture, path = seen.picture, Trajectory(np.zeros((1, 3)))
     first = max(round(math.log(min(picture.shape) / _THUMBNAIL, ZOOM)), 1)
     for level in range(first, -1, -1):
@@ -63,5 +64,5 @@ def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
         if first - level == _HALFWAY:
             rough = Shake(path, scale, _SPLAT_WIDTH).proposal(picture.shape, seen.linear)
             own, other = (seen.likelihood(x.blur, seen.factor(1 / scale)) for x in (rough, rival))
-            if own < max(other, 0):
+            if own < max(_HOPEFUL * other, 0):
                 return

@@ -13,7 +13,6 @@ from trestore.operators.transforms import about_origin, even_size, forward, inve
 
 STEPS = 15
 LIT = 0.05  # light per tap, times the window, at which its L1 weight is halved
-ERROR_INFLATION = 2.5  # a few steps of ADMM draw too small an error, and compression adds to it
 
 
 def normal_equations(
@@ -32,7 +31,7 @@ def normal_equations(
     residual = forward(loops.weighted_laplacian(latent.misfit, weight))
     kept = float(np.vdot(latent.edges, weight) / (np.vdot(latent.edges, canvas.trusted) + 1e-12))
     # The root errs towards short steps: the weights fall less at some frequencies than at others.
-    shares = kept**0.5, ERROR_INFLATION * cv2.mean(weight)[0], float(smoothness)
+    shares = kept**0.5, latent.error_inflation * cv2.mean(weight)[0], float(smoothness)
     auto = loops.normal_spectra(
         residual,
         latent.spectrum,

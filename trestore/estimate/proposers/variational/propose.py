@@ -4,26 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from trestore.estimate import taps
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.variational import pyramid
+from trestore.estimate.proposers.variational.alternate import Stage
 from trestore.estimate.proposers.variational.latent import Latent
 from trestore.estimate.proposers.variational.pyramid import ScaledPsf
 from trestore.operators import kernels
 
 
-def grown(seen: Observation, scene: type[Latent]) -> Proposal:
-    point = pyramid.point(seen.picture, seen.limit, scene)
-    return proposal(seen, pyramid.grow(seen.picture, point, seen.linear, seen.limit), seen.linear)
-
-
-def regrown(seen: Observation, scattered: Proposal, scene: type[Latent]) -> Proposal:
-    """From its brightest piece, which is the path where the rest is print that it has learnt."""
-    picture, linear, limit, psf = seen.picture, seen.linear, seen.limit, scattered.state
-    psf = replace(psf, kernel=taps.brightest_piece(psf.kernel), scene=scene)
-    psf = pyramid.grow(picture, psf, linear, limit)
-    return proposal(seen, pyramid.refine(picture, psf, linear, limit, pyramid.RIVAL), linear)
+def grown(seen: Observation, scene: type[Latent], limit: int, stage: Stage) -> Proposal:
+    """In a window of at most `limit` pixels, and at last through the `stage`."""
+    picture, linear = seen.picture, seen.linear
+    psf = pyramid.grow(picture, pyramid.point(picture, limit, scene), linear, limit)
+    return proposal(seen, pyramid.refine(picture, psf, linear, limit, stage), linear)
 
 
 def proposal(seen: Observation, psf: ScaledPsf, linear: bool, toe: float = 0.0) -> Proposal:

@@ -28,6 +28,8 @@ class SparseIntensity(Latent):
     """Strokes lower than `faint` are part of the background."""
 
     l1_weight = 3.0  # or the kernel learns the shape of the strokes
+    unexplained = 0.6  # or it learns the rhythm of the letters that the scene has dropped
+    error_inflation = 5.0  # which keeps it from shrinking to a point
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
         departure = canvas.pixels - _nearby(canvas.pixels, 50)
