@@ -83,8 +83,12 @@ class Observation:
 
     @lazy
     def width(self) -> float:
-        """The typical σ of the blurred places."""
-        return self.map.quantile(0.5, blurred_places(self.map))
+        """The typical σ of the blurred places.
+
+        Of several frames, only what they share is removed, and not a subject's own defocus. That
+        is nearer the lower quartile.
+        """
+        return self.map.quantile(0.25 if self.pictures[1:] else 0.5, blurred_places(self.map))
 
     @lazy
     def is_streaked(self) -> bool:

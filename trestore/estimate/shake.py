@@ -37,7 +37,7 @@ _REPEATS, _SCATTERED = 5, 1.25
 _PIECES = (
     0.04  # log prior odds against each e-fold of a kernel's pieces, as it may have learnt print
 )
-_WINDOW = 5  # the side that holds a path, in its σ
+_WINDOW = 4  # the side that holds a path, in its σ
 
 
 def first_psf(seen: Observation) -> Proposal:
