@@ -66,12 +66,8 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
 
 def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     best, *lights = rough
-    found = [_finest(seen, replace(best, blur=with_likeliest_curve(seen, best.blur))), *lights]
-    searches = (
-        [_psf_or_field, _camera_trajectory]
-        if seen.may_vary and seen.is_streaked
-        else [_psf_or_field]
-    )
+    found = [replace(best, blur=with_likeliest_curve(seen, best.blur)), *lights]
+    searches = [_psf_or_field, *([_camera_trajectory] if seen.may_vary and seen.is_streaked else [])]
     results = in_threads(lambda search: [*search(seen, found)], searches, seen.request.threads)
     yield from seen.likeliest([*chain(*results)])
 
@@ -114,8 +110,9 @@ def _finest(seen: Observation, best: Proposal) -> Proposal:
     return best
 
 
-def _psf_or_field(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
-    """The likeliest PSF once its taps are reweighted, or its field of rotation and zoom."""
+def _psf_or_field(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
+    """The likeliest PSF once it is refined and reweighted, or its field of rotation and zoom."""
+    found = [_finest(seen, rough[0]), *rough[1:]]
     # The edges cannot tell how a long path is lit, nor clipped lights how any is.
     uneven = [own for own in found if own.lights or seen.factor_for(own.blur) > 1]
     (best,) = seen.likeliest([*found, *(new for own in uneven for new in tap_weights(seen, own))])

@@ -152,7 +152,8 @@ class _Sample:
             np.multiply(terms[_SCENE:], noise / total, out=slopes[_SCENE:-1])
             np.divide(error, total, out=slopes[-1])
             pull = slopes @ (np.minimum(ratio, LOUD) - 1) - precision * (values - _TYPICAL)
-            step = np.linalg.solve(slopes @ slopes.T + np.diag(precision + 0.5), pull)
+            normal = np.dot(slopes, slopes.T)  # `@` would hold the GIL for so small a result
+            step = np.linalg.solve(normal + np.diag(precision + 0.5), pull)
             if pull @ step < 2e-4 * count:
                 break
             step /= max(1, np.abs(step).max() / 2)

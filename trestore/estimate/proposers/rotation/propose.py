@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trestore.estimate import fields
+from trestore.estimate.likelihood import CHANCE
 from trestore.estimate.observation import Observation
 from trestore.estimate.proposal import Proposal
 from trestore.estimate.proposers.rotation.tile_em import TileEM, TileStage
@@ -17,7 +18,7 @@ from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
 _HALFWAY = 4  # levels above the thumbnail
-_HOPEFUL = 0.8  # of the rival's likelihood there: that is finished, and the trajectory still rough
+_HOPEFUL = 0.8  # of the rival's likelihood there, for that was found on a larger picture
 _COARSE_TILES, _FINE_TILES = 12, 20  # up to that level; beyond it, and at the last
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
 _COARSE = TileStage(
@@ -64,5 +65,5 @@ def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
         if first - level == _HALFWAY:
             rough = Shake(path, scale, _SPLAT_WIDTH).proposal(picture.shape, seen.linear)
             own, other = (seen.likelihood(x.blur, seen.factor(1 / scale)) for x in (rough, rival))
-            if own < max(_HOPEFUL * other, 0):
+            if own < max(_HOPEFUL * other, CHANCE):
                 return
