@@ -22,6 +22,7 @@ Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.6  # of the progress: the map and the rough PSFs
 _OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
+_AGREEING = 1.25  # the ratio of widths; a pattern misleads a fit by more
 _SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
 _SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
 
@@ -94,17 +95,25 @@ def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> 
 
 def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     """The best fit to the spectrum; unless its rings show, the map's width too; and a field."""
-    found = [*parametric.spots(seen), *spots]
+    (fit,) = parametric.spots(seen)
+    spots = [own for own in spots if not _falls_just_short(own.blur, fit.blur)]
+    found = [fit, *spots]
     factor = max(seen.factor_for(own.blur) for own in found)
     likelihood = partial(seen.where_blurred.likelihood, factor=factor)
-    if found[0].blur.kind == "disk":
-        fitted = likelihood(found[0].blur)
+    if fit.blur.kind == "disk":
+        fitted = likelihood(fit.blur)
         rivals = ((own, parametric.DISK_PENALTY * (own.blur.kind != "disk")) for own in spots)
         found[1:] = [own for own, allowed in rivals if likelihood(own.blur) + allowed > fitted]
     if seen.may_vary and not seen.is_streaked:
         best = seen.likeliest([*found, *optics.tilt(seen), *optics.lens(seen)])
         found += [own for own in best if own.blur.grid is not None]
     return found
+
+
+def _falls_just_short(spot: Blur, fit: Blur) -> bool:
+    """The fit errs low already, so a slightly narrower spot of its kind only confirms it."""
+    own, fitted = (np.mean(principal_widths(blur.kernel)) for blur in (spot, fit))
+    return spot.kind == fit.kind and own <= fitted < _AGREEING * own
 
 
 def _place_by_place(seen: Observation) -> list[Proposal]:

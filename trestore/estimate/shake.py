@@ -67,7 +67,10 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
 def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     best, *lights = rough
     found = [replace(best, blur=with_likeliest_curve(seen, best.blur)), *lights]
-    searches = [_psf_or_field, *([_camera_trajectory] if seen.may_vary and seen.is_streaked else [])]
+    searches = [
+        _psf_or_field,
+        *([_camera_trajectory] if seen.may_vary and seen.is_streaked else []),
+    ]
     results = in_threads(lambda search: [*search(seen, found)], searches, seen.request.threads)
     yield from seen.likeliest([*chain(*results)])
 
