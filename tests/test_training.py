@@ -52,3 +52,16 @@ def test_every_kind_is_rendered_and_only_blur_makes_it_differ(kind, tmp_path):
     assert first.seen.shape == first.truth.shape == (96, 96, 3)
     assert 0 <= first.seen.min() < first.seen.max() <= 1
     assert kind == "small" or first.blurred.any() == (kind != "sharp")
+
+
+@pytest.mark.parametrize("camera", ["", "plain", "reduced"])
+def test_grain_is_there_under_any_camera(camera, tmp_path):
+    Image.new("RGB", (200, 200), (120, 120, 120)).save(tmp_path / "photograph.png")
+
+    def coarse_noise(words):
+        renderers = (Renderer(tmp_path, np.random.default_rng(seed), 96) for seed in range(6))
+        errors = (x.seen - x.truth for x in (own.render(words) for own in renderers))
+        return np.median([ndimage.gaussian_filter(e.mean(2), 1.5).std() for e in errors])
+
+    recipe = f"sharp photograph {camera}"
+    assert coarse_noise(f"{recipe} grain") > 2 * coarse_noise(recipe)

@@ -100,10 +100,13 @@ def develop(
     if rng.random() < 0.3:
         width, amount = log_uniform(rng, 0.6, 2.2), np.float32(log_uniform(rng, 0.2, 1.3))
         seen, truth = (x + amount * (x - cv2.GaussianBlur(x, (0, 0), width)) for x in (seen, truth))
-    if grainy:
-        grain = _noise(rng, (*seen.shape[:2], 1), rng.uniform(0.6, 1.8))
-        seen = seen + np.float32(log_uniform(rng, 0.008, 0.04)) * grain
-    return seen.clip(0, 1), truth.clip(0, 1)
+    return (with_grain(rng, seen) if grainy else seen).clip(0, 1), truth.clip(0, 1)
+
+
+def with_grain(rng: Rng, values: np.ndarray) -> np.ndarray:
+    """A film's: grey, and several pixels wide."""
+    grain = _noise(rng, (*values.shape[:2], 1), rng.uniform(0.6, 1.8))
+    return (values + np.float32(log_uniform(rng, 0.008, 0.04)) * grain).clip(0, 1)
 
 
 def recorded(rng: Rng, curve: Curve, light: np.ndarray) -> np.ndarray:

@@ -79,6 +79,7 @@ class Renderer:
         seen, truth = camera.develop(rng, self.curve, *lights, self._has("grain", 0.1))
         if "plain" in self.words or "reduced" in self.words:
             seen, truth = camera.recorded(rng, self.curve, lights[0]), self.curve.values(lights[1])
+            seen = camera.with_grain(rng, seen) if "grain" in self.words else seen
         if "reduced" in self.words:
             seen += np.float32(rng.uniform(0.5, 0.9)) * (self.curve.values(lights[0]) - seen)
         if self._has("noiseless", 0.3 if kind == "sharp" else 0.03):
