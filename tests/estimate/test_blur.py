@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from observed import compressed, found, hook
+from observed import compressed, found, hook, observed
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from support import photograph, psnr, scene
@@ -129,3 +129,20 @@ def test_real_sharp_photographs_come_back_as_they_were(shared_data):
 def test_the_frame_of_a_screenshot_is_no_seam_of_jpeg():
     framed = np.pad(shot(kernels.gaussian(2)), 32, constant_values=0.95)
     assert not is_from_camera(framed) and is_from_camera(compressed(framed, 80))
+
+
+def test_a_defocused_subject_does_not_widen_the_blur_that_frames_share():
+    sharp, rng = scene(260, 300), np.random.default_rng(0)
+    subject, rest = (ndimage.gaussian_filter(sharp, sigma) for sigma in (2.6, 1.5))
+    frames = np.where(np.arange(300) < 165, subject, rest) + rng.normal(0, 0.005, (3, 260, 300))
+    assert observed(*frames).width == pytest.approx(1.5, rel=0.15)
+
+
+def test_a_soft_bar_code_gets_its_whole_width():
+    rng = np.random.default_rng(0)
+    line = np.arange(48).repeat(3 * rng.integers(1, 5, 48))[:240] % 2
+    sharp = np.pad(np.tile(0.86 - 0.74 * line, (130, 1)), 40, constant_values=0.86)
+    soft = ndimage.gaussian_filter(ndimage.rotate(sharp, 2, reshape=False, mode="nearest"), 1.5)
+    finalists = found(soft + rng.normal(0, 0.005, soft.shape)).finalists
+    sigmas = [own.parameters["sigma"] for own in finalists if own.kind == "gaussian"]
+    assert sigmas == [pytest.approx(1.5, rel=0.1)]

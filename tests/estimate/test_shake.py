@@ -206,8 +206,14 @@ def test_optical_shake(shared_data, picture, number):
     assert after > before + 5
 
 
-def test_a_kernel_that_has_learnt_print_is_cut_back_to_its_path():
+def test_a_path_is_one_piece_and_a_kernel_that_has_learnt_print_is_several():
     path = np.pad(hook(12), 14)
     scattered = path + sum(0.12 * np.roll(path, (4 * n, 15 * n), (0, 1)) for n in (-1, 1))
     assert taps.pieces(path) < 1.05 and taps.pieces(scattered) > 1.25
-    assert mismatch(taps.brightest_piece(scattered), path) < mismatch(scattered, path)
+
+
+@pytest.mark.parametrize(("size", "length", "turns"), [(12, 14, 0), (16, 18, 2)])
+def test_the_path_over_small_print_is_not_lost_among_its_lines(size, length, turns):
+    true = np.rot90(hook(length), turns)
+    blurred, _ = shaken(page(size, (360, 440)), true)
+    assert mismatch(found(compressed(blurred, 90), varying=False).blur.kernel, true) < 0.4

@@ -15,7 +15,7 @@ from trestore.estimate.select import LEAST_GAIN
 
 #: For each kind of finalist: the hidden units, and the weights' decay.
 SIZES = {"kernel": (40, 0.0005), "local": (12, 0.0015), "moving": (14, 0.001)}
-MEMBERS, ROUNDS, HUBER, SPREAD = 8, 400, 0.7, 0.2
+MEMBERS, ROUNDS, HUBER, SPREAD = 24, 400, 0.7, 0.2
 RANKING, TEMPERATURE = 3.2, 0.5  # the weight of the expected regret, and its softness in dB
 WITHIN = 0.5  # the weight of errors in the differences between an example's finalists
 SOLVERS = 3.0  # and in that between the two solvers, where either gains over 1 dB
