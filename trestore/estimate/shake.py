@@ -33,10 +33,8 @@ _CONVINCING = 0.04
 # detail, so in a clean picture a tie goes to the finer PSF; JPEG's faint detail was never blurred.
 _RISE, _TIE = 0.02, -0.04
 _FIELD = 0.003  # the lead that is asked of a field, which takes twice as long to remove
-_REPEATS, _SCATTERED = 5, 1.25
-_PIECES = (
-    0.04  # log prior odds against each e-fold of a kernel's pieces, as it may have learnt print
-)
+_REPEATS, _SCATTERED = 5, 1.25  # and the pieces from which a kernel may have learnt print
+_PIECES = 0.08  # log prior odds against each e-fold of them
 _WINDOW = 4  # the side that holds a path, in its σ
 
 
@@ -76,13 +74,19 @@ def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
 
 
 def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
-    """In pairs from the shortest up, since a size that suits a long path hides the short ones."""
+    """In pairs from the shortest up, since a size that suits a long path hides the short ones.
+
+    A scattered kernel may have learnt a pattern. If the map shows streaks, a less likely one in
+    fewer pieces is the path. If not, that has only learnt less of the pattern, and is harder for
+    the choice to refuse.
+    """
+    penalty = _PIECES * seen.is_streaked
 
     def likelier(best: Proposal, longer: Proposal) -> Proposal:
         return max(best, longer, key=partial(posterior, factor=seen.factor_for(longer.blur)))
 
     def posterior(own: Proposal, factor: int) -> float:
-        return seen.likelihood(own.blur, factor) - _PIECES * math.log(taps.pieces(own.blur.kernel))
+        return seen.likelihood(own.blur, factor) - penalty * math.log(taps.pieces(own.blur.kernel))
 
     return reduce(likelier, sorted(paths, key=lambda own: seen.factor_for(own.blur)))
 
