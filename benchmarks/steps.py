@@ -40,7 +40,6 @@ STEPS = {
     "shake._short_paths": nothing,
     "shake.long_paths": nothing,
     "shake.light_streaks": nothing,
-    "shake.regrown": same,
     "shake._finest": same,
     "shake.tap_weights": nothing,
     "shake.rotation_zoom": nothing,

@@ -1,6 +1,7 @@
 """The proposers and refiners of one motion PSF."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from trestore.estimate.proposers.light_streaks.copies import common_streak
 from trestore.estimate.refiners.splat import Splat, lit_taps
 from trestore.estimate.refiners.tap_weights import tap_weights
 from trestore.estimate.region import Regions
-from trestore.estimate.shake import first_psf
+from trestore.estimate.shake import _likeliest_path, first_psf
 from trestore.operators import kernels
 from trestore.operators.kernels import from_psf
 
@@ -217,3 +218,16 @@ def test_the_path_over_small_print_is_not_lost_among_its_lines(size, length, tur
     true = np.rot90(hook(length), turns)
     blurred, _ = shaken(page(size, (360, 440)), true)
     assert mismatch(found(compressed(blurred, 90), varying=False).blur.kernel, true) < 0.4
+
+
+@pytest.mark.parametrize("streaked", [False, True])
+def test_a_likelier_kernel_in_pieces_gives_way_only_where_the_map_shows_streaks(streaked):
+    path = np.pad(hook(12), 14)
+    copies = path + sum(0.5 * np.roll(path, 15 * n, 1) for n in (-1, 1))
+    whole, scattered = (Proposal(from_psf(kernel)) for kernel in (path, copies))
+    seen = SimpleNamespace(
+        is_streaked=streaked,
+        factor_for=lambda blur: 1,
+        likelihood=lambda blur, factor: 0.08 if blur is scattered.blur else 0.05,
+    )
+    assert _likeliest_path(seen, [scattered, whole]) is (whole if streaked else scattered)

@@ -37,11 +37,9 @@ class TileStage:
     splat_width: float
 
 
-def canvases(
-    views: list[View], window: int, linear: bool, toe: float = 0.0
-) -> tuple[list[Canvas], float]:
+def _canvases(views: list[View], window: int, linear: bool) -> tuple[list[Canvas], float]:
     """One for each tile, and the gain that they share, so that a plain tile counts little."""
-    lights = [view.light(linear, toe) for view in views]
+    lights = [view.light(linear) for view in views]
     contrast = math.sqrt(np.mean([strength.contrast(light) ** 2 for light in lights]))
     gain = strength.CONTRAST / max(contrast, strength.FAINTEST)
     pairs = zip(lights, views, strict=True)
@@ -54,7 +52,7 @@ class TileEM:
     def __init__(
         self, views: list[View], places: np.ndarray, linear: bool, window: int, noise: float
     ) -> None:
-        self._canvases, gain = canvases(views, window, linear)
+        self._canvases, gain = _canvases(views, window, linear)
         self._places, self._window, self._noise = places, window, gain * noise
 
     @classmethod
