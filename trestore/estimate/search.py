@@ -22,7 +22,7 @@ Kind = Callable[[Observation], Iterable[Proposal]]
 
 _FIRST = 0.6  # of the progress: the map and the rough PSFs
 _OVERFIT = 1.5  # the ratio of likelihoods that a free-form kernel gains by overfitting
-_AGREEING = 1.25  # the ratio of widths; a pattern misleads a fit by more
+_SAME_WIDTH = 1.25  # the ratio within which two widths estimate one blur
 _SHARP_SIGMA = 0.6  # the σ that a sharp picture has by itself
 _SHARP_SHARE = 0.8  # of the detail; above it, a kernel seldom beats the network alone
 
@@ -96,7 +96,7 @@ def _kinds(seen: Observation, spots: list[Proposal], first: Proposal | None) -> 
 def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     """The best fit to the spectrum; unless its rings show, the map's width too; and a field."""
     (fit,) = parametric.spots(seen)
-    spots = [own for own in spots if not _falls_just_short(own.blur, fit.blur)]
+    spots = [own for own in spots if not _is_slightly_narrower(own.blur, fit.blur)]
     found = [fit, *spots]
     factor = max(seen.factor_for(own.blur) for own in found)
     likelihood = partial(seen.where_blurred.likelihood, factor=factor)
@@ -110,10 +110,10 @@ def _round(seen: Observation, spots: list[Proposal]) -> list[Proposal]:
     return found
 
 
-def _falls_just_short(spot: Blur, fit: Blur) -> bool:
-    """The fit errs low already, so a slightly narrower spot of its kind only confirms it."""
+def _is_slightly_narrower(spot: Blur, fit: Blur) -> bool:
+    """Than a fit of its kind. The fit is biased low already, so such a spot is no rival."""
     own, fitted = (np.mean(principal_widths(blur.kernel)) for blur in (spot, fit))
-    return spot.kind == fit.kind and own <= fitted < _AGREEING * own
+    return spot.kind == fit.kind and own <= fitted < _SAME_WIDTH * own
 
 
 def _place_by_place(seen: Observation) -> list[Proposal]:

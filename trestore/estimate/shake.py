@@ -33,9 +33,11 @@ _CONVINCING = 0.04
 # detail, so in a clean picture a tie goes to the finer PSF; JPEG's faint detail was never blurred.
 _RISE, _TIE = 0.02, -0.04
 _FIELD = 0.003  # the lead that is asked of a field, which takes twice as long to remove
-_REPEATS, _SCATTERED = 5, 1.25  # and the pieces from which a kernel may have learnt print
-_PIECES = 0.08  # log prior odds against each e-fold of them
-_WINDOW = 4  # the side that holds a path, in its σ
+_REPEATS = 5
+# `taps.pieces` counts connected components. A kernel with more may have absorbed a scene's pattern.
+_SCATTERED = 1.25
+_COMPONENT_PENALTY = 0.08  # on the likelihood, times the log of that count
+_SUPPORT_SIGMAS = 4  # the side of a PSF's support, in σ; a straight path is √12 σ long
 
 
 def first_psf(seen: Observation) -> Proposal:
@@ -55,9 +57,11 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
         light_streaks if doubtful or seen.picture.lamps.any() else lambda seen: (),
         # A part of a long path is convincing too.
         partial(long_paths, rival=first, share=0.7 if doubtful else 1),
-        *([_by_intensity] if doubtful or taps.pieces(first.blur.kernel) > _SCATTERED else []),
-        *([_short_paths] if doubtful else []),
     ]
+    if doubtful or taps.pieces(first.blur.kernel) > _SCATTERED:
+        searches.append(_by_intensity)
+    if doubtful:
+        searches.append(_short_paths)
     lights, *paths = in_threads(lambda search: [*search(seen)], searches, seen.request.threads)
     return [_likeliest_path(seen, [first, *chain(*paths)]), *lights]
 
@@ -65,22 +69,21 @@ def starts(seen: Observation, first: Proposal) -> list[Proposal]:
 def shake(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     best, *lights = rough
     found = [replace(best, blur=with_likeliest_curve(seen, best.blur)), *lights]
-    searches = [
-        _psf_or_field,
-        *([_camera_trajectory] if seen.may_vary and seen.is_streaked else []),
-    ]
+    searches = [_psf_or_field]
+    if seen.may_vary and seen.is_streaked:
+        searches.append(_camera_trajectory)
     results = in_threads(lambda search: [*search(seen, found)], searches, seen.request.threads)
     yield from seen.likeliest([*chain(*results)])
 
 
 def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
-    """In pairs from the shortest up, since a size that suits a long path hides the short ones.
+    """The MAP kernel. Each pair is compared at the reduction that the longer needs, shortest first,
+    since a coarse picture cannot rank short kernels.
 
-    A scattered kernel may have learnt a pattern. If the map shows streaks, a less likely one in
-    fewer pieces is the path. If not, that has only learnt less of the pattern, and is harder for
-    the choice to refuse.
+    The prior against several components applies only where the map shows streaks. Elsewhere it
+    would favour a kernel that has absorbed part of a pattern, which the choice may take for shake.
     """
-    penalty = _PIECES * seen.is_streaked
+    penalty = _COMPONENT_PENALTY * seen.is_streaked
 
     def likelier(best: Proposal, longer: Proposal) -> Proposal:
         return max(best, longer, key=partial(posterior, factor=seen.factor_for(longer.blur)))
@@ -92,8 +95,8 @@ def _likeliest_path(seen: Observation, paths: list[Proposal]) -> Proposal:
 
 
 def _by_intensity(seen: Observation) -> Iterator[Proposal]:
-    """In a window no wider than the map's blur needs: a wider one fills with lines of print."""
-    window = min(int(_WINDOW * (seen.width + 1)) | 1, seen.limit)
+    """EM under the sparse-intensity prior. A wider support would absorb the lines of print."""
+    window = min(int(_SUPPORT_SIGMAS * (seen.width + 1)) | 1, seen.limit)
     yield grown(seen, SparseIntensity, window, pyramid.RIVAL)
 
 
@@ -128,12 +131,12 @@ def _psf_or_field(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal
     yield next((x for x in fields if likelihood(x.blur) > likelihood(best.blur) + _FIELD), best)
 
 
-def _camera_trajectory(seen: Observation, found: list[Proposal]) -> Iterator[Proposal]:
+def _camera_trajectory(seen: Observation, rough: list[Proposal]) -> Iterator[Proposal]:
     """A camera's trajectory, where one kernel leaves some tiles unexplained."""
-    (best,) = seen.likeliest(found)
+    (best,) = seen.likeliest(rough)
     totals = [terms.total for terms in seen.terms(best.blur, seen.factor_for(best.blur))]
     if np.quantile(totals, 0.2) <= EXPLAINED:
         from trestore.estimate.proposers.rotation.propose import from_rest
         from trestore.estimate.refiners.trajectory import trajectory
 
-        yield from (better for rough in from_rest(seen, best) for better in trajectory(seen, rough))
+        yield from (better for start in from_rest(seen, best) for better in trajectory(seen, start))

@@ -18,7 +18,7 @@ from trestore.estimate.proposers.variational.pyramid import ZOOM
 
 _THUMBNAIL = 75  # the shorter side at which a search from a still camera starts
 _HALFWAY = 4  # levels above the thumbnail
-_HOPEFUL = 0.8  # of the rival's likelihood there, for that was found on a larger picture
+_LEAST_SHARE = 0.8  # of the rival's likelihood at that level; the rival was fitted at finer ones
 _COARSE_TILES, _FINE_TILES = 12, 20  # up to that level; beyond it, and at the last
 _FARTHEST = 24  # pixels; a longer trajectory is resolved at its present size
 _COARSE = TileStage(
@@ -65,5 +65,5 @@ def from_rest(seen: Observation, rival: Proposal) -> Iterator[Proposal]:
         if first - level == _HALFWAY:
             rough = Shake(path, scale, _SPLAT_WIDTH).proposal(picture.shape, seen.linear)
             own, other = (seen.likelihood(x.blur, seen.factor(1 / scale)) for x in (rough, rival))
-            if own < max(_HOPEFUL * other, CHANCE):
+            if own < max(_LEAST_SHARE * other, CHANCE):
                 return

@@ -43,7 +43,7 @@ class Alternation:
         self, canvas: Canvas, kernel: np.ndarray, stage: Stage, noise: float, scene: type[Latent]
     ) -> None:
         self._canvas, self._stage = canvas, stage
-        first, last = (scene.unexplained * detail for detail in stage.details)
+        first, last = (scene.residual_scale * detail for detail in stage.details)
         self._sigmas = unexplained((first, last), stage.rounds, noise)
         self._latent = scene(canvas, kernel, self._sigmas[0], stage.faint_slope)
         self.kernel = self._ahead = kernel

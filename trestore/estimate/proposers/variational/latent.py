@@ -40,7 +40,7 @@ class Latent:
     """
 
     l1_weight = 1.0  # on stray light in the kernel, as a multiple of the stage's
-    unexplained = 1.0  # the detail that the scene may leave, likewise
+    residual_scale = 1.0  # multiplies the stage's `details`, the σ allowed to the residual
     error_inflation = 2.5  # a few steps of ADMM draw too small an error; compression adds to it
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:

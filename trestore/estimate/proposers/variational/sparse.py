@@ -28,8 +28,8 @@ class SparseIntensity(Latent):
     """Strokes lower than `faint` are part of the background."""
 
     l1_weight = 3.0  # or the kernel learns the shape of the strokes
-    unexplained = 0.6  # or it learns the rhythm of the letters that the scene has dropped
-    error_inflation = 5.0  # which keeps it from shrinking to a point
+    residual_scale = 0.6  # or the kernel absorbs the faint strokes that the scene leaves out
+    error_inflation = 5.0  # keeps the kernel from collapsing to a delta
 
     def __init__(self, canvas: Canvas, kernel: np.ndarray, sigma: float, faint: float) -> None:
         departure = canvas.pixels - _nearby(canvas.pixels, 50)
